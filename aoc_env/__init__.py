@@ -1,0 +1,1 @@
+"""Age of Computing: the network, its scenarios and the Gymnasium environments."""

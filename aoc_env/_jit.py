@@ -1,0 +1,46 @@
+"""Numba compilation with an on-disk cache that notices a change to a callee."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_fingerprints: dict[str, str] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, without reference counts on its arrays."""
+    return compiled(function, _nrt=False, forceinline=True)
+
+
+def compiled(function: Function, **options: bool) -> Function:
+    # Numba checks only the function's own file. It names the cache after the function, so a
+    # name that carries the callees' sources retires the cache when one of them changes.
+    function.__qualname__ += f"_{_fingerprint(function)}"
+    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
+    return cast(Function, decorate(function))
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A digest of the function's module and of each module that it imports a kernel from."""
+    module = function.__module__
+    if module not in _fingerprints:
+        imported = {
+            value.py_func.__module__
+            for value in function.__globals__.values()
+            if numba.extending.is_jitted(value)
+        }
+        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
+        for name in sorted(imported):
+            digest.update(_fingerprints.get(name, "").encode())
+        _fingerprints[module] = digest.hexdigest()[:10]
+    return _fingerprints[module]

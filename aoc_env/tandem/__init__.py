@@ -1,0 +1,1 @@
+"""The continuous tandem of two queues."""

@@ -1,0 +1,1 @@
+"""AoC of a task log."""

@@ -1,0 +1,1 @@
+"""Schedulers that need no training, bounds and evaluation."""
