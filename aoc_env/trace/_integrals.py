@@ -1,0 +1,91 @@
+"""Compiled passes over one source's tasks, which are in order of arrival.
+
+Times are int64 or float64. They are subtracted before they become floats, which keeps nanoseconds.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aoc_env._areas import age_area, penalty_area
+from aoc_env._jit import kernel
+
+Times = NDArray[Any]
+Indices = NDArray[np.int64]
+
+
+@kernel
+def find_late(arrival: Times, finish: Times, deadline: float, rounding: float) -> NDArray[np.bool_]:
+    """Which delays pass the deadline by more than `rounding` times the size of their times."""
+    late = np.empty(len(arrival), np.bool_)
+    for task in range(len(arrival)):
+        slack = rounding * max(abs(arrival[task]), abs(finish[task]))
+        late[task] = finish[task] - arrival[task] > deadline + slack
+    return late
+
+
+@kernel
+def leaders(times: Times, excluded: NDArray[np.bool_] | None) -> Indices:
+    """The tasks that are at some moment the highest index whose time has come.
+
+    A task leads if every later one comes strictly after it, so the leaders' times rise.
+    """
+    found = np.empty(len(times), np.int64)
+    first = len(times)
+    for task in range(len(times) - 1, -1, -1):
+        if excluded is not None and excluded[task]:
+            continue
+        if first == len(times) or times[task] < times[found[first]]:
+            first -= 1
+            found[first] = task
+    return found[first:]
+
+
+@kernel
+def sawtooth(
+    arrival: Times, finish: Times, leading: Indices, end: float
+) -> tuple[float, int, float, float]:
+    """Area, number of drops, sum of the peaks and maximum, from the first finish to `end`."""
+    area, drops, peaks, highest = 0.0, 0, 0.0, 0.0
+    for position, task in enumerate(leading):
+        following = leading[min(position + 1, len(leading) - 1)]
+        top = float((end if following == task else finish[following]) - arrival[task])
+        area += age_area(0.0, float(finish[task] - arrival[task]), top)
+        highest = max(highest, top)
+        if arrival[following] > arrival[task]:
+            drops += 1
+            peaks += top
+    return area, drops, peaks, highest
+
+
+@kernel
+def soft_penalty(
+    arrival: Times,
+    start: Times,
+    finish: Times,
+    starters: Indices,
+    finishers: Indices,
+    finishes: Times,
+    late_finishes: Times,
+    deadline: float,
+) -> float:
+    """The area between the soft AoC and the AoI. The last two arrays are sorted by time."""
+    area, overtaker, finished, late = 0.0, 0, 0, 0
+    for position, task in enumerate(starters):
+        # The task is P(t) > G(t) until it or a later one finishes, or a later one starts.
+        while finishers[overtaker] < task:
+            overtaker += 1
+        now, until = max(start[task], finishes[0]), finish[finishers[overtaker]]
+        if position + 1 < len(starters):
+            until = min(until, start[starters[position + 1]])
+        while now < until:
+            while finishes[finished] <= now:
+                finished += 1
+            while late < len(late_finishes) and late_finishes[late] <= now:
+                late += 1
+            change = min(until, finishes[finished])
+            begin, end = float(now - arrival[task]), float(change - arrival[task])
+            area += penalty_area(late / finished, 0.0, deadline, begin, end)
+            now = change
+    return area

@@ -1,0 +1,63 @@
+"""Units of time, and deadlines that carry one."""
+
+import datetime
+import math
+import numbers
+import re
+from fractions import Fraction
+
+import numpy as np
+
+from aoc_env._checks import InputError, require_choice
+
+NANOSECONDS = {
+    "ns": 1,
+    "us": 10**3,
+    "ms": 10**6,
+    "s": 10**9,
+    "min": 60 * 10**9,
+    "h": 3_600 * 10**9,
+    "d": 86_400 * 10**9,
+}
+_SPELLINGS = {
+    "ns": "nsec nanos nanosecond nanoseconds",
+    "us": "μs usec micros microsecond microseconds",
+    "ms": "msec millis millisecond milliseconds",
+    "s": "sec secs second seconds",
+    "min": "mins minute minutes",
+    "h": "hour hours",
+    "d": "day days",
+}
+UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *words.split())}
+
+Duration = float | str | datetime.timedelta | np.timedelta64
+
+
+def unit_named(word: str) -> str:
+    unit = UNITS.get(word.strip().casefold(), word)
+    require_choice("time unit", unit, NANOSECONDS)
+    return unit
+
+
+def parse_deadline(deadline: Duration) -> tuple[float, str | None]:
+    """The size of 3, "200ms", "inf" or a timedelta, and its unit if it has one."""
+    size, unit = math.nan, None
+    if isinstance(deadline, datetime.timedelta):
+        size, unit = deadline.total_seconds(), "s"
+    elif isinstance(deadline, np.timedelta64):
+        size, unit = float(deadline / np.timedelta64(1, "s")), "s"
+    elif isinstance(deadline, numbers.Real) and not isinstance(deadline, bool):
+        size = float(deadline)
+    elif isinstance(deadline, str):
+        number = r"inf(?:inity)?|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+        if match := re.fullmatch(rf"({number})\s*([^\W\d]*)", deadline.strip().casefold()):
+            size, unit = float(match[1]), unit_named(match[2]) if match[2] else None
+    if not size > 0:
+        raise InputError(f"deadline must be positive, such as 3, 200ms or inf; got {deadline!r}")
+    return size, unit
+
+
+def converted(size: float, unit: str, target: str) -> float:
+    """`size` in another unit, taken as the decimal that was typed: 1.001 s is just 1001 ms."""
+    factor = Fraction(NANOSECONDS[unit], NANOSECONDS[target])
+    return float(Fraction(repr(size)) * factor) if size < 1e100 else math.inf
