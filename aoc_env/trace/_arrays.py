@@ -60,13 +60,12 @@ def curves(
             _refuse(wrong, f"has its {later} before its {earlier}")
 
     size, unit = parse_deadline(deadline)
+    scale = None
     if dated == {True}:
         if unit is None and size < math.inf:
             raise InputError(f'date-times need a deadline with a unit, such as "{size:g}s"')
         size, scale = converted(size, unit or "s", "ns"), NANOSECONDS[unit or "s"]
-    elif unit is None:
-        scale = 1
-    else:
+    elif unit is not None:
         raise InputError("times that are numbers need a deadline that is a number in their unit")
     kept = {role: values[finished] for role, values in times.items()}
     lost = len(finished) - len(kept["finish"])

@@ -51,15 +51,20 @@ class Curves:
         start: Times | None,
         deadline: float,
         lost: int = 0,
-        ticks_per_unit: int = 1,
+        nanoseconds: int | None = None,
     ) -> None:
-        """Take checked times of finished tasks in any order; they and the deadline are in ticks."""
+        """Take the checked times of the finished tasks, in any order.
+
+        If `nanoseconds` is given, the times and the deadline count nanoseconds, and the unit of
+        the figures is that many.
+        """
         if not (arrival[:-1] < arrival[1:]).all():
             order = _task_order(arrival, finish, start)
             arrival, finish = arrival[order], finish[order]
             start = None if start is None else start[order]
         self._arrival, self._finish, self._start = arrival, finish, start
-        self._deadline, self._lost, self._ticks_per_unit = deadline, lost, ticks_per_unit
+        self._deadline, self._lost = deadline, lost
+        self._takes_dates, self._ticks_per_unit = nanoseconds is not None, nanoseconds or 1
         self._late = find_late(arrival, finish, deadline, _ROUNDING * (arrival.dtype.kind == "f"))
         self._finishers = leaders(finish, None)
         self._valid_finishers = leaders(finish, self._late)
@@ -99,7 +104,7 @@ class Curves:
         A curve is NaN before its first finish, and the soft one throughout without starts.
         """
         moments = np.asarray(times)
-        if moments.dtype.kind == "M" and self._ticks_per_unit > 1:
+        if moments.dtype.kind == "M" and self._takes_dates:
             known = ~np.isnat(moments)
             ticks = moments.astype("datetime64[ns]").view(np.int64)
         elif moments.dtype.kind in "iuf":
@@ -135,7 +140,7 @@ class Curves:
         if np.abs(moments).max(initial=0) >= 2**63 / scale:
             raise InputError(f"times must be in the unit of the figures, got {moments.max()}")
         whole, part = np.divmod(moments, 1)
-        return whole.astype(np.int64) * scale + np.rint(part * scale).astype(np.int64)  # type: ignore[no-any-return]
+        return np.asarray(whole.astype(np.int64) * scale + np.rint(part * scale).astype(np.int64))
 
     def _ages(self, ticks: Times, before: bool) -> Ages:
         if not len(self._finish):
