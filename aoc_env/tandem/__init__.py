@@ -3,15 +3,18 @@
 from aoc_env.tandem.expressions import general_expressions
 from aoc_env.tandem.formulas import aoi, hard_aoc_approx, late_share, soft_aoc, throughput
 from aoc_env.tandem.simulation import simulate
+from aoc_env.tandem.solver import ConvergenceError, solve
 from aoc_env.tandem.times import Constant
 
 __all__ = [
     "Constant",
+    "ConvergenceError",
     "aoi",
     "general_expressions",
     "hard_aoc_approx",
     "late_share",
     "simulate",
+    "solve",
     "soft_aoc",
     "throughput",
 ]

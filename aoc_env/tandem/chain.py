@@ -1,0 +1,135 @@
+"""A task's two system times (U_t, U_c) as a Markov chain on a square grid.
+
+From one task to the next, U_t′ = (U_t − X)⁺ + S_t and U_c′ = (U_c − (X − U_t)⁺ − S_t)⁺ + S_c.
+A law is an array of weights, indexed [U_t, U_c] in steps, and each of the three random times acts
+on it by one convolution. What would leave the grid stays at its edge.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.sparse.linalg import LinearOperator, bicgstab
+from scipy.special import roots_legendre
+
+from aoc_env.tandem.times import Floats, Tandem, Time
+
+MOST_ITERATIONS = 2000
+
+
+class Grid(NamedTuple):
+    step: float
+    shape: tuple[int, int]
+
+    @property
+    def points(self) -> Floats:
+        """The values that the sum of the two coordinates can take."""
+        return self.step * np.arange(sum(self.shape) - 1.0)
+
+
+class Chain:
+    def __init__(self, tandem: Tandem, grid: Grid) -> None:
+        self.grid = grid
+        self.gap, self.transmit, self.compute = (on_grid(time, grid) for time in tandem[:3])
+        # Weighting each gap by its length, with the mean gap as the unit, gives E[X; ·] / E[X].
+        self.long_gap = self.gap * grid.points / tandem.arrival.mean
+
+    def arrive(self, law: Floats, gap: Floats) -> Floats:
+        """The next task's wait at the transmitter, and the node's work left after that wait."""
+        rows, columns = law.shape
+        after = _convolve(law[::-1], gap, rows)[::-1]
+        # A task that does not wait finds (U_t + U_c − X)⁺ at the node. That law less the tasks
+        # that do wait is the first row, however long the gaps can be.
+        work = _convolve(total(law)[::-1], gap, rows + columns - 1)[::-1]
+        after[0] = 0
+        after[0] = (work - total(after))[:columns]
+        after[0, 0] += law.sum() - after.sum()
+        return after
+
+    def send(self, law: Floats) -> Floats:
+        """U_t and the wait at the node: S_t adds to the one what it takes from the other."""
+        rows, columns = law.shape
+        if rows <= columns:
+            moved = _unskew(_convolve(_skew(law), self.transmit, rows), columns)
+        else:
+            moved = _unskew(_convolve(_skew(law.T)[::-1], self.transmit, columns)[::-1], rows).T
+        # Each row's missing weight has found the node idle, or has come from beyond the edge.
+        moved[:, 0] += _add(law.sum(axis=1), self.transmit) - moved.sum(axis=1)
+        return moved
+
+    def advance(self, law: Floats, gap: Floats | None = None) -> Floats:
+        """The next task's law."""
+        waiting = self.send(self.arrive(law, self.gap if gap is None else gap))
+        return _add(waiting.T, self.compute).T
+
+    def stationary(self, residual: float) -> Floats | None:
+        empty = np.zeros(self.grid.shape)
+        empty[0, 0] = 1
+        first = self.advance(empty)
+        # The last term makes the solution unique, with a sum of 1.
+        return _solve(lambda law: law - self.advance(law) + first * law.sum(), first, residual)
+
+    def since_valid(self, law: Floats, late: Floats, residual: float) -> Floats | None:
+        """E[Z; state] / E[X], where Z is the time from the last earlier valid task's arrival.
+
+        `late` is the probability of being late at each of the grid's points.
+        """
+        mask = late[np.add.outer(*map(np.arange, law.shape))]
+        fresh = self.advance(law, self.long_gap)
+        return _solve(lambda since: since - self.advance(mask * since), fresh, residual)
+
+
+def on_grid(time: Time, grid: Grid) -> Floats:
+    """Share each value between its two neighbours on the grid, which keeps the mean."""
+    if time.variance == 0:
+        beyond = np.clip((time.mean - grid.points) / grid.step, 0, 1)
+    else:
+        nodes, weights = roots_legendre(32)
+        beyond = time.survival(grid.points[:, None] + grid.step * (nodes + 1) / 2) @ weights / 2
+    weights = -np.diff(beyond, prepend=1)
+    weights[weights < 1e-14] = 0
+    return weights
+
+
+def total(law: Floats) -> Floats:
+    """The law of the sum of the two coordinates."""
+    return np.asarray(_skew(law if len(law) <= law.shape[1] else law.T).sum(axis=0))
+
+
+def _skew(law: Floats) -> Floats:
+    """Move row i to the right by i, so that a column holds one sum of the coordinates."""
+    rows, columns = law.shape
+    padded = np.zeros((rows, columns + rows))
+    padded[:, :columns] = law
+    return padded.ravel()[:-rows].reshape(rows, -1)
+
+
+def _unskew(skewed: Floats, columns: int) -> Floats:
+    rows = len(skewed)
+    return np.append(skewed, np.zeros(rows)).reshape(rows, -1)[:, :columns]
+
+
+def _convolve(law: Floats, kernel: Floats, count: int) -> Floats:
+    """The first `count` terms of the convolution along the first axis."""
+    kernel = kernel[: np.flatnonzero(kernel[:count]).max(initial=0) + 1]
+    size = fft.next_fast_len(len(law) + len(kernel) - 1, real=True)
+    spectrum = fft.rfft(law.T, size)
+    spectrum *= fft.rfft(kernel, size)
+    return np.asarray(fft.irfft(spectrum, size, overwrite_x=True).T[:count])
+
+
+def _add(law: Floats, kernel: Floats) -> Floats:
+    """Add a time to the first coordinate."""
+    after = _convolve(law, kernel, len(law))
+    after[-1] += law.sum(axis=0) - after.sum(axis=0)
+    return after
+
+
+def _solve(apply: Callable[[Floats], Floats], right: Floats, residual: float) -> Floats | None:
+    """The x with apply(x) = right, or None if it is not found."""
+    operator = LinearOperator(
+        (right.size,) * 2, lambda flat: apply(flat.reshape(right.shape)).ravel(), dtype=float
+    )
+    solution, failed = bicgstab(operator, right.ravel(), rtol=residual, maxiter=MOST_ITERATIONS)
+    return None if failed else solution.reshape(right.shape)

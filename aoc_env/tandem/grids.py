@@ -1,0 +1,127 @@
+"""Choosing the solver's grids: how fine, how far, and whether that is affordable."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from aoc_env.tandem.chain import Grid
+from aoc_env.tandem.times import TIE, Floats, Tandem, Time
+
+MOST_CELLS = 2_000_000
+# The iterations grow as 1/(1 − load). This many cells times that take about a minute.
+MOST_EFFORT = 15_000_000
+Reach = tuple[float, float]  # the largest U_t and U_c on a grid
+
+
+def grid_for(step: float, reach: Reach) -> Grid:
+    rows, columns = (max(math.ceil(extent / step), 4) + 1 for extent in reach)
+    return Grid(step, (rows, columns))
+
+
+def finest_step(tandem: Tandem, reach: Reach) -> float:
+    """The least step that is affordable."""
+    cells = min(MOST_CELLS, MOST_EFFORT * (1 - tandem.load))
+    return max(math.sqrt(reach[0] * reach[1] / cells), 5 * max(reach) / cells)
+
+
+def has_atoms(tandem: Tandem) -> bool:
+    """Whether the delay can equal a given value, such as the deadline."""
+    return bool(tandem.transmit.atoms and tandem.compute.atoms)
+
+
+def slack(tandem: Tandem) -> float:
+    """How far the deadline lies above the least possible delay."""
+    return tandem.deadline - tandem.transmit.least - tandem.compute.least
+
+
+def can_be_valid(tandem: Tandem) -> bool:
+    margin = TIE * min(tandem.deadline, tandem.transmit.least + tandem.compute.least)
+    return slack(tandem) >= -margin if has_atoms(tandem) else slack(tandem) > margin
+
+
+def choose_steps(tandem: Tandem, reach: Reach) -> tuple[Iterator[float], bool]:
+    """Ever finer steps, and whether the deadline and all discrete values lie on each grid."""
+    spread = math.sqrt(sum(time.variance for time in tandem[:3]))
+    step = min((tandem.transmit.mean + tandem.compute.mean) / 3, spread or math.inf)
+    atoms = [atom for time in tandem[:3] for atom in time.atoms]
+    deadline = (
+        [tandem.deadline] if can_be_valid(tandem) and 0 < tandem.deadline < sum(reach) else []
+    )
+    least_unit = step / 3
+    if has_atoms(tandem):
+        least_unit = 5 * finest_step(tandem, reach)
+    elif deadline:
+        step = min(step, slack(tandem) / 2)
+        least_unit = step / 3
+    unit = _common_unit(atoms + deadline, least_unit) if atoms + deadline else step
+    if unit:
+        return _refinements(unit, step), True
+    if deadline and has_atoms(tandem):
+        # Rounding must not carry a likely delay across the deadline.
+        delays = np.add.outer(tandem.transmit.atoms, tandem.compute.atoms)
+        step = min(step, max(np.abs(delays - tandem.deadline).min(), TIE * step))
+    return _refinements(deadline[0] if deadline else step, step), False
+
+
+def _refinements(unit: float, first: float) -> Iterator[float]:
+    """Whole fractions of `unit`, each with about twice the cells of the one before."""
+    parts = math.ceil(unit / first - 1e-9)
+    while True:
+        yield unit / parts
+        parts = math.ceil(parts * 4 / 3)
+
+
+def _common_unit(values: Sequence[float], least: float) -> float | None:
+    """The longest time, of at least `least`, of which all the values are whole multiples."""
+    longest = max(values)
+    if longest == 0:
+        return least
+    most_parts = int(longest / least)
+    shares = [Fraction(value / longest).limit_denominator(most_parts + 1) for value in values]
+    parts = math.lcm(*(share.denominator for share in shares))
+    exact = np.allclose([float(share) * longest for share in shares], values, rtol=1e-9, atol=0)
+    return longest / parts if exact and parts <= most_parts else None
+
+
+def first_reach(tandem: Tandem, loss: float) -> Reach:
+    """A guess at the system times beyond which a share `loss` of their effect lies."""
+
+    def reach(service: Time) -> float:
+        if service.mean == 0:
+            return 0.0
+        load = service.mean / tandem.arrival.mean
+        variation = sum(time.variance / time.mean**2 for time in (tandem.arrival, service)) / 2
+        wait = variation * service.mean * load / (1 - load)  # Kingman's approximation
+        extents = (service.mean * 1.1**power for power in itertools.count(1))
+        own = next(x for x in extents if tail_share(service, x) < loss or x > 1e9 * service.mean)
+        return own + wait * math.log(1 / loss)
+
+    return reach(tandem.transmit), reach(tandem.compute)
+
+
+def tail_share(time: Time, extent: float) -> float:
+    """The share of the time's second moment that cutting it off at `extent` loses."""
+    if time.variance == 0:
+        return float(time.mean > extent)
+    # E[S² − min(S, extent)²] is the integral of 2x P(S > x), here over log x.
+    times = extent * np.geomspace(1, 1e4, 400)
+    weights = 2 * times**2 * time.survival(times)
+    return float(np.trapezoid(weights, np.log(times)) / time.second_moment)
+
+
+def edge_shares(tandem: Tandem, grid: Grid, law: Floats) -> Floats:
+    """For each queue, an estimate of the relative error that the grid's edge causes."""
+    shares = []
+    for service, marginal in (
+        (tandem.transmit, law.sum(axis=1)),
+        (tandem.compute, law.sum(axis=0)),
+    ):
+        weights = marginal * np.arange(len(marginal)) * grid.step
+        # The outer quarter of the grid stands in for what lies beyond it.
+        outer = weights[math.ceil(0.75 * len(weights)) :].sum()
+        scale = max(weights.sum(), tandem.transmit.mean + tandem.compute.mean)
+        shares.append(abs(outer) / scale + tail_share(service, (len(weights) - 1) * grid.step))
+    return np.array(shares)
