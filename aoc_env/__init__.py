@@ -1,1 +1,30 @@
-"""Age of Computing: the network, its scenarios and the Gymnasium environments."""
+"""Age of Computing as a Gymnasium environment. Importing this package registers the ids."""
+
+import importlib
+from types import ModuleType
+
+import gymnasium
+
+from aoc_env.network import Network
+from aoc_env.observation import Observation
+from aoc_env.scenarios import SCENARIOS, environment_id, scenario
+
+__all__ = ["Network", "Observation", "scenario"]
+
+for _name in SCENARIOS:
+    gymnasium.register(
+        environment_id(_name),
+        entry_point="aoc_env.env:AoCEnv",
+        vector_entry_point="aoc_env.vector:AoCVectorEnv",
+        kwargs={"network": _name},
+        max_episode_steps=1000,
+        # The environment makes these checks itself, without a wrapper's cost in each step.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in ("tandem", "trace", "wrappers"):
+        return importlib.import_module(f"aoc_env.{name}")
+    raise AttributeError(f"module 'aoc_env' has no attribute {name!r}")

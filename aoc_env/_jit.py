@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,12 +23,18 @@ def lean_kernel(function: Function) -> Function:
     return compiled(function, _nrt=False, forceinline=True)
 
 
+def parallel_kernel(function: Function) -> Function:
+    """Compile a function whose `numba.prange` loop runs on threads."""
+    return compiled(function, parallel=True)
+
+
 def compiled(function: Function, **options: bool) -> Function:
     # Numba checks only the function's own file. It names the cache after the function, so a
-    # name that carries the callees' sources retires the cache when one of them changes.
-    function.__qualname__ += f"_{_fingerprint(function)}"
+    # name that carries the options and the callees' sources retires it when one of them changes.
+    renamed = FunctionType(function.__code__, function.__globals__, argdefs=function.__defaults__)
+    renamed.__qualname__ += "_".join(["", *options, _fingerprint(function)])
     decorate = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(Function, decorate(function))
+    return cast(Function, decorate(renamed))
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

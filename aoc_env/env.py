@@ -1,0 +1,110 @@
+"""The single Gymnasium environment."""
+
+import operator
+import os
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import NDArray
+
+from aoc_env._batch import action_error, initial_aoc, reset_copies
+from aoc_env._checks import require_choice
+from aoc_env._dynamics import NOBODY, advance, is_late, observe
+from aoc_env._jit import lean_kernel
+from aoc_env._state import Array, Records, allocate
+from aoc_env.network import Network
+from aoc_env.observation import observation_size, observation_space
+from aoc_env.scenarios import as_network
+
+Info = dict[str, Any]
+
+
+@lean_kernel
+def _observe(hubs: Records, sources: Records, observation: Array, mask: Array) -> None:
+    observe(hubs[0], sources[0], 0, observation, mask)
+
+
+@lean_kernel
+def _step(
+    hubs: Records, sources: Records, action: Any, observation: Array, mask: Array
+) -> tuple[float, int, int, bool]:
+    hub = hubs[0]
+    hub.action[0] = action
+    advance(hub, sources[0], hub.action)
+    _observe(hubs, sources, observation, mask)
+    delay = hub.finished_delay[0]
+    return hub.reward[0], hub.finished_source[0], int(delay), is_late(delay, hub.deadline)
+
+
+class AoCEnv(gym.Env[NDArray[np.float32], Any]):
+    """N sources share one channel to one computing node. Keep their results fresh.
+
+    Arguments: `network` is a Network, a scenario's name or a TOML file. Each field of
+        Network is a keyword argument too, and overrides it.
+    Action: `Discrete(N + 1)`. 0 to N − 1 schedule that source and N idles. An action that
+        `action_masks()` rules out is legal and does nothing.
+    Observation: 6N + 1 unscaled float32 values, which `aoc_env.Observation` names.
+    Reward: −(1/N) Σ weights_i · c_i of the new slot.
+    Info: `action_mask`; `finished_source` (−1 if no task finished in this step), that task's
+        `delay`, and whether it was `late`.
+    Reset: slot 1, with c_i = 1 + `options["initial_aoc"]` (default 0).
+    Episode end: never terminated; truncated after `max_episode_steps`, by default 1,000.
+    Ids: AoC-v0, AoC-Sparse-v0, AoC-Mixed-v0, AoC-Starved-v0, AoC-Pair-v0, AoC-Crowd-v0.
+    """
+
+    metadata = {"render_modes": [], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        network: Network | str | os.PathLike[str] = "paper",
+        render_mode: str | None = None,
+        **fields: Any,
+    ) -> None:
+        self.network = as_network(network).replace(**fields)
+        if render_mode is not None:
+            require_choice("render_mode", render_mode, self.metadata["render_modes"])
+        self.render_mode = render_mode
+        self._idle = self.network.num_sources
+        self._size = observation_size(self._idle)
+        self.observation_space = observation_space(self._idle)
+        self.action_space = gym.spaces.Discrete(self._idle + 1)
+        self._state = allocate(self.network, 1)
+        self._started = False
+
+    def reset(
+        self, *, seed: int | None = None, options: Info | None = None
+    ) -> tuple[NDArray[np.float32], Info]:
+        initial = initial_aoc(options, self._idle)
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        if seed is not None or not self._started:
+            self._state.seed({0: int(self.np_random.integers(2**63) if seed is None else seed)})
+        self._started = True
+        reset_copies(self._state, np.ones(1, bool), initial)
+        observation, mask = self._look()
+        info = {"action_mask": mask, "finished_source": NOBODY, "delay": 0, "late": False}
+        return observation, info
+
+    def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
+        try:
+            choice = operator.index(action)
+        except TypeError:
+            raise action_error(action, self._idle) from None
+        if not 0 <= choice <= self._idle:
+            raise action_error(choice, self._idle)
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        observation, mask = np.empty(self._size, np.float32), np.empty(self._idle + 1, np.bool_)
+        hubs, sources = self._state
+        reward, source, delay, late = _step(hubs, sources, choice, observation, mask)
+        info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
+        return observation, reward, False, False, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions do something now, and idling. MaskablePPO calls this."""
+        return self._look()[1]
+
+    def _look(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        observation, mask = np.empty(self._size, np.float32), np.empty(self._idle + 1, np.bool_)
+        _observe(*self._state, observation, mask)
+        return observation, mask

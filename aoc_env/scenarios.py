@@ -1,0 +1,53 @@
+"""The named networks, and networks from TOML files."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from aoc_env._checks import InputError, require_choice, unknown_name
+from aoc_env._files import read_toml
+from aoc_env.network import FIELDS, Network
+
+_RISING = (0.1, 0.3, 0.5, 0.7, 0.9)
+_HARD = Network(deadline_type="hard")
+SCENARIOS = {
+    "paper": Network(),
+    "sparse": _HARD.replace(arrival_rate=0.1),
+    "mixed": _HARD.replace(arrival_rate=(0.9, 0.6, 0.4, 0.2, 0.1), transmit_rate=_RISING),
+    "starved": _HARD.replace(arrival_rate=(0.1, 0.2, 0.4, 0.6, 0.9), transmit_rate=_RISING),
+    "pair": _HARD.replace(arrival_rate=(0.5, 0.25), transmit_rate=(0.4, 0.7), deadline=3),
+    "crowd": _HARD.replace(
+        arrival_rate=np.linspace(0.02, 0.2, 50),
+        transmit_rate=np.linspace(0.1, 0.9, 50),
+        deadline=10,
+    ),
+}
+
+
+def scenario(name: str | os.PathLike[str]) -> Network:
+    """The network of a named scenario, or of a TOML file whose keys are the network's fields."""
+    if isinstance(name, str) and name in SCENARIOS:
+        return SCENARIOS[name]
+    if not isinstance(name, str | os.PathLike):
+        raise unknown_name("scenario", name, SCENARIOS)
+    path = Path(name)
+    if not (path.suffix or len(path.parts) > 1 or path.is_file()):
+        raise unknown_name("scenario", str(name), SCENARIOS)
+    fields = read_toml(path)
+    try:
+        if not fields:
+            raise InputError("the file sets no field")
+        for key in fields:
+            require_choice("key", key, FIELDS)
+        return Network(**fields)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def as_network(network: Network | str | os.PathLike[str]) -> Network:
+    return network if isinstance(network, Network) else scenario(network)
+
+
+def environment_id(name: str) -> str:
+    return "AoC-v0" if name == "paper" else f"AoC-{name.capitalize()}-v0"
