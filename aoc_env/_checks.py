@@ -12,6 +12,10 @@ class InputError(ValueError):
     """A mistake in what the user gave. The command line shows it as one line."""
 
 
+class TooLargeError(InputError):
+    """A problem that is valid, but beyond the memory or a stated limit."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one that is."""
     choices = list(known)
@@ -44,7 +48,7 @@ def require_memory(what: str, needed_bytes: float) -> None:
     """Refuse before allocating; `what` names the fields and values that set the size."""
     available = psutil.virtual_memory().available
     if needed_bytes > available:
-        raise InputError(
+        raise TooLargeError(
             f"{what} would need {needed_bytes / 2**30:,.1f} GiB of memory, "
             f"and {available / 2**30:,.1f} GiB is available"
         )

@@ -1,1 +1,21 @@
 """Schedulers that need no training, bounds and evaluation."""
+
+from aoc_policies.base import Policy
+from aoc_policies.baselines import MaxAgeFirst, MaxWeight, RoundRobin, StationaryRandom
+from aoc_policies.bounds import lower_bound
+from aoc_policies.evaluation import Evaluation, evaluate
+from aoc_policies.index import Index
+from aoc_policies.optimal import Optimal
+
+__all__ = [
+    "Evaluation",
+    "Index",
+    "MaxAgeFirst",
+    "MaxWeight",
+    "Optimal",
+    "Policy",
+    "RoundRobin",
+    "StationaryRandom",
+    "evaluate",
+    "lower_bound",
+]

@@ -1,0 +1,149 @@
+"""The long-run mean AoC of a policy, with an interval, and paired comparisons."""
+
+import dataclasses
+import math
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoc_env._batch import start_copies
+from aoc_env._checks import InputError, whole_number
+from aoc_env._random import spawn_seeds
+from aoc_env._scales import cycle_slots
+from aoc_env._state import LANES, Array, by_copy
+from aoc_env._statistics import ci95
+from aoc_env.network import Network, require_network
+from aoc_policies._rollout import player
+
+DEFAULT_SLOTS = 10_000_000
+LEAST_SLOTS = 1000
+_FALSE_ALARM = 1e-4  # the chance that the drift test fires on a steady run
+
+
+class Difference(NamedTuple):
+    """A difference in mean AoC, and the half-width of its paired 95% interval."""
+
+    mean: float
+    ci95: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Evaluation:
+    """What `evaluate` measured. `a - b` gives the paired Difference of two on the same seed.
+
+    Attributes:
+        mean_aoc: the time average of (1/N) Σ weights_i · c_i after the warm-up.
+        ci95: the half-width of its 95% interval; infinite while AoC is drifting.
+        source_aoc: each source's mean c_i, without its weight.
+        throughput: results per slot over all sources. A hard deadline's late tasks give none.
+        late_share: the late share of the finished tasks.
+        drifting: the sources whose AoC had not settled, as when a policy starves them.
+        slots: the slots measured, over all replicas.
+        warmup: the slots that each replica played before that.
+        replica_means: the mean AoC of each independent replica.
+    """
+
+    mean_aoc: float
+    ci95: float
+    source_aoc: tuple[float, ...]
+    throughput: float
+    late_share: float
+    drifting: tuple[int, ...]
+    slots: int
+    warmup: int
+    seed: int
+    network: Network = dataclasses.field(repr=False)
+    replica_means: tuple[float, ...] = dataclasses.field(repr=False)
+
+    def __sub__(self, other: "Evaluation") -> Difference:
+        for field in ("network", "seed", "slots", "warmup"):
+            if getattr(self, field) != getattr(other, field):
+                raise InputError(
+                    f"a paired difference needs the same {field}, "
+                    f"got {getattr(self, field)} and {getattr(other, field)}"
+                )
+        gaps = np.subtract(self.replica_means, other.replica_means)
+        settled = not (self.drifting or other.drifting)
+        return Difference(float(gaps.mean()), ci95(gaps) if settled else math.inf)
+
+    def __str__(self) -> str:
+        if self.drifting:
+            return f"no long-run mean: the AoC of sources {list(self.drifting)} is still drifting"
+        return f"mean AoC {self.mean_aoc:.3f} ± {self.ci95:.3f}"
+
+
+def evaluate(
+    policy: Any,
+    network: Network,
+    slots: int = DEFAULT_SLOTS,
+    seed: int = 0,
+    *,
+    warmup: int | None = None,
+) -> Evaluation:
+    """Play a policy for about `slots` slots, split over independent replicas.
+
+    `policy` is a Policy, a Stable-Baselines3 model, or a function from a batch of observations to
+    their actions. `seed` fixes the network's luck and a Policy's own. Each replica first plays
+    `warmup` slots, by default about 50 times the slowest source's time between results.
+    """
+    result = measure(policy, network, slots, seed, warmup)
+    if result.drifting:
+        advice = "the policy starves them, or the run needs more slots"
+        warnings.warn(f"{result}; {advice}", RuntimeWarning, stacklevel=2)
+    return result
+
+
+def measure(
+    policy: Any, network: Network, slots: int, seed: int, warmup: int | None = None
+) -> Evaluation:
+    """`evaluate` without the warning, for callers that report drift themselves."""
+    require_network(network)
+    slots, seed = whole_number("slots", slots, LEAST_SLOTS), whole_number("seed", seed, 0, 2**128)
+    settling = max(1000, math.ceil(50 * cycle_slots(network).max()))
+    # Many replicas make batched policies quick, but each one pays for a warm-up.
+    replicas = 2 * LANES * min(max(slots // (2 * LANES * 10 * settling), 1), 8)
+    half = -(-slots // (2 * replicas))
+    if warmup is None:
+        warmup = min(settling, max(1000, 2 * half))
+    warmup = whole_number("warmup", warmup, 0)
+
+    state = start_copies(network, spawn_seeds(seed, "evaluation", replicas), "replicas")
+    play = player(policy, network, state, seed)
+    totals = np.zeros((3, *state.sources.shape, LANES))
+    play(warmup, totals[0])
+    finished, late = -state.sources["finished"].sum(), -state.sources["late"].sum()
+    play(half, totals[1])
+    play(half, totals[2])
+    finished, late = finished + state.sources["finished"].sum(), late + state.sources["late"].sum()
+
+    first, second = by_copy(totals[1]) / half, by_copy(totals[2]) / half
+    silent = (by_copy(state.sources["aoc"]) > 2 * half).any(axis=0)
+    drifting = tuple(np.flatnonzero(silent | _has_trend(second - first)).tolist())
+    means = (first + second) / 2
+    replica_means = (means * network.weights).mean(axis=1)
+    measured = 2 * half * replicas
+    return Evaluation(
+        mean_aoc=float(replica_means.mean()),
+        ci95=math.inf if drifting else ci95(replica_means),
+        source_aoc=tuple(means.mean(axis=0).tolist()),
+        throughput=float(finished - late * (network.deadline_type == "hard")) / measured,
+        late_share=float(late / finished) if finished else math.nan,
+        drifting=drifting,
+        slots=measured,
+        warmup=warmup,
+        seed=seed,
+        network=network,
+        replica_means=tuple(replica_means.tolist()),
+    )
+
+
+def _has_trend(changes: Array) -> Array:
+    """For each source, whether its mean changed between the halves of the replicas."""
+    from scipy.special import stdtrit
+
+    replicas, sources = changes.shape
+    quantile = stdtrit(replicas - 1, 1 - _FALSE_ALARM / (2 * sources))
+    noise = quantile * changes.std(axis=0, ddof=1) / math.sqrt(replicas)
+    # Without randomness, where the halves cut a cycle makes a small change that is no trend.
+    return np.asarray(np.abs(changes.mean(axis=0)) > np.maximum(noise, 0.5))

@@ -1,0 +1,111 @@
+"""The index policy of the price relaxation."""
+
+import functools
+
+import numpy as np
+
+from aoc_env._checks import TooLargeError
+from aoc_env._dynamics import soft_penalty
+from aoc_env._jit import lean_kernel
+from aoc_env._scales import service_slots
+from aoc_env._state import Array
+from aoc_env.network import Network
+from aoc_env.observation import AOC, DELAY, HAS_TASK, LATE_RATIO
+from aoc_policies._chain import expiring_delay
+from aoc_policies._relaxation import MOST_ENTRIES, Relaxation, cleared_relaxation, table_entries
+from aoc_policies._tuning import trial_cost
+from aoc_policies.base import CompiledPolicy, best_of
+
+# A table of benefits: these numbers, then those below for each source, then a grid for each class.
+PRICE, EXPIRY, SOFT_DEADLINE, THRESHOLD, HEADER = range(5)
+GRID, AGE_CAP, DELAY_CAP, AGE_COST, SERVICE, PER_SOURCE = range(6)
+
+
+def benefit_table(relaxation: Relaxation, threshold: float = 0.0) -> Array:
+    """What each source, alone at the relaxation's price, gains by sending now over waiting."""
+    network, grids = relaxation.network, []
+    for problem in relaxation.problems:
+        chain = problem.chain
+        grid = np.zeros((chain.caps[0] + 1, problem.cap))
+        for move in np.flatnonzero(chain.move_source == 0):
+            delay = chain.states[chain.move_state[move]][1][0].delay
+            grid[delay] = problem.move_values[:, move - 1] - problem.move_values[:, move]
+        grids.append(grid)
+    starts = HEADER + PER_SOURCE * network.num_sources + np.cumsum([0, *map(np.size, grids)])
+    rows = [
+        (start, one.cap, one.chain.caps[0], one.cycle * one.chain.network.weights[0])
+        for start, one in zip(starts, relaxation.problems, strict=False)
+    ]
+    sources = np.column_stack([np.array(rows)[relaxation.labels], service_slots(network)])
+    soft_deadline = network.deadline if network.deadline_type == "soft" else np.inf
+    header = relaxation.price, expiring_delay(network), soft_deadline, threshold
+    return np.concatenate([header, sources.ravel(), *map(np.ravel, grids)])
+
+
+@lean_kernel
+def source_entry(table: Array, index: int, entry: int) -> float:
+    return float(table[HEADER + PER_SOURCE * index + entry])
+
+
+@lean_kernel
+def benefit(table: Array, index: int, aoc: float, delay: float) -> float:
+    """The table's value for a task (delay 0: none), continued in a line past the oldest age."""
+    if delay <= 0 or delay > table[EXPIRY]:
+        return -np.inf
+    ages, delays = source_entry(table, index, AGE_CAP), source_entry(table, index, DELAY_CAP)
+    # Past the cap on delays, what counts is how much fresher the task is than the last result.
+    aoc = max(aoc - max(delay - delays, 0.0), 1.0)
+    below = int(min(aoc, ages - 1))
+    place = int(source_entry(table, index, GRID) + min(delay, delays) * ages) + below - 1
+    return float(table[place] + (aoc - below) * (table[place + 1] - table[place]))
+
+
+@lean_kernel
+def _highest_index(observation: Array, table: Array, memory: Array, scores: Array) -> int:
+    count = len(scores)
+    for index in range(count):
+        delay = observation[DELAY * count + index] * observation[HAS_TASK * count + index]
+        penalty = soft_penalty(
+            observation[LATE_RATIO * count + index], delay + 1.0, table[SOFT_DEADLINE]
+        )
+        gain = benefit(table, index, observation[AOC * count + index] - penalty, delay)
+        gain /= source_entry(table, index, SERVICE)
+        scores[index] = gain if gain > table[THRESHOLD] else -np.inf
+    return best_of(scores, memory)
+
+
+class Index(CompiledPolicy):
+    """The source that gains most per slot of channel, or idle when none gains enough.
+
+    Gains come from the price relaxation, in which each source alone pays for the channel. The
+    price, and how much is enough, are the best of a small grid in a short simulation.
+    """
+
+    _rule = _highest_index
+
+    def __init__(self, network: Network, *, seed: int | None = None) -> None:
+        super().__init__(network, seed=seed)
+        if (entries := table_entries(network)) > MOST_ENTRIES:
+            raise TooLargeError(
+                f"Index needs tables of {entries:,} entries for these num_sources="
+                f"{network.num_sources} and their rates, and the limit is {MOST_ENTRIES:,}"
+            )
+        self._table = _best_table(network)
+
+
+class _Trial(CompiledPolicy):
+    _rule = _highest_index
+
+
+@functools.lru_cache(maxsize=4)
+def _best_table(network: Network) -> Array:
+    market_price, relaxation = cleared_relaxation(network).price, Relaxation(network)
+    trial, lowest, best = _Trial(network), np.inf, np.zeros(0)
+    for price in np.unique(market_price * np.array([0.25, 0.5, 0.75, 1.0, 1.5])):
+        relaxation.solve(price)
+        # The relaxation never waits for the channel, so it declines tasks too readily.
+        for threshold in np.unique(-price * np.array([0.0, 0.25, 0.5, 1.0])):
+            trial._table = benefit_table(relaxation, threshold)
+            if (cost := trial_cost(trial)) < lowest:
+                lowest, best = cost, trial._table
+    return best
