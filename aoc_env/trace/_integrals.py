@@ -32,13 +32,15 @@ def leaders(times: Times, excluded: NDArray[np.bool_] | None) -> Indices:
     A task leads if every later one comes strictly after it, so the leaders' times rise.
     """
     found = np.empty(len(times), np.int64)
-    first = len(times)
+    first, earliest = len(times), times[-1] if len(times) else 0
     for task in range(len(times) - 1, -1, -1):
-        if excluded is not None and excluded[task]:
-            continue
-        if first == len(times) or times[task] < times[found[first]]:
-            first -= 1
-            found[first] = task
+        # Without branches, since tasks that overtake at random defeat their prediction.
+        leads = (times[task] < earliest) | (first == len(times))
+        if excluded is not None:
+            leads &= not excluded[task]
+        found[first - 1] = task
+        earliest = times[task] if leads else earliest
+        first -= leads
     return found[first:]
 
 
@@ -89,3 +91,13 @@ def soft_penalty(
             area += penalty_area(late / finished, 0.0, deadline, begin, end)
             now = change
     return area
+
+
+@kernel
+def group(values: Times, groups: NDArray[np.uint32], bounds: Indices) -> Times:
+    """A counting sort: the values of group g, in their order, go to bounds[g]:bounds[g + 1]."""
+    grouped, free = np.empty_like(values), bounds.copy()
+    for row in range(len(values)):
+        grouped[free[groups[row]]] = values[row]
+        free[groups[row]] += 1
+    return grouped

@@ -1,0 +1,78 @@
+"""Which column holds what, and what a header says about its unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+
+from aoc_env._checks import InputError
+from aoc_env.trace._units import UNITS
+
+# For each role the column that the user named, None to look for it, or "" to do without.
+Wanted = Mapping[str, str | None]
+
+_REQUIRED = ("arrival", "finish")
+_OBVIOUS = {
+    "arrival": "arrival|arrived?|created|creation|generated|generation|submit|submitted|submission"
+    "|enqueued?|queued",
+    "finish": "finish|finished|end|ended|completed|completion|done|departure",
+    "start": "start|started|begin|began",
+    "source": "source|src|device|sensor|client|sender",
+}
+_BEFORE = "(?:task|job|compute|computation|processing|service|date|timestamp|time|ts|t|of){0,3}"
+_AFTER = f"(?:stamp|date|time|ts|at|on|utc|epoch|unix|in|id|name){{0,4}}(?:{'|'.join(UNITS)})?"
+
+
+class RivalColumnsError(InputError):
+    """The header was found, but it does not settle which column to take."""
+
+
+def find_columns(names: Sequence[str], wanted: Wanted) -> dict[str, int]:
+    """The position of each role's column. Start and source may be absent."""
+    found: dict[str, int] = {}
+    for role, name in sorted(wanted.items(), key=lambda item: not item[1]):
+        free = [place for place in range(len(names)) if place not in found.values()]
+        if name:
+            matches = [place for place, other in enumerate(names) if other.strip() == name.strip()]
+            matches = matches or _matching(names, range(len(names)), name)
+        elif name is None:
+            obvious = [place for place in free if _is_obvious(names[place], role)]
+            matches = _matching(names, obvious, role) or obvious
+        else:
+            matches = []
+        if len(matches) > 1:
+            rivals = " and ".join(repr(names[place]) for place in matches[:4])
+            raise RivalColumnsError(
+                f"columns {rivals} could each be the {role}; rename one or choose with --{role}"
+            )
+        if matches and matches[0] not in free:
+            raise RivalColumnsError(f"--{role} names column {name!r}, which has another role")
+        if matches:
+            found[role] = matches[0]
+        elif name or role in _REQUIRED:
+            listed = ", ".join(repr(other[:60]) for other in names[:30]) + ", ..." * (
+                len(names) > 30
+            )
+            missing = f"column {name!r}" if name else f"{role} column"
+            raise InputError(f"found no {missing} among {listed}; name it with --{role}")
+    return found
+
+
+def header_unit(name: str) -> str | None:
+    """The unit that ends a header such as "arrival_ms" or "Finish (s)"."""
+    words = _words(name)
+    return UNITS.get(words[-1]) if len(words) > 1 else None
+
+
+def _matching(names: Sequence[str], places: Sequence[int], name: str) -> list[int]:
+    letters = "".join(_words(name))
+    return [place for place in places if letters and "".join(_words(names[place])) == letters]
+
+
+def _is_obvious(name: str, role: str) -> bool:
+    letters = "".join(_words(name))
+    return bool(re.fullmatch(f"{_BEFORE}(?:{_OBVIOUS[role]}){_AFTER}", letters))
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.casefold())

@@ -1,0 +1,81 @@
+"""Columns of date-times, brought to UTC."""
+
+import zoneinfo
+
+import polars as pl
+
+from aoc_env._checks import InputError
+from aoc_env.trace._cells import where
+from aoc_env.trace._date_text import DateColumn, day_number, likeliest_orders, utc_offset
+from aoc_env.trace._table import Fault, Table
+
+
+def read_dates(
+    table: Table,
+    cells: dict[str, pl.Series],
+    date_order: str | None,
+    time_zone: str | None,
+    beside_epoch: bool,
+    faults: list[Fault],
+) -> dict[str, pl.Series]:
+    """The columns of date-times. They share one order of day and month, and need a common zone."""
+    texts = {
+        role: DateColumn(column) for role, column in cells.items() if column.dtype == pl.String
+    }
+    orders = (
+        [date_order]
+        if date_order
+        else likeliest_orders(date for column in texts.values() for date in column.dates)
+    )
+    for role, column in texts.items():
+        unclear = [
+            date for date in column.dates if len({day_number(date, order) for order in orders}) > 1
+        ]
+        if unclear:
+            position = column.first_of(unclear)
+            raise InputError(
+                f"{table.cell(position, role)}: {table.text(position, role)} does not show which "
+                f"is the day and which the month; give --date-order {' or '.join(orders)}"
+            )
+    read = {
+        role: texts[role].read(orders[0]) if role in texts else _typed_dates(cells[role])
+        for role in cells
+    }
+    times = {role: values for role, (values, _) in read.items()}
+    is_zoned = beside_epoch or any(
+        (has_zone & values.is_not_null()).any() for values, has_zone in read.values()
+    )
+    for role, (values, has_zone) in read.items():
+        local = (values.is_not_null() & ~has_zone).arg_true()
+        if len(local) and time_zone:
+            shifted = _from_local(values.gather(local), time_zone)
+            times[role] = values.scatter(local, shifted)
+            problem = "{} is skipped or repeated by a change of the clocks in that --time-zone"
+            faults.append(Fault(local.filter(shifted.is_null()), role, problem))
+        elif len(local) and is_zoned:
+            raise InputError(
+                f"{table.cell(local[0], role)}: {table.text(local[0], role)} has no offset from "
+                "UTC while other times have one; give its zone with --time-zone"
+            )
+    return times
+
+
+def _typed_dates(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    has_zone = getattr(cells.dtype, "time_zone", None) is not None
+    times = where(cells, cells.dt.year().is_between(1900, 2199)).dt.epoch("ns")
+    return times, times.is_not_null() & has_zone
+
+
+def _from_local(times: pl.Series, time_zone: str) -> pl.Series:
+    """Local times in UTC, and null where a change of the clocks skips or repeats them."""
+    if (offset := utc_offset(time_zone)) is not None:
+        return times - offset * 10**9
+    local = times.cast(pl.Datetime("ns"))
+    return local.dt.replace_time_zone(
+        time_zone, ambiguous="null", non_existent="null"
+    ).to_physical()
+
+
+def require_time_zone(time_zone: str) -> None:
+    if utc_offset(time_zone) is None and time_zone not in zoneinfo.available_timezones():
+        raise InputError(f"unknown --time-zone {time_zone!r}; try UTC, +01:00 or Europe/Vienna")

@@ -1,0 +1,116 @@
+"""Columns of numbers: decimal marks, plain times and epoch times."""
+
+import polars as pl
+
+from aoc_env._checks import InputError
+from aoc_env.trace._cells import tidied, unread, where
+from aoc_env.trace._table import Table
+from aoc_env.trace._units import NANOSECONDS
+
+# A number that falls between 1990 and 2100 in one of these units is taken for an epoch time.
+_EPOCH_SECONDS = (631_152_000, 4_102_444_800)
+_EPOCH_DECIMALS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
+
+
+def is_number(text: pl.Series, mark: str) -> pl.Series:
+    """Which tidy cells are numbers with this decimal mark; digits may be grouped in threes."""
+    gap = r"[ '’\u00a0\u202f\u2009" + ("," if mark == "." else ".") + "]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{3}})+)"
+    return text.str.contains(
+        rf"^[-+−]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+    )
+
+
+def shown_mark(cells: pl.Series) -> str | None:
+    """The decimal mark that more cells need than the other; 1,234 and 1.234 fit both."""
+    text = tidied(cells)
+    lead = int(is_number(text, ".").sum()) - int(is_number(text, ",").sum())
+    return None if lead == 0 else "." if lead > 0 else ","
+
+
+def to_numbers(cells: pl.Series, mark: str, kind: pl.DataType) -> pl.Series:
+    """The cells as numbers of that kind, and null where they are none."""
+    plain = cells
+    if mark == ",":
+        plain = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+    values = plain.cast(kind, strict=False)
+    redo = unread(cells, values)
+    if len(redo):
+        text = tidied(cells.gather(redo))
+        plain = text.str.replace("−", "-", literal=True).str.replace_all(f"[^-+0-9eE{mark}]", "")
+        plain = plain.str.replace(",", ".", literal=True).set(
+            ~is_number(text, mark).fill_null(False), None
+        )
+        values = values.scatter(redo, plain.cast(kind, strict=False))
+    return values
+
+
+def decimal_marks(
+    table: Table, samples: dict[str, pl.Series], decimal: str | None
+) -> dict[str, str]:
+    texts = {role: sample for role, sample in samples.items() if sample.dtype == pl.String}
+    shown = {role: decimal or shown_mark(sample) for role, sample in texts.items()}
+    marks = dict.fromkeys(samples, ".")
+    for role, sample in texts.items():
+        mark = shown[role] or next(filter(None, shown.values()), None)
+        # Files with semicolons have decimal commas as a rule, and the others decimal points.
+        usual, unusual = ",." if table.separator == ";" else ".,"
+        if mark is None and sample.str.contains(rf"^[-+]?\d+[{unusual}]\d+$").any():
+            cells = table.cells[role]
+            mark = shown_mark(cells)
+            if mark is None:
+                position = cells.str.contains(unusual, literal=True).arg_true()[0]
+                raise InputError(
+                    f"{table.cell(position, role)}: {table.text(position, role)} may have decimals "
+                    "or thousands; give the decimal mark with --decimal . or --decimal ,"
+                )
+        marks[role] = mark or (usual if sample.str.contains(",", literal=True).any() else ".")
+    return marks
+
+
+def epoch_unit(table: Table, role: str, sample: pl.Series, mark: str) -> str | None:
+    """The unit in which the numbers are epoch times, None if plain, and "" if there are none."""
+    is_text = sample.dtype == pl.String
+    values = (to_numbers(sample, mark, pl.Float64()) if is_text else sample).drop_nulls()
+    if not len(values):
+        return ""
+    for unit, decimals in _EPOCH_DECIMALS.items():
+        if (values / 10 ** (9 - decimals)).is_between(*_EPOCH_SECONDS).sum() > 0.7 * len(values):
+            if is_text and sample.str.contains(r"^\d[.,]?\d{0,5}E\+\d+$").all():
+                position = table.cells[role].str.contains("E+", literal=True).arg_true()[0]
+                raise InputError(
+                    f"{table.cell(position, role)}: a spreadsheet has rounded this time to "
+                    f"{table.text(position, role)}; export the column with all its digits"
+                )
+            return unit
+    return None
+
+
+def read_plain(cells: pl.Series, sample: pl.Series, mark: str) -> pl.Series:
+    if cells.dtype == pl.String:
+        if not sample.str.contains(mark, literal=True).any():
+            whole = to_numbers(cells, mark, pl.Int64())
+            others = to_numbers(cells.gather(unread(cells, whole)), mark, pl.Float64())
+            if not others.is_finite().any():
+                return whole
+        cells = to_numbers(cells, mark, pl.Float64())
+    return where(cells, cells.is_finite())
+
+
+def read_epoch(cells: pl.Series, mark: str, unit: str) -> pl.Series:
+    """Nanoseconds since 1970. Decimals never pass through a float, which would round them."""
+    size = NANOSECONDS[unit]
+    least, most = (seconds * 10**9 // size for seconds in _EPOCH_SECONDS)
+    if cells.dtype == pl.String:
+        exact = to_numbers(cells, mark, pl.Decimal(38, _EPOCH_DECIMALS[unit]))
+        times = exact.to_physical().cast(pl.Int64, strict=False)
+        return where(times, times.is_between(least * size, most * size))
+    cells = where(cells, cells.is_between(least, most))
+    if cells.dtype == pl.Int64:
+        return cells * size
+    # A float of this size resolves about a microsecond; what is finer is the noise of rounding.
+    whole = cells.floor()
+    return (
+        whole.cast(pl.Int64) * size
+        + ((cells - whole) * (size / 1_000)).round().cast(pl.Int64) * 1_000
+    )

@@ -1,0 +1,130 @@
+"""Readers of files and data frames."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from aoc_env._checks import InputError
+from aoc_env.trace import _text
+from aoc_env.trace._columns import Wanted, find_columns
+from aoc_env.trace._separated import read_separated
+from aoc_env.trace._table import Table, collect, gather, require_room
+
+MAX_BYTES = 32 * 2**30
+_UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_PACKED = (b"PK\3\4", b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh9", b"\xd0\xcf\x11\xe0")
+
+
+def read_file(path: Path, wanted: Wanted, encoding: str | None, decimal: str | None) -> Table:
+    """Tell the format from the content; the name of the file plays no part."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a regular file")
+        with path.open("rb") as file:
+            head = file.read(2**16)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(
+            f"{path} is over the limit of {MAX_BYTES // 2**30} GiB; split it by source"
+        )
+    if head.startswith(_PACKED):
+        raise InputError(f"{path} is compressed or a workbook; unpack it, or save it as CSV")
+    try:
+        if head.startswith(b"PAR1"):
+            return read_frame(pl.scan_parquet(path.absolute(), glob=False), wanted)
+        require_room(_text.estimate_lines(path), "about ")
+        notes: list[str] = []
+        content = _text.as_utf8(path.absolute(), head, encoding, notes)
+        lines = _text.first_lines(content)
+        first = next((line for line in lines if line.strip()), None)
+        if first is None:
+            raise InputError(f"{path} is empty")
+        if re.match(r"\s*(\[\s*(\{|$)|\{\s*$)", first):
+            raise InputError(f"{path} is one JSON document; save it with one object on each line")
+        is_json = any(re.match(r'\s*\{\s*"', line) for line in lines[:10])
+        if is_json:
+            table = _read_json_lines(content, lines, wanted)
+        else:
+            table = read_separated(content, lines, wanted, decimal)
+    except _UNREADABLE as error:
+        raise InputError(f"cannot read {path}: {str(error).splitlines()[0]}") from None
+    table.notes[:0] = notes
+    return table
+
+
+def read_frame(frame: Any, wanted: Wanted) -> Table:
+    """Read a Polars or pandas frame, or a mapping from names to columns."""
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        lazy, names = frame.lazy(), frame.collect_schema().names()
+    elif isinstance(frame, Mapping) or hasattr(frame, "iloc"):
+        names = [str(name) for name in frame]
+        columns = [_series(column) for _, column in frame.items()]
+        if len({len(column) for column in columns}) > 1:
+            raise InputError("the columns of the log differ in length")
+        lazy = pl.LazyFrame({str(place): column for place, column in enumerate(columns)})
+    else:
+        raise InputError(f"a log is a path or a data frame, got {type(frame).__name__}")
+    places = find_columns(names, wanted)
+    require_room(lazy.select(pl.len()).collect().item())
+    return collect(lazy, names, places)
+
+
+def _series(column: Any) -> pl.Series:
+    """Convert through NumPy or text, because Polars' own conversion from pandas needs PyArrow."""
+    if not hasattr(column, "iloc"):
+        return pl.Series(column, strict=False)
+    if getattr(column.dtype, "tz", None):
+        return pl.Series(
+            column.dt.tz_convert(None).dt.as_unit("ns").to_numpy()
+        ).dt.replace_time_zone("UTC")
+    if column.dtype.kind in "Mm":
+        return pl.Series(column.dt.as_unit("ns").to_numpy())
+    if column.dtype.kind in "iuf" and not hasattr(column.dtype, "na_value"):
+        return pl.Series(column.to_numpy(), nan_to_null=True)
+    return pl.Series(
+        column.astype("string").to_numpy(object, na_value=None).tolist(), dtype=pl.String
+    )
+
+
+def _read_json_lines(content: _text.Content, lines: list[str], wanted: Wanted) -> Table:
+    names = list({key: None for line in lines[:5_000] for key in _json_object(line) or ()})
+    places = find_columns(names, wanted)
+
+    def filled_lines() -> Iterator[tuple[int, str]]:
+        with _text.open_text(content) as file:
+            yield from (entry for entry in enumerate(file, 1) if entry[1].strip())
+
+    def records() -> Iterator[Sequence[str | None]]:
+        for _, line in filled_lines():
+            task = _json_object(line)
+            values = [(task or {}).get(name) for name in names] + [task is None or None]
+            yield [None if value is None else str(value) for value in values]
+
+    table = None
+    # Polars would round the decimals of an epoch time, and it stops at NaN or at a broken line.
+    if not any(re.search(r":\s*\d{9,}\.\d{4}", line) for line in lines):
+        with suppress(pl.exceptions.ComputeError), _text.open_text(content) as file:
+            frame = pl.scan_ndjson(file.buffer, schema=dict.fromkeys(names, pl.String))
+            table = collect(frame, names, places)
+    width = len(names)
+    table = table or collect(
+        gather(records(), width + 1), names, places, pl.nth(width).is_not_null()
+    )
+    table.why_broken = "is not a JSON object"
+    table.row_number = lambda index: next(itertools.islice(filled_lines(), index, None))[0]
+    return table
+
+
+def _json_object(line: str) -> dict[str, Any] | None:
+    try:
+        value = json.loads(line, parse_float=str, parse_int=str, parse_constant=str)
+    except (ValueError, RecursionError):
+        return None
+    return value if isinstance(value, dict) else None

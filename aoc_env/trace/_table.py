@@ -1,0 +1,104 @@
+"""The wanted columns of a file or a data frame, with their cells as they were saved."""
+
+import itertools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import polars as pl
+
+from aoc_env._checks import InputError, require_memory
+from aoc_env.trace._cells import tidy
+
+MAX_ROWS = 100_000_000
+_BYTES_PER_ROW = 200
+
+
+class Fault(NamedTuple):
+    """The rows that are wrong in one way. `{}` in the problem stands for the cell."""
+
+    positions: pl.Series
+    role: str | None
+    problem: str
+
+
+@dataclass
+class Table:
+    """`cells` has a column per role, each row's `index`, and `broken` for unreadable rows."""
+
+    cells: pl.DataFrame
+    names: dict[str, str]
+    notes: list[str] = field(default_factory=list)
+    separator: str = ""
+    why_broken: str = ""
+    row_number: Callable[[int], int] = lambda index: index + 1
+
+    def row(self, position: int) -> str:
+        return f"row {self.row_number(self.cells['index'][position])}"
+
+    def cell(self, position: int, role: str) -> str:
+        return f"{self.row(position)}, column {self.names[role]!r}"
+
+    def text(self, position: int, role: str) -> str:
+        return repr((self.cells[role].slice(position, 1).cast(pl.String).item() or "")[:60])
+
+
+def collect(
+    frame: pl.LazyFrame, names: list[str], places: dict[str, int], broken: pl.Expr | None = None
+) -> Table:
+    schema = frame.collect_schema()
+    columns = {role: pl.nth(place) for role, place in places.items()}
+    for role, place in places.items():
+        kind = schema.dtypes()[place]
+        if kind.is_nested() or kind in (pl.Object, pl.Binary):
+            raise InputError(f"column {names[place]!r} holds {kind}; name another with --{role}")
+        if kind == pl.Duration:
+            columns[role] = columns[role].dt.total_nanoseconds()
+            names[place] += " (ns)"
+    cells = frame.select(**columns, broken=False if broken is None else broken).collect()
+    require_room(len(cells), bytes_per_row=0)
+    table = Table(cells.with_row_index(), {role: names[place] for role, place in places.items()})
+
+    # Only a row without an arrival can be empty, so most files need no look at the other columns.
+    arrival = pl.col("arrival")
+    if cells.schema["arrival"] == pl.String:
+        arrival = tidy(
+            arrival.filter(~arrival.is_between(pl.lit("0"), pl.lit(":")).fill_null(False))
+        )
+        suspect = arrival.is_null() | arrival.str.starts_with("#")
+    else:
+        suspect = arrival.is_null()
+    if cells.select(suspect.any()).item():
+        texts = {
+            place: pl.nth(place).cast(pl.String)
+            for place, kind in enumerate(schema.dtypes())
+            if kind in (pl.String, pl.Categorical)
+        }
+        blank = [
+            (tidy(texts[place]) if place in texts else pl.nth(place)).is_null()
+            for place in range(len(schema))
+        ]
+        if 0 in texts:
+            blank[0] |= texts[0].str.starts_with("#")
+        empty = frame.select(pl.all_horizontal(blank)).collect().to_series()
+        if count := empty.sum():
+            table.cells = table.cells.filter(~empty)
+            table.notes.append(f"empty or comment rows ignored: {count:,}")
+    return table
+
+
+def gather(records: Iterable[Sequence[str | None]], width: int) -> pl.LazyFrame:
+    schema = {str(place): pl.String for place in range(width)}
+    parts, rest = [pl.DataFrame(schema=schema)], iter(records)
+    while batch := list(itertools.islice(rest, 100_000)):
+        parts.append(pl.DataFrame(batch, schema, orient="row"))
+    return pl.concat(parts).lazy()
+
+
+def require_room(rows: int, about: str = "", bytes_per_row: int = _BYTES_PER_ROW) -> None:
+    # An estimate gets some leeway; the exact count follows once the file is read.
+    if rows > MAX_ROWS * (1.05 if about else 1):
+        raise InputError(
+            f"the log has {about}{rows:,} rows and the limit is {MAX_ROWS:,}; split it by source"
+        )
+    require_memory(f"a log of {about}{rows:,} rows", rows * bytes_per_row)
