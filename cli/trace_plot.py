@@ -55,7 +55,8 @@ def draw(report: Report) -> Figure:
             )
             first, width = len(times) // 2, len(times) * _CLOSE_UP_TEETH // finished[name]
             part = slice(first, first + width + 2)
-            _draw(close_up, times[part], [age[part] for age in ages], f"{title}: close-up")
+            title += f": close-up, counted from {times[first]:,.10g}"
+            _draw(close_up, times[part] - times[first], [age[part] for age in ages], title)
             whole.axvspan(times[part][0], times[part][-1], color="black", alpha=0.15)
         else:
             _draw(whole, times, ages, title if len(times) else f"{title}: no task finished")
@@ -97,5 +98,5 @@ def _draw(axes: Any, times: Any, ages: Any, title: str, drawstyle: str = "defaul
             axes.plot(times, age, drawstyle=drawstyle, **style)
     axes.set_title(title, loc="left", fontsize="medium")
     axes.set_ylim(bottom=0)
-    axes.ticklabel_format(useOffset=False)
-    axes.locator_params(axis="x", nbins=6)
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.locator_params(axis="x", nbins=5)

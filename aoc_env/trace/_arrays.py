@@ -48,6 +48,10 @@ def curves(
     if len(dated) > 1:
         raise InputError("the times must be all numbers or all date-times")
     kind = np.result_type(*times.values())
+    if kind.kind == "f" and any(
+        each.dtype != kind and (each > 2**53).any() for each in times.values()
+    ):
+        raise InputError("floats cannot hold these times; give integers, with None for a lost task")
     times = {role: values.astype(kind, copy=False) for role, values in times.items()}
 
     finished = ~missing["finish"]

@@ -12,6 +12,7 @@ from aoc_env.trace._date_text import COMPACT
 from aoc_env.trace._dates import read_dates
 from aoc_env.trace._numbers import decimal_marks, epoch_unit, is_number, read_epoch, read_plain
 from aoc_env.trace._table import Fault, Table
+from aoc_env.trace._threads import in_threads
 from aoc_env.trace._units import NANOSECONDS
 
 _DATE = "date"
@@ -67,9 +68,12 @@ def read_times(table: Table, spelling: Spelling, unit: str | None) -> Clock:
             len(looks) > len(dated),
             clock.faults,
         )
-        for role, look in looks.items():
-            if look and look != _DATE:
-                clock.times[role] = read_epoch(cells[role], marks[role], look)
+        epochs = {role: look for role, look in looks.items() if look and look != _DATE}
+        clock.times |= in_threads(
+            lambda role: read_epoch(cells[role], marks[role], epochs[role]),
+            epochs,
+            len(table.cells),
+        )
     else:
         clock.times = {role: read_plain(cells[role], samples[role], marks[role]) for role in looks}
         _to_one_unit(clock, units, table)

@@ -30,7 +30,9 @@ def find_columns(names: Sequence[str], wanted: Wanted) -> dict[str, int]:
     """The position of each role's column. Start and source may be absent."""
     found: dict[str, int] = {}
     for role, name in sorted(wanted.items(), key=lambda item: not item[1]):
-        free = [place for place in range(len(names)) if place not in found.values()]
+        # The user may name one column for start and for arrival or finish.
+        taken = [place for other, place in found.items() if other != "start"]
+        free = [place for place in range(len(names)) if place not in taken]
         if name:
             matches = [place for place, other in enumerate(names) if other.strip() == name.strip()]
             matches = matches or _matching(names, range(len(names)), name)
@@ -44,7 +46,7 @@ def find_columns(names: Sequence[str], wanted: Wanted) -> dict[str, int]:
             raise RivalColumnsError(
                 f"columns {rivals} could each be the {role}; rename one or choose with --{role}"
             )
-        if matches and matches[0] not in free:
+        if matches and matches[0] in taken and role != "start":
             raise RivalColumnsError(f"--{role} names column {name!r}, which has another role")
         if matches:
             found[role] = matches[0]

@@ -9,7 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aoc_env._checks import InputError
-from aoc_env.trace._integrals import Indices, Times, find_late, leaders, sawtooth, soft_penalty
+from aoc_env.trace._integrals import (
+    Indices,
+    Times,
+    find_late,
+    leaders,
+    sawtooth,
+    soft_penalty,
+    sort_keys,
+    strip_keys,
+)
 
 # In binary, 0.4 − 0.1 exceeds 0.3. A delay is late only if it passes the deadline by more than
 # the rounding of its two times can explain.
@@ -42,7 +51,7 @@ class Ages(NamedTuple):
 
 
 class Curves:
-    """The curves of one source. `trace.curves` and `Report.curves` make them."""
+    """The curves of one source. Get them from `trace.curves` or `Report.curves`."""
 
     def __init__(
         self,
@@ -60,8 +69,8 @@ class Curves:
         """
         if not (arrival[:-1] < arrival[1:]).all():
             order = _task_order(arrival, finish, start)
-            arrival, finish = arrival[order], finish[order]
-            start = None if start is None else start[order]
+            arrival, finish = arrival.take(order), finish.take(order)
+            start = None if start is None else start.take(order)
         self._arrival, self._finish, self._start = arrival, finish, start
         self._deadline, self._lost = deadline, lost
         self._takes_dates, self._ticks_per_unit = nanoseconds is not None, nanoseconds or 1
@@ -72,7 +81,7 @@ class Curves:
     @cached_property
     def _finishes(self) -> tuple[Times, Times]:
         """When any task finished and when a late one did, both sorted."""
-        return np.sort(self._finish), np.sort(self._finish[self._late])
+        return np.sort(self._finish), np.sort(self._finish.compress(self._late))
 
     def measure(self) -> Measurement:
         """The exact averages, from the first finish (hard: the first in time) to the last."""
@@ -117,7 +126,8 @@ class Curves:
     def outline(self) -> tuple[NDArray[np.float64], Ages]:
         """The corners of the curves, for drawing: times since the first arrival, and the values.
 
-        Every time comes twice, with the value just before it and the value at it.
+        Every time comes twice, with the value just before it and the value at it. Lost tasks
+        play no part, not even as the first arrival.
         """
         if not len(self._finish):
             return np.empty(0), Ages(*np.empty((3, 0)))
@@ -125,7 +135,8 @@ class Curves:
         if self._start is not None and self._late.any():
             due = (self._arrival[self._late] + self._deadline).astype(self._finish.dtype)
             events += [self._start, due]
-        ticks = np.unique(np.concatenate(events))
+        ticks = np.sort(np.concatenate(events))  # np.unique hashes integers, which is far slower.
+        ticks = ticks[np.append(True, ticks[1:] > ticks[:-1])]
         sides = zip(self._ages(ticks, before=True), self._ages(ticks, before=False), strict=True)
         elapsed = (ticks - self._arrival[0]) / self._ticks_per_unit
         return elapsed.repeat(2), Ages(*(np.column_stack(pair).ravel() for pair in sides))
@@ -168,13 +179,13 @@ class Curves:
 
 def _task_order(arrival: Times, finish: Times, start: Times | None) -> Indices:
     """By arrival, then start, then finish, so that the order of the rows never matters."""
-    ordered = (arrival[:-1] <= arrival[1:]).all()
-    order = np.arange(len(arrival)) if ordered else np.argsort(arrival)
-    if start is not None:  # Only the soft curve can tell tasks of equal arrival apart.
-        arrivals = arrival[order]
-        equal = arrivals[:-1] == arrivals[1:]
-        if equal.any():
-            tied = np.append(equal, False) | np.append(False, equal)
-            tasks = order[tied]
-            order[tied] = tasks[np.lexsort((finish[tasks], start[tasks], arrivals[tied]))]
-    return order
+    # NumPy sorts values several times faster than it sorts indices. So each key holds a task's
+    # rounded arrival above its index, and the few tasks that rounding leaves tied are put right.
+    index_bits = len(arrival).bit_length()
+    keys = sort_keys(arrival, arrival.min(), arrival.max(), index_bits)
+    keys.sort()
+    tied = strip_keys(keys, index_bits)
+    tasks = keys[tied]
+    ranks = [times[tasks] for times in (finish, start, arrival) if times is not None]
+    keys[tied] = tasks[np.lexsort(ranks)]
+    return keys

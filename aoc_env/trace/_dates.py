@@ -8,6 +8,7 @@ from aoc_env._checks import InputError
 from aoc_env.trace._cells import where
 from aoc_env.trace._date_text import DateColumn, day_number, likeliest_orders, utc_offset
 from aoc_env.trace._table import Fault, Table
+from aoc_env.trace._threads import in_threads
 
 
 def read_dates(
@@ -19,9 +20,8 @@ def read_dates(
     faults: list[Fault],
 ) -> dict[str, pl.Series]:
     """The columns of date-times. They share one order of day and month, and need a common zone."""
-    texts = {
-        role: DateColumn(column) for role, column in cells.items() if column.dtype == pl.String
-    }
+    written = [role for role in cells if cells[role].dtype == pl.String]
+    texts = in_threads(lambda role: DateColumn(cells[role]), written, len(table.cells))
     orders = (
         [date_order]
         if date_order
@@ -37,10 +37,11 @@ def read_dates(
                 f"{table.cell(position, role)}: {table.text(position, role)} does not show which "
                 f"is the day and which the month; give --date-order {' or '.join(orders)}"
             )
-    read = {
-        role: texts[role].read(orders[0]) if role in texts else _typed_dates(cells[role])
-        for role in cells
-    }
+    read = in_threads(
+        lambda role: texts[role].read(orders[0]) if role in texts else _typed_dates(cells[role]),
+        cells,
+        len(table.cells),
+    )
     times = {role: values for role, (values, _) in read.items()}
     is_zoned = beside_epoch or any(
         (has_zone & values.is_not_null()).any() for values, has_zone in read.values()

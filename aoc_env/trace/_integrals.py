@@ -1,4 +1,4 @@
-"""Compiled passes over one source's tasks, which are in order of arrival.
+"""Compiled passes over tasks. Once sorted, they are one source's, in order of arrival.
 
 Times are int64 or float64. They are subtracted before they become floats, which keeps nanoseconds.
 """
@@ -13,6 +13,29 @@ from aoc_env._jit import kernel
 
 Times = NDArray[Any]
 Indices = NDArray[np.int64]
+
+
+@kernel
+def sort_keys(times: Times, least: float, most: float, index_bits: int) -> Indices:
+    """Each time's place between `least` and `most` in the high bits, and its index in the low."""
+    keys, span = np.empty(len(times), np.int64), max(float(most - least), 1e-300)
+    steps = float(1 << (62 - index_bits))
+    for task in range(len(times)):
+        keys[task] = int((times[task] - least) / span * steps) << index_bits | task
+    return keys
+
+
+@kernel
+def strip_keys(keys: Indices, index_bits: int) -> NDArray[np.bool_]:
+    """Cut sorted keys down to their indices, and tell which shared a place with a neighbour."""
+    tied, previous = np.zeros(len(keys), np.bool_), -1
+    for position in range(len(keys)):
+        place = keys[position] >> index_bits
+        keys[position] -= place << index_bits
+        if place == previous:
+            tied[position - 1] = tied[position] = True
+        previous = place
+    return tied
 
 
 @kernel
@@ -94,9 +117,12 @@ def soft_penalty(
 
 
 @kernel
-def group(values: Times, groups: NDArray[np.uint32], bounds: Indices) -> Times:
-    """A counting sort: the values of group g, in their order, go to bounds[g]:bounds[g + 1]."""
-    grouped, free = np.empty_like(values), bounds.copy()
+def group(values: Times, groups: NDArray[np.uint32], bounds: Indices, grouped: Times) -> Times:
+    """A counting sort: the values of group g, in their order, go to bounds[g]:bounds[g + 1].
+
+    The caller allocates `grouped`: NumPy asks for huge pages, which speed up random access.
+    """
+    free = bounds.copy()
     for row in range(len(values)):
         grouped[free[groups[row]]] = values[row]
         free[groups[row]] += 1

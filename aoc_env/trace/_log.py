@@ -5,10 +5,8 @@ import os
 import re
 import reprlib
 import unicodedata
-from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -24,13 +22,10 @@ from aoc_env.trace._integrals import Indices, Times, group
 from aoc_env.trace._readers import read_file, read_frame
 from aoc_env.trace._report import Report, combine, why_missing
 from aoc_env.trace._table import Fault, Table
+from aoc_env.trace._threads import in_threads
 from aoc_env.trace._units import NANOSECONDS, Duration, converted, parse_deadline, unit_named
 
 _ONLY_SOURCE = "all"
-_ROWS_WORTH_A_THREAD = 20_000
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def measure_log(
@@ -82,7 +77,7 @@ def measure_log(
         size = converted(size, given_in, clock.unit)
         ticks = converted(ticks, given_in, "ns") if clock.in_nanoseconds else size
     curves, gaps = _curves(table, clock, names, codes, good, ticks)
-    sources = dict(zip(curves, _each(Curves.measure, curves.values(), len(good)), strict=True))
+    sources = in_threads(lambda name: curves[name].measure(), curves, len(good))
     reasons = {name: why_missing(result, gaps.get(name)) for name, result in sources.items()}
     return Report(
         overall=combine(sources.values(), partial=False),
@@ -106,6 +101,12 @@ def _sources(table: Table) -> tuple[list[str], pl.Series]:
     spellings, spelled = factorized(table.cells["source"])
     meant = [unicodedata.normalize("NFC", text.strip(SPACES)) for text in spellings]
     names = sorted(set(meant) - {""}, key=_natural_order)
+    alike: dict[str, str] = {}
+    for name in names:
+        twin = alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if twin != name:
+            table.notes.append(f"names as alike as {twin!r} and {name!r} count as two sources")
+            break
     index = {name: place for place, name in enumerate(names)}
     codes = pl.Series([index.get(name) for name in meant], dtype=pl.UInt32)
     return names, codes.gather(spelled)
@@ -156,9 +157,10 @@ def _curves(
     bounds: Indices = np.append(0, np.bincount(groups, minlength=len(names)).cumsum())
 
     def grouped(role: str) -> Times:
-        return group(clock.times[role].fill_null(0).to_numpy(), groups, bounds)
+        values = clock.times[role].fill_null(0).to_numpy()
+        return group(values, groups, bounds, np.empty_like(values))
 
-    times = dict(zip(clock.times, _each(grouped, clock.times, len(good)), strict=True))
+    times = in_threads(grouped, clock.times, len(good))
     gaps = dict.fromkeys(names, "the log has no start column (see --start)")
     if "start" in times:
         unstarted = (finished & clock.times["start"].is_null()).arg_true()
@@ -178,14 +180,5 @@ def _curves(
     tasks = np.diff(bounds)[: len(names)] + lost
     if dropped := [names[code][:60] for code in np.flatnonzero(tasks == 0)]:
         table.notes.append(f"sources left out for having only bad rows: {reprlib.repr(dropped)}")
-    kept = np.flatnonzero(tasks).tolist()
-    curves = zip(kept, _each(curves_of, kept, len(good)), strict=True)
-    return {names[code]: each for code, each in curves}, gaps
-
-
-def _each(work: Callable[[Item], Result], items: Collection[Item], rows: int) -> list[Result]:
-    """Work through the items, on as many threads as Polars has if they are large enough."""
-    if rows < _ROWS_WORTH_A_THREAD * len(items):
-        return list(map(work, items))
-    with ThreadPoolExecutor(pl.thread_pool_size()) as pool:
-        return list(pool.map(work, items))
+    curves = in_threads(curves_of, np.flatnonzero(tasks).tolist(), len(good))
+    return {names[code]: each for code, each in curves.items()}, gaps

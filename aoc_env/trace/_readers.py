@@ -3,11 +3,14 @@
 import itertools
 import json
 import re
+import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from aoc_env._checks import InputError
@@ -79,7 +82,12 @@ def read_frame(frame: Any, wanted: Wanted) -> Table:
 def _series(column: Any) -> pl.Series:
     """Convert through NumPy or text, because Polars' own conversion from pandas needs PyArrow."""
     if not hasattr(column, "iloc"):
-        return pl.Series(column, strict=False)
+        if isinstance(column, np.ndarray) and column.dtype.kind in "Mm":
+            column = column.astype(f"{column.dtype.kind}8[ns]")
+        try:
+            return pl.Series(values=column, strict=False)
+        except (TypeError, ValueError):
+            raise InputError(f"a column must be a sequence, got {reprlib.repr(column)}") from None
     if getattr(column.dtype, "tz", None):
         return pl.Series(
             column.dt.tz_convert(None).dt.as_unit("ns").to_numpy()
@@ -108,8 +116,9 @@ def _read_json_lines(content: _text.Content, lines: list[str], wanted: Wanted) -
             yield [None if value is None else str(value) for value in values]
 
     table = None
-    # Polars would round the decimals of an epoch time, and it stops at NaN or at a broken line.
-    if not any(re.search(r":\s*\d{9,}\.\d{4}", line) for line in lines):
+    # Polars rounds an epoch time's decimals to a float, and it stops at NaN or at a broken line.
+    epochs = re.findall(r":\s*(\d{9,}\.\d+)", "".join(lines))
+    if all(Decimal(repr(float(number))) == Decimal(number) for number in epochs):
         with suppress(pl.exceptions.ComputeError), _text.open_text(content) as file:
             frame = pl.scan_ndjson(file.buffer, schema=dict.fromkeys(names, pl.String))
             table = collect(frame, names, places)

@@ -9,7 +9,7 @@ from contextlib import suppress
 import polars as pl
 
 from aoc_env._checks import InputError
-from aoc_env.trace._cells import MISSING, tidy
+from aoc_env.trace._cells import MISSING, SPACES
 from aoc_env.trace._columns import Wanted, find_columns
 from aoc_env.trace._table import Table, collect, gather
 from aoc_env.trace._text import Content, Header, find_header, open_text
@@ -21,16 +21,19 @@ def read_separated(
     header = find_header(lines, wanted)
     places = find_columns(header.names, wanted)
     # One column more than the header has catches the rows that are too long.
-    broken = tidy(pl.nth(len(header.names))).is_not_null()
+    broken = pl.nth(len(header.names)).str.strip_chars(SPACES).str.len_bytes() > 0
     table = None
     # Polars takes neither a stray quotation mark nor a space beside one.
     if not any(f'{header.separator} "' in line for line in lines):
-        for scan in (
-            lambda: _scan_typed(content, header, places, decimal),
-            lambda: _scan(content, header),
-        ):
+        for typed in (True, False):
             with suppress(pl.exceptions.ComputeError):
-                table = table or collect(scan(), header.names, places, broken)
+                frame = (
+                    _scan_typed(content, header, places, decimal)
+                    if typed
+                    else _scan(content, header)
+                )
+                table = collect(frame, header.names, places, broken)
+                break
     if table is None:
         frame = gather(_records(content, header), len(header.names) + 1)
         table = collect(frame, header.names, places, broken)

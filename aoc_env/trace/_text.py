@@ -41,7 +41,7 @@ def estimate_lines(path: Path) -> int:
 
 def as_utf8(path: Path, head: bytes, encoding: str | None, notes: list[str]) -> Content:
     encoding = marked_encoding(head) or encoding
-    if encoding is None and b"\0" in head[:512]:
+    if encoding is None and head[:512].count(0) > 2:
         raise InputError(f"{path} is not CSV, TSV, JSON Lines or Parquet")
     if encoding in (None, "utf-8-sig") and _is_utf8(path) and not _ends_lines_with_cr(head):
         return path

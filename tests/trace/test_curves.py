@@ -130,6 +130,7 @@ def test_undefined_figures_are_nan():
         (([0, 5], [1, 6], 3, [0, 4]), "index 1 has its start before its arrival"),
         (([0, 5], [1, 6], 3, [0, None]), "index 1 has a finish but no start"),
         (([0, math.nan], [1, 4]), "index 1 has no arrival"),
+        (([EPOCH_NS], [float(EPOCH_NS)]), "floats cannot hold"),
         (([0], [math.inf]), "infinite finish"),
         (([0, 1], [1]), "arrival has 2 tasks but finish has 1"),
         ((["a"], [1]), "arrival must be a flat array"),

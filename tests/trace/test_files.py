@@ -286,6 +286,25 @@ def test_a_broken_json_line_is_a_bad_row(read, line):
     assert_is_the_log(read(content, skip_bad_rows=True))
 
 
+def test_a_dictionary_of_arrays():
+    times = np.array([0, 1, 3], "datetime64[s]")
+    assert trace.measure_log({"arrival": times[:2], "finish": times[1:]}).overall.aoi == 2
+    with pytest.raises(InputError, match="must be a sequence"):
+        trace.measure_log({"arrival": 1, "finish": 2})
+
+
+def test_names_that_look_alike_stay_apart_with_a_note(read):
+    report = read(CLEAN.replace("Zürich", "ZÜRICH", 1))
+    assert len(report.sources) == 3
+    assert "'ZÜRICH' and 'Zürich'" in report.notes[0]
+
+
+def test_the_arrival_can_serve_as_the_start(read):
+    # Task 1 is computed from time 1. It is overdue from 4 to 6, when the late ratio is 1.
+    result = read("arrival,finish\n0,4\n1,6\n", 3, start="arrival").overall
+    assert (result.aoi, result.soft_aoc) == (5, 6)
+
+
 def test_surprises_far_down_a_file(read):
     lines = ["arrival,finish", *(f"{2 * task},{2 * task + 1}" for task in range(30_000))]
     report = read("\n".join([*lines, "60000,NA", "60000, 60001.5"]), 1)
