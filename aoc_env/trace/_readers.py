@@ -42,7 +42,7 @@ def read_file(path: Path, wanted: Wanted, encoding: str | None, decimal: str | N
     try:
         if head.startswith(b"PAR1"):
             return read_frame(pl.scan_parquet(path.absolute(), glob=False), wanted)
-        require_room(_text.estimate_lines(path), "about ")
+        require_room(_text.estimate_lines(path), path.stat().st_size)
         notes: list[str] = []
         content = _text.as_utf8(path.absolute(), head, encoding, notes)
         lines = _text.first_lines(content)

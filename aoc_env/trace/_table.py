@@ -11,7 +11,7 @@ from aoc_env._checks import InputError, require_memory
 from aoc_env.trace._cells import tidy
 
 MAX_ROWS = 100_000_000
-_BYTES_PER_ROW = 200
+_BYTES_PER_ROW = 170  # At the peak, besides the text of a file.
 
 
 class Fault(NamedTuple):
@@ -56,7 +56,7 @@ def collect(
             columns[role] = columns[role].dt.total_nanoseconds()
             names[place] += " (ns)"
     cells = frame.select(**columns, broken=False if broken is None else broken).collect()
-    require_room(len(cells), bytes_per_row=0)
+    _require_row_limit(len(cells))
     table = Table(cells.with_row_index(), {role: names[place] for role, place in places.items()})
 
     # Only a row without an arrival can be empty, so most files need no look at the other columns.
@@ -95,10 +95,15 @@ def gather(records: Iterable[Sequence[str | None]], width: int) -> pl.LazyFrame:
     return pl.concat(parts).lazy()
 
 
-def require_room(rows: int, about: str = "", bytes_per_row: int = _BYTES_PER_ROW) -> None:
-    # An estimate gets some leeway; the exact count follows once the file is read.
+def require_room(rows: int, text_bytes: int = 0) -> None:
+    """Refuse a log before reading it. The rows of a text file are an estimate, given leeway."""
+    about = "about " if text_bytes else ""
+    _require_row_limit(rows, about)
+    require_memory(f"a log of {about}{rows:,} rows", rows * _BYTES_PER_ROW + text_bytes)
+
+
+def _require_row_limit(rows: int, about: str = "") -> None:
     if rows > MAX_ROWS * (1.05 if about else 1):
         raise InputError(
             f"the log has {about}{rows:,} rows and the limit is {MAX_ROWS:,}; split it by source"
         )
-    require_memory(f"a log of {about}{rows:,} rows", rows * bytes_per_row)
