@@ -106,6 +106,7 @@ SAVED = {
     "empty rows": "".join([*LINES[:3], "\n", ",,,\n", "  \n", *LINES[3:], "\n"]),
     "unsorted": "".join([LINES[0], *LINES[:0:-1]]),
     "header case": text(header=(" Device ID", "SUBMIT_TIME ", "startedAt", '"Finish\n(ms)"')),
+    "NUL padding": CLEAN.replace("NA,", "NA\0,", 1),
     "decomposed": CLEAN.replace("ü", "u\u0308", 2),
     **{gap: text(gap=gap) for gap in ("NA", "n/a", "NaN", "null", "-", " ", "#N/A")},
     **{
