@@ -1,5 +1,6 @@
 """A transmitter and a computational node in continuous time: two queues, one after the other."""
 
+from aoc_env.tandem.design import best_arrival_rate, frontier
 from aoc_env.tandem.expressions import general_expressions
 from aoc_env.tandem.formulas import aoi, hard_aoc_approx, late_share, soft_aoc, throughput
 from aoc_env.tandem.simulation import simulate
@@ -10,11 +11,13 @@ __all__ = [
     "Constant",
     "ConvergenceError",
     "aoi",
+    "best_arrival_rate",
+    "frontier",
     "general_expressions",
     "hard_aoc_approx",
     "late_share",
     "simulate",
-    "solve",
     "soft_aoc",
+    "solve",
     "throughput",
 ]

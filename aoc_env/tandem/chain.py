@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.sparse.linalg import LinearOperator, bicgstab
+from scipy.sparse.linalg import LinearOperator, lgmres
 from scipy.special import roots_legendre
 
 from aoc_env.tandem.times import Floats, Tandem, Time
 
-MOST_ITERATIONS = 2000
+# Grid cells times steps of the chain, for one linear system. This many take under a minute.
+MOST_WORK = 400_000_000
+MOST_STEPS = 10_000
+RESTART = 30
 
 
 class Grid(NamedTuple):
@@ -131,5 +134,8 @@ def _solve(apply: Callable[[Floats], Floats], right: Floats, residual: float) ->
     operator = LinearOperator(
         (right.size,) * 2, lambda flat: apply(flat.reshape(right.shape)).ravel(), dtype=float
     )
-    solution, failed = bicgstab(operator, right.ravel(), rtol=residual, maxiter=MOST_ITERATIONS)
+    restarts = min(MOST_STEPS, MOST_WORK // right.size) // RESTART
+    solution, failed = lgmres(
+        operator, right.ravel(), rtol=residual, inner_m=RESTART, maxiter=restarts
+    )
     return None if failed else solution.reshape(right.shape)

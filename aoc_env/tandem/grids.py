@@ -7,12 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from aoc_env.tandem.chain import Grid
+from aoc_env.tandem.chain import MOST_WORK, Grid
 from aoc_env.tandem.times import TIE, Floats, Tandem, Time
 
-MOST_CELLS = 2_000_000
-# The iterations grow as 1/(1 − load). This many cells times that take about a minute.
-MOST_EFFORT = 15_000_000
+MOST_CELLS = 1_000_000
 Reach = tuple[float, float]  # the largest U_t and U_c on a grid
 
 
@@ -23,7 +21,12 @@ def grid_for(step: float, reach: Reach) -> Grid:
 
 def finest_step(tandem: Tandem, reach: Reach) -> float:
     """The least step that is affordable."""
-    cells = min(MOST_CELLS, MOST_EFFORT * (1 - tandem.load))
+    # A linear system takes a few times as many steps of the chain as it has strides across.
+    strides = max(
+        extent / math.sqrt(gap.variance + service.variance + (gap.mean - service.mean) ** 2)
+        for gap, service, extent in zip([tandem.arrival] * 2, tandem[1:3], reach, strict=True)
+    )
+    cells = min(MOST_CELLS, MOST_WORK / (8 * strides))
     return max(math.sqrt(reach[0] * reach[1] / cells), 5 * max(reach) / cells)
 
 
@@ -56,14 +59,16 @@ def choose_steps(tandem: Tandem, reach: Reach) -> tuple[Iterator[float], bool]:
     elif deadline:
         step = min(step, slack(tandem) / 2)
         least_unit = step / 3
-    unit = _common_unit(atoms + deadline, least_unit) if atoms + deadline else step
+    unit = _common_unit(atoms + deadline, least_unit) if any(atoms + deadline) else step
     if unit:
         return _refinements(unit, step), True
     if deadline and has_atoms(tandem):
         # Rounding must not carry a likely delay across the deadline.
         delays = np.add.outer(tandem.transmit.atoms, tandem.compute.atoms)
         step = min(step, max(np.abs(delays - tandem.deadline).min(), TIE * step))
-    return _refinements(deadline[0] if deadline else step, step), False
+    # A discrete value off the grid does more harm than a deadline off the grid.
+    unit = _common_unit(atoms, step / 2)
+    return _refinements(unit or step, step), False
 
 
 def _refinements(unit: float, first: float) -> Iterator[float]:
@@ -76,9 +81,9 @@ def _refinements(unit: float, first: float) -> Iterator[float]:
 
 def _common_unit(values: Sequence[float], least: float) -> float | None:
     """The longest time, of at least `least`, of which all the values are whole multiples."""
-    longest = max(values)
-    if longest == 0:
-        return least
+    longest = max(values, default=0)
+    if longest < least:
+        return None
     most_parts = int(longest / least)
     shares = [Fraction(value / longest).limit_denominator(most_parts + 1) for value in values]
     parts = math.lcm(*(share.denominator for share in shares))
@@ -97,7 +102,7 @@ def first_reach(tandem: Tandem, loss: float) -> Reach:
         wait = variation * service.mean * load / (1 - load)  # Kingman's approximation
         extents = (service.mean * 1.1**power for power in itertools.count(1))
         own = next(x for x in extents if tail_share(service, x) < loss or x > 1e9 * service.mean)
-        return own + wait * math.log(1 / loss)
+        return max(own + wait * math.log(1 / loss), 2 * service.mean)
 
     return reach(tandem.transmit), reach(tandem.compute)
 

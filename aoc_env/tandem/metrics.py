@@ -1,10 +1,6 @@
 """The five long-run quantities that every method gives."""
 
-from dataclasses import dataclass, fields
-
-import numpy as np
-
-from aoc_env.tandem.times import Floats
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,10 +12,3 @@ class Metrics:
     hard_aoc: float
     throughput: float
     late_share: float
-
-
-NAMES = tuple(field.name for field in fields(Metrics))
-
-
-def as_array(metrics: Metrics) -> Floats:
-    return np.array([getattr(metrics, name) for name in NAMES])

@@ -2,36 +2,32 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env._areas import age_area, penalty_area
-from aoc_env._checks import require_memory, whole_number
+from aoc_env._checks import InputError, require_memory, whole_number
 from aoc_env._jit import lean_kernel
 from aoc_env._statistics import ci95
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import TIE, Floats, Tandem, TimeLike, checked_tandem
+
+if TYPE_CHECKING:
+    from aoc_env.trace import Curves
 
 CHUNK = 2**14  # tasks drawn at a time: few enough to stay in the processor's cache
 BATCHES = 32
 # Each batch is summed in parts, whose correlation shows whether the batches are long enough.
 PARTS = 8
 MOST_CORRELATION = 0.4
-FEWEST_EVENTS = 1000
+FEWEST_VALID = 1000
+FEWEST_LATE = 300
 
 # The last task, with times counted from its arrival, so that a long run loses no precision.
-_LAST = np.dtype(
-    [(name, float) for name in ("clock", "sent", "finish", "valid_arrival", "finished", "late")]
-)
-_SUMS = np.dtype(
-    [
-        (name, float)
-        for name in ("tasks", "late", "time", "age", "penalty", "overrun")
-        + ("hard_time", "hard_age", "drops")
-    ]
-)
+_LAST = ("clock", "sent", "finish", "valid_arrival", "finished", "late")
+_SUMS = ("tasks", "late", "time", "age", "penalty", "overrun", "hard_time", "hard_age", "drops")
 
 
 class TaskLog(NamedTuple):
@@ -54,6 +50,15 @@ class Simulation(Metrics):
     tasks: int
     deadline: float
     log: TaskLog | None = field(repr=False)
+
+    def curves(self) -> "Curves":
+        """The AoI and both AoCs over time, as `trace.curves` gives them. This needs the log."""
+        from aoc_env.trace import curves
+
+        if self.log is None:
+            raise InputError("the curves need the task log: call simulate with log=True")
+        deadline = max(self.deadline, math.ulp(0))  # which `curves` needs to be positive
+        return curves(self.log.arrival, self.log.finish, deadline, self.log.start)
 
 
 def simulate(
@@ -80,7 +85,7 @@ def simulate(
         require_memory(f"a log of tasks={tasks:,}", 24 * tasks)
     # A stream for each time, so that a change to one leaves the draws of the others alone.
     streams = list(zip(tandem[:3], np.random.default_rng(seed).spawn(3), strict=True))
-    last, sums = np.zeros(1, _LAST), np.zeros(BATCHES * PARTS, _SUMS)
+    last, sums = _records(1, _LAST), _records(BATCHES * PARTS, _SUMS)
     times = np.empty((3, tasks if log else 0))
     for done in range(0, tasks, CHUNK):
         count = min(CHUNK, tasks - done)
@@ -88,13 +93,17 @@ def simulate(
         _serve(gaps, transmits, computes, tandem.deadline, tasks, last, sums, times)
     means, half_widths = _estimates(sums)
     return Simulation(
-        *means,
-        ci95=Metrics(*half_widths),
+        **vars(means),
+        ci95=half_widths,
         caveats=_caveats(tandem, sums),
         tasks=tasks,
         deadline=tandem.deadline,
         log=TaskLog(*times) if log else None,
     )
+
+
+def _records(count: int, names: tuple[str, ...]) -> NDArray[Any]:
+    return np.zeros(count, [(name, float) for name in names])
 
 
 @lean_kernel
@@ -155,7 +164,7 @@ def _half_width(errors: Floats) -> float:
     return ci95(errors.reshape(BATCHES, PARTS).mean(axis=1))
 
 
-def _estimates(sums: NDArray[Any]) -> tuple[list[float], list[float]]:
+def _estimates(sums: NDArray[Any]) -> tuple[Metrics, Metrics]:
     """The five metrics and their half-widths, by batch means."""
     aoi, aoi_errors = _ratio(sums["age"], sums["time"])
     soft, _ = _ratio(sums["age"] + sums["penalty"], sums["time"])
@@ -166,13 +175,13 @@ def _estimates(sums: NDArray[Any]) -> tuple[list[float], list[float]]:
     # batch means would miss that. The weight has mean 1 and variance 1: hence the two terms.
     _, settled_errors = _ratio(sums["age"] + late * sums["overrun"], sums["time"])
     carried = late_errors * _ratio(sums["overrun"], sums["time"])[0]
-    return [aoi, soft, hard, throughput, late], [
+    return Metrics(aoi, soft, hard, throughput, late), Metrics(
         _half_width(aoi_errors),
         math.hypot(_half_width(settled_errors + carried), _half_width(carried)),
         _half_width(hard_errors),
         _half_width(throughput_errors),
         _half_width(late_errors),
-    ]
+    )
 
 
 def _caveats(tandem: Tandem, sums: NDArray[Any]) -> tuple[str, ...]:
@@ -181,11 +190,12 @@ def _caveats(tandem: Tandem, sums: NDArray[Any]) -> tuple[str, ...]:
         for name, time in zip(tandem._fields, tandem[:3], strict=False)
         if time.heavy_tailed
     ]
-    valid = int(sums["tasks"].sum() - sums["late"].sum())
-    if valid < FEWEST_EVENTS:
-        caveats.append(
-            f"only {valid} tasks met the deadline, too few for a sound interval of the hard AoC"
-        )
+    late = int(sums["late"].sum())
+    valid = int(sums["tasks"].sum()) - late
+    if valid < FEWEST_VALID:
+        caveats.append(f"{valid} tasks met the deadline, too few for the hard AoC's interval")
+    if late < FEWEST_LATE and tandem.deadline < math.inf:
+        caveats.append(f"{late} tasks were late, too few for the late share's interval")
     mean, errors = _ratio(sums["age"], sums["time"])
     # Rounding errors, which are all that constant times leave, are no sign of a short run.
     if errors.std() > 1e-9 * mean and errors[1:] @ errors[:-1] > MOST_CORRELATION * errors @ errors:

@@ -9,7 +9,7 @@ import numpy as np
 from aoc_env._checks import InputError
 from aoc_env.tandem import grids
 from aoc_env.tandem.chain import Chain, total
-from aoc_env.tandem.metrics import NAMES, Metrics
+from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import Floats, Tandem, TimeLike, checked_tandem, is_number
 
 TOLERANCE = 2e-3
@@ -26,6 +26,7 @@ class Solution(Metrics):
 
     `paper` holds the paper's G/G/1-G/G/1 formulas, evaluated on the joint law of the two system
     times. That law is `joint`: `joint[i, j]` is the probability of (U_t, U_c) near (i, j) · `step`.
+    It comes from the finest grid, without extrapolation, so its own error goes as step².
     """
 
     error: Metrics
@@ -80,9 +81,10 @@ def _refine(tandem: Tandem, reach: grids.Reach, tolerance: float) -> Solution | 
         if law is None:
             break
         lost = grids.edge_shares(tandem, chain.grid, law)
-        if count == 1 and lost.max() > tolerance / 4:
-            rows, columns = np.array(chain.grid.shape) * step
-            grown = np.where(lost > tolerance / 4, (1.3 * rows, 1.3 * columns), reach)
+        # Starting again is cheap on the first grid, so that one is held to more.
+        short = lost > tolerance / (4 if count == 1 else 3)
+        if short.any():
+            grown = np.where(short, 1.3 * step * np.array(law.shape), reach)
             return float(grown[0]), float(grown[1])
         level = _measure(tandem, chain, law, _lateness(tandem, chain, whole_point), residual)
         if level is None:
@@ -108,7 +110,11 @@ def _lateness(tandem: Tandem, chain: Chain, whole_point: bool) -> Floats:
     beyond = (chain.grid.points - tandem.deadline) / chain.grid.step
     if not grids.can_be_valid(tandem):
         return np.ones_like(beyond)
-    return (beyond > 0.5).astype(float) if whole_point else np.clip(beyond + 0.5, 0, 1)
+    if whole_point:
+        return (beyond > 0.5).astype(float)
+    # A point stands for a triangle that reaches to its neighbours.
+    beyond = np.clip(beyond, -1, 1)
+    return 0.5 + beyond - beyond * np.abs(beyond) / 2
 
 
 def _measure(
@@ -117,7 +123,7 @@ def _measure(
     """AoI, Θ_soft, Θ_hard, 1 − ε_w and the paper's AoI, Θ_soft and Θ_hard, on one grid."""
     points, mean_gap = chain.grid.points, tandem.arrival.mean
     delay = total(law)
-    valid = delay @ (1 - late)
+    valid = float(delay @ (1 - late))
     half_gap = tandem.arrival.second_moment / (2 * mean_gap)
 
     def aoi(previous: Floats) -> float:
@@ -135,8 +141,9 @@ def _measure(
             return None
         # E[Z²; valid] / 2 = E[Z; late] E[X] + E[X²] / 2, as both sides add up the same gaps.
         # So the first moment of Z is all that the general expression needs.
-        hard = half_gap + total(since) @ (late * mean_gap + (1 - late) * points)
-        paper_hard = half_gap + (delay @ ((1 - late) * points) + (1 - valid) * mean_gap) / valid
+        hard = half_gap + float(total(since) @ (late * mean_gap + (1 - late) * points))
+        valid_delay = float(delay @ ((1 - late) * points))
+        paper_hard = half_gap + (valid_delay + (1 - valid) * mean_gap) / valid
     return np.array(
         [true_aoi, true_aoi + penalty, hard, valid, paper_aoi, paper_aoi + penalty, paper_hard]
     )
@@ -148,9 +155,7 @@ def _solution(tandem: Tandem, best: Floats, error: Floats, step: float, law: Flo
         hard = paper_hard = math.inf
     valid = min(valid, 1.0)
     tail = valid / tandem.arrival.mean, 1 - valid
-    errors = error[[0, 1, 2, 3, 3]] / [
-        tandem.arrival.mean if n == "throughput" else 1 for n in NAMES
-    ]
+    errors = np.insert(error[:4], 3, error[3] / tandem.arrival.mean)
     return Solution(
         *(aoi, soft, hard, *tail),
         error=Metrics(*errors.tolist()),
@@ -163,7 +168,7 @@ def _solution(tandem: Tandem, best: Floats, error: Floats, step: float, law: Flo
 def _failure(tandem: Tandem, tolerance: float) -> ConvergenceError:
     services = {"transmit": tandem.transmit, "compute": tandem.compute}
     causes = [
-        f"the {name} time has a heavy tail"
+        f"the {name} time has a long tail"
         for name, time in services.items()
         if grids.tail_share(time, 30 * time.mean) > tolerance / 8
     ]

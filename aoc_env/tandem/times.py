@@ -189,6 +189,7 @@ def _from_scipy(name: str, given: Any) -> Time:
     if hasattr(given, "pmf") and given.pmf(given.median()) > 0:
         quantile = given.ppf if classic else given.icdf
         atoms = tuple(np.unique(quantile(np.linspace(1e-4, 1 - 1e-4, 1000))).tolist())
+    kurtosis = given.stats(moments="k") if classic else given.kurtosis()
     family = getattr(getattr(given, "dist", given), "name", "")
     return Time(
         mean,
@@ -200,5 +201,5 @@ def _from_scipy(name: str, given: Any) -> Time:
         exponential=family in ("expon", "gamma", "erlang", "weibull_min")
         and least == 0
         and math.isclose(variance, mean**2, rel_tol=1e-12),
-        heavy_tailed=not -3 < (given.stats("k") if classic else given.kurtosis()) < HEAVY_KURTOSIS,
+        heavy_tailed=not -3 < kurtosis < HEAVY_KURTOSIS,
     )
