@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
-from scipy.sparse.linalg import LinearOperator, lgmres
 from scipy.special import roots_legendre
 
 from aoc_env.tandem.times import Floats, Tandem, Time
@@ -18,7 +17,6 @@ from aoc_env.tandem.times import Floats, Tandem, Time
 # Grid cells times steps of the chain, for one linear system. This many take under a minute.
 MOST_WORK = 400_000_000
 MOST_STEPS = 10_000
-RESTART = 30
 
 
 class Grid(NamedTuple):
@@ -130,12 +128,38 @@ def _add(law: Floats, kernel: Floats) -> Floats:
 
 
 def _solve(apply: Callable[[Floats], Floats], right: Floats, residual: float) -> Floats | None:
-    """The x with apply(x) = right, or None if it is not found."""
-    operator = LinearOperator(
-        (right.size,) * 2, lambda flat: apply(flat.reshape(right.shape)).ravel(), dtype=float
-    )
-    restarts = min(MOST_STEPS, MOST_WORK // right.size) // RESTART
-    solution, failed = lgmres(
-        operator, right.ravel(), rtol=residual, inner_m=RESTART, maxiter=restarts
-    )
-    return None if failed else solution.reshape(right.shape)
+    """The x with apply(x) = right, by van der Vorst's BiCGSTAB, or None if it is not found.
+
+    SciPy's solvers take inner products on BLAS threads, which wait on each other for far longer
+    than the work takes when another process has a core.
+    """
+
+    def dot(one: Floats, other: Floats) -> float:
+        return float(np.einsum("ij,ij->", one, other))
+
+    goal = residual**2 * dot(right, right)
+    # Any vector will do that the residuals are not orthogonal to; constant times make `right` so.
+    shadow = np.random.default_rng(0).standard_normal(right.shape)
+    solution, left, direction = np.zeros_like(right), right.copy(), right.copy()
+    for _ in range(min(MOST_STEPS, MOST_WORK // right.size) // 2):
+        overlap, image = dot(shadow, left), apply(direction)
+        slope = dot(shadow, image)
+        if slope == 0:
+            break
+        solution += overlap / slope * direction
+        left -= overlap / slope * image
+        if dot(left, left) <= goal:
+            # The running residual can drift from the true one; if so, start again from here.
+            left = right - apply(solution)
+            if dot(left, left) <= 100 * goal:
+                return solution
+            direction = left.copy()
+            continue
+        left_image = apply(left)
+        weight = dot(left_image, left) / dot(left_image, left_image)
+        if weight == 0:
+            break
+        solution += weight * left
+        left -= weight * left_image
+        direction = left + dot(shadow, left) / (slope * weight) * (direction - weight * image)
+    return None

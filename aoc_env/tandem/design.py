@@ -146,6 +146,7 @@ class _Search:
         return float(formulas.throughput(*rates, self.tandem.deadline))
 
     def _design(self, load: float) -> Design:
+        load = float(load)
         tandem = self.tandem.at_load(load)
         if self.closed_form and tandem.rates:
             formula = formulas.soft_aoc if self.objective == "soft" else formulas.hard_aoc_approx

@@ -35,6 +35,12 @@ def has_atoms(tandem: Tandem) -> bool:
     return bool(tandem.transmit.atoms and tandem.compute.atoms)
 
 
+def has_edge(time: Time) -> bool:
+    """Whether the time has a density that starts after 0, or ends."""
+    far = np.array([time.mean + 6 * math.sqrt(time.variance)])
+    return not time.atoms and (time.least > 0 or time.survival(far)[0] == 0)
+
+
 def slack(tandem: Tandem) -> float:
     """How far the deadline lies above the least possible delay."""
     return tandem.deadline - tandem.transmit.least - tandem.compute.least

@@ -92,6 +92,8 @@ def simulate(
         gaps, transmits, computes = (time.sample(stream, count) for time, stream in streams)
         _serve(gaps, transmits, computes, tandem.deadline, tasks, last, sums, times)
     means, half_widths = _estimates(sums)
+    if tasks < len(sums):  # an empty part would pass for one without error
+        half_widths = Metrics(*[math.nan] * 5)
     return Simulation(
         **vars(means),
         ci95=half_widths,

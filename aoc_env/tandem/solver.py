@@ -50,8 +50,8 @@ def solve(
     `tolerance`. If that takes too large a grid, this raises `ConvergenceError`.
     """
     tandem = checked_tandem(arrival, transmit, compute, deadline)
-    if not (is_number(tolerance) and 1e-6 <= tolerance <= 0.1):
-        raise InputError(f"tolerance must be from 1e-06 to 0.1, got {tolerance!r}")
+    if not (is_number(tolerance) and 1e-5 <= tolerance <= 0.1):
+        raise InputError(f"tolerance must be from 1e-05 to 0.1, got {tolerance!r}")
     reach = grids.first_reach(tandem, tolerance / 8)
     while True:
         outcome = _refine(tandem, reach, tolerance)
@@ -68,12 +68,13 @@ def _refine(tandem: Tandem, reach: grids.Reach, tolerance: float) -> Solution | 
     # there needs, adds a term in step.
     whole_point = aligned and grids.has_atoms(tandem)
     powers = (0, 1, 2) if whole_point else (0, 2)
-    # Off the grid, the error is irregular and two estimates may agree by chance: take a third.
-    compared = 2 if aligned else 3
+    # A value or a density's edge off the grid makes the error irregular, so that two estimates
+    # may agree by chance: take a third.
+    compared = 2 if aligned and not any(map(grids.has_edge, tandem[:3])) else 3
     steps = list(itertools.takewhile(lambda step: step >= finest, choices))
     if len(steps) < len(powers) + compared - 1:
         raise _failure(tandem, tolerance)
-    residual = max(1e-7 * tolerance, 1e-12)
+    residual = 1e-7 * tolerance  # slow chains magnify it ten thousand times and more
     levels, estimates = [], []
     for count, step in enumerate(steps, 1):
         chain = Chain(tandem, grids.grid_for(step, reach))

@@ -147,7 +147,7 @@ def as_time(name: str, given: TimeLike) -> Time:
             mean,
             mean**2,
             0.0,
-            lambda generator, count: generator.exponential(mean, count),
+            lambda generator, count: mean * generator.standard_exponential(count),
             lambda times: np.exp(-times / mean),
             exponential=True,
         )

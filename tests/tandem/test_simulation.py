@@ -138,6 +138,10 @@ def test_curves_are_those_that_were_integrated():
         tandem.simulate(1, 2, 3, 0.5, tasks=500).curves()
 
 
+def test_a_handful_of_tasks_gives_no_interval():
+    assert np.isnan(values(tandem.simulate(1, 2, 3, 1, tasks=2).ci95)).all()
+
+
 def test_a_seed_fixes_the_run():
     first, again, other = (tandem.simulate(1, 2, 3, 1, tasks=1e4, seed=s).aoi for s in (1, 1, 2))
     assert first == again != other
