@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from aoc_env._checks import InputError, require_choice
 from aoc_env._dynamics import advance, is_late, observe, restart
-from aoc_env._jit import lean_kernel, parallel_kernel
+from aoc_env._jit import lean_kernel, parallel_kernel, thread_count
 from aoc_env._state import LANES, Array, Record, Records, State, allocate, rows
 from aoc_env.network import NOT_NEGATIVE, Network, per_source
 
@@ -156,7 +156,7 @@ def _step_in_parts(
 
 
 def useful_threads(sources: Records) -> int:
-    return sources.size * LANES // SOURCES_PER_THREAD if len(sources) > 1 else 1
+    return max(1, min(thread_count(), len(sources), sources.size * LANES // SOURCES_PER_THREAD))
 
 
 def step_many_copies(hubs: Records, sources: Records, *arguments: Any) -> int:
@@ -164,7 +164,6 @@ def step_many_copies(hubs: Records, sources: Records, *arguments: Any) -> int:
     if not _pool.acquire(blocking=False):
         return step_copies(hubs, sources, *arguments)
     try:
-        parts = min(numba.get_num_threads(), len(hubs), useful_threads(sources))
-        return _step_in_parts(parts, hubs, sources, *arguments)
+        return _step_in_parts(useful_threads(sources), hubs, sources, *arguments)
     finally:
         _pool.release()

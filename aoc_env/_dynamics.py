@@ -138,3 +138,9 @@ def observe(hub: Record, sources: Records, lane: Any, observation: Array, mask: 
         observation[COMPUTING * count + index] = source.computing[lane]
         mask[index] = can_schedule & (delay > 0)
     observation[len(observation) - 1], mask[count] = can_schedule, True
+
+
+@lean_kernel
+def task_delay(observation: Array, count: int, index: int) -> float:
+    """The delay of a source's waiting task in an observation of `count` sources, or 0."""
+    return float(observation[DELAY * count + index] * observation[HAS_TASK * count + index])

@@ -1,6 +1,7 @@
 """Numba compilation with an on-disk cache that notices a change to a callee."""
 
 import hashlib
+import os
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -11,6 +12,14 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _fingerprints: dict[str, str] = {}
+
+
+def thread_count() -> int:
+    """The cores to use, at most NUMBA_NUM_THREADS and OMP_NUM_THREADS."""
+    # Asking Numba's pool would start it, and that resets the thread count of torch.
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    cores = int(numba.config.NUMBA_NUM_THREADS)
+    return min(cores, max(int(limit), 1)) if limit.isdecimal() else cores
 
 
 def kernel(function: Function) -> Function:

@@ -34,7 +34,7 @@ def uniform(counters: NDArray[np.uint64], which: Any) -> float:
 
 def threshold(probability: ArrayLike) -> NDArray[np.int64]:
     """The value that a draw stays below with this probability."""
-    return np.ceil(np.asarray(probability) * DRAW_RANGE).astype(np.int64)
+    return np.asarray(np.ceil(np.multiply(probability, DRAW_RANGE)), np.int64)
 
 
 def first_counters(seeds: list[int]) -> NDArray[np.uint64]:

@@ -9,7 +9,7 @@ from aoc_env.network import Network
 
 def service_slots(network: Network) -> Array:
     """s_i: the mean number of slots for which a finished task keeps the others from deciding."""
-    attempts = 1 / np.array(network.transmit_rate)
+    attempts: Array = 1 / np.array(network.transmit_rate)
     if network.protocol == "pipelined":
         return attempts
     pauses = attempts - 1 if network.protocol == "release" else 0

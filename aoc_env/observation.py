@@ -17,7 +17,7 @@ def observation_size(num_sources: int) -> int:
     return BLOCKS * num_sources + 1
 
 
-def observation_space(num_sources: int) -> spaces.Box:
+def observation_space(num_sources: int) -> spaces.Box[Any]:
     high = np.ones(observation_size(num_sources), np.float32)
     view = Observation(high)
     view.aoc[:] = view.delay[:] = view.computing[:] = np.finfo(np.float32).max

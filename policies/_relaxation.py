@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from aoc_env._checks import TooLargeError
 from aoc_env._scales import cycle_slots, slot_value
 from aoc_env._state import Array
 from aoc_env.network import Network
@@ -30,6 +31,14 @@ def table_entries(network: Network) -> int:
     members = np.unique(source_classes(network), return_index=True)[1]
     ages, delays = age_caps(network, 3), own_delay_caps(network)
     return sum(ages[member] * count_states(network, [delays[member]]) for member in members)
+
+
+def require_small_tables(network: Network, advice: str = "") -> None:
+    if (entries := table_entries(network)) > MOST_ENTRIES:
+        raise TooLargeError(
+            f"the price relaxation of num_sources={network.num_sources} with these rates needs "
+            f"{entries:,} table entries, and the limit is {MOST_ENTRIES:,}{advice}"
+        )
 
 
 class Relaxation:

@@ -11,7 +11,7 @@ import numpy as np
 from aoc_env._batch import checked_actions
 from aoc_env._checks import InputError
 from aoc_env._dynamics import advance, observe
-from aoc_env._jit import kernel, lean_kernel
+from aoc_env._jit import kernel, lean_kernel, thread_count
 from aoc_env._state import HUB, LANES, SOURCE, Array, Record, Records, State, rows
 from aoc_env.network import Network
 from aoc_env.observation import BLOCKS, observation_size
@@ -43,7 +43,7 @@ def _compiled_player(policy: CompiledPolicy, state: State) -> Player:
         def play_group(group: int, length: int) -> None:
             run(rule, policy._table, memories, hubs, sources, totals, group, length)
 
-        with ThreadPoolExecutor(numba.get_num_threads()) as pool:
+        with ThreadPoolExecutor(thread_count()) as pool:
             for done in range(0, slots, chunk):
                 lengths = [min(chunk, slots - done)] * len(hubs)
                 list(pool.map(play_group, range(len(hubs)), lengths))

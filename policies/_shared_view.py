@@ -95,7 +95,8 @@ def _agree(network: Network, own_caps: list[int], shared_cap: int) -> float:
         """Values per role that sum to zero over the sources of each situation."""
         means = np.bincount(role_situation, players * values) / present
         # A situation that some view never reaches must stay free of charge.
-        return (values - means[role_situation]) * (present == network.num_sources)[role_situation]
+        complete = present == network.num_sources
+        return np.where(complete[role_situation], values - means[role_situation], 0.0)
 
     charges, scale = np.zeros(len(roles)), slot_value(network)
     for temperature in scale * _TEMPERATURES:

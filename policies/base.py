@@ -58,13 +58,16 @@ class Policy:
     def _reseed(self, seed: int | None) -> None:
         self.rng = np.random.default_rng(spawn_seeds(seed, "policy", 2))
 
-    def _for_run(self, network: Network, seed: int) -> Self:
-        """A copy whose own randomness is fixed by the run's seed."""
-        if network.num_sources != self.network.num_sources:
+    def _require_fit(self, network: Network) -> None:
+        if require_network(network).num_sources != self.network.num_sources:
             raise InputError(
                 f"this {type(self).__name__} is for num_sources={self.network.num_sources}, "
                 f"but the network has num_sources={network.num_sources}"
             )
+
+    def _for_run(self, network: Network, seed: int) -> Self:
+        """A copy whose own randomness is fixed by the run's seed."""
+        self._require_fit(network)
         fresh = copy.copy(self)
         fresh._reseed(seed)
         return fresh

@@ -18,7 +18,7 @@ from aoc_policies._rollout import player
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
-_FALSE_ALARM = 1e-4  # the chance that the drift test fires on a steady run
+_FALSE_ALARM = 1e-6  # the chance that the drift test fires on a steady run
 
 
 class Difference(NamedTuple):

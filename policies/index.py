@@ -4,15 +4,14 @@ import functools
 
 import numpy as np
 
-from aoc_env._checks import TooLargeError
-from aoc_env._dynamics import soft_penalty
+from aoc_env._dynamics import soft_penalty, task_delay
 from aoc_env._jit import lean_kernel
 from aoc_env._scales import service_slots
 from aoc_env._state import Array
 from aoc_env.network import Network
-from aoc_env.observation import AOC, DELAY, HAS_TASK, LATE_RATIO
+from aoc_env.observation import AOC, LATE_RATIO
 from aoc_policies._chain import expiring_delay
-from aoc_policies._relaxation import MOST_ENTRIES, Relaxation, cleared_relaxation, table_entries
+from aoc_policies._relaxation import Relaxation, cleared_relaxation, require_small_tables
 from aoc_policies._tuning import trial_cost
 from aoc_policies.base import CompiledPolicy, best_of
 
@@ -64,7 +63,7 @@ def benefit(table: Array, index: int, aoc: float, delay: float) -> float:
 def _highest_index(observation: Array, table: Array, memory: Array, scores: Array) -> int:
     count = len(scores)
     for index in range(count):
-        delay = observation[DELAY * count + index] * observation[HAS_TASK * count + index]
+        delay = task_delay(observation, count, index)
         penalty = soft_penalty(
             observation[LATE_RATIO * count + index], delay + 1.0, table[SOFT_DEADLINE]
         )
@@ -85,11 +84,7 @@ class Index(CompiledPolicy):
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
-        if (entries := table_entries(network)) > MOST_ENTRIES:
-            raise TooLargeError(
-                f"Index needs tables of {entries:,} entries for these num_sources="
-                f"{network.num_sources} and their rates, and the limit is {MOST_ENTRIES:,}"
-            )
+        require_small_tables(network)
         self._table = _best_table(network)
 
 

@@ -1,0 +1,92 @@
+"""What a training run is: its settings, and each algorithm's hyperparameters."""
+
+import dataclasses
+from typing import Any
+
+from aoc_agents.agent import UNROLLED
+from aoc_env._checks import InputError, require_choice, whole_number
+from aoc_env.network import NOT_NEGATIVE, POSITIVE, Network, Range, number
+
+_SHARED = {"num_envs": 256, "width": 32, "gamma": 0.95}
+# All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.
+_HYPERPARAMETERS: dict[str, dict[str, Any]] = {
+    "ppo": {
+        "learning_rate": 1e-2,
+        "n_steps": 32,
+        "batch_size": 2048,
+        "n_epochs": 2,
+        "gae_lambda": 0.5,
+        "ent_coef": 0.003,
+    },
+    "a2c": {"learning_rate": 1e-2, "n_steps": 4, "gae_lambda": 0.5, "ent_coef": 0.003},
+    "dqn": {
+        "learning_rate": 1e-2,
+        "gamma": 0.8,
+        "batch_size": 512,
+        "buffer_size": 100_000,
+        "learning_starts": 2048,
+        "train_freq": 2,
+        "target_update_interval": 10_000,
+    },
+}
+# The plain reward comes later, and a step is then one slot.
+_PLAIN: dict[str, dict[str, Any]] = {
+    "ppo": {
+        "learning_rate": 3e-3,
+        "gamma": 0.98,
+        "gae_lambda": 0.8,
+        "n_epochs": 4,
+        "ent_coef": 0.0,
+    },
+    "a2c": {"learning_rate": 3e-3, "gamma": 0.98, "gae_lambda": 0.8, "n_steps": 8},
+    "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
+}
+ALGORITHMS = tuple(_HYPERPARAMETERS)
+DEFAULT_STEPS = 3_000_000
+_SHARE: Range = ("from 0 to 1", lambda value: 0 <= value <= 1)
+_RANGES = {
+    "learning_rate": POSITIVE,
+    "gamma": _SHARE,
+    "gae_lambda": _SHARE,
+    "ent_coef": NOT_NEGATIVE,
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """All that fixes a run. Without a network, it trains a generalist on random ones."""
+
+    network: Network | None
+    algorithm: str
+    steps: int
+    seed: int
+    plain: bool
+    hyperparameters: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"network": self.network and self.network.to_dict()}
+
+
+def make_recipe(
+    network: Network | None,
+    algorithm: str = "ppo",
+    steps: float | None = None,
+    seed: int = 0,
+    plain: bool = False,
+    hyperparameters: dict[str, Any] | None = None,
+) -> Recipe:
+    """A checked recipe, with the defaults filled in."""
+    require_choice("algorithm", algorithm, ALGORITHMS)
+    if plain and network is None:
+        raise InputError("a generalist cannot be trained with plain=True")
+    chosen = _SHARED | _HYPERPARAMETERS[algorithm] | (_PLAIN[algorithm] if plain else {})
+    for name, value in (hyperparameters or {}).items():
+        require_choice(f"{algorithm} hyperparameter", name, chosen)
+        if name in _RANGES:
+            chosen[name] = number(name, value, _RANGES[name])
+        else:
+            chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
+    if whole_number("width", chosen["width"], 1, 1024) % UNROLLED:
+        raise InputError(f"width must be a multiple of {UNROLLED}, got {chosen['width']}")
+    steps = whole_number("steps", DEFAULT_STEPS if steps is None else steps, 1)
+    return Recipe(network, algorithm, steps, whole_number("seed", seed, 0), bool(plain), chosen)

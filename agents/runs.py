@@ -1,0 +1,148 @@
+"""Run folders and weight files. They hold JSON and arrays only, so nothing is unpickled."""
+
+import hashlib
+import importlib.metadata
+import json
+import os
+import platform
+import shutil
+import uuid
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from aoc_agents.agent import UNROLLED, Agent, layer_shapes
+from aoc_agents.recipes import Recipe, make_recipe
+from aoc_env._checks import InputError, require_choice
+from aoc_env._files import read_text, to_json, write_atomically, write_json
+from aoc_env._state import Array
+from aoc_env.network import Network
+from aoc_env.scenarios import SCENARIOS
+
+FORMAT_VERSION = 1
+SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
+PRETRAINED = (*SCENARIOS, "generalist")
+WEIGHTS = Path(__file__).parent / "weights"
+_LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+
+
+def load(path: str | os.PathLike[str]) -> Agent:
+    """The agent of a run folder, or of its weight file alone."""
+    file = Path(path)
+    if not file.is_file():
+        read_recipe(file)
+        file /= AGENT
+    weights, notes = read_arrays(file)
+    try:
+        width = len(weights["encode.bias"])
+        for name, shape in layer_shapes(width).items():
+            if (
+                weights[name].shape != shape
+                or width % UNROLLED
+                or not np.isfinite(weights[name]).all()
+            ):
+                raise ValueError(f"{name} is not a finite array of shape {shape}")
+        return Agent(weights, _recipe(notes["recipe"]).network)
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(file, error) from None
+
+
+def pretrained(name: str) -> Agent:
+    """The shipped agent of a scenario, or the "generalist"."""
+    require_choice("pretrained agent", name, PRETRAINED)
+    return load(WEIGHTS / f"{name}.safetensors")
+
+
+def require_unused(folder: Path) -> None:
+    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
+        raise InputError(f"{folder} already exists; choose another folder, or resume that run")
+
+
+def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
+    """Make a run folder appear whole, with the settings and what `fill` writes."""
+    require_unused(folder)
+    target = folder.resolve()
+    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        partial.mkdir(parents=True)
+        versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+        versions["python"] = platform.python_version()
+        settings = {"format_version": FORMAT_VERSION, **recipe.to_dict(), "versions": versions}
+        write_json(partial / SETTINGS, settings)
+        fill(partial)
+        if target.exists():
+            target.rmdir()
+        partial.rename(target)  # which fails if another run got there first
+    except OSError as error:
+        raise InputError(f"cannot create {folder}: {error.strerror}") from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+
+
+def read_recipe(folder: Path) -> Recipe:
+    file = folder / SETTINGS
+    if not file.is_file():
+        reason = f"it has no {SETTINGS}" if folder.exists() else "it does not exist"
+        raise InputError(f"{folder} is not a run folder: {reason}")
+    try:
+        settings = dict(json.loads(read_text(file)))
+        version = settings["format_version"]
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(file, error) from None
+    _require_known(file, version)
+    try:
+        return _recipe(settings)
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise damaged(file, error) from None
+
+
+def write_arrays(file: Path, arrays: Mapping[str, Array], **notes: Any) -> None:
+    text = to_json({"format_version": FORMAT_VERSION, **notes})
+    metadata = {"notes": text, "sha256": _digest(arrays, text)}
+    write_atomically(file, safetensors.numpy.save(dict(arrays), metadata))
+
+
+def read_arrays(file: Path) -> tuple[dict[str, Array], dict[str, Any]]:
+    if not file.is_file():
+        raise InputError(f"{file} is missing")
+    try:
+        with safetensors.safe_open(file, "numpy") as opened:
+            names, metadata = opened.keys(), opened.metadata()
+            arrays = {name: opened.get_tensor(name).copy() for name in names}
+        if metadata["sha256"] != _digest(arrays, metadata["notes"]):
+            raise ValueError("its checksum does not match")
+        notes = json.loads(metadata["notes"])
+    except (KeyError, TypeError, ValueError, safetensors.SafetensorError) as error:
+        raise damaged(file, error) from None
+    _require_known(file, notes.get("format_version"))
+    return arrays, notes
+
+
+def damaged(file: Path, error: Exception) -> InputError:
+    reason = f"{error} is missing" if isinstance(error, KeyError) else error
+    return InputError(f"{file} is damaged: {reason}")
+
+
+def _recipe(settings: Mapping[str, Any]) -> Recipe:
+    network = None if settings["network"] is None else Network(**settings["network"])
+    fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
+    return make_recipe(network, *(settings[field] for field in fields))
+
+
+def _require_known(file: Path, version: object) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{file} has format_version {version!r}, and this aoc-env reads {FORMAT_VERSION}; "
+            "a newer aoc-env may open it"
+        )
+
+
+def _digest(arrays: Mapping[str, Array], notes: str) -> str:
+    digest = hashlib.sha256(notes.encode())
+    for name in sorted(arrays):
+        digest.update(name.encode() + arrays[name].tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,81 @@
+"""The agents' feature scaling, for any learner."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from aoc_env._features import FEATURE_LIMIT, FEATURES, feature_constants, write_features
+from aoc_env._jit import lean_kernel
+from aoc_env._state import Array
+from aoc_env.network import Network, require_network
+from aoc_env.observation import as_batch
+
+__all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
+
+
+@lean_kernel
+def _write_batch(batch: Array, constants: Array, features: Array) -> None:
+    for row in range(len(batch)):
+        write_features(batch[row], constants, features[row])
+
+
+class Features:
+    """A function from a raw observation, or a batch, to 18 features of each source in turn."""
+
+    def __init__(self, network: Network) -> None:
+        self._constants = feature_constants(require_network(network))
+        size = network.num_sources * FEATURES
+        self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
+
+    def __call__(self, observation: ArrayLike) -> Array:
+        count = len(self._constants)
+        batch = as_batch(observation, count)
+        features = np.empty((len(batch), count, FEATURES), np.float32)
+        _write_batch(batch, self._constants, features)
+        return features.reshape(*np.shape(observation)[:-1], count * FEATURES)
+
+
+class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):
+    """Observe `Features` in a single environment."""
+
+    def __init__(self, env: gym.Env[Array, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.ObservationWrapper.__init__(self, env)
+        self.features = Features(env.get_wrapper_attr("network"))
+        self.observation_space = self.features.space
+
+    def observation(self, observation: Array) -> Array:
+        return self.features(observation)
+
+    def action_masks(self) -> Array:
+        return np.asarray(self.env.get_wrapper_attr("action_masks")())
+
+
+class ScaledVectorObservation(gym.vector.VectorWrapper[Array, Any, Array, Any, Array]):
+    """Observe `Features` in a vector environment, in any autoreset mode."""
+
+    def __init__(self, env: gym.vector.VectorEnv[Array, Any, Array]) -> None:
+        super().__init__(env)
+        base: Any = env.unwrapped
+        self.features = Features(
+            base.network if hasattr(base, "network") else base.get_attr("network")[0]
+        )
+        self.single_observation_space = self.features.space
+        self.observation_space = batch_space(self.features.space, env.num_envs)
+        # TorchRL looks for this on the outermost wrapper.
+        self.autoreset_mode = env.metadata["autoreset_mode"]
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self.features(observations), info
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        for copy in np.flatnonzero(info.get("_final_obs", ())):
+            info["final_obs"][copy] = self.features(info["final_obs"][copy])
+        return self.features(observations), rewards, terminated, truncated, info

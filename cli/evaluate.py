@@ -1,0 +1,74 @@
+"""`aoc-env evaluate`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from aoc_cli.options import (
+    BoundOption,
+    ScenarioOption,
+    SlotsOption,
+    chosen_network,
+    with_network_fields,
+)
+from aoc_cli.output import JsonOption, note, print_json
+from aoc_env._checks import require_choice, whole_number
+from aoc_env._files import require_writable, write_csv
+from aoc_env.scenarios import SCENARIOS
+
+_POLICY_HELP = (
+    "Run folders, or any of max-weight, max-age-first, stationary-random, max-weight-tuned, "
+    "max-age-first-skip-empty, stationary-random-tuned, stationary-random-skip-empty, "
+    "round-robin, index, optimal, generalist, pretrained, pretrained:SCENARIO."
+)
+
+
+@with_network_fields
+def evaluate(
+    policies: Annotated[list[str] | None, typer.Argument(help=_POLICY_HELP)] = None,
+    scenario: ScenarioOption = None,
+    slots: SlotsOption = None,
+    seed: Annotated[int, typer.Option(help="Fixes the random numbers.")] = 0,
+    baselines: Annotated[bool, typer.Option(help="Add the baselines to the policies.")] = True,
+    bound: BoundOption = True,
+    against: Annotated[
+        str | None, typer.Option(help="Take differences from this policy, not the best baseline.")
+    ] = None,
+    per_source: Annotated[bool, typer.Option("--per-source", help="Show each source.")] = False,
+    csv: Annotated[Path | None, typer.Option(help="Also write the table to this file.")] = None,
+    json: JsonOption = False,
+    *,
+    fields: dict[str, Any],
+) -> None:
+    """Compare policies on one network.
+
+    Without --scenario, the network is that of the first saved run, or else `paper`.
+    """
+    from aoc_agents import catalog
+    from aoc_cli.comparison import compare, csv_rows, print_comparison
+    from aoc_policies.comparison import checked_slots
+
+    homes = {name: catalog.trained_on(name) for name in policies or []}
+    network = chosen_network(
+        scenario, fields, next(filter(None, homes.values()), SCENARIOS["paper"])
+    )
+    length, seed = checked_slots(slots, network), whole_number("seed", seed, 0)
+    if csv:
+        require_writable(csv)
+    chosen = {name: catalog.build(name, network) for name in homes}
+    rivals = catalog.rivals(network) if baselines or not chosen else []
+    rivals = [name for name in rivals if name not in chosen]
+    if against is not None:
+        require_choice("--against policy", against, [*chosen, *rivals])
+    for name, home in homes.items():
+        if home not in (None, network):
+            note(f"note: {name} was trained on another network")
+
+    document = compare(chosen, rivals, network, length, seed, bound, against)
+    if csv:
+        write_csv(csv, csv_rows(document))
+    if json:
+        print_json(document)
+    else:
+        print_comparison(document, per_source)

@@ -1,0 +1,44 @@
+import os
+from typing import NamedTuple
+
+import pytest
+from hypothesis import settings
+
+from aoc_cli.main import main
+
+# The suite runs in two processes, and idle threads of either would spin on the other's core.
+os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run `aoc-env` in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def refused(cli):
+    """Run a command that must fail as a user's mistake, and return its one line."""
+
+    def run(*arguments):
+        outcome = cli(*arguments)
+        assert (outcome.status, outcome.out) == (2, "")
+        assert outcome.err.count("\n") == 1
+        return outcome.err
+
+    return run
