@@ -1,0 +1,3 @@
+"""What `aoc-env sweep` runs on: the grid, its cells, their workers and the results."""
+
+__all__: list[str] = []
