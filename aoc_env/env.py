@@ -15,6 +15,7 @@ from aoc_env._jit import lean_kernel
 from aoc_env._state import Array, Records, allocate
 from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
+from aoc_env.rendering import Renderer
 from aoc_env.scenarios import as_network
 
 Info = dict[str, Any]
@@ -50,10 +51,11 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         `delay`, and whether it was `late`.
     Reset: slot 1, with c_i = 1 + `options["initial_aoc"]` (default 0).
     Episode end: never terminated; truncated after `max_episode_steps`, by default 1,000.
+    Rendering: `render_mode` "ansi" gives text, "rgb_array" an image, and "human" shows each slot.
     Ids: AoC-v0, AoC-Sparse-v0, AoC-Mixed-v0, AoC-Starved-v0, AoC-Pair-v0, AoC-Crowd-v0.
     """
 
-    metadata = {"render_modes": [], "render_fps": 4}  # noqa: RUF012
+    metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
         self,
@@ -71,6 +73,9 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         self.action_space = gym.spaces.Discrete(self._idle + 1)
         self._state = allocate(self.network, 1)
         self._started = False
+        self._renderer = None
+        if render_mode is not None:
+            self._renderer = Renderer(render_mode, self.network, self._state, self.metadata)
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -83,6 +88,8 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         reset_copies(self._state, np.ones(1, bool), initial)
         observation, mask = self._look()
         info = {"action_mask": mask, "finished_source": NOBODY, "delay": 0, "late": False}
+        if self._renderer is not None:
+            self._renderer.reset(observation)
         return observation, info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
@@ -98,7 +105,21 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         hubs, sources = self._state
         reward, source, delay, late = _step(hubs, sources, choice, observation, mask)
         info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
+        if self._renderer is not None:
+            self._renderer.record(observation, choice, source, delay)
         return observation, reward, False, False, info
+
+    def render(self) -> Any:
+        if self._renderer is None:
+            gym.logger.warn("render() needs a mode: pass render_mode='ansi', say, to gym.make")
+            return None
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before render()")
+        return self._renderer.render()
+
+    def close(self) -> None:
+        if self._renderer is not None:
+            self._renderer.close()
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions do something now, and idling. MaskablePPO calls this."""
