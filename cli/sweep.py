@@ -127,13 +127,12 @@ def _compute(
     # Trainings take longest. With them first, no core idles while the last one runs.
     missing = [cell for key, cell in cells.items() if key not in results]
     missing.sort(key=lambda cell: not cell.trains)
-    note(f"cells: {len(results):,} saved, {len(missing):,} to compute")
     errors: dict[str, str] = {}
-    if not missing:
-        return results, errors, True
-    outcomes = (
-        run_on_cluster(missing, scheduler, note) if scheduler else run_locally(missing, processes)
-    )
+    if scheduler and missing:
+        outcomes = run_on_cluster(missing, scheduler, note)
+    else:
+        outcomes = run_locally(missing, processes)
+    note(f"cells: {len(results):,} saved, {len(missing):,} to compute")
     try:
         with contextlib.closing(outcomes), progress_bar() as bar:
             task = bar.add_task("sweeping", total=len(cells), completed=len(results))

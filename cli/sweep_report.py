@@ -62,8 +62,7 @@ def draw(document: Document) -> Figure:
     size = (3.0 + 3.6 * columns, 1.4 + 3.0 * rows)
     figure, grid = new_figure(rows, columns, size, sharey=True)
     for axes, (title, means) in zip(grid[:shown], panels.items(), strict=False):
-        _draw_panel(axes, means, across)
-        axes.set_title(_text(title, 45), fontsize="medium")
+        _draw_panel(axes, means, across, title)
     for axes in grid[shown:]:
         axes.remove()
     for axes in grid[::columns]:
@@ -74,7 +73,7 @@ def draw(document: Document) -> Figure:
     figure.legend(grid[0].containers, names, loc="outside lower center", ncols=2 + columns)
     caption = f"Bars: 95% intervals, {_over_seeds(document)}."
     if any(row["status"] != "ok" for row in document["means"]):
-        caption += " ×: no mean (drifting, failed or pending)."
+        caption += " × above a panel: no mean (drifting, failed or pending)."
     elif any(row["ci95"] is None for row in document["means"]):
         caption += " One training gives no interval."
     if shown < len(panels):
@@ -84,11 +83,12 @@ def draw(document: Document) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Any, means: list[Row], across: str) -> None:
+def _draw_panel(axes: Any, means: list[Row], across: str, title: str) -> None:
     values = _distinct(row[across] for row in means)
     policies = _distinct(row["policy"] for row in means)
     numeric = all(isinstance(value, int | float) and math.isfinite(value) for value in values)
     places = {value: value if numeric else place for place, value in enumerate(values)}
+    crossed = 0  # rows of crosses, above the axes so that none reads as a value
     for index, policy in enumerate(policies):
         own = [row for row in means if row["policy"] == policy]
         own.sort(key=lambda row: places[row[across]])
@@ -102,8 +102,10 @@ def _draw_panel(axes: Any, means: list[Row], across: str) -> None:
         color, marker = COLORS[index % len(COLORS)], _MARKERS[index % len(_MARKERS)]
         axes.errorbar(x, y, bars, fmt=marker + "-" * numeric, color=color, capsize=3, markersize=4)
         if gaps := [place for place, mean in zip(x, y, strict=True) if math.isnan(mean)]:
-            top, edge = [0.98 - 0.03 * index] * len(gaps), axes.get_xaxis_transform()
-            axes.plot(gaps, top, "x", color=color, transform=edge)
+            crossed += 1
+            top, edge = [1 + 0.04 * crossed] * len(gaps), axes.get_xaxis_transform()
+            axes.plot(gaps, top, "x", color=color, transform=edge, clip_on=False)
+    axes.set_title(_text(title, 45), fontsize="medium", pad=6 + 10 * crossed)
     axes.set_xlabel(across)
     if not numeric:
         names = [_text(spelled(value), 24) for value in values]

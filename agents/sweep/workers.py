@@ -2,11 +2,13 @@
 
 import collections
 import contextlib
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
 from multiprocessing.connection import Connection, wait
 from typing import Any, cast
 
@@ -54,23 +56,37 @@ def run_locally(cells: Sequence[Cell], workers: int) -> Outcomes:
 
 
 def run_on_cluster(cells: Sequence[Cell], address: str, note: Callable[[str], None]) -> Outcomes:
-    """Dask itself hands the cells of a worker that dies to the others."""
+    """Connects at once. Dask itself hands the cells of a worker that dies to the others."""
     try:
         import distributed
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'aoc-env[cluster]'") from None
+    # The client would log a lost scheduler with a traceback. The failed cells say it in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
+        get_address_host_port(address)  # a client hangs on a malformed one
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, TypeError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    if not client.nthreads():
+        note("the cluster has no workers yet; waiting for them")
+    return _gather(client, cells, address)
+
+
+def _gather(client: Any, cells: Sequence[Cell], address: str) -> Outcomes:
+    import distributed
+
     with client:
-        if not client.nthreads():
-            note("the cluster has no workers yet; waiting for them")
         futures = client.map(_attempt_on_one_thread, cells, pure=False)
         submitted = dict(zip(futures, cells, strict=True))
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()
+            except CancelledError:
+                outcome = Outcome(error=f"the scheduler at {address} was lost, or cancelled it")
+            except distributed.KilledWorker:
+                outcome = Outcome(error="its worker died each time; it may need more memory")
             except Exception as error:
                 outcome = failure(error)
             yield submitted[future], outcome

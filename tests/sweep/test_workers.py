@@ -141,19 +141,17 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(start, until,
     assert len(list(Path("remote").glob("cells/*/agent.safetensors"))) == 4
 
 
-def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
+def test_a_scheduler_that_does_not_answer_is_named(refused, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        outcome = cli("sweep", "--scheduler", address)
-    assert outcome.status == 2
-    assert f"cannot reach a Dask scheduler at {address}" in outcome.err
+        for port in (closed.getsockname()[1], "port"):
+            address = f"tcp://127.0.0.1:{port}"
+            error = refused("sweep", "--scheduler", address)
+            assert f"cannot reach a Dask scheduler at {address}" in error
 
 
-def test_a_scheduler_without_dask_names_the_extra(cli, monkeypatch):
+def test_a_scheduler_without_dask_names_the_extra(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    outcome = cli("sweep", "--scheduler", "tcp://127.0.0.1:1")
-    assert outcome.status == 2
-    assert "aoc-env[cluster]" in outcome.err
+    assert "aoc-env[cluster]" in refused("sweep", "--scheduler", "tcp://127.0.0.1:1")
