@@ -24,7 +24,7 @@ from aoc_policies import MaxWeight
 from aoc_policies.evaluation import measure
 
 # The shares of a run after which it validates: closer together early, where the curve is steep.
-_VALIDATIONS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
+_VALIDATIONS = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 0.8, 1.0)
 _CHECKPOINT_SECONDS = 10
 
 
@@ -56,7 +56,7 @@ class Training:
     def __init__(self, recipe: Recipe, folder: Path | None, resume: bool = False) -> None:
         self.recipe, self.folder = recipe, folder
         self.curve: list[dict[str, float]] = []
-        self._seconds = 0.0
+        self.seconds = 0.0
         self._validate = validator(recipe)
         if folder and not resume:
             runs.require_unused(folder)
@@ -71,10 +71,10 @@ class Training:
         self._learner = Learner(recipe, notes.get("steps", 0))
         if resume:
             self._learner.restore(arrays)
-            self.curve, self._seconds = notes["curve"], notes["seconds"]
+            self.curve, self.seconds = notes["curve"], notes["seconds"]
             self._best = {name: arrays[f"best/{name}"] for name in layer_shapes(0)}
         else:
-            self._best = self._weights()
+            self._best = self.weights()
             if folder:
                 runs.create(folder, recipe, self._save)
 
@@ -93,7 +93,7 @@ class Training:
                 torch.set_num_threads(1)
                 before, started = self.steps, time.perf_counter()
                 self._learner.learn_a_little()
-                self._seconds += time.perf_counter() - started
+                self.seconds += time.perf_counter() - started
                 due = any(
                     before < share * self.recipe.steps <= self.steps for share in _VALIDATIONS
                 )
@@ -107,7 +107,7 @@ class Training:
             torch.set_num_threads(threads)
         return Agent(self._best, self.recipe.network)
 
-    def _weights(self) -> dict[str, Array]:
+    def weights(self) -> dict[str, Array]:
         weights = self._learner.weights()
         if not all(np.isfinite(array).all() for array in weights.values()):
             rate = self.recipe.hyperparameters["learning_rate"]
@@ -115,14 +115,14 @@ class Training:
         return {name: weights[name] for name in layer_shapes(0)}
 
     def _record(self) -> None:
-        weights = self._weights()
+        weights = self.weights()
         mean_aoc = self._validate(Agent(weights, self.recipe.network))
         if mean_aoc <= min((point["mean_aoc"] for point in self.curve), default=math.inf):
             self._best = weights
-        self.curve.append({"steps": self.steps, "seconds": self._seconds, "mean_aoc": mean_aoc})
+        self.curve.append({"steps": self.steps, "seconds": self.seconds, "mean_aoc": mean_aoc})
 
     def _save(self, folder: Path) -> None:
-        recipe, best = self.recipe.to_dict(), self._best if self.curve else self._weights()
+        recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()
         # The agent goes first: a checkpoint that says "finished" must not have a stale one.
         runs.write_arrays(folder / runs.AGENT, best, recipe=recipe)
         runs.write_arrays(
@@ -130,7 +130,7 @@ class Training:
             self._learner.state() | {f"best/{name}": array for name, array in best.items()},
             recipe=recipe,
             steps=self.steps,
-            seconds=self._seconds,
+            seconds=self.seconds,
             curve=self.curve,
         )
 

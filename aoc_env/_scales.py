@@ -13,7 +13,7 @@ def service_slots(network: Network) -> Array:
     if network.protocol == "pipelined":
         return attempts
     pauses = attempts - 1 if network.protocol == "release" else 0
-    return attempts + pauses + 1 / network.compute_rate
+    return np.asarray(attempts + pauses + 1 / network.compute_rate)
 
 
 def fair_rates(weights: Array, service: Array, most: Array) -> tuple[Array, float]:

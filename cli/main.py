@@ -6,6 +6,7 @@ import typer
 
 from aoc_cli.evaluate import evaluate
 from aoc_cli.output import note
+from aoc_cli.reproduce import reproduce
 from aoc_cli.sweep import sweep
 from aoc_cli.tandem import tandem
 from aoc_cli.trace import trace
@@ -19,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (train, evaluate, sweep, tandem, trace):
+for command in (train, evaluate, sweep, reproduce, tandem, trace):
     app.command()(command)
 
 

@@ -1,0 +1,117 @@
+"""Steps per second beside Gymnasium's CartPole, growth with N, and start-up."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+
+import gymnasium as gym
+import numpy as np
+
+from aoc_env import scenario
+from aoc_policies import MaxWeight, evaluate
+
+Run = Callable[[], int]  # does some work, and returns how many steps that was
+FIRST_STEP = "import gymnasium as g; e = g.make('aoc_env:AoC-v0'); e.reset(); e.step(0)"
+
+
+def rates(*runs: Run, rounds: int = 15) -> list[float]:
+    """Median steps per second. The runs take turns, so they meet the same machine."""
+    samples: list[list[float]] = [[] for _ in runs]
+    for _ in range(rounds + 1):
+        for run, own in zip(runs, samples, strict=True):
+            began = time.perf_counter()
+            own.append(run() / (time.perf_counter() - began))
+    return [statistics.median(own[1:]) for own in samples]
+
+
+def single(env_id: str) -> Run:
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=20_000).tolist()
+
+    def run() -> int:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return run
+
+
+def vector(env_id: str, copies: int, **fields: int) -> Run:
+    envs = gym.make_vec(env_id, copies, **fields)
+    envs.reset(seed=0)
+    shape = 500 if copies > 64 else 2000, copies
+    batches = list(np.random.default_rng(0).integers(envs.single_action_space.n, size=shape))
+
+    def run() -> int:
+        for actions in batches:
+            envs.step(actions)
+        return len(batches) * copies
+
+    return run
+
+
+def writing(copies: int) -> Run:
+    """Only fills a new batch of observations, on one thread."""
+
+    def run() -> int:
+        for _ in range(2000):
+            np.empty((copies, 31), np.float32).fill(1)
+        return 2000 * copies
+
+    return run
+
+
+def evaluation() -> int:
+    return evaluate(MaxWeight(scenario("paper")), scenario("paper")).slots
+
+
+def start_up(code: str, cache: str) -> float:
+    began = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
+    )
+    return time.perf_counter() - began
+
+
+def main() -> None:
+    for label, ours, peer in (
+        ("gym.make", single("AoC-v0"), single("CartPole-v1")),
+        ("vector, 64", vector("AoC-v0", 64), vector("CartPole-v1", 64)),
+        ("vector, 4,096", vector("AoC-v0", 4096), vector("CartPole-v1", 4096)),
+        ("evaluate(MaxWeight)", evaluation, single("CartPole-v1")),
+    ):
+        fast, slow = rates(ours, peer)
+        print(f"{label:20} {fast:12,.0f}/s, CartPole {slow:11,.0f}/s: {fast / slow:.1f} times")
+
+    for copies in (64, 4096):
+        fast, limit = rates(vector("AoC-v0", copies), writing(copies))
+        print(f"vector, {copies:,}: {fast / limit:.0%} of the rate of only writing observations")
+
+    for count in (5, 50, 500):
+        [rate] = rates(vector("AoC-v0", 32, num_sources=count), rounds=5)
+        tracemalloc.start()
+        envs = gym.make_vec("AoC-v0", 4096, num_sources=count)
+        envs.reset(seed=0)
+        envs.step(np.zeros(4096, int))
+        size = tracemalloc.get_traced_memory()[1] / 4096
+        tracemalloc.stop()
+        print(f"{count:3} sources: {1e9 / rate:6,.0f} ns a step, {size:7,.0f} bytes a copy")
+
+    with tempfile.TemporaryDirectory() as cache:
+        cold = start_up(FIRST_STEP, cache)
+        warm = statistics.median(start_up(FIRST_STEP, cache) for _ in range(5))
+        cartpole = FIRST_STEP.replace("aoc_env:AoC-v0", "CartPole-v1")
+        peer = statistics.median(start_up(cartpole, cache) for _ in range(5))
+    print(f"first step: {cold:.2f} s cold, {warm:.2f} s warm, CartPole {peer:.2f} s")
+
+
+if __name__ == "__main__":
+    main()
