@@ -1,0 +1,106 @@
+"""Each example runs as a user would run it. Adapters for other libraries are tried too."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from PIL import Image
+from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+
+from aoc_agents import SB3VecEnv
+from aoc_env._checks import InputError
+
+ROOT = Path(__file__).parents[1]
+# Max-Weight's long-run mean AoC, from an independent simulator.
+MAX_WEIGHT_PAPER, MAX_WEIGHT_SPARSE = 11.03, 20.16
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Run an example, and return what it printed after each label."""
+
+    def run(name):
+        # TorchRL uses deprecated parts of its own and of torch.
+        options = ["-Werror", *["-Wignore::DeprecationWarning"] * name.startswith("torchrl")]
+        done = subprocess.run(
+            [sys.executable, *options, ROOT / "examples" / name],
+            cwd=tmp_path,
+            env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONUTF8": "1"},
+            capture_output=True,
+            encoding="utf-8",
+        )
+        assert done.returncode == 0, done.stderr
+        return dict(line.partition(": ")[::2] for line in done.stdout.splitlines())
+
+    return run
+
+
+def numbers(text):
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "last", "baseline"),
+    [
+        ("sb3_ppo.py", "untrained", "trained", MAX_WEIGHT_PAPER),
+        ("maskable_ppo.py", "untrained", "trained", MAX_WEIGHT_SPARSE),
+        ("torch_loop.py", "episode 1", "episode 10", MAX_WEIGHT_PAPER),
+        ("torchrl_ppo.py", "episode 1", "episode 6", MAX_WEIGHT_PAPER),
+    ],
+)
+def test_a_learner_closes_half_of_its_gap_to_max_weight(run, name, first, last, baseline):
+    printed = run(name)
+    before, after = numbers(printed[first])[0], numbers(printed[last])[0]
+    assert before > 1.2 * baseline
+    assert 0.8 * baseline < after < (before + baseline) / 2
+
+
+def test_custom_policy(run):
+    printed = run("custom_policy.py")
+    (ours, _), (theirs, interval), (gap, gap_interval) = map(numbers, printed.values())
+    assert theirs == pytest.approx(MAX_WEIGHT_SPARSE, abs=2 * interval)
+    assert gap == pytest.approx(ours - theirs, abs=0.002)
+    assert gap + 2 * gap_interval < 0
+
+
+def test_custom_scenario(run):
+    printed = run("custom_scenario.py")
+    assert "weights=(3.0, 2.0, 1.0, 1.0)" in next(iter(printed))
+    long_run, interval = numbers(printed["long run"])
+    # The interval is that of 200 times as many slots.
+    episode = pytest.approx(long_run, abs=2 * interval * 200**0.5)
+    assert numbers(printed["one episode of 5000 steps"]) == [episode]
+    assert printed["a batch of observations"] == f"(64, {6 * 4 + 1})"
+
+
+def test_animation(run, tmp_path):
+    assert list(run("animation.py")) == ["saved 40 frames to episode.gif"]
+    kept = ROOT / "docs" / "images" / "episode.gif"
+    with Image.open(tmp_path / "episode.gif") as made, Image.open(kept) as shown:
+        assert (made.n_frames, made.size) == (shown.n_frames, shown.size) == (40, (800, 416))
+    assert kept.stat().st_size < 400_000
+
+
+@pytest.mark.parametrize("kind", ["vector_entry_point", "sync", "async"])
+def test_maskable_ppo_finds_the_masks_of_any_vector_environment(kind):
+    options = {"vector_kwargs": {"context": "spawn"}} if kind == "async" else {}
+    envs = SB3VecEnv(gym.make_vec("aoc_env:AoC-v0", 2, vectorization_mode=kind, **options))
+    envs.seed(0)
+    envs.reset()
+    assert not envs.has_attr("missing")
+    assert is_masking_supported(envs)
+    for action in range(6):
+        *_, infos = envs.step(np.full(2, action))
+        expected = [info["action_mask"] for info in infos]
+        np.testing.assert_array_equal(get_action_masks(envs), expected)
+    envs.close()
+
+
+def test_the_adapter_refuses_a_single_environment():
+    with pytest.raises(InputError, match="make_vec"):
+        SB3VecEnv(gym.make("AoC-v0"))
