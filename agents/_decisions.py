@@ -17,7 +17,6 @@ from aoc_env._dynamics import NOBODY, advance, observe, restart
 from aoc_env._features import FEATURE_LIMIT, FEATURES, feature_constants, is_usable, write_features
 from aoc_env._jit import kernel, lean_kernel
 from aoc_env._random import first_counters
-from aoc_env._scales import slot_value
 from aoc_env._state import HUB, SOURCE, Array, Record, Records, allocate
 from aoc_env.network import Network
 from aoc_env.observation import BLOCKS
@@ -34,7 +33,8 @@ _COPY = np.dtype(
     ]
 )
 _LONGEST_STEP = 10_000
-_MEMORY = 0.99  # of the running cost per slot
+_WINDOW = 2000  # steps of a network's running means, at least
+_REWARD_SIZE = 0.2
 
 
 class DecisionEnv(gym.vector.VectorEnv[Array, Any, Array]):
@@ -59,11 +59,10 @@ class DecisionEnv(gym.vector.VectorEnv[Array, Any, Array]):
             tables.append(benefit_table(cleared_relaxation(network)))
             start += len(tables[-1])
         self._world = self._hubs, self._sources, self._copies, np.concatenate(tables), constants
-        self._scale = np.array([slot_value(network) for network in networks])
-        self._scale = 4 * self._scale[self._copies["network"]]
+        self._memory = max(0.99, 1 - num_envs / len(networks) / _WINDOW)
         self._limit = np.maximum(1000, 100 * self._copies["count"])
         self._steps = np.zeros(num_envs, int)
-        self._recent = np.zeros((2, len(networks)))
+        self._sums = np.zeros((4, len(networks)))
         self._features = np.zeros((num_envs, most, FEATURES), np.float32)
 
     def reset(
@@ -79,13 +78,22 @@ class DecisionEnv(gym.vector.VectorEnv[Array, Any, Array]):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         _run(*self._world, np.arange(self.num_envs), actions, self._features)
         self._steps += 1
-        network, cost, slots = (self._copies[field] for field in ("network", "cost", "slots"))
-        # Steps differ in length, so only the cost beyond the usual for that length may count.
-        self._recent = _MEMORY * self._recent + [np.bincount(network, x) for x in (cost, slots)]
-        usual = (self._recent[0] / self._recent[1])[network]
-        rewards = (usual * slots - cost) / self._scale
+        rewards = self._rewards()
         observations = self._features.reshape(self.num_envs, -1).copy()
         return observations, rewards, np.zeros(self.num_envs, bool), self._steps >= self._limit, {}
+
+    def _rewards(self) -> Array:
+        network, cost, slots = (self._copies[field] for field in ("network", "cost", "slots"))
+        self._sums *= self._memory
+        costs, lengths, squares, counts = self._sums
+        costs += np.bincount(network, cost)
+        lengths += np.bincount(network, slots)
+        # Steps differ in length, so only the cost beyond the usual for that length may count.
+        saved = (costs / lengths)[network] * slots - cost
+        # Rewards of one size let a generalist learn as much from each network.
+        squares += np.bincount(network, saved**2)
+        counts += np.bincount(network)
+        return np.asarray(_REWARD_SIZE * saved / np.sqrt(squares / counts + 1e-30)[network])
 
 
 @lean_kernel

@@ -12,6 +12,10 @@ class InputError(ValueError):
     """A mistake in what the user gave. The command line shows it as one line."""
 
 
+class KeywordError(InputError, TypeError):
+    """An unknown keyword argument. Libraries that probe for one expect Python's own wording."""
+
+
 class TooLargeError(InputError):
     """A problem that is valid, but beyond the memory or a stated limit."""
 

@@ -1,5 +1,5 @@
-"""Rough time scales of a network. They size tables, warm-ups and features; no result rests on
-them, except on `service_slots` and `fair_rates`, which are exact."""
+"""Rough time scales of a network. They size tables, warm-ups and features; saved agents
+depend on them through the last. `service_slots` and `fair_rates` are exact, as a bound needs."""
 
 import numpy as np
 

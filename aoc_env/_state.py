@@ -4,10 +4,11 @@ Copies come in groups of up to LANES. A field holds a group's values side by sid
 steps several copies with one instruction. Copy i is lane i % LANES of group i // LANES.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from aoc_env._checks import require_memory
 from aoc_env._jit import lean_kernel
@@ -19,7 +20,23 @@ Records = NDArray[np.void]
 Record = Any  # inside a kernel, a record's fields are attributes
 
 LANES = 32
-HUB = np.dtype(
+_CACHE_LINE = 64
+
+
+def _record(fields: list[Any]) -> np.dtype[np.void]:
+    """A record of whole cache lines: its lanes load quickly, and no two threads share a line."""
+    used = np.dtype(fields).itemsize
+    return np.dtype([*fields, ("padding", np.uint8, -used % _CACHE_LINE)], align=True)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    block = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -block.ctypes.data % _CACHE_LINE
+    return block[start : start + size].view(dtype).reshape(shape)
+
+
+HUB = _record(
     [
         ("counter", np.uint64, LANES),
         ("counter_before", np.uint64, LANES),
@@ -39,10 +56,9 @@ HUB = np.dtype(
         ("hard", np.bool_),
         ("holds", np.bool_),
         ("pipelined", np.bool_),
-    ],
-    align=True,
+    ]
 )
-SOURCE = np.dtype(
+SOURCE = _record(
     [
         ("aoc", np.float64, LANES),  # c_i
         ("delay", np.float64, LANES),  # z_i, or 0 for an empty transmitter
@@ -54,8 +70,7 @@ SOURCE = np.dtype(
         ("arrival_threshold", np.int64),
         ("transmit_threshold", np.int64),
         ("weight", np.float64),
-    ],
-    align=True,
+    ]
 )
 
 
@@ -81,7 +96,7 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
     # Three times the state leaves room for the spaces' bounds and two steps' observations.
     size = 3 * groups * (HUB.itemsize + count * SOURCE.itemsize)
     require_memory(f"{field}={copies:,} with num_sources={count:,}", size)
-    hubs, sources = np.zeros(groups, HUB), np.zeros((groups, count), SOURCE)
+    hubs, sources = aligned_zeros((groups,), HUB), aligned_zeros((groups, count), SOURCE)
     hubs["copies"] = np.minimum(LANES, copies - LANES * np.arange(groups))
     hubs["compute_threshold"] = threshold(network.compute_rate)
     hubs["deadline"] = network.deadline

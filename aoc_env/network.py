@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env._checks import InputError, require_choice, whole_number
+from aoc_env._checks import InputError, KeywordError, require_choice, unknown_name, whole_number
 
 MAX_SOURCES = 10_000
 LEAST_DELAY = 2
@@ -59,7 +59,8 @@ class Network:
         **unknown: Any,
     ) -> None:
         for name in unknown:
-            require_choice("network field", name, FIELDS)
+            hint = unknown_name("field", name, FIELDS)
+            raise KeywordError(f"got an unexpected keyword argument {name!r}: {hint}")
         require_choice("deadline_type", deadline_type, ("soft", "hard"))
         require_choice("protocol", protocol, ("hold", "release", "pipelined"))
         if num_sources is None:

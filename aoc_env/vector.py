@@ -46,8 +46,8 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
             )
         if not isinstance(autoreset_mode, AutoresetMode):
             require_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self._mode = AutoresetMode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self._mode, "render_modes": []}
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self._limit = NO_LIMIT
         if max_episode_steps not in (None, -1):
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
@@ -76,7 +76,7 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self._seed(seed, which)
         reset_copies(self._state, which, initial)
         self._started = True
-        self._ready = self._mode != AutoresetMode.DISABLED or not self._ended().any()
+        self._ready = self.autoreset_mode != AutoresetMode.DISABLED or not self._ended().any()
         return self._look(which)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
@@ -96,9 +96,9 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         info = _info(masks, source, delay, late, every)
         if ended == _batch.BAD_ACTION:
             checked_actions(actions, self.num_envs, self.network.num_sources)
-        elif ended and self._mode == AutoresetMode.SAME_STEP:
+        elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             observations, info = self._reset_now(observations, truncated, info)
-        elif ended and self._mode == AutoresetMode.DISABLED:
+        elif ended and self.autoreset_mode == AutoresetMode.DISABLED:
             self._ready = False
         return observations, rewards, terminated, truncated, info
 

@@ -7,12 +7,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from aoc_agents import SB3VecEnv
 from aoc_env import scenario
-from aoc_env.wrappers import Features, ScaledVectorObservation
+from aoc_env.wrappers import ScaledVectorObservation
 from aoc_policies import MaxWeight, evaluate
 
 torch.set_num_threads(1)
 network = scenario("sparse")
-features = Features(network)
 envs = ScaledVectorObservation(gym.make_vec("AoC-v0", num_envs=128, network=network))
 model = MaskablePPO(
     "MlpPolicy",
@@ -25,16 +24,7 @@ model = MaskablePPO(
     gae_lambda=0.7,
     seed=0,
 )
-
-
-class Scheduler:
-    """`evaluate` gives raw observations, and the model wants their features."""
-
-    def predict(self, observations, action_masks):
-        return model.predict(features(observations), action_masks=action_masks)
-
-
-print("untrained:", evaluate(Scheduler(), network, slots=50_000))
+print("untrained:", evaluate(model, network, slots=50_000))
 model.learn(100_000)
-print("trained:", evaluate(Scheduler(), network, slots=50_000))
+print("trained:", evaluate(model, network, slots=50_000))
 print("Max-Weight:", evaluate(MaxWeight(network), network, slots=50_000))

@@ -15,6 +15,7 @@ from aoc_env._jit import kernel, lean_kernel, thread_count
 from aoc_env._state import HUB, LANES, SOURCE, Array, Record, Records, State, rows
 from aoc_env.network import Network
 from aoc_env.observation import BLOCKS, observation_size
+from aoc_env.wrappers import Features
 from aoc_policies.base import CompiledPolicy, Policy, Rule, with_rule
 
 # Plays so many slots, and adds each one's AoC to totals of shape (groups, N, LANES).
@@ -53,7 +54,7 @@ def _compiled_player(policy: CompiledPolicy, state: State) -> Player:
 
 def _batched_player(policy: Any, network: Network, state: State) -> Player:
     count, copies = network.num_sources, len(state.per_copy("steps"))
-    decide = _as_function(policy, count)
+    decide = _as_function(policy, network)
     observations = np.empty((copies, observation_size(count)), np.float32)
     masks = np.empty((copies, count + 1), bool)
     _observe_all(*state, observations, masks)
@@ -67,7 +68,7 @@ def _batched_player(policy: Any, network: Network, state: State) -> Player:
     return play
 
 
-def _as_function(policy: Any, num_sources: int) -> Callable[[Array, Array], Any]:
+def _as_function(policy: Any, network: Network) -> Callable[[Array, Array], Any]:
     """Any kind of policy as a function of a batch of observations and their masks."""
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise InputError(
@@ -76,11 +77,13 @@ def _as_function(policy: Any, num_sources: int) -> Callable[[Array, Array], Any]
         )
     if not hasattr(policy, "predict"):
         return lambda observations, masks: policy(observations)
-    space, size = getattr(policy, "observation_space", None), observation_size(num_sources)
-    if space is not None and space.shape != (size,):
+    space, size = getattr(policy, "observation_space", None), observation_size(network.num_sources)
+    features = Features(network)
+    scaled = space == features.space
+    if space is not None and not scaled and space.shape != (size,):
         raise InputError(
             f"the model takes observations of shape {space.shape}, but a network with "
-            f"num_sources={num_sources} gives ({size},)"
+            f"num_sources={network.num_sources} gives ({size},)"
         )
     accepted = inspect.signature(policy.predict).parameters
     memory = None  # a recurrent model's
@@ -89,7 +92,9 @@ def _as_function(policy: Any, num_sources: int) -> Callable[[Array, Array], Any]
         nonlocal memory
         offered = {"state": memory, "deterministic": True, "action_masks": masks.copy()}
         options = {name: value for name, value in offered.items() if name in accepted}
-        actions, memory = policy.predict(observations, **options)
+        actions, memory = policy.predict(
+            features(observations) if scaled else observations, **options
+        )
         return actions
 
     return decide

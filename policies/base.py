@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from aoc_env._checks import InputError, whole_number
 from aoc_env._jit import kernel, lean_kernel
 from aoc_env._random import first_counters, spawn_seeds, uniform
-from aoc_env._state import Array
+from aoc_env._state import Array, aligned_zeros
 from aoc_env.network import Network, require_network
 from aoc_env.observation import BLOCKS, Observation, as_batch
 
@@ -92,7 +92,7 @@ class CompiledPolicy(Policy):
 
     def _memories(self, copies: int) -> Array:
         if len(self._memory) != copies:
-            self._memory = np.zeros((copies, 2), np.uint64)
+            self._memory = aligned_zeros((copies, 2), np.uint64)
             seeds = self.rng.integers(2**63, size=copies).tolist()
             self._memory[:, COUNTER] = first_counters(seeds)
         return self._memory

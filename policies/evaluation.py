@@ -11,7 +11,7 @@ from aoc_env._batch import start_copies
 from aoc_env._checks import InputError, whole_number
 from aoc_env._random import spawn_seeds
 from aoc_env._scales import cycle_slots
-from aoc_env._state import LANES, Array, by_copy
+from aoc_env._state import LANES, Array, aligned_zeros, by_copy
 from aoc_env._statistics import ci95
 from aoc_env.network import Network, require_network
 from aoc_policies._rollout import player
@@ -110,7 +110,7 @@ def measure(
 
     state = start_copies(network, spawn_seeds(seed, "evaluation", replicas), "replicas")
     play = player(policy, network, state, seed)
-    totals = np.zeros((3, *state.sources.shape, LANES))
+    totals = aligned_zeros((3, *state.sources.shape, LANES), float)
     play(warmup, totals[0])
     finished, late = -state.sources["finished"].sum(), -state.sources["late"].sum()
     play(half, totals[1])

@@ -14,7 +14,7 @@ _AGREEMENT = 2  # half-widths of a 95% interval: about four standard errors
 
 
 def _simulated(effort: float, metrics: tuple[str, ...]) -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     for transmit in TRANSMIT_RATES:
         for arrival in np.linspace(0.1, 1.8, max(round(18 * effort**0.5), 5)).round(4).tolist():
             system = arrival, transmit, COMPUTE_RATE, DEADLINE
