@@ -8,7 +8,6 @@ import numpy as np
 
 from aoc_env._checks import InputError
 from aoc_env._features import (
-    CHANGING,
     CONSTANTS,
     FEATURES,
     READY,
@@ -21,8 +20,7 @@ from aoc_env._state import Array
 from aoc_env.network import Network
 from aoc_policies.base import CompiledPolicy, best_of
 
-UNROLLED = 4  # rows of a matrix in one pass, so a layer's width is a multiple of it
-_READ = -(-CHANGING // UNROLLED) * UNROLLED
+_ZERO = np.float32(0)
 
 
 def layer_shapes(width: int) -> dict[str, tuple[int, ...]]:
@@ -39,50 +37,44 @@ def layer_shapes(width: int) -> dict[str, tuple[int, ...]]:
 
 
 @lean_kernel
-def _add_product(matrix: Array, inputs: Array, outputs: Array) -> None:
-    for row in range(0, len(inputs), UNROLLED):
-        factors = inputs[row], inputs[row + 1], inputs[row + 2], inputs[row + 3]
-        rows = matrix[row], matrix[row + 1], matrix[row + 2], matrix[row + 3]
-        for unit in range(len(outputs)):
-            first = factors[0] * rows[0][unit] + factors[1] * rows[1][unit]
-            outputs[unit] += first + factors[2] * rows[2][unit] + factors[3] * rows[3][unit]
+def _rectify(codes: Array, bias: Array) -> None:
+    """Add the bias and apply ReLU. The last row becomes the mean of the others."""
+    count, width = len(codes) - 1, len(bias)
+    mean, share = codes[count], np.float32(1 / count)
+    mean[:] = 0
+    for index in range(count):
+        for unit in range(width):
+            codes[index, unit] = max(codes[index, unit] + bias[unit], _ZERO)
+            mean[unit] += share * codes[index, unit]
 
 
 @lean_kernel
-def _score(layers: Array, features: Array, work: Array, scores: Array) -> None:
-    """`Scorer.forward` for one observation. `work` starts as each layer's bias."""
-    count, width = len(features), layers.shape[1]
-    context, own, last = layers[_READ:], layers[_READ + width :], layers[_READ + 2 * width :]
-    shared, mean, hidden = work[count], work[count + 1], work[count + 2]
-    for index in range(count):
-        code = work[index]
-        _add_product(layers, features[index, :_READ], code)
-        for unit in range(width):
-            code[unit] = max(code[unit], 0.0)
-            mean[unit] += code[unit] * (1 / count)
-    _add_product(context, mean, shared)
-    for index in range(count):
+def _read_out(features: Array, own: Array, shared: Array, last: Array, scores: Array) -> None:
+    for index in range(len(scores)):
+        score = _ZERO  # that of idling
         if features[index, READY]:
-            for unit in range(width):
-                hidden[unit] = shared[unit]
-            _add_product(own, work[index], hidden)
-            score = last[1, 0]
-            for unit in range(width):
-                score += max(hidden[unit], 0.0) * last[0, unit]
-            scores[index] = score if score > 0 else -np.inf
+            score = last[2, 0]
+            for unit in range(len(shared)):
+                score += max(own[index, unit] + shared[unit] + last[0, unit], _ZERO) * last[1, unit]
+        scores[index] = score if score > 0 else -np.inf
 
 
 @kernel
 def _best_score(observation: Array, table: Array, memory: Array, scores: Array) -> int:
+    """`Scorer.forward` for one observation."""
     count, width = len(scores), int(table[0])
     constants = table[1 : 1 + count * CONSTANTS].reshape(count, CONSTANTS)
     if not any_ready(observation, constants):
         return count
-    features = np.empty((count, FEATURES))
+    features = np.empty((count, FEATURES), np.float32)
     write_features(observation, constants, features)
-    rows = table[1 + count * CONSTANTS :].reshape(-1, width)
-    scores[:] = -np.inf
-    _score(rows[count + 3 :], features, rows[: count + 3].copy(), scores)
+    rows = table[1 + count * CONSTANTS :].view(np.float32).reshape(-1, width)
+    codes = np.empty((count + 1, width), np.float32)
+    np.dot(features, rows[:FEATURES], codes[:count])
+    _rectify(codes, rows[FEATURES])
+    rows = rows[FEATURES + 1 :]
+    shared, own = codes[count] @ rows[:width], codes[:count] @ rows[width : 2 * width]
+    _read_out(features, own, shared, rows[2 * width :], scores)
     return best_of(scores, memory)
 
 
@@ -116,12 +108,11 @@ class Agent(CompiledPolicy):
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
         encode, encode_bias, context, context_bias, own, score, bias = self._weights.values()
-        constants, width = feature_constants(network), len(encode)
-        # The features that never change are multiplied out once, into a bias for each source.
-        biases = encode_bias + constants[:, _READ:FEATURES] @ encode.T[_READ:]
-        work = biases, context_bias, np.zeros((2, width))
-        layers = encode.T[:_READ], context.T, own.T, score, bias.repeat(width)
-        self._table = np.concatenate([[width], constants, *work, *layers], axis=None)
+        width = len(encode)
+        layers = encode.T, encode_bias, context.T, own.T, context_bias, score, bias.repeat(width)
+        # A table has one type, so the single-precision rows are packed into it two to a number.
+        packed = np.concatenate(layers, axis=None, dtype=np.float32).view(float)
+        self._table = np.concatenate([[width], feature_constants(network), packed], axis=None)
 
     def _for_run(self, network: Network, seed: int) -> Self:
         return CompiledPolicy._for_run(self.on(network), network, seed)

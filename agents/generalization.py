@@ -10,7 +10,7 @@ from aoc_policies import MaxWeight
 from aoc_policies.evaluation import measure
 
 TEST_NETWORKS = 100
-TEST_SLOTS = 500_000
+TEST_SLOTS = 400_000
 
 
 def trials(agent: Agent, slots: int = TEST_SLOTS) -> Iterator[dict[str, Any]]:

@@ -3,11 +3,10 @@
 import dataclasses
 from typing import Any
 
-from aoc_agents.agent import UNROLLED
 from aoc_env._checks import InputError, require_choice, whole_number
 from aoc_env.network import NOT_NEGATIVE, POSITIVE, Network, Range, number
 
-_SHARED = {"num_envs": 256, "width": 32, "gamma": 0.95}
+_SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
 # All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.
 _HYPERPARAMETERS: dict[str, dict[str, Any]] = {
     "ppo": {
@@ -15,8 +14,8 @@ _HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         "n_steps": 32,
         "batch_size": 2048,
         "n_epochs": 2,
-        "gae_lambda": 0.5,
-        "ent_coef": 0.003,
+        "gae_lambda": 0.3,
+        "ent_coef": 0.005,
     },
     "a2c": {"learning_rate": 1e-2, "n_steps": 4, "gae_lambda": 0.5, "ent_coef": 0.003},
     "dqn": {
@@ -86,7 +85,5 @@ def make_recipe(
             chosen[name] = number(name, value, _RANGES[name])
         else:
             chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
-    if whole_number("width", chosen["width"], 1, 1024) % UNROLLED:
-        raise InputError(f"width must be a multiple of {UNROLLED}, got {chosen['width']}")
     steps = whole_number("steps", DEFAULT_STEPS if steps is None else steps, 1)
     return Recipe(network, algorithm, steps, whole_number("seed", seed, 0), bool(plain), chosen)

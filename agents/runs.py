@@ -15,7 +15,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from aoc_agents.agent import UNROLLED, Agent, layer_shapes
+from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
 from aoc_env._checks import InputError, require_choice
 from aoc_env._files import read_text, to_json, write_atomically, write_json
@@ -40,11 +40,7 @@ def load(path: str | os.PathLike[str]) -> Agent:
     try:
         width = len(weights["encode.bias"])
         for name, shape in layer_shapes(width).items():
-            if (
-                weights[name].shape != shape
-                or width % UNROLLED
-                or not np.isfinite(weights[name]).all()
-            ):
+            if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
         return Agent(weights, _recipe(notes["recipe"]).network)
     except (KeyError, TypeError, ValueError) as error:

@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 import os
 import time
 from collections.abc import Callable
@@ -19,6 +18,7 @@ from aoc_env._checks import InputError
 from aoc_env._files import to_json
 from aoc_env._random import spawn_seeds
 from aoc_env._state import Array
+from aoc_env._statistics import ci95
 from aoc_env.network import Network, require_network
 from aoc_policies import MaxWeight
 from aoc_policies.evaluation import measure
@@ -26,6 +26,7 @@ from aoc_policies.evaluation import measure
 # The shares of a run after which it validates: closer together early, where the curve is steep.
 _VALIDATIONS = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 0.8, 1.0)
 _CHECKPOINT_SECONDS = 10
+_SCORES = "validation"  # kept beside the weights that earned them
 
 
 def train(
@@ -38,7 +39,7 @@ def train(
     plain: bool = False,
     **hyperparameters: Any,
 ) -> Agent:
-    """Train with "ppo", "a2c" or "dqn", and return the agent that did best in validation.
+    """Train with "ppo", "a2c" or "dqn", and return the last agent that validation found no worse.
 
     A step is a decision with a shaped reward, or with `plain` a slot with the environment's own.
     With `folder`, the run is saved there as it goes.
@@ -72,7 +73,7 @@ class Training:
         if resume:
             self._learner.restore(arrays)
             self.curve, self.seconds = notes["curve"], notes["seconds"]
-            self._best = {name: arrays[f"best/{name}"] for name in layer_shapes(0)}
+            self._best = {name[5:]: array for name, array in arrays.items() if name[:5] == "best/"}
         else:
             self._best = self.weights()
             if folder:
@@ -116,10 +117,12 @@ class Training:
 
     def _record(self) -> None:
         weights = self.weights()
-        mean_aoc = self._validate(Agent(weights, self.recipe.network))
-        if mean_aoc <= min((point["mean_aoc"] for point in self.curve), default=math.inf):
-            self._best = weights
-        self.curve.append({"steps": self.steps, "seconds": self.seconds, "mean_aoc": mean_aoc})
+        scores = self._validate(Agent(weights, self.recipe.network))
+        # Later weights tend to be better, so noise alone must not keep earlier ones.
+        worsening = scores - self._best.get(_SCORES, scores)
+        if worsening.mean() <= ci95(worsening):
+            self._best = weights | {_SCORES: scores}
+        self.curve.append({"steps": self.steps, "seconds": self.seconds, "mean_aoc": scores.mean()})
 
     def _save(self, folder: Path) -> None:
         recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()
@@ -135,19 +138,21 @@ class Training:
         )
 
 
-def validator(recipe: Recipe) -> Callable[[Any], float]:
-    """Scores a policy on random numbers that neither training nor the final evaluation uses."""
+def validator(recipe: Recipe) -> Callable[[Any], Array]:
+    """Gives independent scores of a policy, on random numbers that nothing else uses."""
     seed = 2**64 + spawn_seeds(recipe.seed, "validation", 1)[0]
     networks = [recipe.network] if recipe.network else random_networks(16, "validation")
     # A short run is not worth a long validation.
-    budget = min(3 * recipe.steps, 30_000_000) / len(networks)
+    budget = min(3 * recipe.steps, 15_000_000) / len(networks)
 
-    def aoc(policy: Any, network: Network) -> float:
+    def aoc(policy: Any, network: Network) -> Array:
         slots = max(int(budget / max(network.num_sources, 5)), 50_000)
-        return measure(policy, network, slots, seed).mean_aoc
+        return np.reshape(measure(policy, network, slots, seed).replica_means, (32, -1)).mean(
+            axis=1
+        )
 
     @functools.cache
     def unit(network: Network) -> float:
-        return 1.0 if recipe.network else aoc(MaxWeight(network), network)
+        return 1.0 if recipe.network else aoc(MaxWeight(network), network).mean()
 
-    return lambda policy: float(np.mean([aoc(policy, one) / unit(one) for one in networks]))
+    return lambda policy: np.mean([aoc(policy, one) / unit(one) for one in networks], axis=0)

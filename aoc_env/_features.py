@@ -11,7 +11,7 @@ from aoc_env.observation import AOC, COMPUTING, LATE_RATIO, TRANSMITTING
 
 # The first features change from slot to slot, and the others describe the source and the network.
 READY, AGE, DROP, SURE_DROP, STALENESS, LATENESS, BUSY, CHANGING = range(8)
-ARRIVAL, TRANSMISSION, PRESENT = CHANGING, CHANGING + 1, CHANGING + 2
+ARRIVAL, TRANSMISSION, PRESENT = range(CHANGING, CHANGING + 3)
 FEATURES = 18
 FEATURE_LIMIT = 200.0
 # A row of constants has a source's features, and then these.

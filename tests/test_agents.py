@@ -67,8 +67,8 @@ def test_training_on_the_plain_reward_learns():
 
 def test_a_seed_fixes_a_training(saved):
     again, other = (train(PAIR, seed, steps=20_000) for seed in (0, 1))
-    assert (again._table == saved[1]._table).all()
-    assert (other._table != saved[1]._table).any()
+    assert again._table.tobytes() == saved[1]._table.tobytes()
+    assert other._table.tobytes() != saved[1]._table.tobytes()
 
 
 @pytest.mark.parametrize("network", [SPARSE, Network(3, compute_rate=0.5), scenario("crowd")])

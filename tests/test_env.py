@@ -41,7 +41,7 @@ def test_reset_gives_slot_one():
     env = gym.make("AoC-v0", arrival_rate=[1, 1])
     assert env.reset()[0].tolist() == [1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 1]
     assert Observation(env.reset(options={"initial_aoc": [3, 0.5]})[0]).aoc.tolist() == [4, 1.5]
-    with pytest.raises(ValueError, match="initial_aoc .* got -1"):
+    with pytest.raises(ValueError, match=r"initial_aoc .* got -1"):
         env.reset(options={"initial_aoc": -1})
     with pytest.raises(ValueError, match="did you mean 'initial_aoc'"):
         env.reset(options={"initial_age": 1})
@@ -184,7 +184,7 @@ def test_stepping_needs_a_reset():
 
 
 def test_a_size_beyond_memory_is_refused():
-    with pytest.raises(ValueError, match="num_envs=10,000,000 with num_sources=10,000 .* GiB"):
+    with pytest.raises(ValueError, match=r"num_envs=10,000,000 with num_sources=10,000 .* GiB"):
         gym.make_vec("AoC-v0", 10**7, num_sources=10_000)
 
 

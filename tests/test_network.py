@@ -25,7 +25,7 @@ def test_replace_resizes_only_sources_that_are_alike():
     assert scenario("sparse").replace(weights=[1, 2]).num_sources == 2
     assert Network(9).replace(deadline=5).num_sources == 9
     assert scenario("pair").replace(arrival_rate=0.1, transmit_rate=0.2).num_sources == 2
-    with pytest.raises(ValueError, match="arrival_rate has 2 values.*num_sources=5"):
+    with pytest.raises(ValueError, match=r"arrival_rate has 2 values.*num_sources=5"):
         scenario("mixed").replace(arrival_rate=[0.1, 0.2])
 
 

@@ -79,7 +79,7 @@ def soft_curve(effort: float) -> Result:
 
 def hard_curve(effort: float) -> Result:
     figure, rows = _draw("hard_aoc", "hard AoC")
-    later = FINISH[FINISH > FINISH[~LATE][0]]
+    later = FINISH[FINISH[~LATE][0] < FINISH]
     drops = later[_curves().at(later).hard_aoc < _curves().at(later - _INSTANT).hard_aoc]
     valid = FINISH[~LATE][1:]
     claim = Claim(

@@ -62,6 +62,7 @@ def _claims(rows: list[Row]) -> list[Claim]:
     others = [row for row in rows if row["policy"] in BENCHMARKS]
     margins = column(others, "above_max_weight") / column(others, "above_ci95")
     wins, losses = int((margins > 1).sum()), int((margins < -1).sum())
+    ties = len(margins) - wins - losses
     lead = [
         column(
             rows, "above_max_weight", policy="max-age-first", deadline_type="soft", deadline=one
@@ -80,7 +81,7 @@ def _claims(rows: list[Row]) -> list[Claim]:
         Claim(
             "Max-Weight beats both other policies throughout",
             wins == len(margins),
-            f"{wins} wins, {len(margins) - wins - losses} ties and {losses} losses, by paired 95% intervals",
+            f"{wins} wins, {ties} ties and {losses} losses, by paired 95% intervals",
         ),
         Claim(
             "With a soft deadline, its lead over Maximum Age First shrinks as w grows",

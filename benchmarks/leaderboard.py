@@ -1,0 +1,166 @@
+"""Train three agents for each scenario, play every policy, and write docs/leaderboard.md.
+
+Runs and results are kept in runs/leaderboard, so an interrupted call continues. Delete that
+folder to start afresh. With --ship, the agents of seed 0 become the package's pretrained ones.
+"""
+
+import argparse
+import concurrent.futures
+import json
+import multiprocessing
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aoc_agents import catalog, generalization, load, runs
+from aoc_agents.recipes import make_recipe
+from aoc_agents.training import Training
+from aoc_env._files import write_json
+from aoc_env._statistics import ci95
+from aoc_env.scenarios import SCENARIOS
+from aoc_policies.bounds import best_bound
+from aoc_policies.comparison import checked_slots
+from aoc_policies.evaluation import measure
+
+ROOT = Path(__file__).parents[1]
+STORE = ROOT / "runs" / "leaderboard"
+SEEDS, TEST_SEED = (0, 1, 2), 2025
+# Steps, and the hyperparameters that differ from the defaults. The slowest come first.
+RECIPES: dict[str, tuple[int, dict[str, float]]] = {
+    "generalist": (8_000_000, {"width": 48, "gamma": 0.95, "ent_coef": 0.003}),
+    "crowd": (3_000_000, {"gamma": 0.8, "n_steps": 8, "batch_size": 1024, "n_epochs": 1}),
+    "starved": (10_000_000, {"width": 64, "gamma": 0.98}),
+    "sparse": (6_000_000, {"width": 64, "gamma": 0.98}),
+    "mixed": (3_000_000, {}),
+    "paper": (3_000_000, {}),
+    "pair": (1_000_000, {}),
+}
+
+
+def folder(name: str, seed: int) -> Path:
+    return STORE / f"{name}-seed{seed}"
+
+
+def train(name: str, seed: int) -> None:
+    steps, changes = RECIPES[name]
+    recipe = make_recipe(SCENARIOS.get(name), steps=steps, seed=seed, hyperparameters=changes)
+    Training(recipe, folder(name, seed), resume=folder(name, seed).exists()).run()
+
+
+def play(name: str, policy: str, seed: int = 0) -> Any:
+    """The replicas' means of a policy on a scenario, or a generalist's tally."""
+    file = STORE / f"{policy}-{seed}-on-{name}.json"
+    if not file.exists():
+        if name == "random":
+            rows = list(generalization.trials(load(folder(policy, seed))))
+            write_json(file, generalization.tally(rows))
+        else:
+            network = SCENARIOS[name]
+            player = (
+                load(folder(policy, seed)) if policy in RECIPES else catalog.build(policy, network)
+            )
+            slots = checked_slots(None, network) * (2 if policy == "generalist" else 10)
+            result = measure(player, network, slots, TEST_SEED)
+            write_json(file, None if result.drifting else result.replica_means)
+    return json.loads(file.read_text())
+
+
+def untrained(name: str) -> list[str]:
+    solvable = "optimal" in catalog.rivals(SCENARIOS[name])
+    return [policy for policy in catalog.UNTRAINED if policy != "optimal" or solvable]
+
+
+def interval(samples: Any, sign: str = "") -> str:
+    return f"{np.mean(samples):{sign}z.3f} ± {ci95(samples):.3f}"
+
+
+def scenario_section(name: str) -> tuple[list[str], str]:
+    """The lines of a scenario's table, and its row in the summary."""
+    bound = best_bound(SCENARIOS[name])
+    played = {policy: play(name, policy) for policy in untrained(name)}
+    settled = {policy: np.array(means) for policy, means in played.items() if means}
+    rival = min(settled, key=lambda policy: settled[policy].mean())
+    own = [np.array(play(name, name, seed)) for seed in SEEDS]
+    settled |= {f"**agent, seed {seed}**": means for seed, means in zip(SEEDS, own, strict=True)}
+    rows = [
+        (
+            means.mean(),
+            policy,
+            interval(means),
+            "" if policy == rival else interval(means - settled[rival], "+"),
+        )
+        for policy, means in settled.items()
+    ]
+    for seed in SEEDS:  # on fewer slots, so not paired
+        means = play(name, "generalist", seed)
+        rows.append((np.mean(means), f"generalist, seed {seed}", interval(means), ""))
+    lines = [
+        f"## `{name}`",
+        "",
+        f"| policy | mean AoC | against {rival} | gap |",
+        "| --- | ---: | ---: | ---: |",
+    ]
+    lines += [f"| {' | '.join(cells)} | {bound.gap(mean):z.1%} |" for mean, *cells in sorted(rows)]
+    lines += [f"| {policy} | drifting | | |" for policy, means in played.items() if not means]
+    lines += [f"| *{bound.kind}* | {bound.mean_aoc:.3f} | | |", ""]
+    seeds = [means.mean() for means in own]
+    summary = (
+        f"| `{name}` | {settled['max-weight'].mean():.2f} | {settled[rival].mean():.2f} ({rival}) "
+        f"| {np.mean(seeds):.2f} ({min(seeds):.2f} to {max(seeds):.2f}) "
+        f"| {bound.mean_aoc:.2f} ({bound.kind}) | {bound.gap(float(np.mean(seeds))):z.1%} |"
+    )
+    return lines, summary
+
+
+def command(name: str) -> str:
+    steps, changes = RECIPES[name]
+    target = "--generalist" if name == "generalist" else f"--scenario {name}"
+    settings = "".join(f" --set {key}={value}" for key, value in changes.items())
+    return f"aoc-env train {target} --steps {steps // 10**6}e6{settings}"
+
+
+def page() -> str:
+    sections, summaries = zip(*map(scenario_section, SCENARIOS), strict=True)
+    tallies = [play("random", "generalist", seed) for seed in SEEDS]
+    generalist = [
+        f"| {key.replace('_', ' ')} | {' | '.join(f'{one[key]:.4g}' for one in tallies)} |"
+        for key in tallies[0]
+    ]
+    template = Path(__file__).with_name("leaderboard.template.md").read_text(encoding="utf-8")
+    return template.format(
+        summary="\n".join(summaries),
+        scenarios="\n".join(line for section in sections for line in section),
+        generalist="\n".join(generalist),
+        commands="\n".join(map(command, RECIPES)),
+        seed=TEST_SEED,
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--ship", action="store_true")
+    ship = parser.parse_args().ship
+    os.environ["OMP_NUM_THREADS"] = "1"
+    trainings = [(train, name, seed) for name in RECIPES for seed in SEEDS]
+    plays = [(play, "random", "generalist", seed) for seed in SEEDS]
+    for name in SCENARIOS:
+        plays += [(play, name, policy, seed) for policy in (name, "generalist") for seed in SEEDS]
+        plays += [(play, name, policy) for policy in untrained(name)]
+    with concurrent.futures.ProcessPoolExecutor(
+        mp_context=multiprocessing.get_context("spawn")
+    ) as pool:
+        for jobs in (trainings, plays):
+            for job, future in [(job, pool.submit(*job)) for job in jobs]:
+                future.result()
+                print(job[0].__name__, *job[1:], flush=True)
+    if ship:
+        for name in RECIPES:
+            shutil.copy(folder(name, 0) / runs.AGENT, runs.WEIGHTS / f"{name}.safetensors")
+    (ROOT / "docs" / "leaderboard.md").write_text(page(), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
