@@ -1,17 +1,23 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
+INSTALL := "$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable
+BASE := .venv/.base
 READY := .venv/.ready
 
 .PHONY: install train test lint types
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+$(BASE): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(INSTALL) .
 	touch $@
 
-train: $(READY)
+$(READY): $(BASE)
+	$(INSTALL) ".[dev]"
+	touch $@
+
+train: $(BASE)
 	"$(BIN)/python" train.py $(ARGS)
 
 test: $(READY)

@@ -118,11 +118,14 @@ def best_of(scores: Array, memory: Array) -> int:
     best = -np.inf
     for index in range(len(scores)):
         best = max(best, scores[index])
-    if best == -np.inf:
-        return len(scores)
-    ties = 0
+    ties, last = 0, 0
     for index in range(len(scores)):
         ties += scores[index] == best
+        last = max(last, index * (scores[index] == best))
+    if best == -np.inf:
+        return len(scores)
+    if ties == 1:
+        return last
     # Counting rather than stopping at the winner avoids a branch that cannot be predicted.
     skip, winner = int(uniform(memory, COUNTER) * ties), 0
     for index in range(len(scores)):
