@@ -62,7 +62,7 @@ def require_writable(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
+        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
 def write_atomically(path: Path, data: bytes) -> None:

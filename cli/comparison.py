@@ -11,6 +11,7 @@ from aoc_env.network import Network
 from aoc_policies.bounds import best_bound
 from aoc_policies.comparison import comparison, ranked
 from aoc_policies.evaluation import measure
+from aoc_policies.optimal import is_exact
 
 Document = dict[str, Any]
 
@@ -55,10 +56,13 @@ def print_comparison(document: Document, per_source: bool = False) -> None:
     ]
     if bound:
         rows.append([f"({bound['kind']})", f"{bound['mean_aoc']:.3f}" + " " * 8])
-    print_table(headers, rows, describe(Network(**document["network"])))
+    network = Network(**document["network"])
+    print_table(headers, rows, describe(network))
     gap = f"; gap: above the {bound['kind']}" if bound else ""
     print(f"± is a 95% interval, paired for differences{gap}.")
     print(f"{document['slots']:,} slots for each policy, on seed {document['seed']}.")
+    if not is_exact(network) and any(row["policy"] == "optimal" for row in policies):
+        print("'optimal' ignores the soft penalty, so it is not exact here.")
     for row in policies:
         if sources := row["drifting"]:
             listed = ", ".join(map(str, sources[:8])) + (", ..." if len(sources) > 8 else "")

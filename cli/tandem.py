@@ -10,6 +10,7 @@ import typer
 from aoc_cli.output import JsonOption, note, print_json, print_table
 from aoc_cli.tandem_times import SPELLINGS_HELP, parse_time
 from aoc_env._checks import InputError, whole_number
+from aoc_env._files import require_writable
 
 if TYPE_CHECKING:
     from aoc_env.tandem.comparison import Comparison
@@ -83,8 +84,7 @@ def tandem(
         from aoc_cli.figures import figure_format
 
         figure_format(plot)
-        if not plot.parent.is_dir():
-            raise InputError(f"cannot write {plot}: there is no folder {plot.parent}")
+        require_writable(plot)
     given = {"arrival": arrival, "transmit": transmit, "compute": compute}
     gap, sending, computing = (parse_time(f"--{name}", text) for name, text in given.items())
     designing = optimize is not None or min_throughput is not None

@@ -9,7 +9,7 @@ import typer
 
 from aoc_cli.output import JsonOption, note, print_json, print_table, printable
 from aoc_env._checks import InputError
-from aoc_env._files import write_csv
+from aoc_env._files import require_writable, write_csv
 
 if TYPE_CHECKING:
     from aoc_env.trace import Measurement, Report
@@ -98,8 +98,7 @@ def _check_outputs(log: Path, csv: Path | None, plot: Path | None) -> None:
 
         figure_format(plot)
     for path in filter(None, (csv, plot)):
-        if path.is_dir() or not path.parent.is_dir():
-            raise InputError(f"cannot write {path}: it must be a file in a folder that exists")
+        require_writable(path)
         if path.exists() and log.exists() and path.samefile(log):
             raise InputError(f"{path} is the log itself; write to another file")
     if csv and plot and csv.resolve() == plot.resolve():

@@ -5,6 +5,7 @@ Two reductions keep it finite, and neither raises the least possible AoC (docs/b
 a task past a hard deadline counts as none, and any other delay stops growing at a cap.
 """
 
+import collections
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -73,6 +74,7 @@ class Chain:
     def __init__(self, network: Network, caps: Sequence[int], labels: Sequence[int] = ()) -> None:
         self.network, self.caps = network, caps
         self._expires = [cap == expiring_delay(network) for cap in caps]
+        self._labels = labels or range(network.num_sources)
         self._alike = [np.flatnonzero(np.equal(labels, label)).tolist() for label in set(labels)]
         self.states: list[State] = [(True, (Source(),) * network.num_sources)]
         self.moves: list[tuple[int, int]] = []  # the state, and the source scheduled or NOBODY
@@ -157,13 +159,24 @@ class Chain:
 
     def _arrivals(self, after: State) -> dict[State, float]:
         can_schedule, sources = after
-        options = [
-            [(rate, source._replace(delay=1)), (1 - rate, source)][: 2 if rate < 1 else 1]
-            for rate, source in zip(self.network.arrival_rate, sources, strict=True)
-        ]
-        chances: dict[State, float] = {}
+        # Among sources that are alike and in the same state, only the number of arrivals counts.
+        groups = collections.defaultdict(list)
+        for index, source in enumerate(sources):
+            groups[self._labels[index], source].append(index)
+        options = [self._group_arrivals(members) for members in groups.values()]
+        chances: dict[State, float] = collections.defaultdict(float)
         for combination in itertools.product(*options):
-            factors, arrived = zip(*combination, strict=True)
-            state = can_schedule, self.merged(arrived)
-            chances[state] = chances.get(state, 0.0) + math.prod(factors)
+            arrived, chance = list(sources), 1.0
+            for factor, members in combination:
+                chance *= factor
+                for index in members:
+                    arrived[index] = Source(1, *sources[index][1:])
+            chances[can_schedule, self.merged(arrived)] += chance
         return chances
+
+    def _group_arrivals(self, members: list[int]) -> list[tuple[float, list[int]]]:
+        rate, size = self.network.arrival_rate[members[0]], len(members)
+        return [
+            (math.comb(size, count) * rate**count * (1 - rate) ** (size - count), members[:count])
+            for count in range(0 if rate < 1 else size, size + 1)
+        ]

@@ -84,7 +84,7 @@ class Relaxation:
                 low, high = low / 2, low
         if excess(low) <= 0:
             low, high = 0.0, low
-        price = brentq(excess, low, high, rtol=0.005) if excess(low) > 0 else 0.0
+        price = brentq(excess, low, high, rtol=0.005, disp=False) if excess(low) > 0 else 0.0
         self.solve(price, 1e-7)
 
     def proven_bound(self) -> float:

@@ -18,6 +18,7 @@ from aoc_policies._rollout import player
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
+LEAST_REPLICAS = 2 * LANES
 _FALSE_ALARM = 1e-6  # the chance that the drift test fires on a steady run
 
 
@@ -102,7 +103,7 @@ def measure(
     slots, seed = whole_number("slots", slots, LEAST_SLOTS), whole_number("seed", seed, 0, 2**128)
     settling = max(1000, math.ceil(50 * cycle_slots(network).max()))
     # Many replicas make batched policies quick, but each one pays for a warm-up.
-    replicas = 2 * LANES * min(max(slots // (2 * LANES * 10 * settling), 1), 8)
+    replicas = LEAST_REPLICAS * min(max(slots // (LEAST_REPLICAS * 10 * settling), 1), 8)
     half = -(-slots // (2 * replicas))
     if warmup is None:
         warmup = min(settling, max(1000, 2 * half))

@@ -12,7 +12,7 @@ from aoc_env.network import Network
 from aoc_env.observation import AOC, LATE_RATIO
 from aoc_policies._chain import expiring_delay
 from aoc_policies._relaxation import Relaxation, cleared_relaxation, require_small_tables
-from aoc_policies._tuning import trial_cost
+from aoc_policies._tuning import can_tune, trial_cost
 from aoc_policies.base import CompiledPolicy, best_of
 
 # A table of benefits: these numbers, then those below for each source, then a grid for each class.
@@ -94,9 +94,12 @@ class _Trial(CompiledPolicy):
 
 @functools.lru_cache(maxsize=4)
 def _best_table(network: Network) -> Array:
-    market_price, relaxation = cleared_relaxation(network).price, Relaxation(network)
+    market = cleared_relaxation(network)
+    if not can_tune(network):
+        return benefit_table(market, -market.price)
+    relaxation = Relaxation(network)
     trial, lowest, best = _Trial(network), np.inf, np.zeros(0)
-    for price in np.unique(market_price * np.array([0.25, 0.5, 0.75, 1.0, 1.5])):
+    for price in np.unique(market.price * np.array([0.25, 0.5, 0.75, 1.0, 1.5])):
         relaxation.solve(price)
         # The relaxation never waits for the channel, so it declines tasks too readily.
         for threshold in np.unique(-price * np.array([0.0, 0.25, 0.5, 1.0])):

@@ -90,7 +90,7 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
         ("evaluate pretrained --deadline 9", "needs a named scenario"),
         ("evaluate --slots nan", "slots"),
         ("evaluate --against indx", "did you mean 'index'"),
-        ("evaluate --csv none/table.csv", "does not exist"),
+        ("evaluate --csv none/table.csv", "no folder none"),
         ("evaluate --dedline 3", "--deadline"),
         ("train --algorithm sac", "unknown algorithm 'sac'"),
         ("train --set gamma", "gamma must be a number"),
