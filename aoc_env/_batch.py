@@ -118,10 +118,12 @@ def _step_range(
         hub, own = hubs[group], sources[group]
         over = False
         for lane in range(hub.copies):
-            hub.counter_before[lane] = hub.counter[lane]
             over |= hub.steps[lane] >= limit
+        watched = hub.copies if over else np.uint64(0)
+        for lane in range(watched):
+            hub.counter_before[lane] = hub.counter[lane]
         advance(hub, own, actions[rows(group)])
-        for lane in range(hub.copies if over else np.uint64(0)):
+        for lane in range(watched):
             if hub.steps[lane] > limit:
                 # The copy only moved along with its group, so it takes those draws back.
                 hub.counter[lane] = hub.counter_before[lane]
@@ -159,11 +161,11 @@ def useful_threads(sources: Records) -> int:
     return max(1, min(thread_count(), len(sources), sources.size * LANES // SOURCES_PER_THREAD))
 
 
-def step_many_copies(hubs: Records, sources: Records, *arguments: Any) -> int:
+def step_many_copies(parts: int, *arguments: Any) -> int:
     """`step_copies`, on Numba's threads where that is safe."""
     if not _pool.acquire(blocking=False):
-        return step_copies(hubs, sources, *arguments)
+        return step_copies(*arguments)
     try:
-        return _step_in_parts(useful_threads(sources), hubs, sources, *arguments)
+        return _step_in_parts(parts, *arguments)
     finally:
         _pool.release()

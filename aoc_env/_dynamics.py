@@ -6,7 +6,7 @@ Every slot takes the same draws whatever the action, so policies meet the same l
 from typing import Any
 
 from aoc_env._jit import lean_kernel
-from aoc_env._random import draw
+from aoc_env._random import DRAW_RANGE, draw, skip
 from aoc_env._state import Array, Record, Records
 from aoc_env.observation import AOC, COMPUTING, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING
 
@@ -100,10 +100,15 @@ def advance(hub: Record, sources: Records, actions: Array) -> None:
     for lane in range(hub.copies):
         hub.action[lane] = actions[lane] if hub.can_schedule[lane] else NOBODY
         hub.channel_luck[lane] = draw(hub.counter, lane)
-        hub.node_luck[lane] = draw(hub.counter, lane)
         hub.can_schedule[lane], hub.reward[lane] = True, 0.0
         hub.finished_source[lane], hub.finished_delay[lane] = NOBODY, 0.0
         hub.steps[lane] += 1
+    if hub.compute_threshold < DRAW_RANGE:
+        for lane in range(hub.copies):
+            hub.node_luck[lane] = draw(hub.counter, lane)
+    else:  # any luck will do
+        for lane in range(hub.copies):
+            skip(hub.counter, lane)
     for index in range(len(sources)):
         _advance_source(hub, sources[index], index)
     for lane in range(hub.copies):

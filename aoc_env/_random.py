@@ -21,9 +21,14 @@ def scramble(bits: Any) -> Any:
 
 
 @lean_kernel
+def skip(counters: NDArray[np.uint64], which: Any) -> None:
+    counters[which] += np.uint64(0x9E3779B97F4A7C15)
+
+
+@lean_kernel
 def draw(counters: NDArray[np.uint64], which: Any) -> np.int64:
     """Advance one counter and return a uniform integer below DRAW_RANGE."""
-    counters[which] += np.uint64(0x9E3779B97F4A7C15)
+    skip(counters, which)
     return np.int64(scramble(counters[which]) >> np.uint64(11))
 
 

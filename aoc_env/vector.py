@@ -1,5 +1,6 @@
 """The native vector environment."""
 
+import functools
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +20,7 @@ from aoc_env.scenarios import as_network
 
 Info = dict[str, Any]
 _INT64 = np.dtype(np.int64)
-_BLOCK_BYTES = 2**18  # of observations; a larger block would not stay in the cache
+_BLOCK_BYTES = 2**21  # of observations; a larger block would not stay in the cache
 
 
 class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
@@ -57,7 +58,10 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
-        self._threaded = _batch.useful_threads(self._state.sources) > 1
+        threads = _batch.useful_threads(self._state.sources)
+        self._in_threads = (
+            functools.partial(_batch.step_many_copies, threads) if threads > 1 else None
+        )
         self._started = self._ready = False
         self._unused: list[tuple[Array, ...]] = []
 
@@ -89,7 +93,7 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         outputs = (self._unused or self._allocate_outputs()).pop()
         observations, masks, rewards, truncated, source, delay, late, terminated, every = outputs
         hubs, sources = self._state
-        ended = (_batch.step_many_copies if self._threaded else _batch.step_copies)(
+        ended = (self._in_threads or _batch.step_copies)(
             hubs, sources, actions, self._limit,
             observations, masks, rewards, truncated, source, delay, late,
         )  # fmt: skip

@@ -96,7 +96,7 @@ def main() -> None:
         print(f"vector, {copies:,}: {fast / limit:.0%} of the rate of only writing observations")
 
     for count in (5, 50, 500):
-        [rate] = rates(vector("AoC-v0", 32, num_sources=count), rounds=5)
+        [rate] = rates(vector("AoC-v0", 256, num_sources=count), rounds=5)
         tracemalloc.start()
         envs = gym.make_vec("AoC-v0", 4096, num_sources=count)
         envs.reset(seed=0)
