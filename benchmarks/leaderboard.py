@@ -74,7 +74,7 @@ def untrained(name: str) -> list[str]:
 
 
 def interval(samples: Any, sign: str = "") -> str:
-    return f"{np.mean(samples):{sign}z.3f} ± {ci95(samples):.3f}"
+    return f"{np.mean(samples):{sign}z.3f} ± {max(ci95(samples), 0.001):.3f}"
 
 
 def scenario_section(name: str) -> tuple[list[str], str]:
