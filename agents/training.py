@@ -147,9 +147,8 @@ def validator(recipe: Recipe) -> Callable[[Any], Array]:
 
     def aoc(policy: Any, network: Network) -> Array:
         slots = max(int(budget / max(network.num_sources, 5)), 50_000)
-        return np.reshape(measure(policy, network, slots, seed).replica_means, (32, -1)).mean(
-            axis=1
-        )
+        means = measure(policy, network, slots, seed).replica_means
+        return np.asarray(np.reshape(means, (32, -1)).mean(axis=1))
 
     @functools.cache
     def unit(network: Network) -> float:

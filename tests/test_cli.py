@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from aoc_agents import catalog
+from aoc_agents import catalog, generalization, load
 from aoc_env import scenario
 from aoc_policies import MaxWeight, evaluate
 
@@ -75,6 +75,16 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
     assert float(table["'=[bold]x"]["mean_aoc"]) == trained["agent"]["mean_aoc"]
     assert "num_sources=2" in refused("evaluate", "=[bold]x", "--scenario", "sparse")
     assert "already exists" in refused("train", "--out", "=[bold]x")
+
+
+def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(generalization, "TEST_NETWORKS", 4)
+    options = "--set", "num_envs=64", "--steps", "2048", "--slots", "2e4", "--out", tmp_path
+    document = json.loads(cli("train", "--generalist", *options, "--json").out)
+    wins = [row["agent_aoc"] <= row["max_weight_aoc"] for row in document["trials"]]
+    assert (document["networks"], document["at_least_as_good"]) == (4, sum(wins))
+    assert load(tmp_path).generalist
+    assert "at least as good" in cli("train", "--resume", tmp_path, "--slots", "2e4").out
 
 
 @pytest.mark.parametrize(
