@@ -8,7 +8,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from aoc_agents import SB3VecEnv
 from aoc_env import scenario
 from aoc_env.wrappers import ScaledVectorObservation
-from aoc_policies import MaxWeight, evaluate
+from aoc_policies import MaxWeight, StationaryRandom, evaluate
 
 torch.set_num_threads(1)
 network = scenario("sparse")
@@ -24,7 +24,7 @@ model = MaskablePPO(
     gae_lambda=0.7,
     seed=0,
 )
-print("untrained:", evaluate(model, network, slots=50_000))
+print("random:", evaluate(StationaryRandom(network, skip_empty=True), network, slots=50_000))
 model.learn(100_000)
 print("trained:", evaluate(model, network, slots=50_000))
 print("Max-Weight:", evaluate(MaxWeight(network), network, slots=50_000))

@@ -20,7 +20,7 @@ from aoc_agents._decisions import DecisionEnv
 from aoc_agents._networks import Scorer
 from aoc_agents.random_networks import random_networks
 from aoc_agents.recipes import make_recipe
-from aoc_agents.training import Training
+from aoc_agents.training import Training, validator
 from aoc_env import Network, scenario
 from aoc_env._features import AGE, FEATURES, READY
 from aoc_env.wrappers import Features
@@ -232,6 +232,9 @@ def test_a_run_of_format_one_opens_and_resumes(tmp_path):
     assert gain(load(folder), MaxWeight(PAIR), PAIR) > 0.3
     training = Training(runs.read_recipe(folder), folder, resume=True)
     assert 0 < training.steps < training.recipe.steps
+    # The agent must still earn the validation score that was stored with it.
+    stored = runs.read_arrays(folder / runs.CHECKPOINT)[0]["best/validation"]
+    assert validator(training.recipe)(load(folder)).mean() == pytest.approx(stored.mean(), rel=1e-3)
     assert gain(training.run(), MaxWeight(PAIR), PAIR) > 0.3
 
 

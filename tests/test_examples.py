@@ -48,7 +48,7 @@ def numbers(text):
     ("name", "first", "last", "baseline"),
     [
         ("sb3_ppo.py", "untrained", "trained", MAX_WEIGHT_PAPER),
-        ("maskable_ppo.py", "untrained", "trained", MAX_WEIGHT_SPARSE),
+        ("maskable_ppo.py", "random", "trained", MAX_WEIGHT_SPARSE),
         ("torch_loop.py", "episode 1", "episode 10", MAX_WEIGHT_PAPER),
         ("torchrl_ppo.py", "episode 1", "episode 6", MAX_WEIGHT_PAPER),
     ],

@@ -78,7 +78,7 @@ def test_a_file_and_options_describe_the_same_cells(sweep, computed):
         ("--workers 0", "workers must be"),
         ("--workers 2 --scheduler 127.0.0.1:1", "no --workers"),
         ("--plot a.gif", "figure format"),
-        ("--plot none/a.png", "does not exist"),
+        ("--plot none/a.png", "no folder none"),
         ("none.toml", "cannot read"),
     ],
 )
