@@ -10,6 +10,8 @@ from aoc_cli.train_plot import AGENT, save_figures
 from aoc_env._files import write_csv, write_json
 from aoc_policies.comparison import FORMAT_VERSION, checked_slots
 
+_TIE = 0.001  # a smaller share of the AoC is a tie, however certain
+
 
 def report(
     training: Training, agent: Agent, folder: Path, slots: float | None, bound: bool, json: bool
@@ -46,8 +48,8 @@ def _verdict(document: Document) -> str:
     own = next(row for row in document["policies"] if row["policy"] == AGENT)
     if own["drifting"]:
         return "The agent's AoC has not settled; it may need more --steps."
-    if not abs(own["difference"]) > own["difference_ci95"]:
-        outcome = "ties with"
-    else:
-        outcome = "beats" if own["difference"] < 0 else "loses to"
-    return f"The agent {outcome} {document['against']}, the strongest untrained policy here."
+    rival = f"{document['against']}, the strongest untrained policy here"
+    share = own["difference"] / (own["mean_aoc"] - own["difference"])
+    if not (abs(own["difference"]) > own["difference_ci95"] and abs(share) > _TIE):
+        return f"The agent ties with {rival}."
+    return f"The agent {'beats' if share < 0 else 'loses to'} {rival}, by {abs(share):.1%}."

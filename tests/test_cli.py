@@ -2,10 +2,12 @@
 
 import csv
 import json
+import re
 
 import pytest
 
 from aoc_agents import catalog, generalization, load
+from aoc_cli.train_report import _verdict
 from aoc_env import scenario
 from aoc_policies import MaxWeight, evaluate
 
@@ -75,6 +77,16 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
     assert float(table["'=[bold]x"]["mean_aoc"]) == trained["agent"]["mean_aoc"]
     assert "num_sources=2" in refused("evaluate", "=[bold]x", "--scenario", "sparse")
     assert "already exists" in refused("train", "--out", "=[bold]x")
+
+
+@pytest.mark.parametrize(
+    ("difference", "ci95", "verdict"),
+    [(-1, 0.1, "beats.*by 5.0%"), (1, 0.1, "loses to"), (-1, 2, "ties"), (-0.01, 0.001, "ties")],
+)
+def test_the_verdict(difference, ci95, verdict):
+    row = {"policy": "agent", "drifting": [], "mean_aoc": 20 + difference}
+    row |= {"difference": difference, "difference_ci95": ci95}
+    assert re.search(verdict, _verdict({"against": "index", "policies": [row]}))
 
 
 def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
