@@ -18,9 +18,10 @@ from aoc_policies import (
     StationaryRandom,
 )
 from aoc_policies._classes import source_classes
-from aoc_policies._relaxation import MOST_ENTRIES, table_entries
+from aoc_policies._relaxation import has_small_tables
 from aoc_policies.optimal import QUICK_STATES, solve
 
+BASELINES = ("max-weight", "max-age-first", "stationary-random")  # the paper's
 UNTRAINED: dict[str, Callable[[Network], Policy]] = {
     "max-weight": MaxWeight,
     "max-age-first": MaxAgeFirst,
@@ -72,10 +73,10 @@ def scenario_name(network: Network) -> str | None:
 
 def rivals(network: Network) -> list[str]:
     """The paper's three baselines, and each stronger policy that is quick to build here."""
-    names = ["max-weight", "max-age-first", "stationary-random"]
+    names = list(BASELINES)
     if source_classes(network).max() > 0:
         names.append("max-weight-tuned")
-    if table_entries(network) <= MOST_ENTRIES:
+    if has_small_tables(network):
         names.append("index")
     try:
         solve(network, QUICK_STATES)

@@ -33,11 +33,15 @@ def table_entries(network: Network) -> int:
     return sum(ages[member] * count_states(network, [delays[member]]) for member in members)
 
 
+def has_small_tables(network: Network) -> bool:
+    return table_entries(network) <= MOST_ENTRIES
+
+
 def require_small_tables(network: Network, advice: str = "") -> None:
-    if (entries := table_entries(network)) > MOST_ENTRIES:
+    if not has_small_tables(network):
         raise TooLargeError(
             f"the price relaxation of num_sources={network.num_sources} with these rates needs "
-            f"{entries:,} table entries, and the limit is {MOST_ENTRIES:,}{advice}"
+            f"{table_entries(network):,} table entries, and the limit is {MOST_ENTRIES:,}{advice}"
         )
 
 

@@ -9,7 +9,7 @@ from aoc_env._checks import TooLargeError
 from aoc_env._scales import fair_rates, service_slots
 from aoc_env.network import LEAST_DELAY, Network, require_network
 from aoc_policies import optimal
-from aoc_policies._relaxation import MOST_ENTRIES, cleared_relaxation, table_entries
+from aoc_policies._relaxation import cleared_relaxation, has_small_tables
 from aoc_policies._shared_view import shared_view_bound
 
 
@@ -34,7 +34,7 @@ def best_bound(network: Network) -> Bound:
         return Bound(least, "optimum" if optimal.is_exact(network) else "lower bound")
     except TooLargeError:
         bounds = [rate_bound(network)]
-    if table_entries(network) <= MOST_ENTRIES:
+    if has_small_tables(network):
         bounds += [cleared_relaxation(network).proven_bound(), shared_view_bound(network)]
     return Bound(max(bounds), "lower bound")
 

@@ -22,7 +22,6 @@ from aoc_policies.comparison import checked_slots
 
 FORMAT_VERSION = 1
 MOST_CELLS = 100_000
-BASELINES = ("max-weight", "max-age-first", "stationary-random")
 AXES = (*FIELDS, "scenario")
 
 
@@ -84,7 +83,7 @@ def read_settings(path: Path) -> Settings:
 
 def build_grid(settings: Settings) -> list[Group]:
     """Every group of the sweep. Whatever can be refused without computing is refused here."""
-    policies = settings.policies or ([] if settings.algorithms else list(BASELINES))
+    policies = settings.policies or ([] if settings.algorithms else list(catalog.BASELINES))
     _check_names(settings, policies)
     _check_axes(settings)
     seeds = _seeds(settings.seeds)
