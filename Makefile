@@ -3,8 +3,9 @@ BIN := $(CURDIR)/.venv/bin
 INSTALL := "$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable
 BASE := .venv/.base
 READY := .venv/.ready
+PACKAGES := aoc_env aoc_policies aoc_agents aoc_experiments aoc_cli
 
-.PHONY: install train test lint types
+.PHONY: install train test lint types docs
 
 install: $(READY)
 
@@ -23,14 +24,19 @@ train: $(BASE)
 test: $(READY)
 	"$(BIN)/python" -m pytest --numprocesses 2 $(ARGS)
 
-lint: $(READY)
+lint: $(READY) build/packages
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
+	cd build/packages && "$(BIN)/lint-imports" --config ../../pyproject.toml --no-cache
 
-# mypy cannot follow an editable install's folder mapping, so links give it the import names.
-types: $(READY)
-	mkdir -p build/typed
-	cd build/typed && ln -sfn ../../aoc_env aoc_env && ln -sfn ../../policies aoc_policies \
-		&& ln -sfn ../../agents aoc_agents && ln -sfn ../../cli aoc_cli \
-		&& "$(BIN)/mypy" --config-file ../../pyproject.toml \
-			aoc_env aoc_policies aoc_agents aoc_cli ../../train.py
+types: $(READY) build/packages
+	cd build/packages && "$(BIN)/mypy" --config-file ../../pyproject.toml $(PACKAGES) ../../train.py
+
+docs: $(READY)
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --fresh-env docs build/docs
+
+# Static checkers cannot follow an editable install's folder mapping, so links give the import names.
+build/packages:
+	mkdir -p $@
+	ln -s ../../aoc_env $@/aoc_env
+	for name in policies agents experiments cli; do ln -s ../../$$name $@/aoc_$$name; done

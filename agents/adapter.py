@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from aoc_env._checks import InputError
-from aoc_env._state import Array
+from aoc_env.support.arrays import Array
+from aoc_env.support.errors import InputError
 
 
 class SB3VecEnv(VecEnv):

@@ -6,8 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from aoc_env._checks import InputError
-from aoc_env._features import (
+from aoc_env.features import (
     CONSTANTS,
     FEATURES,
     READY,
@@ -15,9 +14,10 @@ from aoc_env._features import (
     feature_constants,
     write_features,
 )
-from aoc_env._jit import kernel, lean_kernel
-from aoc_env._state import Array
 from aoc_env.network import Network
+from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import kernel, lean_kernel
+from aoc_env.support.errors import InputError
 from aoc_policies.base import CompiledPolicy, best_of
 
 _ZERO = np.float32(0)

@@ -3,8 +3,9 @@
 import dataclasses
 from typing import Any
 
-from aoc_env._checks import InputError, require_choice, whole_number
 from aoc_env.network import NOT_NEGATIVE, POSITIVE, Network, Range, number
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.errors import InputError
 
 _SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
 # All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.

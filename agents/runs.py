@@ -17,11 +17,12 @@ import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
-from aoc_env._checks import InputError, require_choice
-from aoc_env._files import read_text, to_json, write_atomically, write_json
-from aoc_env._state import Array
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_choice
+from aoc_env.support.errors import InputError
+from aoc_env.support.files import read_text, to_json, write_atomically, write_json
 
 FORMAT_VERSION = 1
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"

@@ -8,15 +8,16 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env._batch import action_error, initial_aoc, reset_copies
-from aoc_env._checks import require_choice
-from aoc_env._dynamics import NOBODY, advance, is_late, observe
-from aoc_env._jit import lean_kernel
-from aoc_env._state import Array, Records, allocate
+from aoc_env.engine.batch import action_error, initial_aoc, reset_copies
+from aoc_env.engine.slot import NOBODY, advance, is_late, observe
+from aoc_env.engine.state import allocate
 from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
-from aoc_env.rendering import Renderer
+from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import as_network
+from aoc_env.support.arrays import Array, Records
+from aoc_env.support.checks import require_choice
+from aoc_env.support.compiling import lean_kernel
 
 Info = dict[str, Any]
 

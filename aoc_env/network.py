@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env._checks import InputError, KeywordError, require_choice, unknown_name, whole_number
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.errors import InputError, KeywordError, unknown_name
 
 MAX_SOURCES = 10_000
 LEAST_DELAY = 2

@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 
 # Each block has a value per source. `can_schedule` follows them.
 AOC, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING, COMPUTING = range(6)

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from aoc_env._checks import InputError, require_choice, unknown_name
-from aoc_env._files import read_toml
 from aoc_env.network import FIELDS, Network
+from aoc_env.support.checks import require_choice
+from aoc_env.support.errors import InputError, unknown_name
+from aoc_env.support.files import read_toml
 
 _RISING = (0.1, 0.3, 0.5, 0.7, 0.9)
 _HARD = Network(deadline_type="hard")

@@ -10,13 +10,15 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from aoc_env import _batch
-from aoc_env._batch import NO_LIMIT, checked_actions, initial_aoc, report_copies, reset_copies
-from aoc_env._checks import InputError, require_choice, whole_number
-from aoc_env._state import Array, allocate
+from aoc_env.engine import batch
+from aoc_env.engine.batch import NO_LIMIT, checked_actions, initial_aoc, report_copies, reset_copies
+from aoc_env.engine.state import allocate
 from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
 from aoc_env.scenarios import as_network
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.errors import InputError
 
 Info = dict[str, Any]
 _INT64 = np.dtype(np.int64)
@@ -58,9 +60,9 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
-        threads = _batch.useful_threads(self._state.sources)
+        threads = batch.useful_threads(self._state.sources)
         self._in_threads = (
-            functools.partial(_batch.step_many_copies, threads) if threads > 1 else None
+            functools.partial(batch.step_many_copies, threads) if threads > 1 else None
         )
         self._started = self._ready = False
         self._unused: list[tuple[Array, ...]] = []
@@ -93,12 +95,12 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         outputs = (self._unused or self._allocate_outputs()).pop()
         observations, masks, rewards, truncated, source, delay, late, terminated, every = outputs
         hubs, sources = self._state
-        ended = (self._in_threads or _batch.step_copies)(
+        ended = (self._in_threads or batch.step_copies)(
             hubs, sources, actions, self._limit,
             observations, masks, rewards, truncated, source, delay, late,
         )  # fmt: skip
         info = _info(masks, source, delay, late, every)
-        if ended == _batch.BAD_ACTION:
+        if ended == batch.BAD_ACTION:
             checked_actions(actions, self.num_envs, self.network.num_sources)
         elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             observations, info = self._reset_now(observations, truncated, info)

@@ -7,11 +7,11 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from aoc_env._features import FEATURE_LIMIT, FEATURES, feature_constants, write_features
-from aoc_env._jit import lean_kernel
-from aoc_env._state import Array
+from aoc_env.features import FEATURE_LIMIT, FEATURES, feature_constants, write_features
 from aoc_env.network import Network, require_network
 from aoc_env.observation import as_batch
+from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import lean_kernel
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
 

@@ -5,9 +5,9 @@ import numpy as np
 from leaderboard import ROOT, SEEDS, play
 
 from aoc_agents import pretrained
-from aoc_cli.figures import COLORS, new_figure, save_figure
 from aoc_env import Observation, scenario
 from aoc_env.scenarios import SCENARIOS
+from aoc_experiments.figures import COLORS, new_figure, save_figure
 from aoc_policies import MaxWeight, Policy, lower_bound
 
 IMAGES = ROOT / "docs" / "images"

@@ -15,14 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents import catalog, generalization, load, runs
+from aoc_agents import load, runs
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training import Training
-from aoc_env._files import write_json
-from aoc_env._statistics import ci95
 from aoc_env.scenarios import SCENARIOS
+from aoc_env.support.files import write_json
+from aoc_env.support.statistics import ci95
+from aoc_experiments import catalog, generalization
+from aoc_experiments.comparison import checked_slots
 from aoc_policies.bounds import best_bound
-from aoc_policies.comparison import checked_slots
 from aoc_policies.evaluation import measure
 
 ROOT = Path(__file__).parents[1]

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoc_agents import catalog
 from aoc_cli.options import describe
 from aoc_cli.output import print_table, printable, progress_bar
 from aoc_env.network import Network
+from aoc_experiments import catalog
+from aoc_experiments.comparison import comparison, ranked
 from aoc_policies.bounds import best_bound
-from aoc_policies.comparison import comparison, ranked
 from aoc_policies.evaluation import measure
 from aoc_policies.optimal import is_exact
 

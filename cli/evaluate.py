@@ -13,9 +13,9 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note, print_json
-from aoc_env._checks import require_choice, whole_number
-from aoc_env._files import require_writable, write_csv
 from aoc_env.scenarios import SCENARIOS
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.files import require_writable, write_csv
 
 _POLICY_HELP = (
     "Run folders, or any of max-weight, max-age-first, stationary-random, max-weight-tuned, "
@@ -45,9 +45,9 @@ def evaluate(
 
     Without --scenario, the network is that of the first saved run, or else `paper`.
     """
-    from aoc_agents import catalog
     from aoc_cli.comparison import compare, csv_rows, print_comparison
-    from aoc_policies.comparison import checked_slots
+    from aoc_experiments import catalog
+    from aoc_experiments.comparison import checked_slots
 
     homes = {name: catalog.trained_on(name) for name in policies or []}
     network = chosen_network(

@@ -7,11 +7,11 @@ import typer
 from aoc_cli.evaluate import evaluate
 from aoc_cli.output import note
 from aoc_cli.reproduce import reproduce
-from aoc_cli.sweep import sweep
-from aoc_cli.tandem import tandem
-from aoc_cli.trace import trace
-from aoc_cli.train import train
-from aoc_env._checks import InputError
+from aoc_cli.sweep.command import sweep
+from aoc_cli.tandem.command import tandem
+from aoc_cli.trace.command import trace
+from aoc_cli.train.command import train
+from aoc_env.support.errors import InputError
 
 app = typer.Typer(
     help="Age of Computing: train agents, evaluate schedulers, solve queues and measure logs.",

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from aoc_env._checks import InputError
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS, scenario
+from aoc_env.support.errors import InputError
 
 _FIELD_HELP = {
     "num_sources": "N, the number of sources.",

@@ -11,7 +11,7 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from aoc_env._files import to_json
+from aoc_env.support.files import to_json
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from aoc_cli.output import JsonOption, note, print_json, progress_bar
-from aoc_env._checks import require_choice
-from aoc_env._files import write_csv
+from aoc_env.support.checks import require_choice
+from aoc_env.support.files import write_csv
 
 FIGURES = (
     "soft-curve",
@@ -34,8 +34,8 @@ def reproduce(
         require_choice("figure", name, FIGURES)
     out.mkdir(parents=True, exist_ok=True)
 
-    from aoc_cli.figures import save_figure
-    from aoc_cli.paper import queues, sawtooth, scheduling
+    from aoc_experiments.figures import save_figure
+    from aoc_experiments.paper import queues, sawtooth, scheduling
 
     makers = (
         *(sawtooth.soft_curve, sawtooth.hard_curve),

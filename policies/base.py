@@ -9,12 +9,13 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env._checks import InputError, whole_number
-from aoc_env._jit import kernel, lean_kernel
-from aoc_env._random import first_counters, spawn_seeds, uniform
-from aoc_env._state import Array, aligned_zeros
+from aoc_env.engine.random import first_counters, spawn_seeds, uniform
 from aoc_env.network import Network, require_network
 from aoc_env.observation import BLOCKS, Observation, as_batch
+from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_env.support.checks import whole_number
+from aoc_env.support.compiling import kernel, lean_kernel
+from aoc_env.support.errors import InputError
 
 # A compiled rule: (observation, the policy's table, the copy's memory, scratch) -> action.
 Rule = Callable[[Array, Array, Array, Array], int]

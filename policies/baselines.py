@@ -5,15 +5,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env._checks import InputError
-from aoc_env._dynamics import aoc_drop
-from aoc_env._jit import lean_kernel
-from aoc_env._random import uniform
-from aoc_env._state import Array
+from aoc_env.engine.random import uniform
+from aoc_env.engine.slot import aoc_drop
 from aoc_env.network import NOT_NEGATIVE, POSITIVE, Network, per_source
 from aoc_env.observation import AOC, DELAY, HAS_TASK, LATE_RATIO
-from aoc_policies._tuning import tune
+from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.errors import InputError
 from aoc_policies.base import COUNTER, NOTE, CompiledPolicy, best_of
+from aoc_policies.tuning import tune
 
 
 @lean_kernel

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env._batch import start_copies
-from aoc_env._checks import InputError, whole_number
-from aoc_env._random import spawn_seeds
-from aoc_env._scales import cycle_slots
-from aoc_env._state import LANES, Array, aligned_zeros, by_copy
-from aoc_env._statistics import ci95
+from aoc_env.engine.batch import start_copies
+from aoc_env.engine.random import spawn_seeds
+from aoc_env.engine.state import LANES, by_copy
 from aoc_env.network import Network, require_network
-from aoc_policies._rollout import player
+from aoc_env.scales import cycle_slots
+from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_env.support.checks import whole_number
+from aoc_env.support.errors import InputError
+from aoc_env.support.statistics import ci95
+from aoc_policies.rollout import player
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000

@@ -4,16 +4,16 @@ import functools
 
 import numpy as np
 
-from aoc_env._dynamics import soft_penalty, task_delay
-from aoc_env._jit import lean_kernel
-from aoc_env._scales import service_slots
-from aoc_env._state import Array
+from aoc_env.engine.slot import soft_penalty, task_delay
 from aoc_env.network import Network
 from aoc_env.observation import AOC, LATE_RATIO
-from aoc_policies._chain import expiring_delay
-from aoc_policies._relaxation import Relaxation, cleared_relaxation, require_small_tables
-from aoc_policies._tuning import can_tune, trial_cost
+from aoc_env.scales import service_slots
+from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import lean_kernel
 from aoc_policies.base import CompiledPolicy, best_of
+from aoc_policies.markov.chain import expiring_delay
+from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
+from aoc_policies.tuning import can_tune, trial_cost
 
 # A table of benefits: these numbers, then those below for each source, then a grid for each class.
 PRICE, EXPIRY, SOFT_DEADLINE, THRESHOLD, HEADER = range(5)

@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env._checks import InputError, TooLargeError, require_memory
-from aoc_env._dynamics import NOBODY
-from aoc_env._jit import lean_kernel
-from aoc_env._state import Array
+from aoc_env.engine.slot import NOBODY
 from aoc_env.network import Network
 from aoc_env.observation import AOC, DELAY, HAS_TASK
-from aoc_policies._bellman import Bellman
-from aoc_policies._chain import Chain, count_states, delay_caps, expiring_delay
-from aoc_policies._relaxation import age_caps
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_memory
+from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.errors import InputError, TooLargeError
 from aoc_policies.base import CompiledPolicy
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
+from aoc_policies.markov.bellman import Bellman
+from aoc_policies.markov.chain import Chain, count_states, delay_caps, expiring_delay
+from aoc_policies.markov.relaxation import age_caps
 
 MOST_STATES = 400_000_000
 QUICK_STATES = 4_000_000  # solved in seconds

@@ -13,7 +13,7 @@ from PIL import Image
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 
 from aoc_agents import SB3VecEnv
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 
 ROOT = Path(__file__).parents[1]
 # Max-Weight's long-run mean AoC, from an independent simulator.

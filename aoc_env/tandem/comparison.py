@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from scipy.special import stdtrit
 
-from aoc_env._checks import whole_number
+from aoc_env.support.checks import whole_number
 from aoc_env.tandem import formulas
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.simulation import BATCHES, Simulation, simulate

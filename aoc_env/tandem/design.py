@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from aoc_env._checks import InputError, require_choice, whole_number
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.errors import InputError
 from aoc_env.tandem import formulas
 from aoc_env.tandem.grids import can_be_valid
 from aoc_env.tandem.solver import TOLERANCE, solve

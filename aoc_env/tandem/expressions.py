@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import TIE, Floats, checked_deadline
 

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env._areas import age_area, penalty_area
-from aoc_env._checks import InputError, require_memory, whole_number
-from aoc_env._jit import lean_kernel
-from aoc_env._statistics import ci95
+from aoc_env.support.areas import age_area, penalty_area
+from aoc_env.support.checks import require_memory, whole_number
+from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.errors import InputError
+from aoc_env.support.statistics import ci95
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import TIE, Floats, Tandem, TimeLike, checked_tandem
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.tandem import grids
 from aoc_env.tandem.chain import Chain, total
 from aoc_env.tandem.metrics import Metrics

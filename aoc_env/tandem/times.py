@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 
 Floats = NDArray[np.float64]
 # A rate, a `Constant` or a SciPy distribution. SciPy's classes have no public base in common.

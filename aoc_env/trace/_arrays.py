@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace._curves import Curves, Measurement
 from aoc_env.trace._integrals import Times
 from aoc_env.trace._units import NANOSECONDS, Duration, converted, parse_deadline

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace._cells import tidied, unread
 from aoc_env.trace._columns import header_unit
 from aoc_env.trace._date_text import COMPACT

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace._integrals import (
     Indices,
     Times,

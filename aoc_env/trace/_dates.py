@@ -4,7 +4,7 @@ import zoneinfo
 
 import polars as pl
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace._cells import where
 from aoc_env.trace._date_text import DateColumn, day_number, likeliest_orders, utc_offset
 from aoc_env.trace._table import Fault, Table

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env._areas import age_area, penalty_area
-from aoc_env._jit import kernel
+from aoc_env.support.areas import age_area, penalty_area
+from aoc_env.support.compiling import kernel
 
 Times = NDArray[Any]
 Indices = NDArray[np.int64]

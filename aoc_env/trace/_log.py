@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from aoc_env._checks import InputError, require_choice
+from aoc_env.support.checks import require_choice
+from aoc_env.support.errors import InputError
 from aoc_env.trace._arrays import TIME_ORDER
 from aoc_env.trace._cells import SPACES, factorized, where
 from aoc_env.trace._clock import Clock, Spelling, read_times

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace._cells import tidied, unread, where
 from aoc_env.trace._table import Table
 from aoc_env.trace._units import NANOSECONDS

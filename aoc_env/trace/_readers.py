@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace import _text
 from aoc_env.trace._columns import Wanted, find_columns
 from aoc_env.trace._separated import read_separated

@@ -8,8 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env import Observation
-from aoc_env._checks import InputError
-from aoc_env._files import write_csv
+from aoc_env.support.errors import InputError
+from aoc_env.support.files import write_csv
 
 FORMAT_VERSION = 1
 _COLUMNS = ("source", "arrival", "start", "finish")

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import polars as pl
 
-from aoc_env._checks import InputError
+from aoc_env.support.errors import InputError
 from aoc_env.trace._cells import MISSING, SPACES
 from aoc_env.trace._columns import Wanted, find_columns
 from aoc_env.trace._table import Table, collect, gather

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from aoc_env._checks import InputError, require_memory
+from aoc_env.support.checks import require_memory
+from aoc_env.support.errors import InputError
 from aoc_env.trace._cells import tidy
 
 MAX_ROWS = 100_000_000

@@ -8,8 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, TextIO
 
-from aoc_env._checks import InputError, require_memory
-from aoc_env._files import marked_encoding
+from aoc_env.support.checks import require_memory
+from aoc_env.support.errors import InputError
+from aoc_env.support.files import marked_encoding
 from aoc_env.trace._columns import RivalColumnsError, Wanted, find_columns
 
 # A file that Polars can read where it lies, or its content as UTF-8.

@@ -8,7 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from aoc_env._checks import InputError, require_choice
+from aoc_env.support.checks import require_choice
+from aoc_env.support.errors import InputError
 
 NANOSECONDS = {
     "ns": 1,

@@ -1,0 +1,122 @@
+"""A Stable-Baselines3 model for a recipe, and its state as plain arrays."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.logger import Logger
+
+from aoc_agents.adapter import SB3VecEnv
+from aoc_agents.recipes import Recipe
+from aoc_agents.training.random_networks import random_networks
+from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
+from aoc_agents.training.shaped_env import DecisionEnv
+from aoc_env.engine.random import spawn_seeds
+from aoc_env.engine.state import SOURCE
+from aoc_env.features import FEATURES
+from aoc_env.network import Network
+from aoc_env.scales import cycle_slots
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_memory
+from aoc_env.vector import AoCVectorEnv
+from aoc_env.wrappers import ScaledVectorObservation
+from aoc_policies.markov.relaxation import require_small_tables
+
+
+class _CentredReward(gym.vector.VectorWrapper[Array, Any, Array, Any, Array]):
+    """The environment's own reward, moved and scaled so that returns are about 1."""
+
+    def __init__(self, env: Any, network: Network, gamma: float) -> None:
+        super().__init__(env)
+        self._usual = float(np.mean(cycle_slots(network) * network.weights))
+        self._factor = max(1 - gamma, 1e-3) * 5
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        observations, rewards, terminated, truncated, _ = self.env.step(actions)
+        return observations, (rewards / self._usual + 1) * self._factor, terminated, truncated, {}
+
+
+class Learner:
+    """`done` is how many steps an earlier part of the run has taken."""
+
+    def __init__(self, recipe: Recipe, done: int = 0) -> None:
+        options = dict(recipe.hyperparameters)
+        num_envs, width, rate = (options.pop(key) for key in ("num_envs", "width", "learning_rate"))
+        _require_room(recipe)
+        seed = spawn_seeds(recipe.seed, f"training from {done}", 1)[0]
+        env = SB3VecEnv(_environment(recipe, num_envs))
+        kind: Any = {"ppo": PPO, "a2c": A2C, "dqn": DQN}[recipe.algorithm]
+        if kind is A2C:
+            options.update(use_rms_prop=False, normalize_advantage=True)
+        if kind is DQN:
+            options.update(exploration_initial_eps=0.2, exploration_final_eps=0.2)
+        self.steps = done
+        self.model = kind(
+            ScorerQPolicy if kind is DQN else ScorerPolicy,
+            env,
+            learning_rate=lambda _: rate * max(1 - self.steps / recipe.steps, 0),
+            policy_kwargs={"width": width},
+            seed=seed % 2**32,
+            device="cpu",
+            **options,
+        )
+        self.model.set_logger(Logger(None, []))
+
+    def learn_a_little(self) -> None:
+        """One rollout and its updates, or as many short ones."""
+        before = self.model.num_timesteps
+        self.model.learn(32 * self.model.n_envs, reset_num_timesteps=False)
+        self.steps += self.model.num_timesteps - before
+
+    def weights(self) -> dict[str, Array]:
+        return _arrays(self.model.policy.scorer.state_dict())
+
+    def state(self) -> dict[str, Array]:
+        """The networks and the optimiser's moments."""
+        arrays = _arrays(self.model.policy.state_dict(), "policy/")
+        for index, moments in self.model.policy.optimizer.state_dict()["state"].items():
+            arrays |= _arrays(moments, f"optimizer/{index}/")
+        return arrays
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        policy: dict[str, torch.Tensor] = {}
+        moments: dict[int, dict[str, torch.Tensor]] = {}
+        for path, array in arrays.items():
+            match path.split("/"):
+                case ["policy", name]:
+                    policy[name] = torch.tensor(array)
+                case ["optimizer", index, name]:
+                    moments.setdefault(int(index), {})[name] = torch.tensor(array)
+        self.model.policy.load_state_dict(policy)
+        optimizer = self.model.policy.optimizer
+        optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+
+
+def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Array]:
+    return {prefix + name: tensor.numpy().copy() for name, tensor in tensors.items()}
+
+
+def _environment(recipe: Recipe, num_envs: int) -> gym.vector.VectorEnv[Array, Any, Array]:
+    if recipe.network is None:
+        return DecisionEnv(random_networks(num_envs, "training", recipe.seed), num_envs)
+    if not recipe.plain:
+        require_small_tables(recipe.network, "; train with plain=True (--plain)")
+        return DecisionEnv([recipe.network], num_envs)
+    envs = ScaledVectorObservation(
+        AoCVectorEnv(num_envs, recipe.network, autoreset_mode="Disabled")
+    )
+    return _CentredReward(envs, recipe.network, recipe.hyperparameters["gamma"])
+
+
+def _require_room(recipe: Recipe) -> None:
+    options, count = recipe.hyperparameters, recipe.network.num_sources if recipe.network else 50
+    rollout = options["num_envs"] * options.get("n_steps", 1)
+    stored = 4 * FEATURES * 2 * (rollout + options.get("buffer_size", 0))
+    working = 4 * options["width"] * 6 * options.get("batch_size", rollout)
+    sizes = ", ".join(f"{key}={value}" for key, value in options.items() if isinstance(value, int))
+    require_memory(
+        f"training on num_sources={count:,} with {sizes}",
+        count * (stored + working + options["num_envs"] * SOURCE.itemsize),
+    )

@@ -1,0 +1,1 @@
+"""The compiled slot, its state, batches of copies, and random numbers."""

@@ -1,0 +1,173 @@
+"""Resetting and stepping many copies at once."""
+
+import os
+import reprlib
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from aoc_env.engine.slot import advance, is_late, observe, restart
+from aoc_env.engine.state import LANES, State, allocate, rows
+from aoc_env.network import NOT_NEGATIVE, Network, per_source
+from aoc_env.support.arrays import Array, Record, Records
+from aoc_env.support.checks import require_choice
+from aoc_env.support.compiling import lean_kernel, parallel_kernel, thread_count
+from aoc_env.support.errors import InputError
+
+# With fewer sources to step, a thread costs more to wake than it saves.
+SOURCES_PER_THREAD = 4096
+BAD_ACTION = -1
+NO_LIMIT = 2**62
+
+# Numba's thread pools survive neither a fork nor two callers at once. Whoever finds this lock
+# taken steps on one thread, and a forked child finds it taken for good.
+_pool = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
+
+
+def action_error(action: object, num_sources: int, field: str = "action") -> InputError:
+    return InputError(
+        f"{field} must be an integer from 0 to {num_sources} ({num_sources} idles), "
+        f"got {reprlib.repr(action)}"
+    )
+
+
+def checked_actions(actions: Any, copies: int, num_sources: int) -> NDArray[np.int64]:
+    """The actions in the form that the kernels take, or an error that names the first bad one."""
+    array = np.asarray(actions)
+    if array.shape != (copies,):
+        raise InputError(f"actions must have shape ({copies},), one per copy, got {array.shape}")
+    if array.dtype.kind not in "iu":
+        raise InputError(f"actions must be integers, got {array.dtype}: {array[:3].tolist()}")
+    if array.min() < 0 or array.max() > num_sources:
+        first = np.flatnonzero((array < 0) | (array > num_sources))[0]
+        raise action_error(array[first].item(), num_sources, f"actions[{first}]")
+    return array.astype(np.int64)
+
+
+def initial_aoc(options: Mapping[str, Any] | None, num_sources: int) -> tuple[float, ...]:
+    """c_i(0) from the options of `reset`."""
+    options = options or {}
+    for key in options:
+        require_choice("reset option", key, ("initial_aoc",))
+    return per_source("initial_aoc", options.get("initial_aoc", 0), num_sources, NOT_NEGATIVE)
+
+
+def reset_copies(state: State, which: Array, initial: Any = 0.0) -> None:
+    _restart(*state, which, np.full(state.sources.shape[1], initial, float))
+
+
+def start_copies(network: Network, seeds: list[int], field: str) -> State:
+    """A copy for each seed, in slot 1."""
+    state = allocate(network, len(seeds), field)
+    state.seed(dict(enumerate(seeds)))
+    reset_copies(state, np.ones(len(seeds), bool))
+    return state
+
+
+@lean_kernel
+def _restart(hubs: Records, sources: Records, which: Array, initial: Array) -> None:
+    for copy in range(len(which)):
+        if which[copy]:
+            hub, own, lane = hubs[copy // LANES], sources[copy // LANES], copy % LANES
+            restart(hub, own, lane)
+            for index in range(len(own)):
+                own[index].aoc[lane] += initial[index]
+
+
+@lean_kernel
+def _report(hub: Record, sources: Records, part: slice, limit: int, outputs: Any) -> int:
+    observations, masks = outputs[0][part], outputs[1][part]
+    for lane in range(hub.copies):
+        observe(hub, sources, lane, observations[lane], masks[lane])
+    rewards, truncated = outputs[2][part], outputs[3][part]
+    finished_source, delay, late = outputs[4][part], outputs[5][part], outputs[6][part]
+    ended, deadline = 0, hub.deadline
+    for lane in range(hub.copies):
+        rewards[lane], truncated[lane] = hub.reward[lane], hub.steps[lane] >= limit
+        finished_source[lane], delay[lane] = hub.finished_source[lane], hub.finished_delay[lane]
+        late[lane] = is_late(hub.finished_delay[lane], deadline)
+        ended += hub.steps[lane] >= limit
+    return ended
+
+
+@lean_kernel
+def report_copies(hubs: Records, sources: Records, *outputs: Any) -> None:
+    """Write the outputs of `step_copies` for the present slot."""
+    for group in range(len(hubs)):
+        _report(hubs[group], sources[group], rows(group), NO_LIMIT, outputs)
+
+
+@lean_kernel
+def _any_outside(actions: Array, idle: int) -> bool:
+    outside = False
+    for copy in range(len(actions)):
+        outside |= (actions[copy] < 0) | (actions[copy] > idle)
+    return outside
+
+
+@lean_kernel
+def _step_range(
+    first: int, stop: int, hubs: Records, sources: Records, actions: Array, limit: int, outputs: Any
+) -> int:
+    ended = 0
+    for group in range(first, stop):
+        hub, own = hubs[group], sources[group]
+        over = False
+        for lane in range(hub.copies):
+            over |= hub.steps[lane] >= limit
+        watched = hub.copies if over else np.uint64(0)
+        for lane in range(watched):
+            hub.counter_before[lane] = hub.counter[lane]
+        advance(hub, own, actions[rows(group)])
+        for lane in range(watched):
+            if hub.steps[lane] > limit:
+                # The copy only moved along with its group, so it takes those draws back.
+                hub.counter[lane] = hub.counter_before[lane]
+                restart(hub, own, lane)
+        ended += _report(hub, own, rows(group), limit, outputs)
+    return ended
+
+
+@lean_kernel
+def step_copies(hubs: Records, sources: Records, actions: Array, limit: int, *outputs: Any) -> int:
+    """Step each copy, or restart one that has reached `limit`. Return how many reach it now.
+
+    `outputs` are observations, masks, rewards, truncated, finished_source, delay and late.
+    With an action outside the space, return BAD_ACTION before any copy moves.
+    """
+    if _any_outside(actions, sources.shape[1]):
+        return BAD_ACTION
+    return _step_range(0, len(hubs), hubs, sources, actions, limit, outputs)
+
+
+@parallel_kernel
+def _step_in_parts(
+    parts: int, hubs: Records, sources: Records, actions: Array, limit: int, *outputs: Any
+) -> int:
+    if _any_outside(actions, sources.shape[1]):
+        return BAD_ACTION
+    ended = 0
+    for part in numba.prange(parts):
+        first, stop = len(hubs) * part // parts, len(hubs) * (part + 1) // parts
+        ended += _step_range(first, stop, hubs, sources, actions, limit, outputs)
+    return ended
+
+
+def useful_threads(sources: Records) -> int:
+    return max(1, min(thread_count(), len(sources), sources.size * LANES // SOURCES_PER_THREAD))
+
+
+def step_many_copies(parts: int, *arguments: Any) -> int:
+    """`step_copies`, on Numba's threads where that is safe."""
+    if not _pool.acquire(blocking=False):
+        return step_copies(*arguments)
+    try:
+        return _step_in_parts(parts, *arguments)
+    finally:
+        _pool.release()

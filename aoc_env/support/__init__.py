@@ -1,0 +1,1 @@
+"""What all packages share: errors, checks, files, statistics, array types and compiling."""

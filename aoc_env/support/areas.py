@@ -1,0 +1,23 @@
+"""Exact areas under the two pieces of an AoC curve, for the tandem and for task logs."""
+
+from aoc_env.support.compiling import lean_kernel
+
+
+@lean_kernel
+def age_area(origin: float, begin: float, end: float) -> float:
+    """The integral of t − origin over [begin, end]."""
+    # Differences come first, so that large timestamps cost no precision.
+    return 0.5 * (end - begin) * ((begin - origin) + (end - origin))
+
+
+@lean_kernel
+def penalty_area(
+    late_ratio: float, arrival: float, deadline: float, begin: float, end: float
+) -> float:
+    """The integral of late_ratio · max(t − arrival − deadline, 0) over [begin, end].
+
+    `arrival` is that of the task being computed. The deadline may be infinite.
+    """
+    first = max(begin - arrival - deadline, 0.0)
+    last = max(end - arrival - deadline, 0.0)
+    return late_ratio * age_area(0.0, first, last)

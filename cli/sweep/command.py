@@ -1,0 +1,196 @@
+"""`aoc-env sweep`."""
+
+import contextlib
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from aoc_cli.options import ScenarioOption, SlotsOption, parse_field, with_network_fields
+from aoc_cli.output import JsonOption, note, print_json, progress_bar
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.compiling import thread_count
+from aoc_env.support.errors import InputError
+from aoc_env.support.files import require_writable, write_csv
+
+if TYPE_CHECKING:
+    from aoc_experiments.sweep.cells import Store
+    from aoc_experiments.sweep.grid import Group
+
+TABLE, FIGURE = "results.csv", "figure.png"
+
+
+def _repeatable(name: str, metavar: str, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=f"{text} Repeatable.")
+
+
+@with_network_fields
+def sweep(
+    file: Annotated[Path | None, typer.Argument(help="A TOML file; options override it.")] = None,
+    vary: Annotated[
+        list[str] | None,
+        _repeatable("--vary", "FIELD=A,B", "A network field, or scenario, and its values."),
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        _repeatable("--policy", "A,B", "Policies or run folders, as for `evaluate`."),
+    ] = None,
+    algorithms: Annotated[
+        list[str] | None,
+        _repeatable("--algorithm", "A,B", "ppo, a2c or dqn, trained anew in each cell."),
+    ] = None,
+    seeds: Annotated[
+        str | None, typer.Option(metavar="N", help="How many (default 3), or a list as 4,7,9.")
+    ] = None,
+    scenario: ScenarioOption = None,
+    slots: SlotsOption = None,
+    steps: Annotated[float | None, typer.Option(metavar="N", help="Of each training.")] = None,
+    plain: Annotated[
+        bool | None, typer.Option("--plain", help="Train on every slot and the unshaped reward.")
+    ] = None,
+    tuning: Annotated[
+        list[str] | None, _repeatable("--set", "NAME=VALUE", "A hyperparameter of the training.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The folder; by default in sweeps/.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Also save the figure to this file.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes; by default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    json: JsonOption = False,
+    *,
+    fields: dict[str, Any],
+) -> None:
+    """Run a grid of networks, policies and seeds, to a CSV and a figure.
+
+    Finished cells are kept: the same command resumes a sweep, and a larger grid extends it.
+    """
+    from aoc_cli.sweep.report import csv_rows, draw, note_failures, print_means
+    from aoc_experiments.figures import figure_format, save_figure
+    from aoc_experiments.sweep import grid
+    from aoc_experiments.sweep.cells import Store
+    from aoc_experiments.sweep.results import CELLS, report
+
+    settings = (grid.read_settings(file) if file else grid.Settings()).overridden(
+        scenario=scenario,
+        network=fields,
+        vary={field: _values(field, text) for field, text in _pairs("--vary", vary).items()},
+        policies=_names(policies),
+        algorithms=_names(algorithms),
+        seeds=None if seeds is None else _seeds(seeds),
+        slots=slots,
+        steps=steps,
+        plain=plain,
+        hyperparameters={
+            name: parse_field(name, text) for name, text in _pairs("--set", tuning).items()
+        },
+    )
+    groups = grid.build_grid(settings)
+    if scheduler is not None and (workers is not None or not scheduler):
+        raise InputError("--scheduler takes an address, and no --workers: the cluster has its own")
+    processes = thread_count() if workers is None else whole_number("workers", workers, 1)
+    folder = out or Path("sweeps", file.stem if file else "-".join(settings.vary) or "policies")
+    if plot:
+        figure_format(plot)
+        if plot.parent != folder:
+            require_writable(plot)
+    store = Store(folder / CELLS)
+    _prepare(folder, store)
+    if not settings.vary and any(isinstance(value, list) for value in fields.values()):
+        note("note: a field's option lists one value per source; --vary makes it an axis")
+
+    results, errors, finished = _compute(groups, store, processes, scheduler)
+    document = report(groups, results, errors)
+    write_csv(folder / TABLE, csv_rows(document))
+    figure = draw(document)
+    for path in filter(None, [folder / FIGURE, plot]):
+        save_figure(figure, path)
+    (print_json if json else print_means)(document)
+    note(f"wrote {folder / TABLE} and {folder / FIGURE}")
+    note_failures(document)
+    if errors or not finished:
+        outcome = f"{len(errors):,} of the cells failed" if finished else "interrupted"
+        note(f"{outcome}; the same command computes only what is missing")
+        raise typer.Exit(1 if finished else 130)
+
+
+def _compute(
+    groups: list["Group"], store: "Store", processes: int, scheduler: str | None
+) -> tuple[dict[str, Any], dict[str, str], bool]:
+    """The results and the errors by key, and whether the sweep ran to its end."""
+    from aoc_experiments.sweep.workers import run_locally, run_on_cluster
+
+    cells = {cell.key: cell for group in groups for cell in group.cells}
+    results = {key: result for key, cell in cells.items() if (result := store.load(cell))}
+    # Trainings take longest. With them first, no core idles while the last one runs.
+    missing = [cell for key, cell in cells.items() if key not in results]
+    missing.sort(key=lambda cell: not cell.trains)
+    errors: dict[str, str] = {}
+    if scheduler and missing:
+        outcomes = run_on_cluster(missing, scheduler, note)
+    else:
+        outcomes = run_locally(missing, processes)
+    note(f"cells: {len(results):,} saved, {len(missing):,} to compute")
+    try:
+        with contextlib.closing(outcomes), progress_bar() as bar:
+            task = bar.add_task("sweeping", total=len(cells), completed=len(results))
+            for cell, outcome in outcomes:
+                if outcome.error:
+                    errors[cell.key] = outcome.error
+                    bar.update(task, description=f"sweeping, {len(errors):,} failed")
+                else:
+                    store.save(cell, outcome)
+                    results[cell.key] = outcome.result
+                bar.advance(task)
+    except KeyboardInterrupt:
+        return results, errors, False
+    return results, errors, True
+
+
+def _prepare(folder: Path, store: "Store") -> None:
+    for path in (folder / TABLE, folder / FIGURE):
+        if path.exists() and not store.root.is_dir():
+            raise InputError(f"{path} exists and is not from a sweep; choose another --out")
+    try:
+        store.root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create {store.root}: {error.strerror}") from None
+
+
+def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        name, equals, value = text.partition("=")
+        name = name.strip().replace("-", "_")
+        if not equals or name in pairs:
+            raise InputError(f"{option} takes NAME=VALUE, once for each name, got {text!r}")
+        pairs[name] = value
+    return pairs
+
+
+def _values(field: str, text: str) -> list[Any]:
+    """Commas part the values, except in the brackets around one value for each source."""
+    from aoc_experiments.sweep.grid import AXES
+
+    require_choice("field to vary", field, AXES)
+    parts = [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
+    if field == "scenario":
+        return parts
+    return [parse_field(field, re.sub(r"^\[(.*)\]$", r"\1", part)) for part in parts]
+
+
+def _names(texts: list[str] | None) -> list[str] | None:
+    if not texts:
+        return None
+    lists = ([text] if Path(text).exists() else text.split(",") for text in texts)
+    return [name.strip() for names in lists for name in names]
+
+
+def _seeds(text: str) -> int | list[int]:
+    try:
+        return [int(part) for part in text.rstrip(",").split(",")] if "," in text else int(text)
+    except ValueError:
+        raise InputError(f"seeds must be a count, or a list such as 4,7,9, got {text!r}") from None

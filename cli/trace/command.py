@@ -1,0 +1,188 @@
+"""`aoc-env trace`."""
+
+import dataclasses
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aoc_cli.output import JsonOption, note, print_json, print_table, printable
+from aoc_env.support.errors import InputError
+from aoc_env.support.files import require_writable, write_csv
+
+if TYPE_CHECKING:
+    from aoc_env.trace import Measurement, Report
+
+FORMAT_VERSION = 1
+_HEADERS = ("source", "tasks", "lost", "late", "AoI", "soft AoC", "hard AoC", "peak AoC", "max AoC")
+
+
+def _option(text: str, metavar: str) -> typer.models.OptionInfo:
+    return typer.Option(help=text, metavar=metavar, show_default=False)  # type: ignore[no-any-return]
+
+
+def trace(
+    log: Annotated[
+        Path, typer.Argument(help="A CSV, TSV, JSON Lines or Parquet file, a task a row.")
+    ],
+    deadline: Annotated[
+        str | None,
+        _option("Such as 200ms, or a number in the unit of the times. Default: none.", "TIME"),
+    ] = None,
+    arrival: Annotated[str | None, _option("When a task arrives.", "COLUMN")] = None,
+    finish: Annotated[
+        str | None, _option("When it finishes; empty if it is lost.", "COLUMN")
+    ] = None,
+    start: Annotated[
+        str | None, _option("When its computation starts; '' for none.", "COLUMN")
+    ] = None,
+    source: Annotated[str | None, _option("Who sent it; '' for one source.", "COLUMN")] = None,
+    time_unit: Annotated[
+        str | None,
+        _option(
+            "Of the figures, and of numbers whose header names none: ns, us, ms, s, min, h or d.",
+            "UNIT",
+        ),
+    ] = None,
+    decimal: Annotated[str | None, _option("The decimal mark, '.' or ','.", "MARK")] = None,
+    date_order: Annotated[str | None, _option("For 01/02/2024: dmy, mdy or ymd.", "ORDER")] = None,
+    time_zone: Annotated[
+        str | None, _option("Of date-times without an offset: UTC, +01:00, Europe/Vienna.", "ZONE")
+    ] = None,
+    encoding: Annotated[str | None, _option("A code page, such as cp1252.", "NAME")] = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Leave out and count the rows that are wrong.")
+    ] = False,
+    csv: Annotated[Path | None, _option("Write the figures as CSV.", "FILE")] = None,
+    plot: Annotated[Path | None, _option("Draw the curves (png, pdf, svg, jpg).", "FILE")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Measure AoI, AoC and throughput on a log of task times.
+
+    Columns with obvious names are found without options. The limit is 100,000,000 rows.
+    """
+    from aoc_env.trace import measure_log
+
+    _check_outputs(log, csv, plot)
+    report = measure_log(
+        log,
+        math.inf if deadline is None else deadline,
+        arrival=arrival,
+        finish=finish,
+        start=start,
+        source=source,
+        time_unit=time_unit,
+        decimal=decimal,
+        date_order=date_order,
+        time_zone=time_zone,
+        encoding=encoding,
+        skip_bad_rows=skip_bad_rows,
+    )
+    if deadline is None:
+        note("note: without --deadline no task is late, and AoC equals AoI")
+    for text in report.notes:
+        note(f"note: {text}")
+    if csv:
+        _write_csv(csv, report)
+    if plot:
+        from aoc_cli.trace.plot import plot_curves
+
+        plot_curves(report, plot)
+    (_print_json if as_json else _print_table)(report)
+
+
+def _check_outputs(log: Path, csv: Path | None, plot: Path | None) -> None:
+    if plot:
+        from aoc_experiments.figures import figure_format
+
+        figure_format(plot)
+    for path in filter(None, (csv, plot)):
+        require_writable(path)
+        if path.exists() and log.exists() and path.samefile(log):
+            raise InputError(f"{path} is the log itself; write to another file")
+    if csv and plot and csv.resolve() == plot.resolve():
+        raise InputError("--csv and --plot name the same file")
+
+
+def _rows(report: "Report") -> list[tuple[str, str, "Measurement"]]:
+    """The scope, the source and the figures of each row."""
+    rows = [("source", name, result) for name, result in report.sources.items()]
+    rows.append(("overall", "", report.overall))
+    pairs = zip(*map(dataclasses.astuple, (report.overall, report.partial)), strict=True)
+    if any(math.isnan(whole) and not math.isnan(part) for whole, part in pairs):
+        rows.append(("partial", "", report.partial))
+    return rows
+
+
+def _print_table(report: "Report") -> None:
+    unit = report.unit or "the log's unit"
+    # Per millisecond or finer, a throughput would be mostly zeros.
+    factor, per = {"ms": (1e3, "/s"), "us": (1e6, "/s"), "ns": (1e9, "/s"), None: (1, "")}.get(
+        report.unit, (1, f"/{unit}")
+    )
+    rows, table = _rows(report), []
+    for scope, name, result in rows:
+        *counts, aoi, soft, hard, peak, highest, throughput = dataclasses.astuple(result)
+        figures = map(_figure, (aoi, soft, hard, peak, highest, throughput * factor))
+        table.append([name or f"({scope})", *(f"{count:,}" for count in counts), *figures])
+    title = f"Times in {unit}; deadline {report.deadline:.12g}"
+    print_table([*_HEADERS, f"throughput{per}"], table, title)
+
+    by_reason: dict[str, list[str]] = {}
+    for name, reasons in report.missing.items():
+        for reason in reasons.split("; "):
+            by_reason.setdefault(reason, []).append(name)
+    for reason, names in by_reason.items():
+        who = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
+        print(
+            printable(f"{'Every source' if len(names) == len(report.sources) else who}: {reason}.")
+        )
+    if rows[-1][0] == "partial":
+        print("(overall) needs every source; (partial) covers those that have the figure.")
+    if report.skipped_rows:
+        print(f"Bad rows skipped: {report.skipped_rows:,}.")
+
+
+def _figure(value: float) -> str:
+    """Three decimals, or more where that would leave fewer than four digits."""
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:.3f}" if value >= 1 or value == 0 else f"{value:#.4g}"
+
+
+def _print_json(report: "Report") -> None:
+    print_json(
+        {
+            "format_version": FORMAT_VERSION,
+            "unit": report.unit,
+            "deadline": report.deadline,
+            "skipped_rows": report.skipped_rows,
+            "overall": dataclasses.asdict(report.overall),
+            "partial": dataclasses.asdict(report.partial),
+            "sources": [
+                {"source": name, **dataclasses.asdict(result), "missing": report.missing.get(name)}
+                for name, result in report.sources.items()
+            ],
+        }
+    )
+
+
+def _write_csv(path: Path, report: "Report") -> None:
+    shared = {
+        "unit": report.unit,
+        "deadline": report.deadline,
+        "skipped_rows": report.skipped_rows,
+        "format_version": FORMAT_VERSION,
+    }
+    rows = (
+        {
+            "source": name,
+            "scope": scope,
+            **dataclasses.asdict(result),
+            "missing": report.missing.get(name),
+            **shared,
+        }
+        for scope, name, result in _rows(report)
+    )
+    write_csv(path, rows)

@@ -1,0 +1,68 @@
+"""The two figures of a training run."""
+
+from pathlib import Path
+from typing import Any
+
+from aoc_cli.comparison import Document
+from aoc_experiments.figures import COLORS, new_figure, save_figure
+
+AGENT = "agent"
+_RATIO = "mean AoC / Max-Weight's"
+
+
+def save_figures(document: Document, folder: Path) -> None:
+    generalist = "trials" in document
+    save_figure(_learning_curve(document, generalist), folder / "learning_curve.png")
+    figure, [axes] = new_figure(size=(6.4, 3.4))
+    (_draw_trials if generalist else _draw_bars)(axes, document)
+    save_figure(figure, folder / "comparison.png")
+
+
+def _learning_curve(document: Document, generalist: bool) -> Any:
+    levels = {"max-weight": 1.0}
+    if not generalist:
+        rivals = [row for row in document["policies"] if row["policy"] != AGENT]
+        levels = {row["policy"]: row["mean_aoc"] for row in rivals if not row["drifting"]}
+    steps, values = ([point[key] for point in document["curve"]] for key in ("steps", "mean_aoc"))
+    figure, [whole, close] = new_figure(1, 2, (10, 3.8))
+    for axes in (whole, close):
+        axes.plot(steps, values, "o-", label="agent (validation)")
+        for (name, level), color in zip(levels.items(), COLORS[1:], strict=False):
+            axes.axhline(level, color=color, linestyle="--", label=name)
+        if bound := document.get("bound"):
+            axes.axhline(bound["mean_aoc"], color="gray", linestyle=":", label=bound["kind"])
+        axes.set(xlabel="training steps", xscale="log")
+    whole.set(ylabel=_RATIO if generalist else "mean AoC (slots)")
+    near = [
+        min(values),
+        values[-1],
+        *sorted(levels.values())[:1],
+        levels.get("max-weight", values[-1]),
+    ]
+    margin = 0.15 * (max(near) - min(near)) + 1e-3 * min(near)
+    close.set(ylim=(min(near) - margin, max(near) + margin), title="close-up")
+    figure.legend(*whole.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return figure
+
+
+def _draw_trials(axes: Any, document: Document) -> None:
+    axes.plot(*([row[key] for row in document["trials"]] for key in ("num_sources", "ratio")), "o")
+    axes.axhline(1, color=COLORS[1], linestyle="--")
+    axes.set(xlabel="sources", ylabel=_RATIO)
+
+
+def _draw_bars(axes: Any, document: Document) -> None:
+    rows = document["policies"]
+    means, errors = (
+        [0 if row["drifting"] else row[key] for row in rows] for key in ("mean_aoc", "ci95")
+    )
+    fills = [COLORS[0] if row["policy"] == AGENT else COLORS[-1] for row in rows]
+    bars = axes.barh([row["policy"] for row in rows], means, xerr=errors, color=fills)
+    labels = ["drifting" if row["drifting"] else f"{row['mean_aoc']:.2f}" for row in rows]
+    axes.bar_label(bars, labels, padding=4)
+    if bound := document["bound"]:
+        axes.axvline(bound["mean_aoc"], color="black", linestyle=":", label=bound["kind"])
+        axes.figure.legend(loc="outside upper right", frameon=False)
+    axes.invert_yaxis()
+    axes.margins(x=0.12)
+    axes.set(xlabel="mean AoC (slots) with 95% interval; lower is better")

@@ -1,0 +1,56 @@
+"""The end of a training run: its evaluation, result files and figures."""
+
+from pathlib import Path
+
+from aoc_agents import Agent
+from aoc_agents.training import Training
+from aoc_cli.comparison import Document, compare, csv_rows, print_comparison
+from aoc_cli.output import print_json, print_table, progress_bar
+from aoc_cli.train.plot import AGENT, save_figures
+from aoc_env.support.files import write_csv, write_json
+from aoc_experiments import catalog, generalization
+from aoc_experiments.comparison import FORMAT_VERSION, checked_slots
+
+_TIE = 0.001  # a smaller share of the AoC is a tie, however certain
+
+
+def report(
+    training: Training, agent: Agent, folder: Path, slots: float | None, bound: bool, json: bool
+) -> None:
+    network = training.recipe.network
+    if network:
+        length = checked_slots(slots, network)
+        document = compare({AGENT: agent}, catalog.rivals(network), network, length, 0, bound)
+        rows = csv_rows(document)
+    else:
+        with progress_bar() as bar:
+            trials = generalization.trials(agent, int(slots or generalization.TEST_SLOTS))
+            rows = list(bar.track(trials, generalization.TEST_NETWORKS, description="evaluating"))
+        document = {"format_version": FORMAT_VERSION, **generalization.tally(rows), "trials": rows}
+    document["curve"] = training.curve
+    write_json(folder / "results.json", document)
+    write_csv(folder / "results.csv", rows)
+    write_csv(folder / "learning_curve.csv", training.curve)
+    save_figures(document, folder)
+    if json:
+        print_json(document | {"folder": str(folder)})
+    elif network:
+        print_comparison(document)
+        print(_verdict(document))
+    else:
+        tally = [
+            [key.replace("_", " "), f"{value:.4g}"]
+            for key, value in generalization.tally(rows).items()
+        ]
+        print_table(["against Max-Weight", ""], tally, "Unseen random networks")
+
+
+def _verdict(document: Document) -> str:
+    own = next(row for row in document["policies"] if row["policy"] == AGENT)
+    if own["drifting"]:
+        return "The agent's AoC has not settled; it may need more --steps."
+    rival = f"{document['against']}, the strongest untrained policy here"
+    share = own["difference"] / (own["mean_aoc"] - own["difference"])
+    if not (abs(own["difference"]) > own["difference_ci95"] and abs(share) > _TIE):
+        return f"The agent ties with {rival}."
+    return f"The agent {'beats' if share < 0 else 'loses to'} {rival}, by {abs(share):.1%}."

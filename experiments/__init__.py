@@ -1,0 +1,1 @@
+"""Policies by name, comparisons, sweeps and the paper's figures: what the commands run."""

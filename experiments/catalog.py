@@ -1,0 +1,85 @@
+"""Every policy that has a name on the command line."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+
+from aoc_agents.runs import load, pretrained
+from aoc_env.network import Network
+from aoc_env.scenarios import SCENARIOS
+from aoc_env.support.errors import InputError, TooLargeError, unknown_name
+from aoc_policies import (
+    Index,
+    MaxAgeFirst,
+    MaxWeight,
+    Optimal,
+    Policy,
+    RoundRobin,
+    StationaryRandom,
+)
+from aoc_policies.classes import source_classes
+from aoc_policies.markov.relaxation import has_small_tables
+from aoc_policies.optimal import QUICK_STATES, solve
+
+BASELINES = ("max-weight", "max-age-first", "stationary-random")  # the paper's
+UNTRAINED: dict[str, Callable[[Network], Policy]] = {
+    "max-weight": MaxWeight,
+    "max-age-first": MaxAgeFirst,
+    "stationary-random": StationaryRandom,
+    "max-weight-tuned": MaxWeight.tuned,
+    "max-age-first-skip-empty": functools.partial(MaxAgeFirst, skip_empty=True),
+    "stationary-random-tuned": StationaryRandom.tuned,
+    "stationary-random-skip-empty": functools.partial(StationaryRandom, skip_empty=True),
+    "round-robin": RoundRobin,
+    "index": Index,
+    "optimal": Optimal,
+}
+# "pretrained" is the shipped agent of whichever scenario the network is.
+NAMES = (*UNTRAINED, "generalist", "pretrained", *(f"pretrained:{name}" for name in SCENARIOS))
+
+
+def require_known(name: str) -> None:
+    """A policy is one of NAMES, or the path of a saved agent."""
+    path = Path(name)
+    if name not in NAMES and not (path.exists() or len(path.parts) > 1 or path.suffix):
+        raise unknown_name("policy", name, NAMES)
+
+
+def trained_on(name: str) -> Network | None:
+    """The network that a saved or shipped agent belongs to, if there is one."""
+    require_known(name)
+    if name in NAMES:
+        return SCENARIOS.get(name.removeprefix("pretrained:"))
+    agent = load(name)
+    return None if agent.generalist else agent.network
+
+
+def build(name: str, network: Network) -> Policy:
+    require_known(name)
+    if name in UNTRAINED:
+        return UNTRAINED[name](network)
+    if name == "pretrained":
+        name = scenario_name(network) or ""
+        if not name:
+            raise InputError("policy 'pretrained' needs a named scenario; try 'generalist'")
+        return pretrained(name)
+    agent = pretrained(name.removeprefix("pretrained:")) if name in NAMES else load(name)
+    return agent.on(network)
+
+
+def scenario_name(network: Network) -> str | None:
+    return next((name for name, known in SCENARIOS.items() if known == network), None)
+
+
+def rivals(network: Network) -> list[str]:
+    """The paper's three baselines, and each stronger policy that is quick to build here."""
+    names = list(BASELINES)
+    if source_classes(network).max() > 0:
+        names.append("max-weight-tuned")
+    if has_small_tables(network):
+        names.append("index")
+    try:
+        solve(network, QUICK_STATES)
+    except TooLargeError:
+        return names
+    return [*names, "optimal"]

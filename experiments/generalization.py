@@ -1,0 +1,42 @@
+"""The test of a generalist: unseen random networks, against Max-Weight."""
+
+import statistics
+from collections.abc import Iterator
+from typing import Any
+
+from aoc_agents.agent import Agent
+from aoc_agents.training.random_networks import random_networks
+from aoc_policies import MaxWeight
+from aoc_policies.evaluation import measure
+
+TEST_NETWORKS = 100
+TEST_SLOTS = 400_000
+
+
+def trials(agent: Agent, slots: int = TEST_SLOTS) -> Iterator[dict[str, Any]]:
+    for network in random_networks(TEST_NETWORKS, "test"):
+        own, rival = (measure(one, network, slots, 0) for one in (agent, MaxWeight(network)))
+        difference = own - rival
+        yield network.to_dict() | {
+            "agent_aoc": own.mean_aoc,
+            "max_weight_aoc": rival.mean_aoc,
+            "ratio": own.mean_aoc / rival.mean_aoc,
+            "difference": difference.mean,
+            "difference_ci95": difference.ci95,
+            "agent_drifting": bool(own.drifting),
+            "max_weight_drifting": bool(rival.drifting),
+        }
+
+
+def tally(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """`clearly` means by more than the paired 95% interval."""
+    ratios = sorted(row["ratio"] for row in rows)
+    return {
+        "networks": len(rows),
+        "at_least_as_good": sum(row["ratio"] <= 1 for row in rows),
+        "clearly_better": sum(row["difference"] < -row["difference_ci95"] for row in rows),
+        "clearly_worse": sum(row["difference"] > row["difference_ci95"] for row in rows),
+        "drifting": sum(row["agent_drifting"] or row["max_weight_drifting"] for row in rows),
+        "median_ratio": statistics.median(ratios),
+        "worst_ratio": ratios[-1],
+    }

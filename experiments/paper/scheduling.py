@@ -1,0 +1,101 @@
+"""The comparison of schedulers on five equal sources."""
+
+import itertools
+
+import numpy as np
+
+from aoc_env import Network
+from aoc_experiments import catalog
+from aoc_experiments.figures import COLORS, new_figure
+from aoc_experiments.paper import Claim, Result, Row, column
+from aoc_policies.evaluation import measure
+
+DEADLINES, KINDS = (4, 10), ("soft", "hard")
+BENCHMARKS = ("max-age-first", "stationary-random")
+POLICIES = ("max-weight", *BENCHMARKS, "generalist")
+_SLOTS = 4_000_000
+
+
+def scheduling(effort: float) -> Result:
+    rows, rates = [], np.linspace(0.1, 0.9, 9 if effort >= 1 else 3).round(4).tolist()
+    for deadline, kind, rate in itertools.product(DEADLINES, KINDS, rates):
+        network, slots = (
+            Network(5, rate, deadline=deadline, deadline_type=kind),
+            int(_SLOTS * effort),
+        )
+        results = {
+            name: measure(catalog.build(name, network), network, slots, 0) for name in POLICIES
+        }
+        for name, result in results.items():
+            difference = result - results["max-weight"]
+            row = {
+                "deadline": deadline,
+                "deadline_type": kind,
+                "arrival_rate": rate,
+                "policy": name,
+            }
+            row |= {"mean_aoc": result.mean_aoc, "ci95": result.ci95}
+            rows.append(row | {"above_max_weight": difference.mean, "above_ci95": difference.ci95})
+
+    figure, panels = new_figure(2, 2, (9.5, 7), sharex=True)
+    for axes, (kind, deadline) in zip(panels, itertools.product(KINDS, DEADLINES), strict=True):
+        for name, color, style in zip(POLICIES, COLORS, ("o-", "s-", "^-", "x--"), strict=False):
+            where = {"deadline": deadline, "deadline_type": kind, "policy": name}
+            means, errors = (column(rows, key, **where) for key in ("mean_aoc", "ci95"))
+            axes.errorbar(rates, means, errors, fmt=style, ms=4, color=color, label=name)
+        axes.set(title=f"{kind} deadline, w = {deadline}", ylabel="mean AoC (slots)")
+    for axes in panels[2:]:
+        axes.set(xlabel="arrival rate λ")
+    panels[0].legend()
+    return Result(figure, rows, _claims(rows))
+
+
+def _claims(rows: list[Row]) -> list[Claim]:
+    published = [row for row in rows if row["policy"] != "generalist"]
+    falls = [
+        (
+            np.diff(column(rows, "mean_aoc", deadline=deadline, deadline_type=kind, policy=name))
+            < 0
+        ).all()
+        for deadline, kind, name in itertools.product(DEADLINES, KINDS, POLICIES[:-1])
+    ]
+    others = [row for row in rows if row["policy"] in BENCHMARKS]
+    margins = column(others, "above_max_weight") / column(others, "above_ci95")
+    wins, losses = int((margins > 1).sum()), int((margins < -1).sum())
+    ties = len(margins) - wins - losses
+    lead = [
+        column(
+            rows, "above_max_weight", policy="max-age-first", deadline_type="soft", deadline=one
+        ).mean()
+        for one in DEADLINES
+    ]
+    soft, hard = (
+        np.array(
+            [column(published, "mean_aoc", deadline_type=kind, deadline=one) for one in DEADLINES]
+        )
+        for kind in KINDS
+    )
+    extra = hard / soft - 1
+    return [
+        Claim("AoC falls as λ grows", all(falls), f"on {sum(falls)} of {len(falls)} curves"),
+        Claim(
+            "Max-Weight beats both other policies throughout",
+            wins == len(margins),
+            f"{wins} wins, {ties} ties and {losses} losses, by paired 95% intervals",
+        ),
+        Claim(
+            "With a soft deadline, its lead over Maximum Age First shrinks as w grows",
+            lead[1] < lead[0],
+            f"a mean of {lead[0]:.2f} at w = 4 and {lead[1]:.2f} at w = 10",
+        ),
+        Claim(
+            "At w = 4 a hard deadline costs much more (over 10% on average) than a soft one",
+            extra[0].mean() > 0.1,
+            f"{extra[0].mean():+.1%}, from {extra[0].min():+.1%} to {extra[0].max():+.1%}",
+        ),
+        Claim(
+            "At w = 10 the two are closer",
+            extra[1].mean() < extra[0].mean(),
+            f"{extra[1].mean():+.1%}",
+        ),
+    ]

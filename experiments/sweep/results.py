@@ -1,0 +1,65 @@
+"""A sweep's results as plain data: a row for each cell, and a mean over seeds for each group."""
+
+import collections
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aoc_agents.recipes import Recipe
+from aoc_env.support.statistics import ci95
+from aoc_experiments.sweep.cells import Cell, Result
+from aoc_experiments.sweep.grid import Group
+
+FORMAT_VERSION = 1
+CELLS = "cells"
+Row = dict[str, Any]
+
+
+def report(
+    groups: Sequence[Group], results: Mapping[str, Result], errors: Mapping[str, str]
+) -> dict[str, Any]:
+    """`results` and `errors` go by the cells' keys. A cell that is in neither is pending."""
+    cells, means = [], []
+    for group in groups:
+        rows = [
+            group.point | _row(group.policy, cell, results.get(cell.key), errors.get(cell.key))
+            for cell in group.cells
+        ]
+        cells += rows
+        means.append(group.point | {"policy": group.policy} | over_seeds(rows))
+    varied = list(groups[0].point)
+    return {"format_version": FORMAT_VERSION, "varied": varied, "means": means, "cells": cells}
+
+
+def over_seeds(rows: Sequence[Row]) -> Row:
+    """A mean needs every seed: one over the lucky seeds alone would flatter the policy."""
+    count, trained = len(rows), rows[0]["steps"] is not None
+    statuses = collections.Counter(row["status"] for row in rows if row["status"] != "ok")
+    if statuses:
+        status = ", ".join(f"{number} of {count} {name}" for name, number in statuses.items())
+        return {"seeds": count, "status": status, "mean_aoc": None, "ci95": None}
+    means = [row["mean_aoc"] for row in rows]
+    if trained:  # each seed is another agent, so their spread is the uncertainty
+        interval = ci95(means) if count > 1 else None
+    else:  # each seed is an independent measurement of one number
+        interval = math.hypot(*(row["ci95"] for row in rows)) / count
+    return {"seeds": count, "status": "ok", "mean_aoc": statistics.fmean(means), "ci95": interval}
+
+
+def _row(policy: str, cell: Cell, result: Result | None, error: str | None) -> Row:
+    if result:
+        status = "drifting" if result["drifting"] else "ok"
+    else:
+        status, result = "failed" if error else "pending", {}
+    figures = ("mean_aoc", "ci95", "throughput", "late_share", "drifting", "slots")
+    return {
+        **cell.network.to_dict(),
+        "policy": policy,
+        "seed": cell.seed,
+        "status": status,
+        **{name: result.get(name) for name in figures},
+        "steps": cell.player.steps if isinstance(cell.player, Recipe) else None,
+        "cell": f"{CELLS}/{cell.key}" if result else None,
+        "error": error,
+    }

@@ -1,0 +1,117 @@
+"""The shared-view relaxation: each source runs the whole channel but sees only its own age.
+
+Every source sees all tasks and the channel, and chooses the action of the whole network. Charges
+that sum to zero over the sources push them to agree on how often each action is taken.
+"""
+
+import collections
+import math
+from collections.abc import Hashable
+
+import numpy as np
+
+from aoc_env.engine.slot import NOBODY
+from aoc_env.network import Network
+from aoc_env.scales import cycle_slots, slot_value
+from aoc_env.support.arrays import Array
+from aoc_policies.classes import source_classes
+from aoc_policies.markov.chain import Chain, Source, count_states, expiring_delay
+from aoc_policies.markov.relaxation import age_caps, own_delay_caps
+from aoc_policies.markov.single_age import OneAge
+
+MOST_ENTRIES = 3_000_000
+# A soft minimum makes the policies react smoothly to the charges. In units of a slot's value.
+_TEMPERATURES = np.geomspace(0.2, 0.03, 30)
+_STEP = 1.5
+
+
+def shared_view_bound(network: Network) -> float:
+    """The bound, or 0 where the views would be too large."""
+    if network.num_sources == 1 or network.num_sources > 64:
+        return 0.0
+    expiry = expiring_delay(network)
+    if math.isfinite(expiry) and _entries(network, int(expiry), int(expiry)) <= MOST_ENTRIES:
+        return _agree(network, [int(expiry)] * network.num_sources, int(expiry))
+    # Without a deadline, it is enough to see whether the others have a task.
+    network = network.replace(deadline=math.inf)
+    own = own_delay_caps(network)
+    return _agree(network, own, 1) if _entries(network, max(own), 1) <= MOST_ENTRIES else 0.0
+
+
+def _entries(network: Network, own_cap: int, shared_cap: int) -> int:
+    """About the states times ages of all views."""
+    counts = np.bincount(source_classes(network)).tolist()
+    orders = math.prod(math.comb(count + shared_cap, count) for count in counts)
+    phases = count_states(network, [0] * len(counts))
+    if network.compute_rate < 1:
+        phases += own_cap + shared_cap * len(counts)
+    own = (own_cap + 1) / (shared_cap + 1) * max(counts)
+    # Arrivals link each state to many.
+    links = max(1, math.prod(count + 1 for count in counts) / 32)
+    return int(orders * phases * own * links * len(counts) * np.mean(age_caps(network, 2)))
+
+
+def _view(network: Network, member: int, own_cap: int, shared_cap: int) -> tuple[OneAge, list[int]]:
+    """The problem of one source, moved to the front, and the classes in that order."""
+    order = [member, *(index for index in range(network.num_sources) if index != member)]
+    fields = ("arrival_rate", "transmit_rate", "weights")
+    moved = network.replace(**{name: np.take(getattr(network, name), order) for name in fields})
+    labels = source_classes(moved).tolist()
+    chain = Chain(moved, [own_cap] + [shared_cap] * (len(order) - 1), [-1, *labels[1:]])
+    gain = network.weights[member] * cycle_slots(network)[member]
+    return OneAge(chain, age_caps(network, 2)[member], gain), labels
+
+
+def _agree(network: Network, own_caps: list[int], shared_cap: int) -> float:
+    _, members, counts = np.unique(source_classes(network), return_index=True, return_counts=True)
+    views = [_view(network, member, own_caps[member], shared_cap) for member in members]
+    problems = [problem for problem, _ in views]
+
+    # A situation is a shared state with an action. A role is a part that a source plays in one.
+    roles: dict[Hashable, int] = {}
+    situations: dict[Hashable, int] = {}
+    role_situation, role_players, move_roles = [], [], []
+    for problem, labels in views:
+        own_roles = []
+        for state, action in problem.chain.moves:
+            can_schedule, sources = problem.chain.states[state]
+            delay, transmitting, computing = sources[0]
+            shared = Source(min(delay, shared_cap), transmitting, min(computing, shared_cap))
+            cast = [
+                (labels[index], source, index == action != NOBODY)
+                for index, source in enumerate((shared, *sources[1:]))
+            ]
+            situation = situations.setdefault((can_schedule, *sorted(cast)), len(situations))
+            if (situation, cast[0]) not in roles:
+                roles[situation, cast[0]] = len(roles)
+                role_situation.append(situation)
+                role_players.append(collections.Counter(cast)[cast[0]])
+            own_roles.append(roles[situation, cast[0]])
+        move_roles.append(np.array(own_roles))
+    players = np.array(role_players, float)
+    present = np.bincount(role_situation, players)
+
+    def centred(values: Array) -> Array:
+        """Values per role that sum to zero over the sources of each situation."""
+        means = np.bincount(role_situation, players * values) / present
+        # A situation that some view never reaches must stay free of charge.
+        complete = present == network.num_sources
+        return np.where(complete[role_situation], values - means[role_situation], 0.0)
+
+    charges, scale = np.zeros(len(roles)), slot_value(network)
+    for temperature in scale * _TEMPERATURES:
+        taken, offered = np.full((2, len(roles)), 1e-300)
+        for problem, own in zip(problems, move_roles, strict=True):
+            problem.improve(charges[own], temperature)
+            move_state = problem.chain.move_state
+            taken += np.bincount(own, problem.usage, len(roles))
+            offered += np.bincount(
+                own, np.bincount(move_state, problem.usage)[move_state], len(roles)
+            )
+        charges += _STEP * temperature * centred(np.log(taken / offered + 1e-9))
+
+    gains = []
+    for problem, own in zip(problems, move_roles, strict=True):
+        problem.solve(charges[own], 1e-6)
+        gains.append(problem.proven_gain(charges[own]))
+    return float(counts @ gains / network.num_sources)

@@ -1,0 +1,182 @@
+"""The Markov chain of everything in a network except the ages: tasks, channel and node.
+
+A slot runs state → (action) → move → (channel and node) → afterstate → (arrivals) → state.
+Two reductions keep it finite, and neither raises the least possible AoC (docs/bounds.md):
+a task past a hard deadline counts as none, and any other delay stops growing at a cap.
+"""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoc_env.engine.slot import NOBODY
+from aoc_env.network import Network
+from aoc_env.support.arrays import Array
+
+NO_TASK = -1
+
+
+class Source(NamedTuple):
+    """A source's part of a state. A delay of 0 is no task, or one that can no longer count."""
+
+    delay: int = 0
+    transmitting: bool = False
+    computing: int = NO_TASK
+
+
+State = tuple[bool, tuple[Source, ...]]  # can_schedule, and the sources
+
+
+class Arrays(NamedTuple):
+    """The chain as kernels read it. Each `first_*` array delimits runs of the arrays below it."""
+
+    first_move: Array  # of a state
+    first_outcome: Array  # of a move
+    outcome_chance: Array
+    outcome_afterstate: Array
+    outcome_source: Array  # who gets a result, or NOBODY
+    outcome_delay: Array  # D
+    first_arrival: Array  # of an afterstate
+    arrival_chance: Array
+    arrival_state: Array
+
+
+def expiring_delay(network: Network) -> float:
+    """The largest z_i that can still give a result."""
+    finite = network.deadline_type == "hard" and math.isfinite(network.deadline)
+    return math.floor(network.deadline) - 1 if finite else math.inf
+
+
+def delay_caps(network: Network, neglected: float) -> list[int]:
+    """For each source, a delay that at most this share of its tasks live to see."""
+    slowest = np.minimum(network.arrival_rate, min(network.compute_rate, 1 - 1e-9))
+    lives = np.ceil(1 + math.log(neglected) / np.log1p(-slowest))
+    # Where the deadline is not far beyond that, its exact chain costs little more.
+    expiry = expiring_delay(network)
+    return [int(expiry if expiry <= 2 * life else life) for life in lives]
+
+
+def count_states(network: Network, caps: Sequence[int]) -> int:
+    """An upper limit on the states of a Chain that merges none."""
+    phases = 1 if network.protocol == "pipelined" else 2
+    phases += len(caps) * (network.protocol == "hold")
+    phases += sum(cap + 1 for cap in caps) * (network.compute_rate < 1)
+    return phases * math.prod(cap + 1 for cap in caps)
+
+
+class Chain:
+    """The reachable states and their transitions. Sources with equal `labels` are merged."""
+
+    def __init__(self, network: Network, caps: Sequence[int], labels: Sequence[int] = ()) -> None:
+        self.network, self.caps = network, caps
+        self._expires = [cap == expiring_delay(network) for cap in caps]
+        self._labels = labels or range(network.num_sources)
+        self._alike = [np.flatnonzero(np.equal(labels, label)).tolist() for label in set(labels)]
+        self.states: list[State] = [(True, (Source(),) * network.num_sources)]
+        self.moves: list[tuple[int, int]] = []  # the state, and the source scheduled or NOBODY
+        self._explore()
+        self.move_state, self.move_source = np.array(self.moves).T
+        free = np.array([can_schedule for can_schedule, _ in self.states])
+        self.busy = ~free[self.move_state] | (self.move_source != NOBODY)
+
+    def merged(self, sources: Sequence[Source]) -> tuple[Source, ...]:
+        """The representative of all orders of the sources that are alike."""
+        result = list(sources)
+        for members in self._alike:
+            if len(members) > 1:
+                for index, source in zip(members, sorted(sources[i] for i in members), strict=True):
+                    result[index] = source
+        return tuple(result)
+
+    def _explore(self) -> None:
+        states = {self.states[0]: 0}
+        afterstates: dict[State, int] = {}
+        first_move, first_outcome, first_arrival = [0], [0], [0]
+        outcomes: list[tuple[float, int, int, int]] = []
+        arrivals: list[tuple[float, int]] = []
+
+        def afterstate_index(after: State) -> int:
+            if after not in afterstates:
+                afterstates[after] = len(afterstates)
+                for state, chance in self._arrivals(after).items():
+                    if states.setdefault(state, len(states)) == len(self.states):
+                        self.states.append(state)
+                    arrivals.append((chance, states[state]))
+                first_arrival.append(len(arrivals))
+            return afterstates[after]
+
+        for index, state in enumerate(self.states):  # which grows as states are found
+            can_schedule, sources = state
+            ready = [i for i, source in enumerate(sources) if can_schedule and source.delay]
+            for action in (NOBODY, *ready):
+                self.moves.append((index, action))
+                for chance, after, source, delay in self._outcomes(sources, action):
+                    outcomes.append((chance, afterstate_index(after), source, delay))
+                first_outcome.append(len(outcomes))
+            first_move.append(len(self.moves))
+        outcome_columns, arrival_columns = zip(*outcomes, strict=True), zip(*arrivals, strict=True)
+        columns = first_move, first_outcome, *outcome_columns, first_arrival, *arrival_columns
+        self.arrays = Arrays(*map(np.array, columns))
+        self.num_afterstates = len(afterstates)
+
+    def _older(self, index: int, delay: int) -> int:
+        if delay <= 0:
+            return delay
+        if delay < self.caps[index]:
+            return delay + 1
+        return 0 if self._expires[index] else delay
+
+    def _outcomes(
+        self, sources: Sequence[Source], action: int
+    ) -> Iterator[tuple[float, State, int, int]]:
+        """The chance, the afterstate, who gets a result and its delay, for each turn of luck."""
+        network = self.network
+        aged = [Source(self._older(index, source.delay)) for index, source in enumerate(sources)]
+        active = (
+            i for i, one in enumerate(sources) if one.transmitting or one.computing != NO_TASK
+        )
+        owner = next(active, action)
+        if owner == NOBODY:
+            yield 1.0, (True, self.merged(aged)), NOBODY, 0
+            return
+        own, waiting = sources[owner], aged[owner].delay
+        cases, reaches_node, task = [], 1.0, own.computing
+        if task == NO_TASK:
+            reaches_node = network.transmit_rate[owner]
+            cases.append((1 - reaches_node, Source(waiting, network.protocol == "hold"), 0))
+            task, waiting = own.delay, 0
+        unfinished = Source(waiting, False, self._older(owner, task))
+        cases.append((reaches_node * (1 - network.compute_rate), unfinished, 0))
+        cases.append((reaches_node * network.compute_rate, Source(waiting), task))
+        for chance, aged[owner], finished in cases:
+            if chance > 0:
+                after = network.protocol == "pipelined", self.merged(aged)
+                yield chance, after, owner if finished else NOBODY, finished + 1
+
+    def _arrivals(self, after: State) -> dict[State, float]:
+        can_schedule, sources = after
+        # Among sources that are alike and in the same state, only the number of arrivals counts.
+        groups = collections.defaultdict(list)
+        for index, source in enumerate(sources):
+            groups[self._labels[index], source].append(index)
+        options = [self._group_arrivals(members) for members in groups.values()]
+        chances: dict[State, float] = collections.defaultdict(float)
+        for combination in itertools.product(*options):
+            arrived, chance = list(sources), 1.0
+            for factor, members in combination:
+                chance *= factor
+                for index in members:
+                    arrived[index] = Source(1, *sources[index][1:])
+            chances[can_schedule, self.merged(arrived)] += chance
+        return chances
+
+    def _group_arrivals(self, members: list[int]) -> list[tuple[float, list[int]]]:
+        rate, size = self.network.arrival_rate[members[0]], len(members)
+        return [
+            (math.comb(size, count) * rate**count * (1 - rate) ** (size - count), members[:count])
+            for count in range(0 if rate < 1 else size, size + 1)
+        ]

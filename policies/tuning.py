@@ -1,0 +1,63 @@
+"""Searching, by simulation, for the best positive factor for each source."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from aoc_env.network import Network
+from aoc_env.scales import cycle_slots
+from aoc_env.support.arrays import Array
+from aoc_policies.base import Policy
+from aoc_policies.classes import source_classes
+from aoc_policies.evaluation import LEAST_REPLICAS, measure
+
+_SEED = 2**62  # far from the seeds that users evaluate on
+_MOST_CLASSES = 6
+
+
+def _trial_slots(network: Network) -> int:
+    return min(1_000_000, 10_000_000 // network.num_sources)
+
+
+def can_tune(network: Network) -> bool:
+    """Whether a short run lasts a few of the slowest source's cycles, and so tells anything."""
+    return bool(_trial_slots(network) / LEAST_REPLICAS >= 4 * cycle_slots(network).max())
+
+
+def trial_cost(policy: Policy) -> float:
+    """The mean AoC in a short run, on the same random numbers for every candidate."""
+    return measure(policy, policy.network, _trial_slots(policy.network), _SEED).mean_aoc
+
+
+def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
+    """A compass search over the logarithms of the factors.
+
+    Each class of equal sources has its own factor. With many classes, the factor is instead a
+    product of powers of μ_t,i, λ_i and the weight.
+    """
+    weights, labels = np.array(network.weights), source_classes(network)
+    if labels.max() == 0:
+        return weights
+    square_root_law = np.log(weights / network.transmit_rate) / 2
+    if not can_tune(network):
+        return np.asarray(np.exp(square_root_law))
+    if labels.max() < _MOST_CLASSES:
+        directions = list(np.eye(labels.max() + 1)[:, labels])
+    else:
+        traits = np.log([network.transmit_rate, network.arrival_rate, network.weights])
+        directions = [(row - row.mean()) / row.std() for row in traits if np.ptp(row) > 0]
+
+    def cost(logarithms: Array) -> float:
+        return trial_cost(build(np.exp(logarithms)))
+
+    starts = np.log(weights), square_root_law
+    lowest, best = min(((cost(start), start) for start in starts), key=lambda trial: trial[0])
+    for step in (0.4, 0.2, 0.1, 0.05):
+        for direction in directions:
+            for move in (step * direction, -step * direction):
+                before = lowest
+                while (trial := cost(best + move)) < lowest:
+                    lowest, best = trial, best + move
+                if lowest < before:
+                    break
+    return np.asarray(np.exp(best))

@@ -1,0 +1,253 @@
+import copy
+import io
+import math
+import pickle
+import re
+import subprocess
+import sys
+
+import gymnasium as gym
+import matplotlib
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from PIL import ImageColor
+from stable_baselines3.common.env_checker import check_env as sb3_check_env
+
+from aoc_env import Observation
+from aoc_env.rendering import image as rendering_image
+from aoc_env.rendering import renderer as rendering
+from aoc_env.support.errors import InputError
+
+MODES = ("ansi", "rgb_array", "human")
+# With all rates 1 and this deadline, every task finishes at once, and in time.
+CERTAIN = {"num_sources": 2, "arrival_rate": 1, "transmit_rate": 1, "deadline": 2}
+NEVER = 1e-12
+
+
+@pytest.fixture(autouse=True)
+def _no_screen():
+    matplotlib.use("agg")
+
+
+def played(mode, actions, **fields):
+    env = gym.make("AoC-v0", render_mode=mode, **fields)
+    env.reset(seed=0)
+    for action in actions:
+        env.step(action)
+    return env
+
+
+def lines(actions, **fields):
+    return played("ansi", actions, **fields).render().splitlines()
+
+
+def pixels_of(color, image):
+    """Where the colour appears between the headings and the legend."""
+    return (image[80:-48] == ImageColor.getrgb(color)).all(axis=2)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_both_checkers_pass(mode):
+    check_env(gym.make("AoC-v0", render_mode=mode).unwrapped)
+    sb3_check_env(gym.make("AoC-v0", render_mode=mode), skip_render_check=False)
+
+
+def test_text_of_an_episode_worked_out_by_hand():
+    # Source 0 sends in slot 1, slot 2 is closed, and source 1 sends in slot 3.
+    title, news, _, first, second, _ = lines([0, 0, 1], **CERTAIN)
+    assert title == "slot 4, mean AoC 3 (soft deadline 2, hold)"
+    assert news == "channel: source 1 sent its task; result: source 1 on time, delay 2"
+    # The eight levels divide 0 to 10, and the AoC was 1, 2, 3, 4 and 1, 2, 3, 2.
+    assert first.split() == ["0", "▁▂▃▄", "4", "==", "|", "1", "0/1"]
+    assert second.split() == [">", "1", "▁▂▃▂", "2", "==", "|", "1", "0/1"]
+
+
+@pytest.mark.parametrize(
+    ("actions", "fields", "news"),
+    [
+        ([], {}, "reset"),
+        ([2], {}, "channel: idle"),
+        ([0, 1], {}, "channel: closed"),
+        ([1], {"arrival_rate": NEVER}, "channel: wasted on empty source 1"),
+        ([1], {"compute_rate": NEVER}, "channel: source 1 sent its task"),
+        ([1, 0], {"transmit_rate": NEVER}, "channel: source 1 failed and will try again"),
+        ([1], {"transmit_rate": NEVER, "protocol": "release"}, "channel: source 1 failed"),
+        ([1, 0], {"transmit_rate": NEVER, "protocol": "release"}, "channel: closed"),
+        ([1, 0], {"transmit_rate": NEVER, "protocol": "pipelined"}, "channel: source 0 failed"),
+        ([0], {"deadline": 1}, "channel: source 0 sent its task; result: source 0 late, delay 2"),
+    ],
+)
+def test_text_tells_who_had_the_channel(actions, fields, news):
+    assert lines(actions, **CERTAIN | fields)[1] == news
+
+
+@pytest.mark.parametrize("protocol", ["hold", "release", "pipelined"])
+@pytest.mark.parametrize(("kind", "word"), [("soft", "late"), ("hard", "discarded")])
+def test_text_agrees_with_observations_and_infos(protocol, kind, word):
+    env = played("ansi", [], protocol=protocol, deadline_type=kind)
+    counts = np.zeros((5, 2), int)
+    for action in np.random.default_rng(0).integers(6, size=200):
+        observation, _, _, _, info = env.step(action)
+        _, news, _, *rows, _ = env.render().splitlines()
+        view, finished = Observation(observation), info["finished_source"]
+        counts[finished] += info["late"], finished >= 0
+        assert (f"source {finished} {word}" in news) == info["late"]
+        for source, row in enumerate(rows):
+            curve, aoc, task, tally = re.fullmatch(r". +\d (\S+) +(\S+) (.*) (\S+)", row).groups()
+            assert float(aoc) == pytest.approx(view.aoc[source], abs=0.051)
+            assert curve.endswith("x") == (info["late"] and source == finished)
+            delay = view.delay[source] * view.has_task[source]
+            assert float(task.strip("=!| ") or 0) == delay
+            assert ("!" in task) == (delay + 1 > 4)
+            assert tally == "{}/{}".format(*counts[source])
+    assert counts.min(axis=1).sum() > 0
+
+
+@pytest.mark.parametrize("count", [1, 2, 5, 50, 51, 10_000])
+@pytest.mark.parametrize("deadline", [0.5, 4, 1e9, math.inf])
+def test_frames_keep_a_modest_size(count, deadline):
+    fields = {"num_sources": count, "deadline": deadline}
+    actions = np.random.default_rng(0).integers(count, size=70)
+    text = lines(actions, **fields)
+    assert len(text) <= 54
+    assert max(map(len, text)) <= 80
+    assert ("|" in text[3]) == (deadline < 100)
+    first, last = (played("rgb_array", steps, **fields).render() for steps in ([], actions))
+    assert first.shape == last.shape
+    assert max(last.shape) <= 800
+    assert last.shape[0] % 16 == last.shape[1] % 16 == 0
+
+
+def test_many_sources_share_rows():
+    env = gym.make("AoC-v0", render_mode="ansi", **CERTAIN | {"num_sources": 101})
+    env.reset(options={"initial_aoc": np.arange(101)})
+    env.step(100)
+    title, _, _, first, *_, last, _ = env.render().splitlines()
+    assert "means of 3 sources" in title
+    assert first.split()[:3:2] == ["0-2", "3"]  # the mean of 2, 3 and 4
+    assert last.split()[1:4:2] == ["99-100", "51.5"]  # of 101, and the 2 of a fresh result
+    assert last.startswith(">")
+
+
+@pytest.mark.parametrize(
+    ("color", "fields"),
+    [
+        (rendering_image.CHANNEL, {}),
+        (rendering_image.ON_TIME, {}),
+        (rendering_image.AT_NODE, {"compute_rate": NEVER}),
+    ],
+)
+@pytest.mark.parametrize("source", [0, 1])
+def test_image_marks_the_right_row(color, fields, source):
+    marked = pixels_of(color, played("rgb_array", [source], **CERTAIN | fields).render())
+    assert set(np.nonzero(marked)[0] * 2 // len(marked)) == {source}
+
+
+@pytest.mark.parametrize(("deadline", "late"), [(1.9, True), (2, False)])
+def test_image_marks_late_results_and_doomed_tasks(deadline, late):
+    image = played("rgb_array", [0], **CERTAIN | {"deadline": deadline}).render()
+    curves, bars = np.hsplit(pixels_of(rendering_image.LATE, image), 2)
+    assert curves.any() == bars.any() == late
+
+
+def test_image_curve_is_as_high_as_the_aoc():
+    env = gym.make("AoC-v0", render_mode="rgb_array", **CERTAIN)
+    env.reset(options={"initial_aoc": [5, 25]})
+    for _ in range(10):
+        env.step(2)
+    # In slot 6 the AoC is 11 and 31. A row of 96 pixels spans 0 to 40.
+    column = env.render()[80 : 80 + 2 * 96, 72 + 5 * 7, 0] < 128  # only the curve is this dark
+    heights = 96 - np.flatnonzero(column) % 96
+    assert heights[[0, -1]] * 40 / 96 == pytest.approx([11, 31], abs=0.7)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_plays_and_draws_on_by_itself(mode, clone, capsys):
+    env = played(mode, [0, 1, 2, 3] * 3)
+    env.render()
+    shown = []
+    for one in clone(env), env:
+        capsys.readouterr()
+        observations = [one.step(action)[0] for action in range(6)]
+        shown.append((observations, one.render(), capsys.readouterr().out))
+    np.testing.assert_equal(*shown)
+
+
+def test_a_frame_depends_on_the_episode_alone():
+    env, plain = played("rgb_array", [0, 1, 2] * 30), played(None, [])
+    env.reset(seed=0)
+    actions = [0, 1, 2, 3, 4] * 4
+    for action in actions:
+        env.render().fill(0)
+        observation = env.step(action)[0]
+        np.testing.assert_array_equal(observation, plain.step(action)[0])
+        observation.fill(0)
+    np.testing.assert_array_equal(env.render(), played("rgb_array", actions).render())
+
+
+def test_human_without_a_screen_prints_each_frame(capsys):
+    played("human", [0, 1])
+    frames = [played("ansi", actions).render() for actions in ([], [0], [0, 1])]
+    assert capsys.readouterr().out == "\n".join([*frames, ""])
+
+
+def test_human_redraws_and_paces_a_terminal_without_unicode(monkeypatch):
+    terminal, pauses = io.TextIOWrapper(io.BytesIO(), "cp1252"), []
+    terminal.isatty = lambda: True
+    monkeypatch.setattr(sys, "stdout", terminal)
+    monkeypatch.setattr(rendering.time, "sleep", pauses.append)
+    played("human", [0, 0, 1], **CERTAIN)
+    frames = terminal.buffer.getvalue().split(b"\x1b[H\x1b[J")[1:]
+    assert len(frames) == len(pauses) == 4
+    assert b"_.,:" in frames[-1]
+
+
+def test_human_draws_the_image_in_a_window(monkeypatch, capsys):
+    # Agg stands in for a window system, though it cannot show what it has drawn.
+    monkeypatch.setattr(rendering, "_has_windows", lambda: True)
+    monkeypatch.setattr("matplotlib.backend_bases.FigureManagerBase.show", lambda _: None)
+    env = played("human", [0, 1])
+    (shown,) = env.unwrapped._renderer._screen._axes.images
+    np.testing.assert_array_equal(shown.get_array(), played("rgb_array", [0, 1]).render())
+    assert pickle.loads(pickle.dumps(env)).unwrapped._renderer._screen is None
+    env.close()
+    env.close()
+    assert capsys.readouterr().out == ""
+
+
+def test_record_video(tmp_path):
+    from moviepy.video.io.VideoFileClip import VideoFileClip
+
+    env = gym.make("AoC-v0", render_mode="rgb_array")
+    env = gym.wrappers.RecordVideo(env, str(tmp_path / "videos"))
+    env.reset(seed=0)
+    for action in range(5):
+        env.step(action)
+    last = env.render()
+    env.close()
+    (path,) = (tmp_path / "videos").iterdir()
+    with VideoFileClip(str(path)) as clip:
+        first, *_, final = frames = [frame.astype(int) for frame in clip.iter_frames()]
+    assert len(frames) == 6
+    assert np.abs(final - last).mean() < np.abs(first - last).mean() / 2
+
+
+def test_misuse_is_explained():
+    with pytest.raises(gym.error.ResetNeeded, match="before render"):
+        gym.make("AoC-v0", render_mode="ansi").render()
+    with pytest.warns(UserWarning, match="pass render_mode"):
+        assert played(None, []).render() is None
+    with pytest.warns(UserWarning, match="rgb"), pytest.raises(InputError, match="'rgb_array'"):
+        gym.make("AoC-v0", render_mode="rgb")
+
+
+def test_only_a_frame_loads_drawing_libraries():
+    code = (
+        "import sys, gymnasium as gym\n"
+        "env = gym.make('aoc_env:AoC-v0', render_mode='rgb_array')\n"
+        "env.reset(); env.step(0)\n"
+        "print({'matplotlib', 'PIL'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -1,0 +1,128 @@
+"""`aoc-env evaluate` and `aoc-env train`."""
+
+import csv
+import json
+import re
+
+import pytest
+
+from aoc_agents import load
+from aoc_cli.train.report import _verdict
+from aoc_env import scenario
+from aoc_experiments import catalog, generalization
+from aoc_policies import MaxWeight, evaluate
+
+
+def rows(outcome):
+    assert outcome.status == 0
+    return {row["policy"]: row for row in json.loads(outcome.out)["policies"]}
+
+
+def test_evaluate_prints_the_baselines_the_optimum_and_the_gaps(cli):
+    table = cli("evaluate", "--scenario", "pair", "--slots", "1e6", "--per-source").out
+    lines = {line.split()[0]: line for line in table.splitlines() if line}
+    assert {"max-weight", "max-age-first", "stationary-random", "index", "source"} < set(lines)
+    assert "vs optimal" in lines["policy"]
+    assert "7.386" in lines["(optimum)"]
+
+
+def test_options_a_file_and_a_name_give_the_same_network(cli, tmp_path):
+    file = tmp_path / "pair.toml"
+    file.write_text("arrival_rate = [0.5, 0.25]\r\ntransmit_rate = [0.4, 0.7]\r\n", "utf-16")
+    hard = "--deadline", "3", "--deadline-type", "hard"
+    common = "evaluate", "max-weight", "--no-baselines", "--slots", "1e6", "--seed", "3", "--json"
+    named = rows(cli(*common, "--scenario", "pair"))
+    assert rows(cli(*common, "--scenario", file, *hard)) == named
+    rates = "--arrival-rate", "0.5,0.25", "--transmit-rate", "0.4,0.7"
+    assert rows(cli(*common, *rates, *hard)) == named
+    network, row = scenario("pair"), named["max-weight"]
+    assert row["mean_aoc"] == evaluate(MaxWeight(network), network, 10**6, 3).mean_aoc
+    assert row["gap"] == pytest.approx(7.899 / 7.3862 - 1, abs=2 * row["ci95"] / 7.3862)
+
+
+def test_a_drifting_policy_shows_no_number(cli):
+    command = "evaluate", "max-weight", "--no-baselines", "--no-bound", "--slots", "1e4"
+    command += "--arrival-rate", "0.5,1e-12"
+    assert "no long-run mean here: the AoC of source 1" in cli(*command).out
+    row = rows(cli(*command, "--json"))["max-weight"]
+    assert (row["mean_aoc"], row["drifting"]) == (None, [1])
+
+
+def test_every_named_policy_plays_and_is_in_the_help(cli):
+    names = [*catalog.UNTRAINED, "generalist", "pretrained", "pretrained:pair"]
+    assert set(rows(cli("evaluate", *names, "--slots", "1e5", "--json"))) == set(names)
+    text = "".join(cli("evaluate", "--help").out.split())
+    assert all(name in text for name in catalog.UNTRAINED)
+
+
+def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    command = "train", "--scenario", "pair", "--steps", "2e4", "--slots", "1e5"
+    assert "the strongest untrained policy here" in cli(*command).out
+    trained = rows(cli(*command, "--json"))
+    folder = tmp_path / "runs" / "pair-ppo-seed0-2"
+    assert {file.name for file in folder.iterdir()} == {
+        *("settings.json", "agent.safetensors", "checkpoint.safetensors"),
+        *("results.json", "results.csv", "comparison.png"),
+        *("learning_curve.csv", "learning_curve.png"),
+    }
+    assert "torch" in json.loads((folder / "settings.json").read_text())["versions"]
+
+    folder.rename("=[bold]x")
+    outcome = cli("evaluate", "=[bold]x", "--slots", "1e5", "--csv", "table.csv")
+    assert "=[bold]x" in outcome.out
+    table = {
+        row["policy"]: row
+        for row in csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
+    }
+    assert float(table["'=[bold]x"]["mean_aoc"]) == trained["agent"]["mean_aoc"]
+    assert "num_sources=2" in refused("evaluate", "=[bold]x", "--scenario", "sparse")
+    assert "already exists" in refused("train", "--out", "=[bold]x")
+
+
+@pytest.mark.parametrize(
+    ("difference", "ci95", "verdict"),
+    [(-1, 0.1, "beats.*by 5.0%"), (1, 0.1, "loses to"), (-1, 2, "ties"), (-0.01, 0.001, "ties")],
+)
+def test_the_verdict(difference, ci95, verdict):
+    row = {"policy": "agent", "drifting": [], "mean_aoc": 20 + difference}
+    row |= {"difference": difference, "difference_ci95": ci95}
+    assert re.search(verdict, _verdict({"against": "index", "policies": [row]}))
+
+
+def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(generalization, "TEST_NETWORKS", 4)
+    options = "--set", "num_envs=64", "--steps", "2048", "--slots", "2e4", "--out", tmp_path
+    document = json.loads(cli("train", "--generalist", *options, "--json").out)
+    wins = [row["agent_aoc"] <= row["max_weight_aoc"] for row in document["trials"]]
+    assert (document["networks"], document["at_least_as_good"]) == (4, sum(wins))
+    assert load(tmp_path).generalist
+    assert "at least as good" in cli("train", "--resume", tmp_path, "--slots", "2e4").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("evaluate --arrival-rate nan", "arrival_rate must be in (0, 1], got nan"),
+        ("evaluate --arrival-rate 0.1,x", "arrival_rate must be a number"),
+        ("evaluate --arrival-rate 0.1,0.2 --weights 1,2,3", "weights has 3 values"),
+        ("evaluate --scenario spars", "did you mean 'sparse'"),
+        ("evaluate maxweight", "did you mean 'max-weight'"),
+        ("evaluate runs/none", "not a run folder"),
+        ("evaluate optimal --scenario crowd", "states, and the limit is"),
+        ("evaluate pretrained --deadline 9", "needs a named scenario"),
+        ("evaluate --slots nan", "slots"),
+        ("evaluate --against indx", "did you mean 'index'"),
+        ("evaluate --csv none/table.csv", "no folder none"),
+        ("evaluate --dedline 3", "--deadline"),
+        ("train --algorithm sac", "unknown algorithm 'sac'"),
+        ("train --set gamma", "gamma must be a number"),
+        ("train --resume none", "not a run folder"),
+        ("train --resume none --seed 1", "give no others"),
+        ("train --generalist --scenario pair", "give no scenario"),
+    ],
+)
+def test_a_mistake_is_one_line(refused, tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    assert message in refused(*arguments.split())
+    assert not list(tmp_path.iterdir())

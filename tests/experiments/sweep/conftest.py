@@ -1,0 +1,69 @@
+import json
+import subprocess
+import sys
+import time
+
+import pytest
+
+from aoc_experiments.sweep import workers
+from aoc_experiments.sweep.cells import attempt
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """Compute local cells in this process, which saves starting one, and list them."""
+    seen = []
+
+    def run(cells, _):
+        for cell in cells:
+            seen.append(cell)
+            yield cell, attempt(cell)
+
+    monkeypatch.setattr(workers, "run_locally", run)
+    return seen
+
+
+@pytest.fixture
+def sweep(cli, computed, monkeypatch):
+    """Run a short sweep in this process, and return its JSON document. It saves no figure."""
+    monkeypatch.setattr("aoc_experiments.figures.save_figure", lambda figure, path: None)
+
+    def run(*arguments, status=0):
+        computed.clear()
+        outcome = cli("sweep", "--out", "out", "--slots", 50_000, "--json", *arguments)
+        assert outcome.status == status, outcome.err
+        return json.loads(outcome.out)
+
+    return run
+
+
+@pytest.fixture
+def start():
+    """Start Python in the background, until the test ends."""
+    processes = []
+
+    def run(*arguments, **options):
+        processes.append(subprocess.Popen([sys.executable, *map(str, arguments)], **options))
+        return processes[-1]
+
+    yield run
+    for process in reversed(processes):
+        process.kill()
+        process.communicate()
+
+
+@pytest.fixture
+def until():
+    def wait(condition):
+        deadline = time.monotonic() + 300  # room for a cold Numba cache on a busy machine
+        while not (value := condition()):
+            assert time.monotonic() < deadline, "timed out"
+            time.sleep(0.01)
+        return value
+
+    return wait
