@@ -1,4 +1,4 @@
-"""`aoc-env sweep`."""
+"""The options of `aoc-env sweep`, and the steps of the command."""
 
 import contextlib
 import re
@@ -15,10 +15,7 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable, write_csv
 
 if TYPE_CHECKING:
-    from aoc_experiments.sweep.cells import Store
-    from aoc_experiments.sweep.grid import Group
-
-TABLE, FIGURE = "results.csv", "figure.png"
+    from aoc_experiments.sweep.run import SweepRun
 
 
 def _repeatable(name: str, metavar: str, text: str) -> Any:
@@ -70,17 +67,19 @@ def sweep(
     """
     from aoc_cli.sweep.report import csv_rows, draw, note_failures, print_means
     from aoc_experiments.figures import figure_format, save_figure
-    from aoc_experiments.sweep import grid
-    from aoc_experiments.sweep.cells import Store
-    from aoc_experiments.sweep.results import CELLS, report
+    from aoc_experiments.sweep.grid import build_grid
+    from aoc_experiments.sweep.results import results_document
+    from aoc_experiments.sweep.run import SweepRun
+    from aoc_experiments.sweep.settings import Settings, read_settings
+    from aoc_experiments.sweep.store import Store
 
-    settings = (grid.read_settings(file) if file else grid.Settings()).overridden(
+    settings = (read_settings(file) if file else Settings()).overridden(
         scenario=scenario,
         network=fields,
-        vary={field: _values(field, text) for field, text in _pairs("--vary", vary).items()},
-        policies=_names(policies),
-        algorithms=_names(algorithms),
-        seeds=None if seeds is None else _seeds(seeds),
+        vary={field: _axis_values(field, text) for field, text in _pairs("--vary", vary).items()},
+        policies=_split_names(policies),
+        algorithms=_split_names(algorithms),
+        seeds=None if seeds is None else _parse_seeds(seeds),
         slots=slots,
         steps=steps,
         plain=plain,
@@ -88,7 +87,7 @@ def sweep(
             name: parse_field(name, text) for name, text in _pairs("--set", tuning).items()
         },
     )
-    groups = grid.build_grid(settings)
+    groups = build_grid(settings)
     if scheduler is not None and (workers is not None or not scheduler):
         raise InputError("--scheduler takes an address, and no --workers: the cluster has its own")
     processes = thread_count() if workers is None else whole_number("workers", workers, 1)
@@ -97,70 +96,45 @@ def sweep(
         figure_format(plot)
         if plot.parent != folder:
             require_writable(plot)
-    store = Store(folder / CELLS)
-    _prepare(folder, store)
+    store = Store(folder)
+    store.create()
     if not settings.vary and any(isinstance(value, list) for value in fields.values()):
         note("note: a field's option lists one value per source; --vary makes it an axis")
 
-    results, errors, finished = _compute(groups, store, processes, scheduler)
-    document = report(groups, results, errors)
-    write_csv(folder / TABLE, csv_rows(document))
+    run = SweepRun(groups, store)
+    finished = _compute_with_progress_bar(run, processes, scheduler)
+    document = results_document(run)
+    write_csv(store.table_file, csv_rows(document))
     figure = draw(document)
-    for path in filter(None, [folder / FIGURE, plot]):
+    for path in filter(None, [store.figure_file, plot]):
         save_figure(figure, path)
     (print_json if json else print_means)(document)
-    note(f"wrote {folder / TABLE} and {folder / FIGURE}")
+    note(f"wrote {store.table_file} and {store.figure_file}")
     note_failures(document)
-    if errors or not finished:
-        outcome = f"{len(errors):,} of the cells failed" if finished else "interrupted"
+    if run.errors or not finished:
+        outcome = f"{len(run.errors):,} of the cells failed" if finished else "interrupted"
         note(f"{outcome}; the same command computes only what is missing")
         raise typer.Exit(1 if finished else 130)
 
 
-def _compute(
-    groups: list["Group"], store: "Store", processes: int, scheduler: str | None
-) -> tuple[dict[str, Any], dict[str, str], bool]:
-    """The results and the errors by key, and whether the sweep ran to its end."""
-    from aoc_experiments.sweep.workers import run_locally, run_on_cluster
-
-    cells = {cell.key: cell for group in groups for cell in group.cells}
-    results = {key: result for key, cell in cells.items() if (result := store.load(cell))}
-    # Trainings take longest. With them first, no core idles while the last one runs.
-    missing = [cell for key, cell in cells.items() if key not in results]
-    missing.sort(key=lambda cell: not cell.trains)
-    errors: dict[str, str] = {}
-    if scheduler and missing:
-        outcomes = run_on_cluster(missing, scheduler, note)
-    else:
-        outcomes = run_locally(missing, processes)
-    note(f"cells: {len(results):,} saved, {len(missing):,} to compute")
+def _compute_with_progress_bar(run: "SweepRun", processes: int, scheduler: str | None) -> bool:
+    """Compute the missing cells. Return False if the user interrupts with Ctrl-C."""
+    attempts = run.compute_missing(processes, scheduler, note)
     try:
-        with contextlib.closing(outcomes), progress_bar() as bar:
-            task = bar.add_task("sweeping", total=len(cells), completed=len(results))
-            for cell, outcome in outcomes:
-                if outcome.error:
-                    errors[cell.key] = outcome.error
-                    bar.update(task, description=f"sweeping, {len(errors):,} failed")
-                else:
-                    store.save(cell, outcome)
-                    results[cell.key] = outcome.result
+        with contextlib.closing(attempts), progress_bar() as bar:
+            task = bar.add_task("sweeping", total=len(run.cells), completed=len(run.results))
+            for attempt in attempts:
+                run.record(attempt)
+                if run.errors:
+                    bar.update(task, description=f"sweeping, {len(run.errors):,} failed")
                 bar.advance(task)
     except KeyboardInterrupt:
-        return results, errors, False
-    return results, errors, True
-
-
-def _prepare(folder: Path, store: "Store") -> None:
-    for path in (folder / TABLE, folder / FIGURE):
-        if path.exists() and not store.root.is_dir():
-            raise InputError(f"{path} exists and is not from a sweep; choose another --out")
-    try:
-        store.root.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot create {store.root}: {error.strerror}") from None
+        return False
+    return True
 
 
 def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+    """Split each NAME=VALUE that a repeatable option was given."""
     pairs: dict[str, str] = {}
     for text in texts or []:
         name, equals, value = text.partition("=")
@@ -171,9 +145,9 @@ def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def _values(field: str, text: str) -> list[Any]:
-    """Commas part the values, except in the brackets around one value for each source."""
-    from aoc_experiments.sweep.grid import AXES
+def _axis_values(field: str, text: str) -> list[Any]:
+    """Split at commas, except within brackets, which hold a number for each source."""
+    from aoc_experiments.sweep.settings import AXES
 
     require_choice("field to vary", field, AXES)
     parts = [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
@@ -182,14 +156,15 @@ def _values(field: str, text: str) -> list[Any]:
     return [parse_field(field, re.sub(r"^\[(.*)\]$", r"\1", part)) for part in parts]
 
 
-def _names(texts: list[str] | None) -> list[str] | None:
+def _split_names(texts: list[str] | None) -> list[str] | None:
+    """Split each text at commas, unless it is the path of something that exists."""
     if not texts:
         return None
     lists = ([text] if Path(text).exists() else text.split(",") for text in texts)
     return [name.strip() for names in lists for name in names]
 
 
-def _seeds(text: str) -> int | list[int]:
+def _parse_seeds(text: str) -> int | list[int]:
     try:
         return [int(part) for part in text.rstrip(",").split(",")] if "," in text else int(text)
     except ValueError:

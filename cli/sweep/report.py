@@ -11,27 +11,32 @@ from matplotlib.ticker import MaxNLocator
 from aoc_cli.output import note, print_table, printable
 from aoc_env.network import FIELDS
 from aoc_experiments.figures import COLORS, literal, new_figure
-from aoc_experiments.sweep.grid import label, spelled
-from aoc_experiments.sweep.results import Row
+from aoc_experiments.sweep.grid import format_value, label
+from aoc_experiments.sweep.results import Document, Row
 
-Document = dict[str, Any]
 MOST_PANELS = 12
 _MARKERS = "osD^vP*"
 
 
 def csv_rows(document: Document) -> list[Row]:
-    def cell(value: object) -> object:
+    """Return a row for each cell, with spaces between the values of a per-source field."""
+
+    def flat(value: object) -> object:
         return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
     version = {"format_version": document["format_version"]}
-    return [{key: cell(value) for key, value in row.items()} | version for row in document["cells"]]
+    return [{key: flat(value) for key, value in row.items()} | version for row in document["cells"]]
 
 
 def print_means(document: Document) -> None:
+    """Print the mean of each policy at each point, and notes on how to read the table."""
     means, varied = document["means"], document["varied"]
-    rows = ([row["policy"], *(spelled(row[name]) for name in varied), _mean(row)] for row in means)
+    rows = (
+        [row["policy"], *(format_value(row[name]) for name in varied), _format_mean(row)]
+        for row in means
+    )
     print_table(["policy", *varied, "mean AoC"], rows, _shared_fields(document))
-    print(f"± is a 95% interval, {_over_seeds(document)}.")
+    print(f"± is a 95% interval, {_seeds_phrase(document)}.")
     if any(row["steps"] for row in document["cells"]):
         print("That of an algorithm is over its trainings, so it needs two seeds or more.")
     if any(row["drifting"] for row in document["cells"]):
@@ -39,7 +44,7 @@ def print_means(document: Document) -> None:
 
 
 def note_failures(document: Document) -> None:
-    """A line for each cause, since one broken worker can fail every cell."""
+    """Print one line for each cause of failure, since one broken worker can fail every cell."""
     causes: dict[str, list[Row]] = {}
     for row in document["cells"]:
         if row["error"]:
@@ -51,8 +56,8 @@ def note_failures(document: Document) -> None:
 
 
 def draw(document: Document) -> Figure:
-    """The first varied field runs along x, and each combination of the others has a panel."""
-    across, *others = document["varied"] or ["policy"]
+    """Plot mean AoC against the first axis, with a panel for each combination of the others."""
+    x_field, *others = document["varied"] or ["policy"]
     panels: dict[str, list[Row]] = {}
     for row in document["means"]:
         panels.setdefault(label({name: row[name] for name in others}), []).append(row)
@@ -62,39 +67,39 @@ def draw(document: Document) -> Figure:
     size = (3.0 + 3.6 * columns, 1.4 + 3.0 * rows)
     figure, grid = new_figure(rows, columns, size, sharey=True)
     for axes, (title, means) in zip(grid[:shown], panels.items(), strict=False):
-        _draw_panel(axes, means, across, title)
+        _draw_panel(axes, means, x_field, title)
     for axes in grid[shown:]:
         axes.remove()
     for axes in grid[::columns]:
         axes.set_ylabel("mean AoC (slots)")
 
     # Matplotlib would drop a label that starts with "_", unless it is given here.
-    names = [_text(name, 40) for name in _distinct(row["policy"] for row in document["means"])]
+    names = [_wrapped(name, 40) for name in _distinct(row["policy"] for row in document["means"])]
     figure.legend(grid[0].containers, names, loc="outside lower center", ncols=2 + columns)
-    caption = f"Bars: 95% intervals, {_over_seeds(document)}."
+    caption = f"Bars: 95% intervals, {_seeds_phrase(document)}."
     if any(row["status"] != "ok" for row in document["means"]):
         caption += " × above a panel: no mean (drifting, failed or pending)."
     elif any(row["ci95"] is None for row in document["means"]):
         caption += " One training gives no interval."
     if shown < len(panels):
         caption += f" The first {shown} of {len(panels)} panels."
-    lines = [_text(line, int(14 * size[0])) for line in (_shared_fields(document), caption)]
+    lines = [_wrapped(line, int(14 * size[0])) for line in (_shared_fields(document), caption)]
     figure.suptitle("\n".join(lines), fontsize="small")
     return figure
 
 
-def _draw_panel(axes: Any, means: list[Row], across: str, title: str) -> None:
-    values = _distinct(row[across] for row in means)
+def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
+    values = _distinct(row[x_field] for row in means)
     policies = _distinct(row["policy"] for row in means)
     numeric = all(isinstance(value, int | float) and math.isfinite(value) for value in values)
     places = {value: value if numeric else place for place, value in enumerate(values)}
-    crossed = 0  # rows of crosses, above the axes so that none reads as a value
+    cross_rows = 0  # a cross marks a missing mean, above the axes so that it is not read as one
     for index, policy in enumerate(policies):
         own = [row for row in means if row["policy"] == policy]
-        own.sort(key=lambda row: places[row[across]])
-        apart = not numeric and across != "policy"
-        shift = 0.4 * (index - (len(policies) - 1) / 2) / len(policies) * apart
-        x = [places[row[across]] + shift for row in own]
+        own.sort(key=lambda row: places[row[x_field]])
+        side_by_side = not numeric and x_field != "policy"
+        shift = 0.4 * (index - (len(policies) - 1) / 2) / len(policies) * side_by_side
+        x = [places[row[x_field]] + shift for row in own]
         y, bars = (
             [math.nan if row[name] is None else row[name] for row in own]
             for name in ("mean_aoc", "ci95")
@@ -102,44 +107,47 @@ def _draw_panel(axes: Any, means: list[Row], across: str, title: str) -> None:
         color, marker = COLORS[index % len(COLORS)], _MARKERS[index % len(_MARKERS)]
         axes.errorbar(x, y, bars, fmt=marker + "-" * numeric, color=color, capsize=3, markersize=4)
         if gaps := [place for place, mean in zip(x, y, strict=True) if math.isnan(mean)]:
-            crossed += 1
-            top, edge = [1 + 0.04 * crossed] * len(gaps), axes.get_xaxis_transform()
+            cross_rows += 1
+            top, edge = [1 + 0.04 * cross_rows] * len(gaps), axes.get_xaxis_transform()
             axes.plot(gaps, top, "x", color=color, transform=edge, clip_on=False)
-    axes.set_title(_text(title, 45), fontsize="medium", pad=6 + 10 * crossed)
-    axes.set_xlabel(across)
+    axes.set_title(_wrapped(title, 45), fontsize="medium", pad=6 + 10 * cross_rows)
+    axes.set_xlabel(x_field)
     if not numeric:
-        names = [_text(spelled(value), 24) for value in values]
+        names = [_wrapped(format_value(value), 24) for value in values]
         slant = {"rotation": 30, "ha": "right"} if len("".join(names)) > 40 else {}
         axes.set_xticks(range(len(values)), names, **slant)
         axes.set_xlim(-0.5, len(values) - 0.5)
-    elif across == "num_sources":
+    elif x_field == "num_sources":
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
 def _shared_fields(document: Document) -> str:
-    """The fields on which all cells agree, with a long list as its range."""
+    """List the fields on which all cells agree. A long list is shown as its range."""
     first, parts = document["cells"][0], []
     for name in FIELDS:
         value = first[name]
         if all(row[name] == value for row in document["cells"]):
             long = isinstance(value, tuple) and len(value) > 6
-            parts.append(f"{name}={f'{min(value):g}..{max(value):g}' if long else spelled(value)}")
+            parts.append(
+                f"{name}={f'{min(value):g}..{max(value):g}' if long else format_value(value)}"
+            )
     return " ".join(parts)
 
 
-def _over_seeds(document: Document) -> str:
+def _seeds_phrase(document: Document) -> str:
     count = document["means"][0]["seeds"]
     return f"from {count} seed{'s' * (count > 1)}"
 
 
-def _mean(row: Row) -> str:
+def _format_mean(row: Row) -> str:
     if row["status"] != "ok":
         return str(row["status"])
     interval = " " * 8 if row["ci95"] is None else f" ± {row['ci95']:.3f}"
     return f"{row['mean_aoc']:.3f}{interval}"
 
 
-def _text(text: str, width: int) -> str:
+def _wrapped(text: str, width: int) -> str:
+    """Wrap a user's text into lines that matplotlib shows literally."""
     return literal(textwrap.fill(printable(text), width))
 
 

@@ -3,37 +3,40 @@
 import collections
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from aoc_agents.recipes import Recipe
 from aoc_env.support.statistics import ci95
 from aoc_experiments.sweep.cells import Cell, Result
-from aoc_experiments.sweep.grid import Group
+from aoc_experiments.sweep.run import SweepRun
+from aoc_experiments.sweep.store import cell_folder
 
 FORMAT_VERSION = 1
-CELLS = "cells"
-Row = dict[str, Any]
+Row = dict[str, Any]  # a value for each column that docs/sweeps.md lists
+Document = dict[str, Any]  # what `aoc-env sweep --json` prints
 
 
-def report(
-    groups: Sequence[Group], results: Mapping[str, Result], errors: Mapping[str, str]
-) -> dict[str, Any]:
-    """`results` and `errors` go by the cells' keys. A cell that is in neither is pending."""
+def results_document(run: SweepRun) -> Document:
+    """Gather the rows and the means. A cell with neither a result nor an error is pending."""
     cells, means = [], []
-    for group in groups:
+    for group in run.groups:
+        place = group.point.coordinates
         rows = [
-            group.point | _row(group.policy, cell, results.get(cell.key), errors.get(cell.key))
+            place | _row(group.policy, cell, run.results.get(cell.key), run.errors.get(cell.key))
             for cell in group.cells
         ]
         cells += rows
-        means.append(group.point | {"policy": group.policy} | over_seeds(rows))
-    varied = list(groups[0].point)
+        means.append(place | {"policy": group.policy} | mean_over_seeds(rows))
+    varied = list(run.groups[0].point.coordinates)
     return {"format_version": FORMAT_VERSION, "varied": varied, "means": means, "cells": cells}
 
 
-def over_seeds(rows: Sequence[Row]) -> Row:
-    """A mean needs every seed: one over the lucky seeds alone would flatter the policy."""
+def mean_over_seeds(rows: Sequence[Row]) -> Row:
+    """Return the mean AoC of a group's rows, with its 95% interval.
+
+    There is a mean only if every seed has one, since the others alone would flatter the policy.
+    """
     count, trained = len(rows), rows[0]["steps"] is not None
     statuses = collections.Counter(row["status"] for row in rows if row["status"] != "ok")
     if statuses:
@@ -60,6 +63,6 @@ def _row(policy: str, cell: Cell, result: Result | None, error: str | None) -> R
         "status": status,
         **{name: result.get(name) for name in figures},
         "steps": cell.player.steps if isinstance(cell.player, Recipe) else None,
-        "cell": f"{CELLS}/{cell.key}" if result else None,
+        "cell": cell_folder(cell) if result else None,
         "error": error,
     }

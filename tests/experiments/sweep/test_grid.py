@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from aoc_experiments.sweep.grid import build_grid, read_settings
+from aoc_experiments.sweep.grid import build_grid
+from aoc_experiments.sweep.settings import read_settings
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "sweep.toml"
 

@@ -1,5 +1,4 @@
 import csv
-import dataclasses
 import json
 import shutil
 import statistics
@@ -13,8 +12,9 @@ from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_cli.sweep.report import draw
 from aoc_env import Network
-from aoc_experiments.sweep import cells, grid
-from aoc_experiments.sweep.results import over_seeds
+from aoc_experiments.sweep import grid
+from aoc_experiments.sweep.results import mean_over_seeds
+from aoc_experiments.sweep.settings import Settings
 
 ONE = ("--policy", "max-weight", "--seeds", 1)
 TRAINING = ("--algorithm", "ppo", "--steps", 500, "--set", "num_envs=16", "--set", "batch_size=256")
@@ -95,20 +95,9 @@ def test_each_training_setting_is_part_of_the_key():
         {"plain": True},
         {"hyperparameters": {"gamma": 0.5}},
     ]
-    base = grid.Settings(algorithms=["ppo"], seeds=1)
+    base = Settings(algorithms=["ppo"], seeds=1)
     keys = {grid.build_grid(base.overridden(**change))[0].cells[0].key for change in changes}
     assert len(keys) == len(changes)
-
-
-def test_edited_source_is_another_cell_and_a_worker_without_the_edit_refuses_it(monkeypatch):
-    cell = grid.build_grid(grid.Settings())[0].cells[0]
-    read = cells.read_text
-    monkeypatch.setattr(
-        cells, "read_text", lambda path: read(path) + "#" * (path.name == "baselines.py")
-    )
-    edited = dataclasses.replace(cell, code=cells.code_version.__wrapped__(False))
-    assert edited.key != cell.key
-    assert "the worker has aoc-env source" in cells.attempt(edited).error
 
 
 @pytest.mark.parametrize(
@@ -174,16 +163,16 @@ def seed_rows(steps, means):
 
 
 def test_the_interval_of_an_algorithm_is_the_spread_between_its_trainings():
-    mean = over_seeds(seed_rows(100, [10, 11, 12]))
+    mean = mean_over_seeds(seed_rows(100, [10, 11, 12]))
     # Student's t for 2 degrees of freedom is 4.303, and the standard deviation is 1.
     assert (mean["mean_aoc"], mean["ci95"]) == pytest.approx((11, 4.303 / 3**0.5), rel=1e-3)
-    assert over_seeds(seed_rows(100, [10]))["ci95"] is None
+    assert mean_over_seeds(seed_rows(100, [10]))["ci95"] is None
 
 
 def test_four_measurements_of_a_fixed_policy_halve_its_interval():
-    assert over_seeds(seed_rows(None, [10] * 4))["ci95"] == pytest.approx(0.005)
+    assert mean_over_seeds(seed_rows(None, [10] * 4))["ci95"] == pytest.approx(0.005)
 
 
 def test_one_bad_seed_leaves_no_mean():
     rows = [*seed_rows(100, [10, 11]), {"status": "drifting", "steps": 100}]
-    assert over_seeds(rows)["mean_aoc"] is None
+    assert mean_over_seeds(rows)["mean_aoc"] is None

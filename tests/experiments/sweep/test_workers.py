@@ -12,9 +12,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from aoc_experiments.sweep import workers
-from aoc_experiments.sweep.cells import Outcome, attempt
-from aoc_experiments.sweep.grid import Settings, build_grid
+from aoc_experiments.sweep import cluster, workers
+from aoc_experiments.sweep.cells import Outcome, compute
+from aoc_experiments.sweep.grid import build_grid
+from aoc_experiments.sweep.settings import Settings
 
 GRID = ["--vary", "deadline=4,10", "--policy", "max-weight", "--seeds", "6", "--slots", "2e6"]
 TRAINING = ["--algorithm", "a2c", "--steps", "500", "--set", "num_envs=16"]
@@ -93,14 +94,34 @@ class Fatal:
 
 
 def test_a_cell_that_kills_each_worker_fails_alone(monkeypatch):
-    monkeypatch.setattr(workers, "MOST_DEATHS", 2)
+    monkeypatch.setattr(workers, "MOST_TRIES", 2)
     cell = build_grid(Settings(slots=50_000))[0].cells[0]
     environment = dict(os.environ)
     (_, survivor), (_, crash) = workers.run_locally([Fatal(), cell], 1)
-    assert survivor == attempt(cell) != Outcome()
+    assert survivor == compute(cell) != Outcome()
     assert "died 2 times, last with status 9" in crash.error
     assert not multiprocessing.active_children()
     assert dict(os.environ) == environment
+
+
+class FatalWhileSending:
+    """Stands for a cell whose process dies after it has sent a part of the outcome."""
+
+    key = "cut short"
+    SABOTAGE = """
+import os
+from multiprocessing.connection import Connection
+Connection._send = lambda pipe, data: (os.write(pipe.fileno(), data[:10]), os._exit(7))
+"""
+
+    def __reduce__(self):
+        return exec, (self.SABOTAGE, {})
+
+
+def test_a_worker_that_dies_while_sending_does_not_hang_the_sweep(monkeypatch):
+    monkeypatch.setattr(workers, "MOST_TRIES", 1)
+    (attempt,) = workers.run_locally([FatalWhileSending()], 1)
+    assert "last with status 7" in attempt.outcome.error
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(start, until, sweep, tmp_path):
@@ -143,7 +164,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(start, until,
 
 def test_a_scheduler_that_does_not_answer_is_named(refused, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         for port in (closed.getsockname()[1], "port"):

@@ -1,0 +1,148 @@
+"""What the user asks of a sweep: reading it from a TOML file, and checking it."""
+
+import dataclasses
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+from aoc_agents.recipes import ALGORITHMS
+from aoc_env.network import FIELDS
+from aoc_env.scenarios import SCENARIOS
+from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.errors import InputError, located
+from aoc_env.support.files import read_toml
+from aoc_experiments import catalog
+
+FORMAT_VERSION = 1
+MOST_CELLS = 100_000
+AXES = (*FIELDS, "scenario")
+_TYPE_NAMES = {dict: "a table", list: "a list of names", bool: "true or false"}
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The settings of a sweep, named as the keys of a sweep file.
+
+    Attributes:
+        scenario: The name or file of the network to start from. None means `paper`.
+        network: The value of each network field that is the same in every cell.
+        vary: The list of values of each axis. An axis is a network field or `scenario`.
+        policies: The names or run folders of the policies to measure.
+        algorithms: The algorithms that train a new agent in each cell.
+        seeds: How many seeds to use, counting from 0, or a list of them.
+        slots: The slots to measure in each cell. None means the default of `evaluate`.
+        steps: The steps of each training. None means the default of `train`.
+        plain: Whether to train on every slot and on the unshaped reward.
+        hyperparameters: Changes to the hyperparameters of all the algorithms.
+    """
+
+    scenario: str | None = None
+    network: dict[str, Any] = dataclasses.field(default_factory=dict)
+    vary: dict[str, Any] = dataclasses.field(default_factory=dict)
+    policies: list[str] = dataclasses.field(default_factory=list)
+    algorithms: list[str] = dataclasses.field(default_factory=list)
+    seeds: float | list[float] = 3
+    slots: float | None = None
+    steps: float | None = None
+    plain: bool = False
+    hyperparameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    def overridden(self, **options: Any) -> "Settings":
+        """Return a copy with each option that is not None. A table keeps its other entries."""
+        given = {name: value for name, value in options.items() if value is not None}
+        for name, value in given.items():
+            if isinstance(value, dict):
+                given[name] = getattr(self, name) | value
+        return dataclasses.replace(self, **given)
+
+    def policy_names(self) -> list[str]:
+        """Return the policies and then the algorithms, or the baselines if there are neither."""
+        return self.policies + self.algorithms or list(catalog.BASELINES)
+
+    def seed_list(self) -> list[int]:
+        """Return the checked seeds, whether they were given as a count or as a list."""
+        if not isinstance(self.seeds, list) or not self.seeds:
+            return list(range(whole_number("seeds", self.seeds, 1, MOST_CELLS)))
+        seeds = [whole_number("a seed", seed, 0) for seed in self.seeds]
+        require_distinct("the list of seeds", seeds)
+        return seeds
+
+
+def read_settings(path: Path) -> Settings:
+    """Read a sweep file. A path in the file starts from the file's own folder."""
+    table = read_toml(path)
+    with located(str(path)):
+        if (version := table.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(f"this aoc-env reads format_version {FORMAT_VERSION}, not {version!r}")
+        if not table:
+            raise InputError("the file sets nothing")
+        _check_keys(table)
+    if "policies" in table:
+        table["policies"] = [_resolve(path, name, catalog.NAMES) for name in table["policies"]]
+    if "scenario" in table:
+        table["scenario"] = _resolve(path, table["scenario"], SCENARIOS)
+    if isinstance(names := table.get("vary", {}).get("scenario"), list):
+        table["vary"]["scenario"] = [_resolve(path, name, SCENARIOS) for name in names]
+    return Settings(**table)
+
+
+def check_settings(settings: Settings) -> None:
+    """Refuse unknown names, and settings that contradict each other or would have no effect."""
+    _check_policies(settings)
+    _check_axes(settings)
+
+
+def require_distinct(what: str, values: Sequence[object]) -> None:
+    """Refuse a repeated value. `what` names the list in the message."""
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise InputError(f"{what} has {value} twice")
+        seen.add(value)
+
+
+def _check_keys(table: dict[str, Any]) -> None:
+    """Refuse an unknown key, and a table, list or flag that is given as something else."""
+    defaults = vars(Settings())
+    for key, value in table.items():
+        if key in FIELDS:
+            raise InputError(f"{key} belongs under [network] or [vary]")
+        require_choice("key", key, defaults)
+        expected = type(defaults[key])
+        if expected in _TYPE_NAMES and not isinstance(value, expected):
+            raise InputError(f"{key} must be {_TYPE_NAMES[expected]}, got {value!r}")
+
+
+def _check_policies(settings: Settings) -> None:
+    for name in settings.policies:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"a policy must be a name or a run folder, got {name!r}")
+        if name in ALGORITHMS:
+            raise InputError(f"{name} is trained: give it under algorithms, or as --algorithm")
+        catalog.require_known(name)
+    for name in settings.algorithms:
+        require_choice("algorithm", name, ALGORITHMS)
+    require_distinct("the list of policies and algorithms", settings.policy_names())
+    sets_training = settings.steps is not None or settings.plain or settings.hyperparameters
+    if sets_training and not settings.algorithms:
+        raise InputError("steps, plain and hyperparameters need an algorithm to train")
+
+
+def _check_axes(settings: Settings) -> None:
+    for field in settings.network:
+        require_choice("network field", field, FIELDS)
+    for field, values in settings.vary.items():
+        require_choice("field to vary", field, AXES)
+        if not isinstance(values, list) or not values:
+            raise InputError(f"vary needs a list of values for {field}, got {values!r}")
+        if field in settings.network or (field == "scenario" and settings.scenario):
+            raise InputError(f"{field} is both fixed and varied")
+
+
+def _resolve(file: Path, name: object, known: Collection[str]) -> object:
+    """Make a path start from the folder of `file`. A bare word stays, as it may be misspelt."""
+    if not isinstance(name, str) or name in known or not name:
+        return name
+    path = file.parent / name
+    is_path = path.exists() or Path(name).exists() or Path(name).stem != name
+    return str(path) if is_path else name
