@@ -27,7 +27,7 @@ test: $(READY)
 lint: $(READY) build/packages
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	cd build/packages && "$(BIN)/lint-imports" --config ../../pyproject.toml --no-cache
+	cd build/packages && "$(BIN)/lint-imports" ../../pyproject.toml --no-cache
 
 types: $(READY) build/packages
 	cd build/packages && "$(BIN)/mypy" --config-file ../../pyproject.toml $(PACKAGES) ../../train.py

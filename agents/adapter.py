@@ -16,6 +16,12 @@ class SB3VecEnv(VecEnv):
 
     A truncated copy restarts in the same step, and its info has the `terminal_observation` and
     `TimeLimit.truncated` from which the learner bootstraps.
+
+    Args:
+        envs: A Gymnasium vector environment, native or not, with any wrappers.
+
+    Raises:
+        ValueError: `envs` is not a vector environment.
     """
 
     def __init__(self, envs: gym.vector.VectorEnv[Array, Any, Array]) -> None:
@@ -29,15 +35,18 @@ class SB3VecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> Array:
+        """Reset all copies, with what `seed` and `set_options` gave, and return observations."""
         observations, _ = self.envs.reset(seed=self._seeds[0], options=self._options[0] or None)
         self._reset_seeds()
         self._reset_options()
         return observations
 
     def step_async(self, actions: Array) -> None:
+        """Keep `actions`, one for each copy, for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        """Step, and return the observations, rewards, dones and a list of infos."""
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         done = terminated | truncated
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
@@ -59,9 +68,11 @@ class SB3VecEnv(VecEnv):
         return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
+        """Close the vector environment."""
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return an attribute for each copy in `indices`, or raise an AttributeError."""
         if self._has_copies and not hasattr(self._base, attr_name):
             # Asking for a missing attribute outright would shut a worker process down.
             if not all(self._base.call("has_wrapper_attr", attr_name)):
@@ -70,6 +81,7 @@ class SB3VecEnv(VecEnv):
         return [getattr(self._base, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Set an attribute of all copies. `indices` other than None raise NotImplementedError."""
         if indices is not None:
             raise NotImplementedError("the copies share their attributes, so give no indices")
         if self._has_copies:
@@ -88,4 +100,5 @@ class SB3VecEnv(VecEnv):
         return [results[copy] for copy in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        """Return False for each copy in `indices`: no copy has a wrapper of its own."""
         return [False for _ in self._get_indices(indices)]

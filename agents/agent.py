@@ -2,23 +2,17 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aoc_env.features import (
-    CONSTANTS,
-    FEATURES,
-    READY,
-    any_ready,
-    feature_constants,
-    write_features,
-)
-from aoc_env.network import Network
-from aoc_env.support.arrays import Array
+from aoc_env.features import FEATURES, READY, any_usable, feature_constants, write_features
+from aoc_env.network import Network, require_network
+from aoc_env.scope import PAPER_MODEL
+from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import kernel, lean_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.base import CompiledPolicy, best_of
+from aoc_policies.compiled import CompiledPolicy, best_of
 
 _ZERO = np.float32(0)
 
@@ -36,69 +30,125 @@ def layer_shapes(width: int) -> dict[str, tuple[int, ...]]:
     }
 
 
+class _Layers(NamedTuple):
+    """The weights of `Scorer` in single precision, with a row for each input of a layer."""
+
+    encode: Array
+    encode_bias: Array
+    context: Array
+    context_bias: Array
+    own: Array
+    score: Array
+    score_bias: np.float32
+
+
+class _AgentData(NamedTuple):
+    constants: Records  # of the features
+    layers: _Layers
+
+
+def _layers(weights: Mapping[str, Array]) -> _Layers:
+    def transposed(name: str) -> Array:
+        return np.array(np.transpose(weights[name]), np.float32, order="C")
+
+    return _Layers(
+        encode=transposed("encode.weight"),
+        encode_bias=transposed("encode.bias"),
+        context=transposed("context.weight"),
+        context_bias=transposed("context.bias"),
+        own=transposed("own.weight"),
+        score=transposed("score.weight").ravel(),
+        score_bias=np.float32(weights["score.bias"][0]),
+    )
+
+
 @lean_kernel
-def _rectify(codes: Array, bias: Array) -> None:
-    """Add the bias and apply ReLU. The last row becomes the mean of the others."""
-    count, width = len(codes) - 1, len(bias)
-    mean, share = codes[count], np.float32(1 / count)
+def _activate(codes: Array, bias: Array, mean: Array) -> None:
+    """Add the bias to each source's code, apply ReLU, and take the mean over the sources."""
+    share = np.float32(1 / len(codes))
     mean[:] = 0
-    for index in range(count):
-        for unit in range(width):
+    for index in range(len(codes)):
+        for unit in range(len(bias)):
             codes[index, unit] = max(codes[index, unit] + bias[unit], _ZERO)
             mean[unit] += share * codes[index, unit]
 
 
 @lean_kernel
-def _read_out(features: Array, own: Array, shared: Array, last: Array, scores: Array) -> None:
+def _read_out(features: Array, own: Array, context: Array, layers: _Layers, scores: Array) -> None:
+    """The last layer. A source that is not ready, or no better than idling, scores −inf."""
     for index in range(len(scores)):
         score = _ZERO  # that of idling
         if features[index, READY]:
-            score = last[2, 0]
-            for unit in range(len(shared)):
-                score += max(own[index, unit] + shared[unit] + last[0, unit], _ZERO) * last[1, unit]
+            score = layers.score_bias
+            for unit in range(len(context)):
+                hidden = max(own[index, unit] + context[unit] + layers.context_bias[unit], _ZERO)
+                score += hidden * layers.score[unit]
         scores[index] = score if score > 0 else -np.inf
 
 
 @kernel
-def _best_score(observation: Array, table: Array, memory: Array, scores: Array) -> int:
+def _best_score(observation: Array, data: _AgentData, memory: Record, scores: Array) -> int:
     """`Scorer.forward` for one observation."""
-    count, width = len(scores), int(table[0])
-    constants = table[1 : 1 + count * CONSTANTS].reshape(count, CONSTANTS)
-    if not any_ready(observation, constants):
+    count, layers = len(scores), data.layers
+    if not any_usable(observation, data.constants):
         return count
     features = np.empty((count, FEATURES), np.float32)
-    write_features(observation, constants, features)
-    rows = table[1 + count * CONSTANTS :].view(np.float32).reshape(-1, width)
-    codes = np.empty((count + 1, width), np.float32)
-    np.dot(features, rows[:FEATURES], codes[:count])
-    _rectify(codes, rows[FEATURES])
-    rows = rows[FEATURES + 1 :]
-    shared, own = codes[count] @ rows[:width], codes[:count] @ rows[width : 2 * width]
-    _read_out(features, own, shared, rows[2 * width :], scores)
+    write_features(observation, data.constants, features)
+    codes, mean = features @ layers.encode, np.empty(len(layers.encode_bias), np.float32)
+    _activate(codes, layers.encode_bias, mean)
+    _read_out(features, codes @ layers.own, mean @ layers.context, layers, scores)
     return best_of(scores, memory)
 
 
 class Agent(CompiledPolicy):
     """A trained scheduler, as `train`, `load` and `pretrained` give it. It takes raw observations.
 
-    A generalist runs on any network: `evaluate` tells it which, and `on(network)` does otherwise.
+    Args:
+        weights: The arrays of the neural network, by their names in a run's weight file.
+        network: The network that it was trained on, or None for a generalist. A generalist runs
+            on any network: `evaluate` tells it which, and `on(network)` does so otherwise.
+
+    Attributes:
+        weights: The arrays of the neural network.
+        generalist: Whether it was trained on random networks.
+
+    Raises:
+        KeyError: An array is missing from `weights`.
     """
 
-    _rule = _best_score
+    rule = _best_score
+    modelled_fields = PAPER_MODEL
 
     def __init__(self, weights: Mapping[str, Array], network: Network | None) -> None:
-        self._weights = {name: weights[name] for name in layer_shapes(0)}
+        self.weights = {name: weights[name] for name in layer_shapes(0)}
         self.generalist = network is None
         if network is not None:
+            # It has met in training whatever its own network sets.
+            self.modelled_fields = self.modelled_fields.widened_to(require_network(network))
             self._bind(network)
 
     def on(self, network: Network) -> Self:
-        """The same weights, reading the rates and the deadline of `network`."""
+        """Move the agent to another network.
+
+        Args:
+            network: The network whose rates and deadline the agent is to read.
+
+        Returns:
+            A copy with the same weights.
+
+        Raises:
+            ValueError: The network sets a field that the agent has not met, or has another number
+                of sources and the agent is no generalist.
+        """
         if not self.generalist:
             self._require_fit(network)
         bound = copy.copy(self)
-        bound._bind(network)
+        bound._bind(network)  # noqa: SLF001
         return bound
+
+    def copy_for_run(self, network: Network, seed: int) -> Self:
+        """Return the copy that `evaluate` plays, moved to `network` as by `on`."""
+        return CompiledPolicy.copy_for_run(self.on(network), network, seed)
 
     def __getattr__(self, name: str) -> Any:
         if name == "network":
@@ -107,12 +157,4 @@ class Agent(CompiledPolicy):
 
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
-        encode, encode_bias, context, context_bias, own, score, bias = self._weights.values()
-        width = len(encode)
-        layers = encode.T, encode_bias, context.T, own.T, context_bias, score, bias.repeat(width)
-        # A table has one type, so the single-precision rows are packed into it two to a number.
-        packed = np.concatenate(layers, axis=None, dtype=np.float32).view(float)
-        self._table = np.concatenate([[width], feature_constants(network), packed], axis=None)
-
-    def _for_run(self, network: Network, seed: int) -> Self:
-        return CompiledPolicy._for_run(self.on(network), network, seed)
+        self.rule_data = _AgentData(feature_constants(network), _layers(self.weights))

@@ -3,9 +3,11 @@
 import dataclasses
 from typing import Any
 
-from aoc_env.network import NOT_NEGATIVE, POSITIVE, Network, Range, number
-from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.network import Network
+from aoc_env.scope import reads_only
+from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
+from aoc_policies.markov.relaxation import Relaxation
 
 _SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
 # All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.
@@ -43,11 +45,12 @@ _PLAIN: dict[str, dict[str, Any]] = {
 }
 ALGORITHMS = tuple(_HYPERPARAMETERS)
 DEFAULT_STEPS = 3_000_000
-_SHARE: Range = ("from 0 to 1", lambda value: 0 <= value <= 1)
+# The shaped reward comes from the relaxation. A plain learner needs no model of the network.
+SHAPED_FIELDS, PLAIN_FIELDS = Relaxation.modelled_fields, reads_only()
 _RANGES = {
     "learning_rate": POSITIVE,
-    "gamma": _SHARE,
-    "gae_lambda": _SHARE,
+    "gamma": SHARE,
+    "gae_lambda": SHARE,
     "ent_coef": NOT_NEGATIVE,
 }
 
@@ -64,6 +67,7 @@ class Recipe:
     hyperparameters: dict[str, Any]
 
     def to_dict(self) -> dict[str, Any]:
+        """The recipe as a run folder stores it."""
         return vars(self) | {"network": self.network and self.network.to_dict()}
 
 
@@ -75,15 +79,18 @@ def make_recipe(
     plain: bool = False,
     hyperparameters: dict[str, Any] | None = None,
 ) -> Recipe:
-    """A checked recipe, with the defaults filled in."""
+    """A checked recipe, with the defaults filled in. It is plain where shaping cannot apply."""
     require_choice("algorithm", algorithm, ALGORITHMS)
     if plain and network is None:
         raise InputError("a generalist cannot be trained with plain=True")
+    if network is not None:
+        plain = plain or not SHAPED_FIELDS.covers(network)
+        (PLAIN_FIELDS if plain else SHAPED_FIELDS).require(network, "training")
     chosen = _SHARED | _HYPERPARAMETERS[algorithm] | (_PLAIN[algorithm] if plain else {})
     for name, value in (hyperparameters or {}).items():
         require_choice(f"{algorithm} hyperparameter", name, chosen)
         if name in _RANGES:
-            chosen[name] = number(name, value, _RANGES[name])
+            chosen[name] = _RANGES[name].checked(name, value)
         else:
             chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
     steps = whole_number("steps", DEFAULT_STEPS if steps is None else steps, 1)

@@ -32,7 +32,17 @@ _LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "to
 
 
 def load(path: str | os.PathLike[str]) -> Agent:
-    """The agent of a run folder, or of its weight file alone."""
+    """Load a trained agent. Nothing is unpickled.
+
+    Args:
+        path: A run folder, or its `agent.safetensors` alone.
+
+    Returns:
+        The agent that the run selected.
+
+    Raises:
+        ValueError: A file is missing or damaged, or has a newer format.
+    """
     file = Path(path)
     if not file.is_file():
         read_recipe(file)
@@ -43,18 +53,29 @@ def load(path: str | os.PathLike[str]) -> Agent:
         for name, shape in layer_shapes(width).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
-        return Agent(weights, _recipe(notes["recipe"]).network)
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
+    return Agent(weights, noted_recipe(file, notes).network)
 
 
 def pretrained(name: str) -> Agent:
-    """The shipped agent of a scenario, or the "generalist"."""
+    """Load an agent that comes with the package.
+
+    Args:
+        name: The name of a scenario, or "generalist".
+
+    Returns:
+        The agent.
+
+    Raises:
+        ValueError: There is no agent of that name.
+    """
     require_choice("pretrained agent", name, PRETRAINED)
     return load(WEIGHTS / f"{name}.safetensors")
 
 
 def require_unused(folder: Path) -> None:
+    """Refuse a folder that already holds something."""
     if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
         raise InputError(f"{folder} already exists; choose another folder, or resume that run")
 
@@ -81,6 +102,7 @@ def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
 
 
 def read_recipe(folder: Path) -> Recipe:
+    """The recipe in a run folder's settings."""
     file = folder / SETTINGS
     if not file.is_file():
         reason = f"it has no {SETTINGS}" if folder.exists() else "it does not exist"
@@ -97,13 +119,23 @@ def read_recipe(folder: Path) -> Recipe:
         raise damaged(file, error) from None
 
 
+def noted_recipe(file: Path, notes: Mapping[str, Any]) -> Recipe:
+    """The recipe in the notes of a weight file. A field that is newer than it gets its default."""
+    try:
+        return _recipe(notes["recipe"])
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise damaged(file, error) from None
+
+
 def write_arrays(file: Path, arrays: Mapping[str, Array], **notes: Any) -> None:
+    """Write a weight file, with its notes as JSON and a checksum of both."""
     text = to_json({"format_version": FORMAT_VERSION, **notes})
     metadata = {"notes": text, "sha256": _digest(arrays, text)}
     write_atomically(file, safetensors.numpy.save(dict(arrays), metadata))
 
 
 def read_arrays(file: Path) -> tuple[dict[str, Array], dict[str, Any]]:
+    """The arrays and the notes of a weight file that is intact."""
     if not file.is_file():
         raise InputError(f"{file} is missing")
     try:
@@ -120,6 +152,7 @@ def read_arrays(file: Path) -> tuple[dict[str, Array], dict[str, Any]]:
 
 
 def damaged(file: Path, error: Exception) -> InputError:
+    """The error for a file whose content gave `error`."""
     reason = f"{error} is missing" if isinstance(error, KeyError) else error
     return InputError(f"{file} is damaged: {reason}")
 

@@ -5,11 +5,13 @@ from types import ModuleType
 
 import gymnasium
 
+from aoc_env.env import AoCEnv
 from aoc_env.network import Network
 from aoc_env.observation import Observation
 from aoc_env.scenarios import SCENARIOS, environment_id, scenario
+from aoc_env.vector import AoCVectorEnv
 
-__all__ = ["Network", "Observation", "scenario"]
+__all__ = ["AoCEnv", "AoCVectorEnv", "Network", "Observation", "scenario"]
 
 for _name in SCENARIOS:
     gymnasium.register(

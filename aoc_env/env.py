@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.engine.batch import action_error, initial_aoc, reset_copies
-from aoc_env.engine.slot import NOBODY, advance, is_late, observe
+from aoc_env.engine.observing import observe
+from aoc_env.engine.slot import NOBODY, advance, is_late
 from aoc_env.engine.state import allocate
 from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
@@ -23,37 +24,40 @@ Info = dict[str, Any]
 
 
 @lean_kernel
-def _observe(hubs: Records, sources: Records, observation: Array, mask: Array) -> None:
-    observe(hubs[0], sources[0], 0, observation, mask)
+def _observe(groups: Records, sources: Records, observation: Array, mask: Array) -> None:
+    observe(groups[0], sources[0], 0, observation, mask)
 
 
 @lean_kernel
 def _step(
-    hubs: Records, sources: Records, action: Any, observation: Array, mask: Array
+    groups: Records, sources: Records, action: Any, observation: Array, mask: Array
 ) -> tuple[float, int, int, bool]:
-    hub = hubs[0]
-    hub.action[0] = action
-    advance(hub, sources[0], hub.action)
-    _observe(hubs, sources, observation, mask)
-    delay = hub.finished_delay[0]
-    return hub.reward[0], hub.finished_source[0], int(delay), is_late(delay, hub.deadline)
+    shared = groups[0]
+    shared.action[0] = action
+    advance(shared, sources[0], shared.action)
+    _observe(groups, sources, observation, mask)
+    delay = shared.finished_delay[0]
+    return shared.reward[0], shared.finished_source[0], int(delay), is_late(delay, shared.deadline)
 
 
 class AoCEnv(gym.Env[NDArray[np.float32], Any]):
     """N sources share one channel to one computing node. Keep their results fresh.
 
-    Arguments: `network` is a Network, a scenario's name or a TOML file. Each field of
-        Network is a keyword argument too, and overrides it.
-    Action: `Discrete(N + 1)`. 0 to N − 1 schedule that source and N idles. An action that
-        `action_masks()` rules out is legal and does nothing.
-    Observation: 6N + 1 unscaled float32 values, which `aoc_env.Observation` names.
-    Reward: −(1/N) Σ weights_i · c_i of the new slot.
-    Info: `action_mask`; `finished_source` (−1 if no task finished in this step), that task's
-        `delay`, and whether it was `late`.
-    Reset: slot 1, with c_i = 1 + `options["initial_aoc"]` (default 0).
-    Episode end: never terminated; truncated after `max_episode_steps`, by default 1,000.
-    Rendering: `render_mode` "ansi" gives text, "rgb_array" an image, and "human" shows each slot.
-    Ids: AoC-v0, AoC-Sparse-v0, AoC-Mixed-v0, AoC-Starved-v0, AoC-Pair-v0, AoC-Crowd-v0.
+    The action space is `Discrete(N + 1)`: 0 to N − 1 schedule that source, and N idles. An
+    observation is 6N + 1 unscaled float32 values, which `Observation` names. The reward is
+    −(1/N) Σ weights_i · c_i of the new slot. An episode never terminates, and `gym.make`
+    truncates it after `max_episode_steps`, by default 1,000.
+
+    Args:
+        network: A Network, the name of a scenario, or the path of a TOML file.
+        render_mode: "ansi" for text, "rgb_array" for an image, "human" to show each slot, or None.
+        **fields: Fields of `Network`, which override those of `network`.
+
+    Attributes:
+        network: The network that is simulated.
+
+    Raises:
+        ValueError: The network, a field or the render mode is not valid.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -81,6 +85,19 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[NDArray[np.float32], Info]:
+        """Begin an episode in slot 1.
+
+        Args:
+            seed: Fixes all later random numbers. With None, the random stream runs on.
+            options: `initial_aoc` is c_i(0), for all sources or for each. Slot 1 shows one more.
+                The default is 0.
+
+        Returns:
+            The observation, and an info as that of `step`.
+
+        Raises:
+            ValueError: An option is unknown or not valid.
+        """
         initial = initial_aoc(options, self._idle)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if seed is not None or not self._started:
@@ -94,6 +111,20 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         return observation, info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
+        """Play one slot.
+
+        Args:
+            action: A source, or N to idle. An action that the mask rules out does nothing.
+
+        Returns:
+            The observation, the reward, False for terminated, False for truncated, and the info.
+            The info has `action_mask`, `finished_source` (−1 if no task finished in this step),
+            that task's `delay`, and whether it was `late`.
+
+        Raises:
+            ValueError: The action is outside the space.
+            gymnasium.error.ResetNeeded: `reset` has not been called.
+        """
         try:
             choice = operator.index(action)
         except TypeError:
@@ -103,14 +134,22 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         observation, mask = np.empty(self._size, np.float32), np.empty(self._idle + 1, np.bool_)
-        hubs, sources = self._state
-        reward, source, delay, late = _step(hubs, sources, choice, observation, mask)
+        shared, sources = self._state
+        reward, source, delay, late = _step(shared, sources, choice, observation, mask)
         info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
         if self._renderer is not None:
             self._renderer.record(observation, choice, source, delay)
         return observation, reward, False, False, info
 
     def render(self) -> Any:
+        """Draw the latest slots.
+
+        Returns:
+            Text for "ansi", an array of height × width × 3 for "rgb_array", and otherwise None.
+
+        Raises:
+            gymnasium.error.ResetNeeded: `reset` has not been called.
+        """
         if self._renderer is None:
             gym.logger.warn("render() needs a mode: pass render_mode='ansi', say, to gym.make")
             return None
@@ -119,11 +158,16 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         return self._renderer.render()
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._renderer is not None:
             self._renderer.close()
 
     def action_masks(self) -> NDArray[np.bool_]:
-        """Which actions do something now, and idling. MaskablePPO calls this."""
+        """Tell which actions do something now. MaskablePPO calls this.
+
+        Returns:
+            N + 1 booleans. The last one is for idling, and is always true.
+        """
         return self._look()[1]
 
     def _look(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:

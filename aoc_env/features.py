@@ -2,46 +2,72 @@
 
 import numpy as np
 
-from aoc_env.engine.slot import aoc_drop, is_late, task_delay
+from aoc_env.engine.observing import read_source, task_delay
+from aoc_env.engine.slot import aoc_drop, is_late
 from aoc_env.network import Network
-from aoc_env.observation import AOC, COMPUTING, LATE_RATIO, TRANSMITTING
 from aoc_env.scales import cycle_slots, service_slots, slot_value, valid_share
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel
 
-# The first features change from slot to slot, and the others describe the source and the network.
-READY, AGE, DROP, SURE_DROP, STALENESS, LATENESS, BUSY, CHANGING = range(8)
-ARRIVAL, TRANSMISSION, PRESENT = range(CHANGING, CHANGING + 3)
-FEATURES = 18
+# The first features change from slot to slot. The others describe the source and the network.
+CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
+FIXED_FEATURES = (
+    "arrival_rate",
+    "transmit_rate",
+    "present",
+    "importance",
+    "channel_share",
+    "scarcity",
+    "service_rate",
+    "hard_urgency",
+    "soft_urgency",
+    "holds",
+    "fewness",
+)
+FEATURE_NAMES = CHANGING_FEATURES + FIXED_FEATURES
+FEATURES, FIRST_FIXED = len(FEATURE_NAMES), len(CHANGING_FEATURES)
+READY, AGE, DROP, EXPECTED_DROP, STALENESS, LATE_RATIO, BUSY = range(FIRST_FIXED)
+PRESENT = FEATURE_NAMES.index("present")
 FEATURE_LIMIT = 200.0
-# A row of constants has a source's features, and then these.
-CYCLE, DEADLINE, HARD, CONSTANTS = range(FEATURES, FEATURES + 4)
+
+# All that `write_features` needs to know of one source and its network.
+SOURCE_CONSTANTS = np.dtype(
+    [
+        ("arrival_rate", np.float64),
+        ("transmit_rate", np.float64),
+        ("cycle", np.float64),  # T_i, the unit of its ages
+        ("deadline", np.float64),
+        ("hard", np.bool_),
+        ("fixed_features", np.float32, len(FIXED_FEATURES)),
+    ],
+    align=True,
+)
 
 
-def feature_constants(network: Network) -> Array:
-    """A row for each source, with all that `write_features` needs of the network."""
+def feature_constants(network: Network) -> Records:
+    """A SOURCE_CONSTANTS for each source."""
     count, cycle, valid = network.num_sources, cycle_slots(network), valid_share(network)
     per_result, hard = service_slots(network) / valid, network.deadline_type == "hard"
-    urgency = min(2 / network.deadline, 2)
-    columns = (
-        network.arrival_rate,
-        network.transmit_rate,
-        1.0,
-        np.log(network.weights * cycle**2 / (2 * per_result * slot_value(network))),
-        np.log(count * per_result / cycle),  # against an even share of the channel
-        1 / (valid * cycle * network.arrival_rate),  # how scarce its tasks are
-        1 / service_slots(network),
-        urgency * hard,
-        urgency * (not hard),
-        float(network.protocol == "hold"),
-        2 / count,
-        cycle,
-        network.deadline,
-        hard,
-    )
-    constants = np.zeros((count, CONSTANTS))
-    constants[:, CHANGING:] = np.column_stack(np.broadcast_arrays(*columns))
-    constants[:, :FEATURES] = constants[:, :FEATURES].clip(-FEATURE_LIMIT, FEATURE_LIMIT)
+    urgency = np.minimum(2 / np.array(network.deadline), 2)
+    fixed = {
+        "arrival_rate": network.arrival_rate,
+        "transmit_rate": network.transmit_rate,
+        "present": 1.0,  # 0 in the rows that pad a small network to the size of a larger one
+        "importance": np.log(network.weights * cycle**2 / (2 * per_result * slot_value(network))),
+        "channel_share": np.log(count * per_result / cycle),  # against an even share
+        "scarcity": 1 / (valid * cycle * network.arrival_rate),
+        "service_rate": 1 / service_slots(network),
+        "hard_urgency": urgency * hard,
+        "soft_urgency": urgency * (not hard),
+        "holds": float(network.protocol == "hold"),
+        "fewness": 2 / count,
+    }
+    constants = np.zeros(count, SOURCE_CONSTANTS)
+    for column, name in enumerate(FIXED_FEATURES):
+        constants["fixed_features"][:, column] = np.clip(fixed[name], -FEATURE_LIMIT, FEATURE_LIMIT)
+    constants["arrival_rate"] = network.arrival_rate
+    constants["transmit_rate"] = network.transmit_rate
+    constants["cycle"], constants["deadline"], constants["hard"] = cycle, network.deadline, hard
     return constants
 
 
@@ -52,12 +78,13 @@ def is_usable(delay: float, deadline: float, hard: bool) -> bool:
 
 
 @lean_kernel
-def any_ready(observation: Array, constants: Array) -> bool:
-    count, ready = len(constants), False
+def any_usable(observation: Array, constants: Records) -> bool:
+    """Whether some source has a task that can still give a result."""
+    count, usable = len(constants), False
     for index in range(count):
-        delay = task_delay(observation, count, index)
-        ready |= is_usable(delay, constants[index, DEADLINE], constants[index, HARD] != 0)
-    return ready
+        delay = task_delay(read_source(observation, count, index))
+        usable |= is_usable(delay, constants[index].deadline, constants[index].hard)
+    return usable
 
 
 @lean_kernel
@@ -66,23 +93,22 @@ def _compress(value: float) -> float:
 
 
 @lean_kernel
-def write_features(observation: Array, constants: Array, features: Array) -> None:
+def write_features(observation: Array, constants: Records, features: Array) -> None:
     """Fill a row of `features` for each source."""
-    count = len(constants)
+    count, can_schedule = len(constants), observation[len(observation) - 1]
     for index in range(count):
-        own, row = constants[index], features[index]
-        for column in range(FEATURES):
-            row[column] = own[column]
-        aoc, late_ratio = observation[AOC * count + index], observation[LATE_RATIO * count + index]
-        delay = task_delay(observation, count, index)
-        deadline, hard = own[DEADLINE], own[HARD] != 0
-        row[AGE], row[LATENESS] = _compress(aoc / own[CYCLE]), late_ratio * (not hard)
-        busy = observation[TRANSMITTING * count + index] + observation[COMPUTING * count + index]
-        row[BUSY] = busy > 0
+        source, own, row = read_source(observation, count, index), constants[index], features[index]
+        for column in range(len(FIXED_FEATURES)):
+            row[FIRST_FIXED + column] = own.fixed_features[column]
+        delay, deadline, hard = task_delay(source), own.deadline, own.hard
+        row[AGE] = _compress(source.aoc / own.cycle)
+        row[LATE_RATIO] = source.late_ratio * (not hard)
+        row[BUSY] = source.transmitting + source.computing > 0
+        row[READY] = row[DROP] = row[EXPECTED_DROP] = row[STALENESS] = 0
         if is_usable(delay, deadline, hard):
-            drop = aoc_drop(aoc, delay, late_ratio, deadline, hard) / own[CYCLE]
-            misses = (1 - own[TRANSMISSION]) ** (np.floor(deadline) - delay) if hard else 0.0
-            waited = delay * own[ARRIVAL]
-            row[READY] = observation[len(observation) - 1]
-            row[DROP], row[SURE_DROP] = _compress(drop), _compress(drop * (1 - misses))
+            drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
+            misses = (1 - own.transmit_rate) ** (np.floor(deadline) - delay) if hard else 0.0
+            waited = delay * own.arrival_rate
+            row[READY] = can_schedule
+            row[DROP], row[EXPECTED_DROP] = _compress(drop), _compress(drop * (1 - misses))
             row[STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)

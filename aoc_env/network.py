@@ -1,147 +1,157 @@
 """The parameters of a slotted network."""
 
 import dataclasses
-import math
-import numbers
+import inspect
 import reprlib
-from collections.abc import Callable, Iterable, Mapping, Sized
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.fields import Choice, Count, Shape, declare, declared_fields, field_values
+from aoc_env.support.checks import POSITIVE, POSITIVE_OR_INF, RATE, is_list
 from aoc_env.support.errors import InputError, KeywordError, unknown_name
 
-MAX_SOURCES = 10_000
-LEAST_DELAY = 2
-Range = tuple[str, Callable[[float], bool]]
-RATE: Range = ("in (0, 1]", lambda value: 0 < value <= 1)
-POSITIVE: Range = ("positive and finite", lambda value: 0 < value < math.inf)
-NOT_NEGATIVE: Range = ("finite and at least 0", lambda value: 0 <= value < math.inf)
+DEFAULT_SOURCES = 5
+LEAST_DELAY = 2  # a slot to transmit and a slot to compute
+# Files and tables always name the first fields. They name a later one only where it is set.
+_ALWAYS_NAMED = 8
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Network:
     """Sources that share one channel to one computing node.
 
-    A per-source field takes one number for all sources or one for each, and holds a tuple.
+    A network is frozen, and each argument is also an attribute. A per-source field takes one
+    number for all sources or one for each, and holds a tuple.
 
-    Attributes:
-        num_sources: N. By default the length of a per-source value, or else 5.
-        arrival_rate: λ_i, the chance of a new task in a slot. Per source.
-        transmit_rate: μ_t,i, the chance that a transmission succeeds. Per source.
-        compute_rate: μ_c, the chance that the task at the node finishes in a slot.
-        deadline: w, in slots; `inf` for none.
-        deadline_type: "soft" penalises a late result, "hard" discards it.
-        protocol: what follows a transmission: "hold", "release" or "pipelined".
-        weights: each source's factor in the reward. Per source.
+    Args:
+        {fields}
+
+    Raises:
+        ValueError: A value is not allowed, lists differ in length, or two fields conflict.
+        TypeError: A keyword is not a field. This error is a ValueError too.
     """
 
-    num_sources: int
-    arrival_rate: tuple[float, ...]
-    transmit_rate: tuple[float, ...]
-    compute_rate: float
-    deadline: float
-    deadline_type: str
-    protocol: str
-    weights: tuple[float, ...]
+    num_sources: int = declare(
+        None,
+        Count(1, 10_000),
+        "N, the number of sources. By default it is the length of a per-source value, or else 5.",
+    )
+    arrival_rate: tuple[float, ...] = declare(
+        0.3, RATE, "λ, the chance of a new task in a slot.", Shape.PER_SOURCE
+    )
+    transmit_rate: tuple[float, ...] = declare(
+        0.5, RATE, "μ_t, the chance that a transmission succeeds.", Shape.PER_SOURCE
+    )
+    compute_rate: float = declare(
+        1.0, RATE, "μ_c, the chance that the task at the node finishes in a slot."
+    )
+    deadline: float = declare(4.0, POSITIVE_OR_INF, "w, the deadline in slots, or inf for none.")
+    deadline_type: str = declare(
+        "soft", Choice("soft", "hard"), "Whether a late result is penalised or discarded."
+    )
+    protocol: str = declare(
+        "hold", Choice("hold", "release", "pipelined"), "What follows a transmission."
+    )
+    weights: tuple[float, ...] = declare(
+        1.0, POSITIVE, "The factor of a source's AoC in the reward.", Shape.PER_SOURCE
+    )
 
-    def __init__(
-        self,
-        num_sources: int | None = None,
-        arrival_rate: ArrayLike = 0.3,
-        transmit_rate: ArrayLike = 0.5,
-        compute_rate: float = 1.0,
-        deadline: float = 4.0,
-        deadline_type: str = "soft",
-        protocol: str = "hold",
-        weights: ArrayLike = 1.0,
-        **unknown: Any,
-    ) -> None:
-        for name in unknown:
-            hint = unknown_name("field", name, FIELDS)
-            raise KeywordError(f"got an unexpected keyword argument {name!r}: {hint}")
-        require_choice("deadline_type", deadline_type, ("soft", "hard"))
-        require_choice("protocol", protocol, ("hold", "release", "pipelined"))
-        if num_sources is None:
-            lists = [value for value in (arrival_rate, transmit_rate, weights) if _is_list(value)]
-            num_sources = len(lists[0]) or 5 if lists else 5  # type: ignore[arg-type]
-        count = whole_number("num_sources", num_sources, 1, MAX_SOURCES)
-        vars(self).update(
-            num_sources=count,
-            arrival_rate=per_source("arrival_rate", arrival_rate, count, RATE),
-            transmit_rate=per_source("transmit_rate", transmit_rate, count, RATE),
-            compute_rate=number("compute_rate", compute_rate, RATE),
-            deadline=number("deadline", deadline, ("positive", lambda value: value > 0)),
-            deadline_type=deadline_type,
-            protocol=protocol,
-            weights=per_source("weights", weights, count, POSITIVE),
-        )
-        if deadline_type == "hard" and self.deadline < LEAST_DELAY:
+    def __init__(self, *in_order: Any, **by_name: Any) -> None:
+        fields = declared_fields(self)
+        for name in by_name:
+            if name not in fields:
+                hint = unknown_name("field", name, fields)
+                raise KeywordError(f"got an unexpected keyword argument {name!r}: {hint}")
+        given = {name: field.default for name, field in fields.items()}
+        given |= _SIGNATURE.bind(*in_order, **by_name).arguments
+        given |= given.pop("unknown", {})  # the fields that a subclass adds
+        if given["num_sources"] is None:
+            lengths = [len(given[name]) for name in self._listed(given)]
+            given["num_sources"] = next(iter(lengths), 0) or DEFAULT_SOURCES
+        count = fields["num_sources"].checked(given["num_sources"], 1)
+        vars(self).update({name: fields[name].checked(given[name], count) for name in fields})
+        self._check_combinations()
+
+    def _check_combinations(self) -> None:
+        if self.deadline_type == "hard" and self.deadline < LEAST_DELAY:
             raise InputError(
                 f"a hard deadline must be at least {LEAST_DELAY}, the least possible delay, "
                 f"got deadline={self.deadline:g}"
             )
-        if protocol == "pipelined" and self.compute_rate != 1:
+        if self.protocol == "pipelined" and self.compute_rate != 1:
             raise InputError(f"protocol 'pipelined' needs compute_rate 1, got {self.compute_rate}")
 
+    def _listed(self, values: Mapping[str, Any]) -> list[str]:
+        """The per-source fields for which `values` has a list."""
+        return [
+            name
+            for name, field in declared_fields(self).items()
+            if field.shape >= Shape.PER_SOURCE and is_list(values.get(name))
+        ]
+
     def to_dict(self) -> dict[str, Any]:
-        """The fields as keyword arguments, with one number where all sources agree."""
+        """Describe the network as plain data.
+
+        Returns:
+            Keyword arguments that build an equal network, with one number where all sources
+            agree. A field beyond the paper's model is left out while it has its default.
+        """
+        fields = declared_fields(self)
         return {
-            name: value[0] if isinstance(value, tuple) and len(set(value)) == 1 else value
-            for name, value in vars(self).items()
+            name: value
+            for place, (name, value) in enumerate(field_values(self).items())
+            if place < _ALWAYS_NAMED or value != fields[name].default
         }
 
-    def replace(self, **changes: Any) -> "Network":
-        """A copy with other values. Where the sources are alike, their number can change too."""
-        fields = self.to_dict() | changes
-        if "num_sources" not in changes and any(map(_is_list, fields.values())):
-            kept = [value for name, value in fields.items() if name not in changes]
-            fields["num_sources"] = self.num_sources if any(map(_is_list, kept)) else None
-        return Network(**fields)
+    def replace(self, **changes: Any) -> Self:
+        """Make a copy with other values.
+
+        Args:
+            **changes: New values of fields. If the sources are alike in all other fields, a new
+                `num_sources` or a list of another length changes their number.
+
+        Returns:
+            The changed copy.
+
+        Raises:
+            ValueError: As for a new network.
+        """
+        values = self.to_dict() | changes
+        listed = self._listed(values)
+        if "num_sources" not in changes and listed and all(name in changes for name in listed):
+            values["num_sources"] = None
+        return type(self)(**values)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A network that was pickled before a field existed gets that field's default.
+        vars(self).update(vars(type(self)(**state)))
 
     def __repr__(self) -> str:
         return f"Network({', '.join(f'{key}={value!r}' for key, value in self.to_dict().items())})"
 
 
-FIELDS = tuple(field.name for field in dataclasses.fields(Network))
+FIELDS = declared_fields(Network)
+
+# help(), editors and the API reference show the declarations as the arguments.
+_SIGNATURE = Network.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+    [
+        *(
+            inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=field.default)
+            for name, field in FIELDS.items()
+        ),
+        inspect.Parameter("unknown", inspect.Parameter.VAR_KEYWORD),
+    ]
+)
+Network.__doc__ = inspect.cleandoc(Network.__doc__ or "").format(
+    fields="\n    ".join(f"{name}: {field.help}" for name, field in FIELDS.items())
+)
 
 
 def require_network(network: object) -> Network:
+    """Refuse what is not a Network, such as a scenario's name."""
     if not isinstance(network, Network):
         raise InputError(
             f"network must be a Network, such as scenario('sparse') or env.unwrapped.network, "
             f"got {reprlib.repr(network)}"
         )
     return network
-
-
-def number(field: str, value: object, allowed: Range) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, str) and value == "inf":  # how JSON files spell it
-        value = math.inf
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{field} must be a number, got {reprlib.repr(value)}")
-    description, holds = allowed
-    if not holds(float(value)):
-        raise InputError(f"{field} must be {description}, got {value}")
-    return float(value)
-
-
-def per_source(field: str, value: Any, count: int, allowed: Range) -> tuple[float, ...]:
-    """One checked number for each of `count` sources."""
-    if not _is_list(value):
-        return (number(field, value, allowed),) * count
-    if len(value) != count:
-        raise InputError(
-            f"{field} has {len(value)} values, {reprlib.repr(value)}, for num_sources={count}"
-        )
-    return tuple(number(f"{field}[{index}]", item, allowed) for index, item in enumerate(value))
-
-
-def _is_list(value: object) -> bool:
-    if isinstance(value, str | bytes | Mapping | set) or getattr(value, "ndim", 1) == 0:
-        return False
-    return isinstance(value, Sized) and isinstance(value, Iterable)

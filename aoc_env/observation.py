@@ -14,10 +14,12 @@ BLOCKS = 6
 
 
 def observation_size(num_sources: int) -> int:
+    """The number of values in an observation."""
     return BLOCKS * num_sources + 1
 
 
 def observation_space(num_sources: int) -> spaces.Box[Any]:
+    """The space of raw observations, in which ages and delays have no upper limit."""
     high = np.ones(observation_size(num_sources), np.float32)
     view = Observation(high)
     view.aoc[:] = view.delay[:] = view.computing[:] = np.finfo(np.float32).max
@@ -41,8 +43,12 @@ def as_batch(observation: ArrayLike, num_sources: int) -> NDArray[np.float32]:
 class Observation:
     """A view of one observation or a batch, by name. Sources are on the last axis.
 
+    Args:
+        observation: A raw observation, or an array with one in each row.
+
     Attributes:
         array: the observation itself.
+        num_sources: N.
         aoc: c_i, the age of computing.
         delay: z_i, the delay of the waiting task, or c_i where there is none.
         has_task: whether the transmitter holds a task.
@@ -50,6 +56,9 @@ class Observation:
         transmitting: whether the source keeps the channel from an earlier slot.
         computing: the delay of the source's unfinished task at the node, or 0.
         can_schedule: whether this step's action counts; it has no axis of sources.
+
+    Raises:
+        ValueError: The last axis does not have 6N + 1 values.
     """
 
     def __init__(self, observation: ArrayLike) -> None:

@@ -1,5 +1,8 @@
-"""Rough time scales of a network. They size tables, warm-ups and features; saved agents
-depend on them through the last. `service_slots` and `fair_rates` are exact, as a bound needs."""
+"""Rough time scales of a network, which size the tables, the warm-ups and the features.
+
+Saved agents depend on them through the features. `service_slots` and `fair_rates` are exact,
+because a bound uses them.
+"""
 
 import numpy as np
 

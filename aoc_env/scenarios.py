@@ -7,7 +7,7 @@ import numpy as np
 
 from aoc_env.network import FIELDS, Network
 from aoc_env.support.checks import require_choice
-from aoc_env.support.errors import InputError, unknown_name
+from aoc_env.support.errors import InputError, located, unknown_name
 from aoc_env.support.files import read_toml
 
 _RISING = (0.1, 0.3, 0.5, 0.7, 0.9)
@@ -27,7 +27,18 @@ SCENARIOS = {
 
 
 def scenario(name: str | os.PathLike[str]) -> Network:
-    """The network of a named scenario, or of a TOML file whose keys are the network's fields."""
+    """Get the network of a scenario.
+
+    Args:
+        name: "paper", "sparse", "mixed", "starved", "pair" or "crowd", or the path of a TOML
+            file whose keys are fields of `Network`.
+
+    Returns:
+        The network. Fields that a file leaves out have their defaults.
+
+    Raises:
+        ValueError: The name is unknown, or the file cannot be read or describes no valid network.
+    """
     if isinstance(name, str) and name in SCENARIOS:
         return SCENARIOS[name]
     if not isinstance(name, str | os.PathLike):
@@ -36,19 +47,19 @@ def scenario(name: str | os.PathLike[str]) -> Network:
     if not (path.suffix or len(path.parts) > 1 or path.is_file()):
         raise unknown_name("scenario", str(name), SCENARIOS)
     fields = read_toml(path)
-    try:
+    with located(str(path)):
         if not fields:
             raise InputError("the file sets no field")
         for key in fields:
             require_choice("key", key, FIELDS)
         return Network(**fields)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def as_network(network: Network | str | os.PathLike[str]) -> Network:
+    """The network that the `network` argument of an environment stands for."""
     return network if isinstance(network, Network) else scenario(network)
 
 
 def environment_id(name: str) -> str:
+    """The Gymnasium id of a named scenario."""
     return "AoC-v0" if name == "paper" else f"AoC-{name.capitalize()}-v0"

@@ -17,7 +17,7 @@ from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
 from aoc_env.scenarios import as_network
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.support.checks import checked_seed, require_choice, whole_number
 from aoc_env.support.errors import InputError
 
 Info = dict[str, Any]
@@ -28,8 +28,21 @@ _BLOCK_BYTES = 2**21  # of observations; a larger block would not stay in the ca
 class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
     """Copies of `AoCEnv`, stepped by one compiled call. `gym.make_vec` builds it.
 
-    Copy i after `reset(seed=s)` equals a single environment seeded s + i. `autoreset_mode`
-    is any of Gymnasium's three, and a `max_episode_steps` of None or −1 never truncates.
+    After `reset(seed=s)`, copy i equals a single environment seeded s + i.
+
+    Args:
+        num_envs: The number of copies.
+        network: A Network, the name of a scenario, or the path of a TOML file.
+        max_episode_steps: The steps after which a copy is truncated. None or −1 means never.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's AutoresetMode.
+        render_mode: Must be None. For rendering, use `vectorization_mode="sync"`.
+        **fields: Fields of `Network`, which override those of `network`.
+
+    Attributes:
+        network: The network of every copy.
+
+    Raises:
+        ValueError: An argument is not valid, or the copies would not fit in memory.
     """
 
     def __init__(
@@ -70,6 +83,20 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Array, Info]:
+        """Begin an episode in all copies, or in some.
+
+        Args:
+            seed: s, which gives copy i the seed s + i, or a list with a seed or None for each
+                copy. With None, the random streams run on.
+            options: `initial_aoc` as for `AoCEnv.reset`, and `reset_mask`, a boolean for each
+                copy that tells whether to reset it.
+
+        Returns:
+            The observations of all copies, and an info as that of `step`.
+
+        Raises:
+            ValueError: The seed or an option is not valid, or the first reset leaves copies out.
+        """
         options = dict(options or {})
         which = np.array(options.pop("reset_mask", np.ones(self._shape, bool)))
         if which.shape != self._shape or which.dtype != bool:
@@ -86,6 +113,20 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         return self._look(which)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+        """Play one slot in every copy.
+
+        Args:
+            actions: An integer for each copy.
+
+        Returns:
+            The results of `AoCEnv.step` as arrays with a row for each copy. No later step
+            overwrites them.
+
+        Raises:
+            ValueError: The actions have the wrong shape or type, or one is outside the space.
+                No copy has then moved.
+            gymnasium.error.ResetNeeded: A copy has not been reset.
+        """
         if not self._ready:
             raise gym.error.ResetNeeded("call reset() before step(), and for each truncated copy")
         # The compiled call checks the range of the usual kind of array, before any copy moves.
@@ -94,9 +135,9 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
             actions = checked_actions(actions, self.num_envs, self.network.num_sources)
         outputs = (self._unused or self._allocate_outputs()).pop()
         observations, masks, rewards, truncated, source, delay, late, terminated, every = outputs
-        hubs, sources = self._state
+        shared, sources = self._state
         ended = (self._in_threads or batch.step_copies)(
-            hubs, sources, actions, self._limit,
+            shared, sources, actions, self._limit,
             observations, masks, rewards, truncated, source, delay, late,
         )  # fmt: skip
         info = _info(masks, source, delay, late, every)
@@ -109,7 +150,11 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
-        """Which actions do something now, and idling: a row per copy."""
+        """Tell which actions do something now.
+
+        Returns:
+            The mask of `AoCEnv.action_masks`, with a row for each copy.
+        """
         return np.asarray(self._look(np.ones(self._shape, bool))[1]["action_mask"])
 
     def _seed(self, seed: int | Sequence[int | None] | None, which: Array) -> None:
@@ -117,9 +162,9 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         if isinstance(seed, Sequence | np.ndarray):
             if len(seed) != self.num_envs:
                 raise InputError(f"seed has {len(seed)} values for num_envs={self.num_envs}")
-            seeds = [one if one is None else whole_number("seed", one, 0, 2**128) for one in seed]
+            seeds = [one if one is None else checked_seed(one) for one in seed]
         elif seed is not None:
-            first = whole_number("seed", seed, 0, 2**128)
+            first = checked_seed(seed)
             super().reset(seed=first)
             seeds = list(range(first, first + self.num_envs))
         if not self._started:
@@ -132,10 +177,11 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         return self._state.per_copy("steps") >= self._limit
 
     def _look(self, present: Array) -> tuple[Array, Info]:
-        outputs = (self._unused or self._allocate_outputs()).pop()[:-2]
-        report_copies(*self._state, *outputs)
-        observations, masks, _, _, source, delay, late = outputs
-        return observations, _info(masks, source, delay, late, present)
+        *arrays, _terminated, _every = (self._unused or self._allocate_outputs()).pop()
+        report_copies(*self._state, *arrays)
+        now = batch.Outputs(*arrays)
+        info = _info(now.masks, now.finished_source, now.delay, now.late, present)
+        return now.observations, info
 
     def _reset_now(self, observations: Array, ended: Array, info: Info) -> tuple[Array, Info]:
         final = np.full(self.num_envs, None, object)
@@ -153,14 +199,17 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         count = self.network.num_sources
         size = observation_size(count)
         shape = (max(1, min(64, _BLOCK_BYTES // (4 * size * self.num_envs))), self.num_envs)
-        observations = np.empty((*shape, size), np.float32)
-        masks = np.empty((*shape, count + 1), bool)
-        rewards = np.empty(shape)
-        source, delay = (np.empty(shape, np.int64) for _ in range(2))
-        truncated, late, terminated = (np.zeros(shape, bool) for _ in range(3))
-        every = np.ones(shape, bool)
-        blocks = observations, masks, rewards, truncated, source, delay, late, terminated, every
-        self._unused = list(zip(*blocks, strict=False))
+        outputs = batch.Outputs(
+            observations=np.empty((*shape, size), np.float32),
+            masks=np.empty((*shape, count + 1), bool),
+            rewards=np.empty(shape),
+            truncated=np.zeros(shape, bool),
+            finished_source=np.empty(shape, np.int64),
+            delay=np.empty(shape, np.int64),
+            late=np.zeros(shape, bool),
+        )
+        terminated, every = np.zeros(shape, bool), np.ones(shape, bool)
+        self._unused = list(zip(*outputs, terminated, every, strict=False))
         return self._unused
 
 

@@ -10,20 +10,30 @@ from numpy.typing import ArrayLike
 from aoc_env.features import FEATURE_LIMIT, FEATURES, feature_constants, write_features
 from aoc_env.network import Network, require_network
 from aoc_env.observation import as_batch
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
 
 
 @lean_kernel
-def _write_batch(batch: Array, constants: Array, features: Array) -> None:
+def _write_batch(batch: Array, constants: Records, features: Array) -> None:
     for row in range(len(batch)):
         write_features(batch[row], constants, features[row])
 
 
 class Features:
-    """A function from a raw observation, or a batch, to 18 features of each source in turn."""
+    """A function from raw observations to the agents' 18 features of each source.
+
+    Args:
+        network: The network whose rates and time scales the features use.
+
+    Attributes:
+        space: The Box of one result, with the features of source 0 first.
+
+    Raises:
+        ValueError: `network` is not a Network.
+    """
 
     def __init__(self, network: Network) -> None:
         self._constants = feature_constants(require_network(network))
@@ -31,6 +41,17 @@ class Features:
         self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
     def __call__(self, observation: ArrayLike) -> Array:
+        """Compute the features.
+
+        Args:
+            observation: A raw observation, or a batch.
+
+        Returns:
+            18N float32 values for each observation.
+
+        Raises:
+            ValueError: The observation is not a raw one of this network.
+        """
         count = len(self._constants)
         batch = as_batch(observation, count)
         features = np.empty((len(batch), count, FEATURES), np.float32)
@@ -39,7 +60,11 @@ class Features:
 
 
 class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):
-    """Observe `Features` in a single environment."""
+    """Observe `Features` in a single environment.
+
+    Args:
+        env: An AoC environment whose observations no other wrapper has changed.
+    """
 
     def __init__(self, env: gym.Env[Array, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -48,14 +73,20 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.Rec
         self.observation_space = self.features.space
 
     def observation(self, observation: Array) -> Array:
+        """Return the features of the raw `observation`."""
         return self.features(observation)
 
     def action_masks(self) -> Array:
+        """Return the mask of the wrapped environment, for MaskablePPO."""
         return np.asarray(self.env.get_wrapper_attr("action_masks")())
 
 
 class ScaledVectorObservation(gym.vector.VectorWrapper[Array, Any, Array, Any, Array]):
-    """Observe `Features` in a vector environment, in any autoreset mode."""
+    """Observe `Features` in a vector environment, in any autoreset mode.
+
+    Args:
+        env: A vector of AoC environments whose observations no other wrapper has changed.
+    """
 
     def __init__(self, env: gym.vector.VectorEnv[Array, Any, Array]) -> None:
         super().__init__(env)
@@ -71,10 +102,12 @@ class ScaledVectorObservation(gym.vector.VectorWrapper[Array, Any, Array, Any, A
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
+        """Reset as `AoCVectorEnv.reset` does, and return features in place of observations."""
         observations, info = self.env.reset(seed=seed, options=options)
         return self.features(observations), info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        """Step as `AoCVectorEnv.step` does, and return features in place of observations."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         for copy in np.flatnonzero(info.get("_final_obs", ())):
             info["final_obs"][copy] = self.features(info["final_obs"][copy])

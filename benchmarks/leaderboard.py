@@ -17,7 +17,7 @@ import numpy as np
 
 from aoc_agents import load, runs
 from aoc_agents.recipes import make_recipe
-from aoc_agents.training import Training
+from aoc_agents.training.loop import Training
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.files import write_json
 from aoc_env.support.statistics import ci95

@@ -5,7 +5,7 @@ import time
 
 from aoc_agents import Agent
 from aoc_agents.recipes import make_recipe
-from aoc_agents.training import Training
+from aoc_agents.training.loop import Training
 from aoc_env import scenario
 from aoc_policies.evaluation import measure
 

@@ -7,20 +7,9 @@ from typing import Annotated, Any
 
 import typer
 
-from aoc_env.network import Network
+from aoc_env.network import FIELDS, Network
 from aoc_env.scenarios import SCENARIOS, scenario
-from aoc_env.support.errors import InputError
 
-_FIELD_HELP = {
-    "num_sources": "N, the number of sources.",
-    "arrival_rate": "λ: one rate, or one per source as 0.1,0.2,0.4.",
-    "transmit_rate": "μ_t: one rate, or one per source.",
-    "compute_rate": "μ_c.",
-    "deadline": "w in slots, or inf.",
-    "deadline_type": "soft or hard.",
-    "protocol": "hold, release or pipelined.",
-    "weights": "One weight, or one per source.",
-}
 ScenarioOption = Annotated[
     str | None,
     typer.Option("--scenario", metavar="NAME", help=f"{', '.join(SCENARIOS)}, or a TOML file."),
@@ -32,24 +21,15 @@ SlotsOption = Annotated[
 BoundOption = Annotated[bool, typer.Option(help="Compute the lower bound or the optimum.")]
 
 
-def parse_field(name: str, text: str) -> Any:
-    """The value of a network's field from its spelling on the command line."""
-    if name in ("deadline_type", "protocol"):
-        return text.strip()
-    try:
-        numbers = [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{name} must be a number, or numbers with commas, got {text!r}") from None
-    return numbers if len(numbers) > 1 else numbers[0]
-
-
 def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command an option for each field. Those that are set reach it as `fields`."""
 
     @functools.wraps(command)
     def wrapped(**options: Any) -> None:
-        texts = {name: options.pop(name) for name in _FIELD_HELP}
-        fields = {name: parse_field(name, text) for name, text in texts.items() if text is not None}
+        texts = {name: options.pop(name) for name in FIELDS}
+        fields = {
+            name: FIELDS[name].parse(text) for name, text in texts.items() if text is not None
+        }
         command(**options, fields=fields)
 
     own = inspect.signature(command).parameters
@@ -58,9 +38,9 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=text)],
+            annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=field.help)],
         )
-        for name, text in _FIELD_HELP.items()
+        for name, field in FIELDS.items()
     ]
     parameters = [*(one for name, one in own.items() if name != "fields"), *added]
     wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -69,6 +49,7 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def chosen_network(name: str | None, fields: dict[str, Any], default: Network) -> Network:
+    """The network of --scenario, or else `default`, with the fields that options set."""
     return (default if name is None else scenario(name)).replace(**fields)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from aoc_agents.runs import load, pretrained
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
-from aoc_env.support.errors import InputError, TooLargeError, unknown_name
+from aoc_env.support.errors import InputError, unknown_name
 from aoc_policies import (
     Index,
     MaxAgeFirst,
@@ -17,9 +17,9 @@ from aoc_policies import (
     RoundRobin,
     StationaryRandom,
 )
-from aoc_policies.classes import source_classes
-from aoc_policies.markov.relaxation import has_small_tables
-from aoc_policies.optimal import QUICK_STATES, solve
+from aoc_policies.markov.relaxation import has_small_tables, require_small_tables
+from aoc_policies.optimal import quick_solution, require_solvable
+from aoc_policies.sources import source_classes
 
 BASELINES = ("max-weight", "max-age-first", "stationary-random")  # the paper's
 UNTRAINED: dict[str, Callable[[Network], Policy]] = {
@@ -54,7 +54,17 @@ def trained_on(name: str) -> Network | None:
     return None if agent.generalist else agent.network
 
 
+def require_buildable(name: str, network: Network) -> None:
+    """Refuse, without computing anything, an untrained policy that cannot serve this network."""
+    if name == "index":
+        Index.modelled_fields.require(network, "Index")
+        require_small_tables(network)
+    if name == "optimal":
+        require_solvable(network)
+
+
 def build(name: str, network: Network) -> Policy:
+    """The policy of this name or path, for this network."""
     require_known(name)
     if name in UNTRAINED:
         return UNTRAINED[name](network)
@@ -68,6 +78,7 @@ def build(name: str, network: Network) -> Policy:
 
 
 def scenario_name(network: Network) -> str | None:
+    """The name of the scenario that equals the network, if there is one."""
     return next((name for name, known in SCENARIOS.items() if known == network), None)
 
 
@@ -76,10 +87,8 @@ def rivals(network: Network) -> list[str]:
     names = list(BASELINES)
     if source_classes(network).max() > 0:
         names.append("max-weight-tuned")
-    if has_small_tables(network):
+    if Index.modelled_fields.covers(network) and has_small_tables(network):
         names.append("index")
-    try:
-        solve(network, QUICK_STATES)
-    except TooLargeError:
-        return names
-    return [*names, "optimal"]
+    if quick_solution(network):
+        names.append("optimal")
+    return names

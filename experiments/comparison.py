@@ -60,4 +60,5 @@ def comparison(
 
 
 def ranked(results: Mapping[str, Evaluation]) -> list[str]:
+    """The names from best to worst, with drifting policies last."""
     return sorted(results, key=lambda name: (bool(results[name].drifting), results[name].mean_aoc))

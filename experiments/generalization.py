@@ -14,6 +14,7 @@ TEST_SLOTS = 400_000
 
 
 def trials(agent: Agent, slots: int = TEST_SLOTS) -> Iterator[dict[str, Any]]:
+    """A row for each test network, with the agent's and Max-Weight's mean AoC on it."""
     for network in random_networks(TEST_NETWORKS, "test"):
         own, rival = (measure(one, network, slots, 0) for one in (agent, MaxWeight(network)))
         difference = own - rival

@@ -13,7 +13,7 @@ from aoc_env.engine.state import LANES, by_copy
 from aoc_env.network import Network, require_network
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array, aligned_zeros
-from aoc_env.support.checks import whole_number
+from aoc_env.support.checks import checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
 from aoc_policies.rollout import player
@@ -44,6 +44,8 @@ class Evaluation:
         drifting: the sources whose AoC had not settled, as when a policy starves them.
         slots: the slots measured, over all replicas.
         warmup: the slots that each replica played before that.
+        seed: the seed of the evaluation.
+        network: the network that was simulated.
         replica_means: the mean AoC of each independent replica.
     """
 
@@ -60,6 +62,17 @@ class Evaluation:
     replica_means: tuple[float, ...] = dataclasses.field(repr=False)
 
     def __sub__(self, other: "Evaluation") -> Difference:
+        """Take the paired difference from another evaluation.
+
+        Args:
+            other: An evaluation with the same network, seed, slots and warm-up.
+
+        Returns:
+            This mean AoC less the other's, with an interval that is infinite if either drifts.
+
+        Raises:
+            ValueError: The two did not meet the same random numbers.
+        """
         for field in ("network", "seed", "slots", "warmup"):
             if getattr(self, field) != getattr(other, field):
                 raise InputError(
@@ -86,9 +99,25 @@ def evaluate(
 ) -> Evaluation:
     """Play a policy for about `slots` slots, split over independent replicas.
 
-    `policy` is a Policy, a Stable-Baselines3 model, or a function from a batch of observations to
-    their actions. `seed` fixes the network's luck and a Policy's own. Each replica first plays
-    `warmup` slots, by default about 50 times the slowest source's time between results.
+    Args:
+        policy: A Policy, a Stable-Baselines3 model, or a function from a batch of observations to
+            their actions.
+        network: The network to simulate.
+        slots: The slots to measure, over all replicas. At least 1,000.
+        seed: Fixes the network's random numbers and a Policy's own. Evaluations with the same
+            seed have common random numbers, so their difference is paired.
+        warmup: The slots that each replica plays before it is measured. By default about 50
+            times the slowest source's time between results.
+
+    Returns:
+        The long-run mean AoC with its 95% interval, and more.
+
+    Raises:
+        ValueError: An argument is not valid, the policy does not fit the network, or it chooses
+            an action outside the space.
+
+    Warns:
+        RuntimeWarning: The AoC of some source had not settled.
     """
     result = measure(policy, network, slots, seed, warmup)
     if result.drifting:
@@ -102,7 +131,7 @@ def measure(
 ) -> Evaluation:
     """`evaluate` without the warning, for callers that report drift themselves."""
     require_network(network)
-    slots, seed = whole_number("slots", slots, LEAST_SLOTS), whole_number("seed", seed, 0, 2**128)
+    slots, seed = whole_number("slots", slots, LEAST_SLOTS), checked_seed(seed)
     settling = max(1000, math.ceil(50 * cycle_slots(network).max()))
     # Many replicas make batched policies quick, but each one pays for a warm-up.
     replicas = LEAST_REPLICAS * min(max(slots // (LEAST_REPLICAS * 10 * settling), 1), 8)
@@ -113,14 +142,14 @@ def measure(
 
     state = start_copies(network, spawn_seeds(seed, "evaluation", replicas), "replicas")
     play = player(policy, network, state, seed)
-    totals = aligned_zeros((3, *state.sources.shape, LANES), float)
-    play(warmup, totals[0])
+    warming, first_half, second_half = aligned_zeros((3, *state.sources.shape, LANES), float)
+    play(warmup, warming)
     finished, late = -state.sources["finished"].sum(), -state.sources["late"].sum()
-    play(half, totals[1])
-    play(half, totals[2])
+    play(half, first_half)
+    play(half, second_half)
     finished, late = finished + state.sources["finished"].sum(), late + state.sources["late"].sum()
 
-    first, second = by_copy(totals[1]) / half, by_copy(totals[2]) / half
+    first, second = by_copy(first_half) / half, by_copy(second_half) / half
     silent = (by_copy(state.sources["aoc"]) > 2 * half).any(axis=0)
     drifting = tuple(np.flatnonzero(silent | _has_trend(second - first)).tolist())
     means = (first + second) / 2

@@ -1,109 +1,83 @@
-"""The index policy of the price relaxation."""
+"""The index policy of the Lagrangian relaxation."""
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.slot import soft_penalty, task_delay
+from aoc_env.engine.observing import read_source, task_delay
+from aoc_env.engine.slot import soft_penalty
 from aoc_env.network import Network
-from aoc_env.observation import AOC, LATE_RATIO
-from aoc_env.scales import service_slots
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import lean_kernel
-from aoc_policies.base import CompiledPolicy, best_of
-from aoc_policies.markov.chain import expiring_delay
+from aoc_policies.compiled import CompiledPolicy, best_of
+from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
 from aoc_policies.tuning import can_tune, trial_cost
 
-# A table of benefits: these numbers, then those below for each source, then a grid for each class.
-PRICE, EXPIRY, SOFT_DEADLINE, THRESHOLD, HEADER = range(5)
-GRID, AGE_CAP, DELAY_CAP, AGE_COST, SERVICE, PER_SOURCE = range(6)
+# The candidates of the search, as multiples of the clearing price and of each candidate price.
+_PRICES = np.array([0.25, 0.5, 0.75, 1.0, 1.5])
+# The relaxation never waits for the channel, so it declines tasks too readily.
+_THRESHOLDS = np.array([0.0, -0.25, -0.5, -1.0])
 
 
-def benefit_table(relaxation: Relaxation, threshold: float = 0.0) -> Array:
-    """What each source, alone at the relaxation's price, gains by sending now over waiting."""
-    network, grids = relaxation.network, []
-    for problem in relaxation.problems:
-        chain = problem.chain
-        grid = np.zeros((chain.caps[0] + 1, problem.cap))
-        for move in np.flatnonzero(chain.move_source == 0):
-            delay = chain.states[chain.move_state[move]][1][0].delay
-            grid[delay] = problem.move_values[:, move - 1] - problem.move_values[:, move]
-        grids.append(grid)
-    starts = HEADER + PER_SOURCE * network.num_sources + np.cumsum([0, *map(np.size, grids)])
-    rows = [
-        (start, one.cap, one.chain.caps[0], one.cycle * one.chain.network.weights[0])
-        for start, one in zip(starts, relaxation.problems, strict=False)
-    ]
-    sources = np.column_stack([np.array(rows)[relaxation.labels], service_slots(network)])
-    soft_deadline = network.deadline if network.deadline_type == "soft" else np.inf
-    header = relaxation.price, expiring_delay(network), soft_deadline, threshold
-    return np.concatenate([header, sources.ravel(), *map(np.ravel, grids)])
+class _IndexData(NamedTuple):
+    benefits: BenefitTable
+    threshold: float  # a source is scheduled only with an index above this
+    soft_deadline: float  # inf under a hard one
 
 
 @lean_kernel
-def source_entry(table: Array, index: int, entry: int) -> float:
-    return float(table[HEADER + PER_SOURCE * index + entry])
-
-
-@lean_kernel
-def benefit(table: Array, index: int, aoc: float, delay: float) -> float:
-    """The table's value for a task (delay 0: none), continued in a line past the oldest age."""
-    if delay <= 0 or delay > table[EXPIRY]:
-        return -np.inf
-    ages, delays = source_entry(table, index, AGE_CAP), source_entry(table, index, DELAY_CAP)
-    # Past the cap on delays, what counts is how much fresher the task is than the last result.
-    aoc = max(aoc - max(delay - delays, 0.0), 1.0)
-    below = int(min(aoc, ages - 1))
-    place = int(source_entry(table, index, GRID) + min(delay, delays) * ages) + below - 1
-    return float(table[place] + (aoc - below) * (table[place + 1] - table[place]))
-
-
-@lean_kernel
-def _highest_index(observation: Array, table: Array, memory: Array, scores: Array) -> int:
-    count = len(scores)
-    for index in range(count):
-        delay = task_delay(observation, count, index)
-        penalty = soft_penalty(
-            observation[LATE_RATIO * count + index], delay + 1.0, table[SOFT_DEADLINE]
-        )
-        gain = benefit(table, index, observation[AOC * count + index] - penalty, delay)
-        gain /= source_entry(table, index, SERVICE)
-        scores[index] = gain if gain > table[THRESHOLD] else -np.inf
+def _highest_index(observation: Array, data: _IndexData, memory: Record, scores: Array) -> int:
+    for position in range(len(scores)):
+        source = read_source(observation, len(scores), position)
+        grid, delay = data.benefits.grids[position], task_delay(source)
+        aoc = source.aoc - soft_penalty(source.late_ratio, delay + 1.0, data.soft_deadline)
+        index = benefit(grid, data.benefits.values, aoc, delay) / grid.service_slots
+        scores[position] = index if index > data.threshold else -np.inf
     return best_of(scores, memory)
 
 
 class Index(CompiledPolicy):
-    """The source that gains most per slot of channel, or idle when none gains enough.
+    """Schedules the source that gains most per slot of channel, or idles if none gains enough.
 
-    Gains come from the price relaxation, in which each source alone pays for the channel. The
-    price, and how much is enough, are the best of a small grid in a short simulation.
+    The gains come from the Lagrangian relaxation, in which each source is alone and pays a price
+    for the channel. That price, and the least gain worth sending, are chosen by short simulations.
+
+    Args:
+        network: The network that the policy is for.
+        seed: Fixes how `predict` breaks ties.
+
+    Raises:
+        ValueError: The relaxation's tables would be too large, or it does not model a field.
     """
 
-    _rule = _highest_index
+    rule = _highest_index
+    modelled_fields = Relaxation.modelled_fields
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
         require_small_tables(network)
-        self._table = _best_table(network)
+        self.rule_data = _best_data(network)
 
 
-class _Trial(CompiledPolicy):
-    _rule = _highest_index
+class _Candidate(CompiledPolicy):
+    rule = _highest_index
 
 
 @functools.lru_cache(maxsize=4)
-def _best_table(network: Network) -> Array:
-    market = cleared_relaxation(network)
+def _best_data(network: Network) -> _IndexData:
+    cleared = cleared_relaxation(network)
+    soft_deadline = network.deadline if network.deadline_type == "soft" else np.inf
+    best = _IndexData(benefit_table(cleared), -float(cleared.price), soft_deadline)
     if not can_tune(network):
-        return benefit_table(market, -market.price)
-    relaxation = Relaxation(network)
-    trial, lowest, best = _Trial(network), np.inf, np.zeros(0)
-    for price in np.unique(market.price * np.array([0.25, 0.5, 0.75, 1.0, 1.5])):
+        return best
+    relaxation, candidate, lowest = Relaxation(network), _Candidate(network), np.inf
+    for price in np.unique(cleared.price * _PRICES):
         relaxation.solve(price)
-        # The relaxation never waits for the channel, so it declines tasks too readily.
-        for threshold in np.unique(-price * np.array([0.0, 0.25, 0.5, 1.0])):
-            trial._table = benefit_table(relaxation, threshold)
-            if (cost := trial_cost(trial)) < lowest:
-                lowest, best = cost, trial._table
+        benefits = benefit_table(relaxation)
+        for threshold in np.unique(price * _THRESHOLDS).tolist():
+            candidate.rule_data = _IndexData(benefits, threshold, soft_deadline)
+            if (cost := trial_cost(candidate)) < lowest:
+                lowest, best = cost, candidate.rule_data
     return best

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.engine.observing import read_source, task_delay
 from aoc_env.engine.slot import NOBODY
 from aoc_env.network import Network
-from aoc_env.observation import AOC, DELAY, HAS_TASK
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import lean_kernel
-from aoc_env.support.errors import InputError, TooLargeError
-from aoc_policies.base import CompiledPolicy
+from aoc_env.support.errors import InputError, NotModelledError, TooLargeError
+from aoc_policies.compiled import CompiledPolicy
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
 from aoc_policies.markov.bellman import Bellman
 from aoc_policies.markov.chain import Chain, count_states, delay_caps, expiring_delay
@@ -26,24 +26,32 @@ _STEADY = 1e-3
 _DAMPING = 0.85  # a full step would never settle on a periodic chain
 
 
+class ActionTable(NamedTuple):
+    """The best action for each delay and age of each source, up to their caps."""
+
+    delay_caps: Array
+    age_caps: Array
+    expiry: float  # the largest delay that can still give a result
+    actions: Array  # flat, with the delays as the first axes and the ages as the last
+
+
 class Solution(NamedTuple):
     """`mean_aoc` is that of the truncated problem, and never above the true optimum."""
 
     mean_aoc: float
-    table: Array
+    table: ActionTable
 
 
 @lean_kernel
-def _look_up(observation: Array, table: Array, memory: Array, scratch: Array) -> int:
-    count, place = len(scratch), 0
+def _look_up(observation: Array, table: ActionTable, memory: Record, scores: Array) -> int:
+    count, place = len(scores), 0
     for index in range(count):
-        delay, cap = observation[DELAY * count + index], int(table[index])
-        usable = observation[HAS_TASK * count + index] and delay <= table[2 * count]
-        place = place * (cap + 1) + (int(min(delay, cap)) if usable else 0)
+        delay, cap = task_delay(read_source(observation, count, index)), table.delay_caps[index]
+        place = place * (cap + 1) + (int(min(delay, cap)) if delay <= table.expiry else 0)
     for index in range(count):
-        cap = int(table[count + index])
-        place = place * cap + int(min(max(observation[AOC * count + index], 1), cap)) - 1
-    return int(table[2 * count + 1 + place])
+        aoc, cap = read_source(observation, count, index).aoc, table.age_caps[index]
+        place = place * cap + int(min(max(aoc, 1), cap)) - 1
+    return int(table.actions[place])
 
 
 class Optimal(CompiledPolicy):
@@ -51,36 +59,63 @@ class Optimal(CompiledPolicy):
 
     It is exact to 0.1% for a hard deadline or none. For a soft deadline it is the optimal policy
     of the same network without a deadline, which is not exact: see `bracket`.
+
+    Args:
+        network: The network that the policy is for.
+        seed: Has no effect, since the policy uses no random numbers.
+
+    Attributes:
+        exact: Whether the policy is optimal for the network's own deadline.
+
+    Raises:
+        ValueError: The problem has more than 4·10^8 states or does not fit in memory, or the
+            network sets a field that the solver does not model.
     """
 
-    _rule = _look_up
+    rule = _look_up
+    modelled_fields = Chain.modelled_fields
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
         self.exact = is_exact(network)
-        self._least, self._table = solve(network, MOST_STATES)
+        self._least, self.rule_data = solve(network, MOST_STATES)
 
     @property
     def mean_aoc(self) -> float:
-        """The least long-run mean AoC of any policy."""
+        """The least long-run mean AoC of any policy. It raises a ValueError unless `exact`."""
         if not self.exact:
             raise InputError("a soft deadline has no exact optimum; use Optimal(network).bracket")
         return self._least
 
     @functools.cached_property
     def bracket(self) -> tuple[float, float]:
-        """Below the optimum: a proven bound. Above it: the top of this policy's 95% interval."""
+        """A proven lower bound on the optimum, and the top of this policy's 95% interval."""
         played = measure(self, self.network, DEFAULT_SLOTS, seed=0)
         return self._least, max(self._least, played.mean_aoc + played.ci95)
 
 
 def is_exact(network: Network) -> bool:
+    """Whether the chain leaves nothing out, as it does a soft deadline's penalty."""
     return network.deadline_type == "hard" or math.isinf(network.deadline)
+
+
+def quick_solution(network: Network) -> Solution | None:
+    """The solution if the network is modelled and takes only seconds, or else None."""
+    try:
+        return solve(network, QUICK_STATES)
+    except (NotModelledError, TooLargeError):
+        return None
+
+
+def require_solvable(network: Network, most_states: int = MOST_STATES) -> None:
+    """Refuse, without any work, a network that `solve` is certain to refuse."""
+    Optimal.modelled_fields.require(network, "Optimal")
+    _require_fit(network, 1, most_states)
 
 
 def solve(network: Network, most_states: int) -> Solution:
     """Raise the caps on ages and delays until the value is steady."""
-    _require_fit(network, 1, most_states)
+    require_solvable(network, most_states)
     level, solution = 0, _solve_truncated(network, 0)
     while True:
         level += 1
@@ -129,8 +164,10 @@ def _solve_truncated(network: Network, level: int) -> Solution:
     count = network.num_sources
     actions = np.full((*(cap + 1 for cap in delays), *ages), count, np.int8)
     for index, (can_schedule, sources) in enumerate(chain.states):
-        if can_schedule:
-            chosen = chain.move_source[chain.arrays.first_move[index] + best[index]]
+        if can_schedule:  # no other state has a decision
+            chosen = chain.move_source[chain.transitions.first_move[index] + best[index]]
             actions[tuple(one.delay for one in sources)] = np.where(chosen == NOBODY, count, chosen)
-    table = np.concatenate([delays, ages, [expiring_delay(network)], actions.ravel()], dtype=float)
+    table = ActionTable(
+        np.array(delays), np.array(ages), float(expiring_delay(network)), actions.ravel()
+    )
     return Solution(float(low / count), table)

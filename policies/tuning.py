@@ -8,8 +8,8 @@ from aoc_env.network import Network
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
 from aoc_policies.base import Policy
-from aoc_policies.classes import source_classes
 from aoc_policies.evaluation import LEAST_REPLICAS, measure
+from aoc_policies.sources import source_classes
 
 _SEED = 2**62  # far from the seeds that users evaluate on
 _MOST_CLASSES = 6

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from typing import NamedTuple
 
 import pytest
@@ -40,5 +42,23 @@ def refused(cli):
         assert (outcome.status, outcome.out) == (2, "")
         assert outcome.err.count("\n") == 1
         return outcome.err
+
+    return run
+
+
+@pytest.fixture
+def python():
+    """Run code in a new process with these environment variables, and return what it printed."""
+
+    def run(code, **variables):
+        result = subprocess.run(
+            [sys.executable, "-c", code],
+            env=os.environ | variables,
+            capture_output=True,
+            text=True,
+            timeout=240,
+        )
+        assert result.returncode == 0, result.stderr
+        return result.stdout
 
     return run

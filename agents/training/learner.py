@@ -3,43 +3,26 @@
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 import torch
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
 from aoc_agents.recipes import Recipe
+from aoc_agents.training.plain_env import plain_env
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
-from aoc_agents.training.shaped_env import DecisionEnv
+from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import SOURCE
 from aoc_env.features import FEATURES
-from aoc_env.network import Network
-from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
-from aoc_env.vector import AoCVectorEnv
-from aoc_env.wrappers import ScaledVectorObservation
 from aoc_policies.markov.relaxation import require_small_tables
 
 
-class _CentredReward(gym.vector.VectorWrapper[Array, Any, Array, Any, Array]):
-    """The environment's own reward, moved and scaled so that returns are about 1."""
-
-    def __init__(self, env: Any, network: Network, gamma: float) -> None:
-        super().__init__(env)
-        self._usual = float(np.mean(cycle_slots(network) * network.weights))
-        self._factor = max(1 - gamma, 1e-3) * 5
-
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        observations, rewards, terminated, truncated, _ = self.env.step(actions)
-        return observations, (rewards / self._usual + 1) * self._factor, terminated, truncated, {}
-
-
 class Learner:
-    """`done` is how many steps an earlier part of the run has taken."""
+    """The model of a recipe. `done` is how many steps an earlier part of the run has taken."""
 
     def __init__(self, recipe: Recipe, done: int = 0) -> None:
         options = dict(recipe.hyperparameters)
@@ -64,13 +47,14 @@ class Learner:
         )
         self.model.set_logger(Logger(None, []))
 
-    def learn_a_little(self) -> None:
-        """One rollout and its updates, or as many short ones."""
+    def learn_one_rollout(self) -> None:
+        """Collect 32 steps of each copy, or one longer rollout, and update the networks."""
         before = self.model.num_timesteps
         self.model.learn(32 * self.model.n_envs, reset_num_timesteps=False)
         self.steps += self.model.num_timesteps - before
 
     def weights(self) -> dict[str, Array]:
+        """The arrays of the Scorer."""
         return _arrays(self.model.policy.scorer.state_dict())
 
     def state(self) -> dict[str, Array]:
@@ -81,6 +65,7 @@ class Learner:
         return arrays
 
     def restore(self, arrays: dict[str, Array]) -> None:
+        """Take up what `state` gave."""
         policy: dict[str, torch.Tensor] = {}
         moments: dict[int, dict[str, torch.Tensor]] = {}
         for path, array in arrays.items():
@@ -100,14 +85,11 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
 
 def _environment(recipe: Recipe, num_envs: int) -> gym.vector.VectorEnv[Array, Any, Array]:
     if recipe.network is None:
-        return DecisionEnv(random_networks(num_envs, "training", recipe.seed), num_envs)
+        return ShapedEnv(random_networks(num_envs, "training", recipe.seed), num_envs)
     if not recipe.plain:
         require_small_tables(recipe.network, "; train with plain=True (--plain)")
-        return DecisionEnv([recipe.network], num_envs)
-    envs = ScaledVectorObservation(
-        AoCVectorEnv(num_envs, recipe.network, autoreset_mode="Disabled")
-    )
-    return _CentredReward(envs, recipe.network, recipe.hyperparameters["gamma"])
+        return ShapedEnv([recipe.network], num_envs)
+    return plain_env(recipe.network, num_envs, recipe.hyperparameters["gamma"])
 
 
 def _require_room(recipe: Recipe) -> None:

@@ -1,36 +1,43 @@
-"""The training environment: one step for each real decision, with a shaped reward.
+"""The default training environment: one step for each real decision, with a shaped reward.
 
-The price relaxation's values serve as a potential, with its change taken in expectation. By their
-Bellman equation, a slot then costs what the sources forgo against being alone, less the price if
-the channel is used. That has the same long-run mean as the AoC, up to a constant, but it comes at
-once and without most of the luck.
+This is potential-based reward shaping. The potential is the value function of the Lagrangian
+relaxation, and its change is taken in expectation. By the Bellman equation, a slot's cost is then
+the value that each source loses, compared with its best action in the relaxed problem, less the
+price if the channel is used. That cost has the same long-run mean as the AoC, up to a constant.
+But it follows a decision at once, and has far less variance.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from aoc_env.engine.observing import observe
 from aoc_env.engine.random import first_counters
-from aoc_env.engine.slot import NOBODY, advance, observe, restart
-from aoc_env.engine.state import HUB, SOURCE, allocate
-from aoc_env.features import FEATURE_LIMIT, FEATURES, feature_constants, is_usable, write_features
+from aoc_env.engine.slot import NOBODY, advance, restart
+from aoc_env.engine.state import SHARED, SOURCE, State, allocate
+from aoc_env.features import (
+    FEATURE_LIMIT,
+    FEATURES,
+    SOURCE_CONSTANTS,
+    feature_constants,
+    is_usable,
+    write_features,
+)
 from aoc_env.network import Network
 from aoc_env.observation import BLOCKS
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import kernel, lean_kernel
-from aoc_policies.index import AGE_COST, PRICE, benefit, benefit_table, source_entry
+from aoc_policies.markov.benefits import GRID, BenefitTable, benefit, benefit_table
 from aoc_policies.markov.relaxation import cleared_relaxation
 
 _COPY = np.dtype(
     [
-        ("count", np.int64),  # N
-        ("table", np.int64),  # where its table of benefits starts
-        ("network", np.int64),
-        ("cost", np.float64),  # of the last step, and its length
-        ("slots", np.float64),
+        ("network", np.int64),  # its row in _Networks
+        ("cost", np.float64),  # of the last step
+        ("slots", np.float64),  # that the last step took
     ]
 )
 _LONGEST_STEP = 10_000
@@ -38,7 +45,35 @@ _WINDOW = 2000  # steps of a network's running means, at least
 _REWARD_SIZE = 0.2
 
 
-class DecisionEnv(gym.vector.VectorEnv[Array, Any, Array]):
+class _Networks(NamedTuple):
+    """A row for each network. Those with a column per source are padded to the largest N."""
+
+    num_sources: Array
+    constants: Records  # of the features
+    prices: Array
+    grids: Records
+    benefits: Array  # the values of all networks' benefit tables, one after another
+
+
+def _stack(networks: Sequence[Network], most_sources: int) -> _Networks:
+    tables = [benefit_table(cleared_relaxation(network)) for network in networks]
+    constants = np.zeros((len(networks), most_sources), SOURCE_CONSTANTS)
+    grids, start = np.zeros(constants.shape, GRID), 0
+    for row, (network, table) in enumerate(zip(networks, tables, strict=True)):
+        constants[row, : network.num_sources] = feature_constants(network)
+        grids[row, : network.num_sources] = table.grids
+        grids["start"][row] += start
+        start += len(table.values)
+    return _Networks(
+        num_sources=np.array([network.num_sources for network in networks]),
+        constants=constants,
+        prices=np.array([table.price for table in tables]),
+        grids=grids,
+        benefits=np.concatenate([table.values for table in tables]),
+    )
+
+
+class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
     """Copies take the networks in turn. Observations are features, padded to the largest N."""
 
     def __init__(self, networks: Sequence[Network], num_envs: int) -> None:
@@ -48,96 +83,97 @@ class DecisionEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self.single_observation_space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape)
         self.single_action_space = gym.spaces.Discrete(most + 1)
         # The copies move at their own pace, so each is a group of its own.
-        self._hubs, self._sources = np.zeros(num_envs, HUB), np.zeros((num_envs, most), SOURCE)
+        self._state = State(np.zeros(num_envs, SHARED), np.zeros((num_envs, most), SOURCE))
+        for row, network in enumerate(networks):
+            own, one = slice(row, None, len(networks)), allocate(network, 1)
+            self._state.shared[own] = one.shared
+            self._state.sources[own, : network.num_sources] = one.sources
+        self._networks = _stack(networks, most)
         self._copies = np.zeros(num_envs, _COPY)
-        constants = np.zeros((len(networks), most, feature_constants(networks[0]).shape[1]))
-        tables, start = [], 0
-        for index, network in enumerate(networks):
-            count, own = network.num_sources, slice(index, None, len(networks))
-            self._hubs[own], self._sources[own, :count] = allocate(network, 1)
-            self._copies[own] = count, start, index, 0, 0
-            constants[index, :count] = feature_constants(network)
-            tables.append(benefit_table(cleared_relaxation(network)))
-            start += len(tables[-1])
-        self._world = self._hubs, self._sources, self._copies, np.concatenate(tables), constants
-        self._memory = max(0.99, 1 - num_envs / len(networks) / _WINDOW)
-        self._limit = np.maximum(1000, 100 * self._copies["count"])
+        self._copies["network"] = np.arange(num_envs) % len(networks)
+        self._decay = max(0.99, 1 - num_envs / len(networks) / _WINDOW)
+        self._limit = np.maximum(1000, 100 * self._networks.num_sources[self._copies["network"]])
         self._steps = np.zeros(num_envs, int)
-        self._sums = np.zeros((4, len(networks)))
+        self._sums = {name: np.zeros(len(networks)) for name in ("cost", "slots", "square", "step")}
         self._features = np.zeros((num_envs, most, FEATURES), np.float32)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         if seed is not None:
-            self._hubs["counter"][:, 0] = first_counters(list(range(seed, seed + self.num_envs)))
+            seeds = list(range(seed, seed + self.num_envs))
+            self._state.shared["counter"][:, 0] = first_counters(seeds)
         which = np.flatnonzero((options or {}).get("reset_mask", np.ones(self.num_envs)))
         self._steps[which] = 0
-        _run(*self._world, which, np.full(self.num_envs, NOBODY), self._features)
-        return self._features.reshape(self.num_envs, -1).copy(), {}
+        return self._play(which, np.full(self.num_envs, NOBODY)), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        _run(*self._world, np.arange(self.num_envs), actions, self._features)
+        observations = self._play(np.arange(self.num_envs), actions)
         self._steps += 1
-        rewards = self._rewards()
-        observations = self._features.reshape(self.num_envs, -1).copy()
-        return observations, rewards, np.zeros(self.num_envs, bool), self._steps >= self._limit, {}
+        terminated, truncated = np.zeros(self.num_envs, bool), self._steps >= self._limit
+        return observations, self._rewards(), terminated, truncated, {}
+
+    def _play(self, which: Array, actions: Array) -> Array:
+        _play_copies(*self._state, self._copies, self._networks, which, actions, self._features)
+        return self._features.reshape(self.num_envs, -1).copy()
+
+    def _running_sum(self, name: str, values: Array | None) -> Array:
+        """Add each copy's value (None: 1) to its network's decaying sum, and give that per copy."""
+        sums, network = self._sums[name], self._copies["network"]
+        sums *= self._decay
+        sums += np.bincount(network, values)
+        return np.asarray(sums[network])
 
     def _rewards(self) -> Array:
-        network, cost, slots = (self._copies[field] for field in ("network", "cost", "slots"))
-        self._sums *= self._memory
-        costs, lengths, squares, counts = self._sums
-        costs += np.bincount(network, cost)
-        lengths += np.bincount(network, slots)
+        cost, slots = self._copies["cost"], self._copies["slots"]
         # Steps differ in length, so only the cost beyond the usual for that length may count.
-        saved = (costs / lengths)[network] * slots - cost
+        saved = self._running_sum("cost", cost) / self._running_sum("slots", slots) * slots - cost
         # Rewards of one size let a generalist learn as much from each network.
-        squares += np.bincount(network, saved**2)
-        counts += np.bincount(network)
-        return np.asarray(_REWARD_SIZE * saved / np.sqrt(squares / counts + 1e-30)[network])
+        mean_square = self._running_sum("square", saved**2) / self._running_sum("step", None)
+        return np.asarray(_REWARD_SIZE * saved / np.sqrt(mean_square + 1e-30))
 
 
 @lean_kernel
-def _usable(hub: Record, source: Record) -> bool:
-    return is_usable(source.delay[0], hub.deadline, hub.hard)
+def _usable(shared: Record, source: Record) -> bool:
+    return is_usable(source.delay[0], shared.deadline, shared.hard)
 
 
 @lean_kernel
 def _play_to_decision(
-    hub: Record, sources: Records, table: Array, action: int
+    shared: Record, sources: Records, table: BenefitTable, action: int
 ) -> tuple[float, int]:
     """Take the action, idle until there is a choice again, and return the cost and the slots."""
     idle, cost = len(sources), 0.0
-    chosen = action if 0 <= action < idle and _usable(hub, sources[action]) else idle
+    chosen = action if 0 <= action < idle and _usable(shared, sources[action]) else idle
     for slot in range(1, _LONGEST_STEP + 1):
-        busy = not hub.can_schedule[0] or (slot == 1 and chosen != idle)
-        cost -= table[PRICE] * busy
+        busy = not shared.can_schedule[0] or (slot == 1 and chosen != idle)
+        cost -= table.price * busy
         for index in range(len(sources)):
-            gain = benefit(table, index, sources[index].aoc[0], sources[index].delay[0])
+            source = sources[index]
+            gain = benefit(table.grids[index], table.values, source.aoc[0], source.delay[0])
             if not (busy and index == chosen):
-                cost += max(gain, 0.0)
+                cost += max(gain, 0.0)  # it waits where sending was better
             elif slot == 1:
-                cost += max(-gain, 0.0)
-        hub.action[0] = chosen if slot == 1 else idle
-        advance(hub, sources, hub.action)
-        if not hub.hard and hub.finished_source[0] != NOBODY:
+                cost += max(-gain, 0.0)  # it sends where waiting was better
+        shared.action[0] = chosen if slot == 1 else idle
+        advance(shared, sources, shared.action)
+        if not shared.hard and shared.finished_source[0] != NOBODY:
             # The relaxation has no penalty, so this one is charged for as long as it will last.
-            penalty = sources[chosen].aoc[0] - hub.finished_delay[0]
-            cost += penalty * source_entry(table, chosen, AGE_COST)
-        if hub.can_schedule[0]:
+            penalty = sources[chosen].aoc[0] - shared.finished_delay[0]
+            cost += penalty * table.grids[chosen].age_cost
+        if shared.can_schedule[0]:
             for index in range(len(sources)):
-                if _usable(hub, sources[index]):
+                if _usable(shared, sources[index]):
                     return cost, slot
     return cost, _LONGEST_STEP
 
 
 @kernel
-def _run(
-    hubs: Records,
+def _play_copies(
+    groups: Records,
     sources: Records,
     copies: Records,
-    tables: Array,
-    constants: Array,
+    networks: _Networks,
     which: Array,
     actions: Array,
     features: Array,
@@ -146,10 +182,12 @@ def _run(
     most = sources.shape[1]
     observation, mask = np.empty(BLOCKS * most + 1, np.float32), np.empty(most + 1, np.bool_)
     for index in which:
-        copy, hub = copies[index], hubs[index]
-        own, seen = sources[index, : copy.count], observation[: BLOCKS * copy.count + 1]
+        copy, shared = copies[index], groups[index]
+        row, count = copy.network, networks.num_sources[copy.network]
+        own, seen = sources[index, :count], observation[: BLOCKS * count + 1]
         if actions[index] == NOBODY:
-            restart(hub, own, 0)
-        copy.cost, copy.slots = _play_to_decision(hub, own, tables[copy.table :], actions[index])
-        observe(hub, own, 0, seen, mask)
-        write_features(seen, constants[copy.network, : copy.count], features[index])
+            restart(shared, own, 0)
+        table = BenefitTable(networks.prices[row], networks.grids[row], networks.benefits)
+        copy.cost, copy.slots = _play_to_decision(shared, own, table, actions[index])
+        observe(shared, own, 0, seen, mask)
+        write_features(seen, networks.constants[row, :count], features[index])

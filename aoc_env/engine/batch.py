@@ -4,17 +4,18 @@ import os
 import reprlib
 import threading
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env.engine.slot import advance, is_late, observe, restart
+from aoc_env.engine.observing import observe
+from aoc_env.engine.slot import advance, is_late, restart
 from aoc_env.engine.state import LANES, State, allocate, rows
-from aoc_env.network import NOT_NEGATIVE, Network, per_source
+from aoc_env.network import Network
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.checks import require_choice
+from aoc_env.support.checks import NOT_NEGATIVE, per_source, require_choice
 from aoc_env.support.compiling import lean_kernel, parallel_kernel, thread_count
 from aoc_env.support.errors import InputError
 
@@ -30,7 +31,20 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
 
 
+class Outputs(NamedTuple):
+    """What a step writes, with a row for each copy."""
+
+    observations: Array
+    masks: Array
+    rewards: Array
+    truncated: Array
+    finished_source: Array
+    delay: Array
+    late: Array
+
+
 def action_error(action: object, num_sources: int, field: str = "action") -> InputError:
+    """The error for an action outside the space."""
     return InputError(
         f"{field} must be an integer from 0 to {num_sources} ({num_sources} idles), "
         f"got {reprlib.repr(action)}"
@@ -55,10 +69,13 @@ def initial_aoc(options: Mapping[str, Any] | None, num_sources: int) -> tuple[fl
     options = options or {}
     for key in options:
         require_choice("reset option", key, ("initial_aoc",))
-    return per_source("initial_aoc", options.get("initial_aoc", 0), num_sources, NOT_NEGATIVE)
+    return per_source(
+        "initial_aoc", options.get("initial_aoc", 0), num_sources, NOT_NEGATIVE.checked
+    )
 
 
 def reset_copies(state: State, which: Array, initial: Any = 0.0) -> None:
+    """Take the copies where `which` is true to slot 1, with c_i(0) = `initial`."""
     _restart(*state, which, np.full(state.sources.shape[1], initial, float))
 
 
@@ -71,36 +88,37 @@ def start_copies(network: Network, seeds: list[int], field: str) -> State:
 
 
 @lean_kernel
-def _restart(hubs: Records, sources: Records, which: Array, initial: Array) -> None:
+def _restart(groups: Records, sources: Records, which: Array, initial: Array) -> None:
     for copy in range(len(which)):
         if which[copy]:
-            hub, own, lane = hubs[copy // LANES], sources[copy // LANES], copy % LANES
-            restart(hub, own, lane)
+            shared, own, lane = groups[copy // LANES], sources[copy // LANES], copy % LANES
+            restart(shared, own, lane)
             for index in range(len(own)):
                 own[index].aoc[lane] += initial[index]
 
 
 @lean_kernel
-def _report(hub: Record, sources: Records, part: slice, limit: int, outputs: Any) -> int:
-    observations, masks = outputs[0][part], outputs[1][part]
-    for lane in range(hub.copies):
-        observe(hub, sources, lane, observations[lane], masks[lane])
-    rewards, truncated = outputs[2][part], outputs[3][part]
-    finished_source, delay, late = outputs[4][part], outputs[5][part], outputs[6][part]
-    ended, deadline = 0, hub.deadline
-    for lane in range(hub.copies):
-        rewards[lane], truncated[lane] = hub.reward[lane], hub.steps[lane] >= limit
-        finished_source[lane], delay[lane] = hub.finished_source[lane], hub.finished_delay[lane]
-        late[lane] = is_late(hub.finished_delay[lane], deadline)
-        ended += hub.steps[lane] >= limit
+def _report(shared: Record, sources: Records, part: slice, limit: int, outputs: Outputs) -> int:
+    """Write a group's part of the outputs, and return how many of its copies are truncated."""
+    observations, masks = outputs.observations[part], outputs.masks[part]
+    for lane in range(shared.copies):
+        observe(shared, sources, lane, observations[lane], masks[lane])
+    rewards, truncated = outputs.rewards[part], outputs.truncated[part]
+    source, delay, late = outputs.finished_source[part], outputs.delay[part], outputs.late[part]
+    ended, deadline = 0, shared.deadline
+    for lane in range(shared.copies):
+        rewards[lane], truncated[lane] = shared.reward[lane], shared.steps[lane] >= limit
+        source[lane], delay[lane] = shared.finished_source[lane], shared.finished_delay[lane]
+        late[lane] = is_late(shared.finished_delay[lane], deadline)
+        ended += shared.steps[lane] >= limit
     return ended
 
 
 @lean_kernel
-def report_copies(hubs: Records, sources: Records, *outputs: Any) -> None:
-    """Write the outputs of `step_copies` for the present slot."""
-    for group in range(len(hubs)):
-        _report(hubs[group], sources[group], rows(group), NO_LIMIT, outputs)
+def report_copies(groups: Records, sources: Records, *outputs: Array) -> None:
+    """Write the fields of Outputs for the present slot."""
+    for group in range(len(groups)):
+        _report(groups[group], sources[group], rows(group), NO_LIMIT, Outputs(*outputs))
 
 
 @lean_kernel
@@ -113,53 +131,62 @@ def _any_outside(actions: Array, idle: int) -> bool:
 
 @lean_kernel
 def _step_range(
-    first: int, stop: int, hubs: Records, sources: Records, actions: Array, limit: int, outputs: Any
+    first: int,
+    stop: int,
+    groups: Records,
+    sources: Records,
+    actions: Array,
+    limit: int,
+    outputs: Outputs,
 ) -> int:
     ended = 0
     for group in range(first, stop):
-        hub, own = hubs[group], sources[group]
+        shared, own = groups[group], sources[group]
         over = False
-        for lane in range(hub.copies):
-            over |= hub.steps[lane] >= limit
-        watched = hub.copies if over else np.uint64(0)
+        for lane in range(shared.copies):
+            over |= shared.steps[lane] >= limit
+        watched = shared.copies if over else np.uint64(0)
         for lane in range(watched):
-            hub.counter_before[lane] = hub.counter[lane]
-        advance(hub, own, actions[rows(group)])
+            shared.counter_before[lane] = shared.counter[lane]
+        advance(shared, own, actions[rows(group)])
         for lane in range(watched):
-            if hub.steps[lane] > limit:
+            if shared.steps[lane] > limit:
                 # The copy only moved along with its group, so it takes those draws back.
-                hub.counter[lane] = hub.counter_before[lane]
-                restart(hub, own, lane)
-        ended += _report(hub, own, rows(group), limit, outputs)
+                shared.counter[lane] = shared.counter_before[lane]
+                restart(shared, own, lane)
+        ended += _report(shared, own, rows(group), limit, outputs)
     return ended
 
 
 @lean_kernel
-def step_copies(hubs: Records, sources: Records, actions: Array, limit: int, *outputs: Any) -> int:
+def step_copies(
+    groups: Records, sources: Records, actions: Array, limit: int, *outputs: Array
+) -> int:
     """Step each copy, or restart one that has reached `limit`. Return how many reach it now.
 
-    `outputs` are observations, masks, rewards, truncated, finished_source, delay and late.
+    `outputs` are the fields of Outputs one by one, which Numba takes more quickly than a tuple.
     With an action outside the space, return BAD_ACTION before any copy moves.
     """
     if _any_outside(actions, sources.shape[1]):
         return BAD_ACTION
-    return _step_range(0, len(hubs), hubs, sources, actions, limit, outputs)
+    return _step_range(0, len(groups), groups, sources, actions, limit, Outputs(*outputs))
 
 
 @parallel_kernel
 def _step_in_parts(
-    parts: int, hubs: Records, sources: Records, actions: Array, limit: int, *outputs: Any
+    parts: int, groups: Records, sources: Records, actions: Array, limit: int, *outputs: Array
 ) -> int:
     if _any_outside(actions, sources.shape[1]):
         return BAD_ACTION
     ended = 0
     for part in numba.prange(parts):
-        first, stop = len(hubs) * part // parts, len(hubs) * (part + 1) // parts
-        ended += _step_range(first, stop, hubs, sources, actions, limit, outputs)
+        first, stop = len(groups) * part // parts, len(groups) * (part + 1) // parts
+        ended += _step_range(first, stop, groups, sources, actions, limit, Outputs(*outputs))
     return ended
 
 
 def useful_threads(sources: Records) -> int:
+    """How many threads a batch of this size gains from."""
     return max(1, min(thread_count(), len(sources), sources.size * LANES // SOURCES_PER_THREAD))
 
 

@@ -15,6 +15,7 @@ DRAW_RANGE = 2**53
 
 @lean_kernel
 def scramble(bits: Any) -> Any:
+    """The hash that turns a counter into 64 random bits."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -22,6 +23,7 @@ def scramble(bits: Any) -> Any:
 
 @lean_kernel
 def skip(counters: NDArray[np.uint64], which: Any) -> None:
+    """Advance one counter past a draw that is not needed."""
     counters[which] += np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -34,6 +36,7 @@ def draw(counters: NDArray[np.uint64], which: Any) -> np.int64:
 
 @lean_kernel
 def uniform(counters: NDArray[np.uint64], which: Any) -> float:
+    """Advance one counter and return a uniform number in [0, 1)."""
     return float(draw(counters, which) / DRAW_RANGE)
 
 

@@ -1,25 +1,27 @@
 """One slot of the network. Everything that simulates calls `advance`.
 
-Every slot takes the same draws whatever the action, so policies meet the same luck.
+Every slot takes the same random draws whatever the action. Policies on one seed thus meet the same
+arrivals and channel, which is the method of common random numbers.
 """
 
 from typing import Any
 
 from aoc_env.engine.random import DRAW_RANGE, draw, skip
-from aoc_env.observation import AOC, COMPUTING, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import lean_kernel
 
-NOBODY = -1
+NOBODY = -1  # in place of a source's index
 
 
 @lean_kernel
 def is_late(delay: float, deadline: float) -> bool:
+    """Whether a task with this delay has missed the deadline."""
     return delay > deadline
 
 
 @lean_kernel
 def soft_penalty(late_ratio: float, delay: float, deadline: float) -> float:
+    """What a soft deadline adds to the AoC: (A_i / G_i) · max(D − w, 0)."""
     return late_ratio * max(delay - deadline, 0.0)
 
 
@@ -37,6 +39,7 @@ def transmit(success: bool, delay: float, computing: float) -> tuple[float, floa
 
 @lean_kernel
 def grow_older(aoc: float, delay: float, computing: float) -> tuple[float, float, float]:
+    """The next slot begins: the AoC and the delay of each task grow by 1."""
     return aoc + 1, delay + (delay > 0), computing + (computing > 0)
 
 
@@ -58,94 +61,73 @@ def aoc_drop(aoc: float, delay: float, late_ratio: float, deadline: float, hard:
 
 @lean_kernel
 def arrive(arrives: bool, delay: float) -> float:
+    """The delay in the transmitter, where a new task replaces the old one."""
     return 1.0 if arrives else delay
 
 
 @lean_kernel
-def _advance_source(hub: Record, source: Record, index: int) -> None:
+def _advance_source(shared: Record, source: Record, index: int) -> None:
+    """The stages of a slot for one source, in each copy of a group."""
     # The compiler vectorises this loop only while its constants are read before it.
-    deadline, hard, holds, pipelined = hub.deadline, hub.hard, hub.holds, hub.pipelined
+    deadline, hard, holds, pipelined = shared.deadline, shared.hard, shared.holds, shared.pipelined
     arrival, transmission = source.arrival_threshold, source.transmit_threshold
-    computation, weight = hub.compute_threshold, source.weight
-    for lane in range(hub.copies):
+    computation, weight = shared.compute_threshold, source.weight
+    for lane in range(shared.copies):
         aoc, delay, computing = source.aoc[lane], source.delay[lane], source.computing[lane]
         finished, late = source.finished[lane], source.late[lane]
 
-        has_channel = schedule(hub.action[lane] == index, delay, source.transmitting[lane])
+        has_channel = schedule(shared.action[lane] == index, delay, source.transmitting[lane])
         # An attempt, or a task at the node, closes the next slot under `hold` and `release`.
         closes = (has_channel | (computing > 0)) & (not pipelined)
-        success = has_channel & (hub.channel_luck[lane] < transmission)
+        success = has_channel & (shared.channel_draw[lane] < transmission)
         delay, computing = transmit(success, delay, computing)
         aoc, delay, computing = grow_older(aoc, delay, computing)
-        finishes = (computing > 0) & (hub.node_luck[lane] < computation)
+        finishes = (computing > 0) & (shared.node_draw[lane] < computation)
         renewed = aoc_after_task(aoc, computing, source.late_ratio[lane], deadline, hard)
         aoc = renewed if finishes else aoc
         finished, late = finished + finishes, late + (finishes & is_late(computing, deadline))
-        delay = arrive(draw(hub.counter, lane) < arrival, delay)
+        delay = arrive(draw(shared.counter, lane) < arrival, delay)
 
         source.aoc[lane], source.delay[lane] = aoc, delay
         source.transmitting[lane] = has_channel & holds & (not success)
         source.computing[lane] = 0.0 if finishes else computing
         source.finished[lane], source.late[lane] = finished, late
         source.late_ratio[lane] = late / max(finished, 1.0)
-        hub.can_schedule[lane] &= not closes
-        hub.finished_source[lane] += finishes * (index - NOBODY)
-        hub.finished_delay[lane] += finishes * computing
-        hub.reward[lane] -= weight * aoc
+        shared.can_schedule[lane] &= not closes
+        shared.finished_source[lane] += finishes * (index - NOBODY)
+        shared.finished_delay[lane] += finishes * computing
+        shared.reward[lane] -= weight * aoc
 
 
 @lean_kernel
-def advance(hub: Record, sources: Records, actions: Array) -> None:
-    """Play one slot in each copy of a group. The hub then holds the rewards."""
-    for lane in range(hub.copies):
-        hub.action[lane] = actions[lane] if hub.can_schedule[lane] else NOBODY
-        hub.channel_luck[lane] = draw(hub.counter, lane)
-        hub.can_schedule[lane], hub.reward[lane] = True, 0.0
-        hub.finished_source[lane], hub.finished_delay[lane] = NOBODY, 0.0
-        hub.steps[lane] += 1
-    if hub.compute_threshold < DRAW_RANGE:
-        for lane in range(hub.copies):
-            hub.node_luck[lane] = draw(hub.counter, lane)
-    else:  # any luck will do
-        for lane in range(hub.copies):
-            skip(hub.counter, lane)
+def advance(shared: Record, sources: Records, actions: Array) -> None:
+    """Play one slot in each copy of a group. The rewards are then in `shared`."""
+    for lane in range(shared.copies):
+        shared.action[lane] = actions[lane] if shared.can_schedule[lane] else NOBODY
+        shared.channel_draw[lane] = draw(shared.counter, lane)
+        shared.can_schedule[lane], shared.reward[lane] = True, 0.0
+        shared.finished_source[lane], shared.finished_delay[lane] = NOBODY, 0.0
+        shared.steps[lane] += 1
+    if shared.compute_threshold < DRAW_RANGE:
+        for lane in range(shared.copies):
+            shared.node_draw[lane] = draw(shared.counter, lane)
+    else:  # the task finishes whatever the draw is
+        for lane in range(shared.copies):
+            skip(shared.counter, lane)
     for index in range(len(sources)):
-        _advance_source(hub, sources[index], index)
-    for lane in range(hub.copies):
-        hub.reward[lane] /= len(sources)
+        _advance_source(shared, sources[index], index)
+    for lane in range(shared.copies):
+        shared.reward[lane] /= len(sources)
 
 
 @lean_kernel
-def restart(hub: Record, sources: Records, lane: Any) -> None:
+def restart(shared: Record, sources: Records, lane: Any) -> None:
     """Take one copy to slot 1. Its random stream runs on."""
-    hub.steps[lane], hub.can_schedule[lane], hub.reward[lane] = 0, True, 0.0
-    hub.finished_source[lane], hub.finished_delay[lane] = NOBODY, 0.0
+    shared.steps[lane], shared.can_schedule[lane], shared.reward[lane] = 0, True, 0.0
+    shared.finished_source[lane], shared.finished_delay[lane] = NOBODY, 0.0
     for index in range(len(sources)):
         source = sources[index]
         source.aoc[lane] = 1.0
-        source.delay[lane] = arrive(draw(hub.counter, lane) < source.arrival_threshold, 0.0)
+        source.delay[lane] = arrive(draw(shared.counter, lane) < source.arrival_threshold, 0.0)
         source.transmitting[lane] = source.computing[lane] = 0.0
         source.finished[lane] = source.late[lane] = source.late_ratio[lane] = 0.0
-
-
-@lean_kernel
-def observe(hub: Record, sources: Records, lane: Any, observation: Array, mask: Array) -> None:
-    """Write one copy's observation and action mask."""
-    count, can_schedule = len(sources), hub.can_schedule[lane] != 0
-    for index in range(count):
-        source = sources[index]
-        aoc, delay = source.aoc[lane], source.delay[lane]
-        observation[AOC * count + index] = aoc
-        observation[DELAY * count + index] = delay if delay > 0 else aoc
-        observation[HAS_TASK * count + index] = min(delay, 1.0)
-        observation[LATE_RATIO * count + index] = source.late_ratio[lane]
-        observation[TRANSMITTING * count + index] = source.transmitting[lane]
-        observation[COMPUTING * count + index] = source.computing[lane]
-        mask[index] = can_schedule & (delay > 0)
-    observation[len(observation) - 1], mask[count] = can_schedule, True
-
-
-@lean_kernel
-def task_delay(observation: Array, count: int, index: int) -> float:
-    """The delay of a source's waiting task in an observation of `count` sources, or 0."""
-    return float(observation[DELAY * count + index] * observation[HAS_TASK * count + index])

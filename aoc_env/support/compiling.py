@@ -1,17 +1,23 @@
-"""Numba compilation with an on-disk cache that notices a change to a callee."""
+"""Numba compilation, with a disk cache that is invalidated by all that a kernel depends on.
 
+Numba freezes callees and global constants into a kernel, but checks only the kernel's own file
+for changes. It names the cache after the function, so each function is compiled under a name
+that includes a fingerprint of the rest.
+"""
+
+import functools
 import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
-from types import FunctionType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-_fingerprints: dict[str, str] = {}
 
 
 def thread_count() -> int:
@@ -24,7 +30,7 @@ def thread_count() -> int:
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return compiled(function)
+    return compiled(function, _nrt=True)  # said outright, or a lean caller would switch it off
 
 
 def lean_kernel(function: Function) -> Function:
@@ -38,25 +44,61 @@ def parallel_kernel(function: Function) -> Function:
 
 
 def compiled(function: Function, **options: bool) -> Function:
-    # Numba checks only the function's own file. It names the cache after the function, so a
-    # name that carries the options and the callees' sources retires it when one of them changes.
-    renamed = FunctionType(function.__code__, function.__globals__, argdefs=function.__defaults__)
-    renamed.__qualname__ += "_".join(["", *options, _fingerprint(function)])
-    decorate = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(Function, decorate(renamed))
+    """Compile a function with these options of `numba.njit`. It may be a closure."""
+    renamed = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    renamed.__qualname__ = "_".join([function.__name__, *options, _fingerprint(function)])
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(renamed)
+    if not numba.config.DISABLE_JIT:
+        dispatcher._cache = _Cache(renamed)  # noqa: SLF001
+    return cast(Function, dispatcher)
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba's key pickles a closure's kernels, which differ in each process. Our name has them.
+        return signature, codegen.magic_tuple()
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of the function's module and of each module that it imports a kernel from."""
-    module = function.__module__
-    if module not in _fingerprints:
-        imported = {
-            value.py_func.__module__
-            for value in function.__globals__.values()
-            if numba.extending.is_jitted(value)
-        }
-        digest = hashlib.sha256(Path(function.__code__.co_filename).read_bytes())
-        for name in sorted(imported):
-            digest.update(_fingerprints.get(name, "").encode())
-        _fingerprints[module] = digest.hexdigest()[:10]
-    return _fingerprints[module]
+    """A digest of the function's file, and of each kernel and constant that it can reach."""
+    reachable = [value for name, value in function.__globals__.items() if name[:2] != "__"]
+    reachable += [cell.cell_contents for cell in function.__closure__ or ()]
+    names = sorted(_names_in(function.__code__))
+    modules = {id(value) for value in reachable if isinstance(value, ModuleType)}
+    for value in reachable:  # which grows by each `module.name` that the function may use
+        if isinstance(value, ModuleType):
+            for member in (vars(value)[name] for name in names if name in vars(value)):
+                if id(member) not in modules:
+                    reachable.append(member)
+                    modules.add(id(member))
+    source = _source_digest(function.__code__.co_filename)
+    return hashlib.sha256("".join([source, *map(_spelling, reachable)]).encode()).hexdigest()[:10]
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(one) for one in code.co_consts if isinstance(one, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+@functools.cache
+def _source_digest(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
+def _spelling(value: Any) -> str:
+    """Text that changes with a value that Numba can freeze, and nothing for any other value."""
+    if numba.extending.is_jitted(value):
+        return str(value.py_func.__qualname__)  # which has its own fingerprint
+    if isinstance(value, int | float | str | np.generic):
+        return repr(value)
+    if isinstance(value, np.dtype):
+        return repr((value.str, value.fields and dict(value.fields)))
+    if isinstance(value, np.ndarray):
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    if isinstance(value, tuple):
+        return f"({','.join(map(_spelling, value))})"
+    if isinstance(value, type) and issubclass(value, tuple):
+        return repr(getattr(value, "_fields", ""))
+    return ""

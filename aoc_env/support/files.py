@@ -51,6 +51,7 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The table in a TOML file, however the file was saved."""
     try:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
@@ -87,6 +88,7 @@ def to_json(document: object) -> str:
 
 
 def write_json(path: Path, document: object) -> None:
+    """Write strict JSON, whole or not at all."""
     write_atomically(path, f"{to_json(document)}\n".encode())
 
 

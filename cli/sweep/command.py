@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aoc_cli.options import ScenarioOption, SlotsOption, parse_field, with_network_fields
+from aoc_cli.options import ScenarioOption, SlotsOption, with_network_fields
 from aoc_cli.output import JsonOption, note, print_json, progress_bar
-from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.network import FIELDS
+from aoc_env.support.checks import parse_numbers, require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable, write_csv
@@ -84,7 +85,7 @@ def sweep(
         steps=steps,
         plain=plain,
         hyperparameters={
-            name: parse_field(name, text) for name, text in _pairs("--set", tuning).items()
+            name: parse_numbers(name, text) for name, text in _pairs("--set", tuning).items()
         },
     )
     groups = build_grid(settings)
@@ -153,7 +154,7 @@ def _axis_values(field: str, text: str) -> list[Any]:
     parts = [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
     if field == "scenario":
         return parts
-    return [parse_field(field, re.sub(r"^\[(.*)\]$", r"\1", part)) for part in parts]
+    return [FIELDS[field].parse(re.sub(r"^\[(.*)\]$", r"\1", part)) for part in parts]
 
 
 def _split_names(texts: list[str] | None) -> list[str] | None:

@@ -124,7 +124,7 @@ def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
 def _shared_fields(document: Document) -> str:
     """List the fields on which all cells agree. A long list is shown as its range."""
     first, parts = document["cells"][0], []
-    for name in FIELDS:
+    for name in (name for name in FIELDS if name in first):
         value = first[name]
         if all(row[name] == value for row in document["cells"]):
             long = isinstance(value, tuple) and len(value) > 6

@@ -12,11 +12,11 @@ from aoc_cli.options import (
     ScenarioOption,
     SlotsOption,
     chosen_network,
-    parse_field,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note, progress_bar
 from aoc_env.scenarios import SCENARIOS
+from aoc_env.support.checks import parse_numbers
 from aoc_env.support.errors import InputError
 
 
@@ -46,8 +46,8 @@ def train(
 ) -> None:
     """Train an agent, and compare it with the baselines. The default scenario is `sparse`."""
     from aoc_agents import runs
-    from aoc_agents.recipes import make_recipe
-    from aoc_agents.training import Training
+    from aoc_agents.recipes import SHAPED_FIELDS, make_recipe
+    from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
     from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
@@ -62,6 +62,8 @@ def train(
             raise InputError("--generalist trains on random networks; give no scenario or field")
         network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
         recipe = make_recipe(network, algorithm or "ppo", steps, seed or 0, plain, _parse(settings))
+        if network and recipe.plain and not plain:
+            note(f"note: {SHAPED_FIELDS.refusal(network, 'the shaped reward')}; training --plain")
         name = catalog.scenario_name(network) if network else "generalist"
         folder = out or _unused(f"{name or 'custom'}-{recipe.algorithm}-seed{recipe.seed}")
     checked_slots(slots, recipe.network or SCENARIOS["sparse"])
@@ -85,7 +87,7 @@ def train(
 
 def _parse(settings: list[str] | None) -> dict[str, Any]:
     pairs = (setting.partition("=") for setting in settings or [])
-    return {name.strip(): parse_field(name, value) for name, _, value in pairs}
+    return {name.strip(): parse_numbers(name, value) for name, _, value in pairs}
 
 
 def _unused(name: str) -> Path:

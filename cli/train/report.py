@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from aoc_agents import Agent
-from aoc_agents.training import Training
+from aoc_agents.training.loop import Training
 from aoc_cli.comparison import Document, compare, csv_rows, print_comparison
 from aoc_cli.output import print_json, print_table, progress_bar
 from aoc_cli.train.plot import AGENT, save_figures

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
-from aoc_agents.training import Training
+from aoc_agents.training.loop import Training
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError

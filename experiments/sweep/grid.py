@@ -7,16 +7,15 @@ from typing import Any, NamedTuple, cast
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import ALGORITHMS, make_recipe
+from aoc_env.fields import field_values
 from aoc_env.network import Network
 from aoc_env.scenarios import scenario
-from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError, located
 from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
 from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, UntrainedPolicy
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
-from aoc_policies import optimal
 from aoc_policies.markov.relaxation import require_small_tables
 
 
@@ -80,7 +79,7 @@ def _points(settings: Settings) -> list[Point]:
         with located(label(given)):
             network = scenario(name).replace(**changes)
         # Reading the values back from the network makes 4 equal to 4.0, and inf to "inf".
-        fields = network.to_dict() | {"scenario": name}
+        fields = field_values(network) | {"scenario": name}
         points.append(Point({axis: fields[axis] for axis in given}, network))
     require_distinct("the grid", [label(point.coordinates) for point in points])
     return points
@@ -91,18 +90,10 @@ def _players(name: str, network: Network, seeds: list[int], settings: Settings) 
     if name in ALGORITHMS:
         steps, plain, tuning = settings.steps, settings.plain, settings.hyperparameters
         recipes = [make_recipe(network, name, steps, seed, plain, tuning) for seed in seeds]
-        if not plain:
+        if not recipes[0].plain:
             require_small_tables(network, "; train with plain = true (--plain)")
         return recipes
-    if name == "index":
-        require_small_tables(network)
-    if name == "optimal":
-        optimal._require_fit(network, 1, optimal.MOST_STATES)
     if name in catalog.UNTRAINED:
+        catalog.require_buildable(name, network)
         return [UntrainedPolicy(name)] * len(seeds)
-    return [SavedAgent(weights) for weights in _saved_weights(name, network, seeds)]
-
-
-def _saved_weights(name: str, network: Network, seeds: list[int]) -> list[dict[str, Array]]:
-    """Read a saved agent once, so that all its seeds share the weights."""
-    return [cast(Agent, catalog.build(name, network))._weights] * len(seeds)
+    return [SavedAgent(cast(Agent, catalog.build(name, network)).weights)] * len(seeds)

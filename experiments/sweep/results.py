@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from aoc_agents.recipes import Recipe
+from aoc_env.fields import field_values
 from aoc_env.support.statistics import ci95
 from aoc_experiments.sweep.cells import Cell, Result
 from aoc_experiments.sweep.run import SweepRun
@@ -20,10 +21,15 @@ Document = dict[str, Any]  # what `aoc-env sweep --json` prints
 def results_document(run: SweepRun) -> Document:
     """Gather the rows and the means. A cell with neither a result nor an error is pending."""
     cells, means = [], []
+    named = {name for group in run.groups for name in group.point.network.to_dict()}
     for group in run.groups:
         place = group.point.coordinates
+        values = field_values(group.point.network)
+        fields = {name: value for name, value in values.items() if name in named}
         rows = [
-            place | _row(group.policy, cell, run.results.get(cell.key), run.errors.get(cell.key))
+            place
+            | fields
+            | _row(group.policy, cell, run.results.get(cell.key), run.errors.get(cell.key))
             for cell in group.cells
         ]
         cells += rows
@@ -57,7 +63,6 @@ def _row(policy: str, cell: Cell, result: Result | None, error: str | None) -> R
         status, result = "failed" if error else "pending", {}
     figures = ("mean_aoc", "ci95", "throughput", "late_share", "drifting", "slots")
     return {
-        **cell.network.to_dict(),
         "policy": policy,
         "seed": cell.seed,
         "status": status,

@@ -1,21 +1,24 @@
-"""A lower bound on the long-run mean AoC of every policy. docs/bounds.md has the proofs."""
+"""A lower bound on the long-run mean AoC of every policy, with a file for each way to prove one.
+
+docs/background/bounds.md has the proofs.
+"""
 
 import functools
 from typing import NamedTuple
 
-import numpy as np
-
-from aoc_env.network import LEAST_DELAY, Network, require_network
-from aoc_env.scales import fair_rates, service_slots
-from aoc_env.support.errors import TooLargeError
+from aoc_env.network import Network, require_network
 from aoc_policies import optimal
-from aoc_policies.bounds.shared_view import shared_view_bound
-from aoc_policies.markov.relaxation import cleared_relaxation, has_small_tables
+from aoc_policies.bounds import price, rate, shared_view
+
+# Each has a `MODELLED_FIELDS`, and a `bound(network)` that gives 0 where it would take too long.
+_RELAXATIONS = (rate, price, shared_view)
 
 
 class Bound(NamedTuple):
+    """A mean AoC that no policy is below. `kind` is "optimum" or "lower bound"."""
+
     mean_aoc: float
-    kind: str  # "optimum" or "lower bound"
+    kind: str
 
     def gap(self, mean_aoc: float) -> float:
         """By what share a policy's mean AoC is above this."""
@@ -23,24 +26,27 @@ class Bound(NamedTuple):
 
 
 def lower_bound(network: Network) -> float:
-    """No policy has a lower long-run mean AoC. For a small network this is the optimum."""
-    return best_bound(require_network(network)).mean_aoc
+    """Prove a lower bound on the long-run mean AoC.
+
+    Args:
+        network: The network.
+
+    Returns:
+        A mean AoC that no policy is below. For a small network it is the optimum.
+
+    Raises:
+        ValueError: `network` is not a Network, or sets a field that no bound models.
+    """
+    bound = best_bound(require_network(network))
+    if bound is None:
+        raise rate.MODELLED_FIELDS.refusal(network, "lower_bound")
+    return bound.mean_aoc
 
 
 @functools.lru_cache(maxsize=64)
-def best_bound(network: Network) -> Bound:
-    try:
-        least = optimal.solve(network, optimal.QUICK_STATES).mean_aoc
-        return Bound(least, "optimum" if optimal.is_exact(network) else "lower bound")
-    except TooLargeError:
-        bounds = [rate_bound(network)]
-    if has_small_tables(network):
-        bounds += [cleared_relaxation(network).proven_bound(), shared_view_bound(network)]
-    return Bound(max(bounds), "lower bound")
-
-
-def rate_bound(network: Network) -> float:
-    """The AoC if results came evenly spaced and with the least delay, at the best rates."""
-    weights, arrivals = np.array(network.weights), np.array(network.arrival_rate)
-    rates, _ = fair_rates(weights, service_slots(network), arrivals / (2 - arrivals))
-    return float(np.mean(weights * (LEAST_DELAY + (1 / rates - 1) / 2)))
+def best_bound(network: Network) -> Bound | None:
+    """The highest bound that takes seconds, or None if none models the network."""
+    if solution := optimal.quick_solution(network):
+        return Bound(solution.mean_aoc, "optimum" if optimal.is_exact(network) else "lower bound")
+    proven = [one.bound(network) for one in _RELAXATIONS if one.MODELLED_FIELDS.covers(network)]
+    return Bound(max(proven), "lower bound") if any(proven) else None

@@ -14,28 +14,29 @@ from aoc_env.engine.slot import NOBODY
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array
-from aoc_policies.classes import source_classes
 from aoc_policies.markov.chain import Chain, Source, count_states, expiring_delay
-from aoc_policies.markov.relaxation import age_caps, own_delay_caps
-from aoc_policies.markov.single_age import OneAge
+from aoc_policies.markov.relaxation import age_caps, has_small_tables, own_delay_caps
+from aoc_policies.markov.single_age import SingleAgeProblem
+from aoc_policies.sources import select_sources, source_classes
 
+MODELLED_FIELDS = Chain.modelled_fields
 MOST_ENTRIES = 3_000_000
 # A soft minimum makes the policies react smoothly to the charges. In units of a slot's value.
 _TEMPERATURES = np.geomspace(0.2, 0.03, 30)
 _STEP = 1.5
 
 
-def shared_view_bound(network: Network) -> float:
+def bound(network: Network) -> float:
     """The bound, or 0 where the views would be too large."""
-    if network.num_sources == 1 or network.num_sources > 64:
+    if not (1 < network.num_sources <= 64 and has_small_tables(network)):
         return 0.0
     expiry = expiring_delay(network)
     if math.isfinite(expiry) and _entries(network, int(expiry), int(expiry)) <= MOST_ENTRIES:
-        return _agree(network, [int(expiry)] * network.num_sources, int(expiry))
+        return _fit_charges(network, [int(expiry)] * network.num_sources, int(expiry))
     # Without a deadline, it is enough to see whether the others have a task.
     network = network.replace(deadline=math.inf)
     own = own_delay_caps(network)
-    return _agree(network, own, 1) if _entries(network, max(own), 1) <= MOST_ENTRIES else 0.0
+    return _fit_charges(network, own, 1) if _entries(network, max(own), 1) <= MOST_ENTRIES else 0.0
 
 
 def _entries(network: Network, own_cap: int, shared_cap: int) -> int:
@@ -51,23 +52,26 @@ def _entries(network: Network, own_cap: int, shared_cap: int) -> int:
     return int(orders * phases * own * links * len(counts) * np.mean(age_caps(network, 2)))
 
 
-def _view(network: Network, member: int, own_cap: int, shared_cap: int) -> tuple[OneAge, list[int]]:
+def _view(
+    network: Network, member: int, own_cap: int, shared_cap: int
+) -> tuple[SingleAgeProblem, list[int]]:
     """The problem of one source, moved to the front, and the classes in that order."""
     order = [member, *(index for index in range(network.num_sources) if index != member)]
-    fields = ("arrival_rate", "transmit_rate", "weights")
-    moved = network.replace(**{name: np.take(getattr(network, name), order) for name in fields})
+    moved = select_sources(network, order)
     labels = source_classes(moved).tolist()
     chain = Chain(moved, [own_cap] + [shared_cap] * (len(order) - 1), [-1, *labels[1:]])
     gain = network.weights[member] * cycle_slots(network)[member]
-    return OneAge(chain, age_caps(network, 2)[member], gain), labels
+    return SingleAgeProblem(chain, age_caps(network, 2)[member], gain), labels
 
 
-def _agree(network: Network, own_caps: list[int], shared_cap: int) -> float:
+def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> float:
+    """Move the charges until the sources about agree, and return the bound that they prove."""
     _, members, counts = np.unique(source_classes(network), return_index=True, return_counts=True)
     views = [_view(network, member, own_caps[member], shared_cap) for member in members]
     problems = [problem for problem, _ in views]
 
-    # A situation is a shared state with an action. A role is a part that a source plays in one.
+    # A situation is a shared state with an action. A source's role in it is its class, its own
+    # part of that state, and whether it is scheduled. Each role has a charge.
     roles: dict[Hashable, int] = {}
     situations: dict[Hashable, int] = {}
     role_situation, role_players, move_roles = [], [], []
@@ -77,16 +81,16 @@ def _agree(network: Network, own_caps: list[int], shared_cap: int) -> float:
             can_schedule, sources = problem.chain.states[state]
             delay, transmitting, computing = sources[0]
             shared = Source(min(delay, shared_cap), transmitting, min(computing, shared_cap))
-            cast = [
+            everyone = [
                 (labels[index], source, index == action != NOBODY)
                 for index, source in enumerate((shared, *sources[1:]))
             ]
-            situation = situations.setdefault((can_schedule, *sorted(cast)), len(situations))
-            if (situation, cast[0]) not in roles:
-                roles[situation, cast[0]] = len(roles)
+            situation = situations.setdefault((can_schedule, *sorted(everyone)), len(situations))
+            if (situation, everyone[0]) not in roles:
+                roles[situation, everyone[0]] = len(roles)
                 role_situation.append(situation)
-                role_players.append(collections.Counter(cast)[cast[0]])
-            own_roles.append(roles[situation, cast[0]])
+                role_players.append(collections.Counter(everyone)[everyone[0]])
+            own_roles.append(roles[situation, everyone[0]])
         move_roles.append(np.array(own_roles))
     players = np.array(role_players, float)
     present = np.bincount(role_situation, players)

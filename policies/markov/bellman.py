@@ -12,11 +12,11 @@ import numpy as np
 from aoc_env.engine.slot import NOBODY
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel, lean_kernel
-from aoc_policies.markov.chain import Arrays, Chain
+from aoc_policies.markov.chain import Chain, Transitions
 
 
 @lean_kernel
-def expect_arrivals(chain: Arrays, values: Array, expected: Array) -> None:
+def expect_arrivals(chain: Transitions, values: Array, expected: Array) -> None:
     """From a value per state, the mean value per afterstate."""
     for after in range(len(expected)):
         total = 0.0
@@ -26,7 +26,7 @@ def expect_arrivals(chain: Arrays, values: Array, expected: Array) -> None:
 
 
 @kernel
-def least_waits(chain: Arrays, source: int) -> Array:
+def least_waits(chain: Transitions, source: int) -> Array:
     """For each afterstate, at most the least mean time until the source gets a result."""
     waits, expected = np.zeros(len(chain.first_move) - 1), np.zeros(len(chain.first_arrival) - 1)
     for _ in range(100_000):
@@ -53,10 +53,10 @@ class Bellman:
         from scipy.sparse import csr_array
 
         self.chain, self.caps = chain, tuple(caps)
-        arrays, weights = chain.arrays, chain.network.weights[: len(caps)]
-        self.tails = [weight * least_waits(arrays, i) for i, weight in enumerate(weights)]
+        transitions, weights = chain.transitions, chain.network.weights[: len(caps)]
+        self.tails = [weight * least_waits(transitions, i) for i, weight in enumerate(weights)]
         self._arrivals = csr_array(
-            (arrays.arrival_chance, arrays.arrival_state, arrays.first_arrival),
+            (transitions.arrival_chance, transitions.arrival_state, transitions.first_arrival),
             shape=(chain.num_afterstates, len(chain.states)),
         )
         ages = np.indices(caps).reshape(len(caps), -1) + 1
@@ -75,7 +75,7 @@ class Bellman:
         for axis, tail in enumerate(self.tails, start=1):
             np.moveaxis(expected, (axis, 0), (0, -1))[-1] += tail
         stepped, best = _minimise(
-            self.chain.arrays,
+            self.chain.transitions,
             expected.reshape(len(expected), -1),
             self._costs,
             charges,
@@ -87,7 +87,7 @@ class Bellman:
 
 @kernel
 def _minimise(
-    chain: Arrays, expected: Array, costs: Array, charges: Array, places: Array, strides: Array
+    chain: Transitions, expected: Array, costs: Array, charges: Array, places: Array, strides: Array
 ) -> tuple[Array, Array]:
     shape = len(chain.first_move) - 1, len(costs)
     values, best, trial = np.full(shape, np.inf), np.zeros(shape, np.int8), np.empty(len(costs))

@@ -1,8 +1,11 @@
 """The Markov chain of everything in a network except the ages: tasks, channel and node.
 
-A slot runs state → (action) → move → (channel and node) → afterstate → (arrivals) → state.
-Two reductions keep it finite, and neither raises the least possible AoC (docs/bounds.md):
-a task past a hard deadline counts as none, and any other delay stops growing at a cap.
+A slot has three parts. In a state, the scheduler picks an action, and that pair is a move. The
+channel and the node then give one of the move's outcomes, which leads to an afterstate. The
+arrivals turn the afterstate into the next state.
+
+Two reductions keep the chain finite: a task past a hard deadline counts as none, and any other
+delay stops growing at a cap. Neither raises the least possible AoC (docs/background/bounds.md).
 """
 
 import collections
@@ -15,6 +18,7 @@ import numpy as np
 
 from aoc_env.engine.slot import NOBODY
 from aoc_env.network import Network
+from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array
 
 NO_TASK = -1
@@ -28,10 +32,23 @@ class Source(NamedTuple):
     computing: int = NO_TASK
 
 
-State = tuple[bool, tuple[Source, ...]]  # can_schedule, and the sources
+class State(NamedTuple):
+    """A state or an afterstate."""
+
+    can_schedule: bool
+    sources: tuple[Source, ...]
 
 
-class Arrays(NamedTuple):
+class Outcome(NamedTuple):
+    """What the channel and the node can make of a move."""
+
+    chance: float
+    afterstate: State
+    source: int  # who gets a result, or NOBODY
+    delay: int  # D of that result
+
+
+class Transitions(NamedTuple):
     """The chain as kernels read it. Each `first_*` array delimits runs of the arrays below it."""
 
     first_move: Array  # of a state
@@ -71,12 +88,15 @@ def count_states(network: Network, caps: Sequence[int]) -> int:
 class Chain:
     """The reachable states and their transitions. Sources with equal `labels` are merged."""
 
+    modelled_fields = PAPER_MODEL
+
     def __init__(self, network: Network, caps: Sequence[int], labels: Sequence[int] = ()) -> None:
+        self.modelled_fields.require(network, "the Markov chain")
         self.network, self.caps = network, caps
         self._expires = [cap == expiring_delay(network) for cap in caps]
         self._labels = labels or range(network.num_sources)
         self._alike = [np.flatnonzero(np.equal(labels, label)).tolist() for label in set(labels)]
-        self.states: list[State] = [(True, (Source(),) * network.num_sources)]
+        self.states: list[State] = [State(True, (Source(),) * network.num_sources)]
         self.moves: list[tuple[int, int]] = []  # the state, and the source scheduled or NOBODY
         self._explore()
         self.move_state, self.move_source = np.array(self.moves).T
@@ -120,7 +140,7 @@ class Chain:
             first_move.append(len(self.moves))
         outcome_columns, arrival_columns = zip(*outcomes, strict=True), zip(*arrivals, strict=True)
         columns = first_move, first_outcome, *outcome_columns, first_arrival, *arrival_columns
-        self.arrays = Arrays(*map(np.array, columns))
+        self.transitions = Transitions(*map(np.array, columns))
         self.num_afterstates = len(afterstates)
 
     def _older(self, index: int, delay: int) -> int:
@@ -130,10 +150,7 @@ class Chain:
             return delay + 1
         return 0 if self._expires[index] else delay
 
-    def _outcomes(
-        self, sources: Sequence[Source], action: int
-    ) -> Iterator[tuple[float, State, int, int]]:
-        """The chance, the afterstate, who gets a result and its delay, for each turn of luck."""
+    def _outcomes(self, sources: Sequence[Source], action: int) -> Iterator[Outcome]:
         network = self.network
         aged = [Source(self._older(index, source.delay)) for index, source in enumerate(sources)]
         active = (
@@ -141,9 +158,10 @@ class Chain:
         )
         owner = next(active, action)
         if owner == NOBODY:
-            yield 1.0, (True, self.merged(aged)), NOBODY, 0
+            yield Outcome(1.0, State(True, self.merged(aged)), NOBODY, 0)
             return
         own, waiting = sources[owner], aged[owner].delay
+        # Each case is a chance, the owner's next state, and the delay of a task that finishes.
         cases, reaches_node, task = [], 1.0, own.computing
         if task == NO_TASK:
             reaches_node = network.transmit_rate[owner]
@@ -154,8 +172,8 @@ class Chain:
         cases.append((reaches_node * network.compute_rate, Source(waiting), task))
         for chance, aged[owner], finished in cases:
             if chance > 0:
-                after = network.protocol == "pipelined", self.merged(aged)
-                yield chance, after, owner if finished else NOBODY, finished + 1
+                after = State(network.protocol == "pipelined", self.merged(aged))
+                yield Outcome(chance, after, owner if finished else NOBODY, finished + 1)
 
     def _arrivals(self, after: State) -> dict[State, float]:
         can_schedule, sources = after
@@ -170,8 +188,8 @@ class Chain:
             for factor, members in combination:
                 chance *= factor
                 for index in members:
-                    arrived[index] = Source(1, *sources[index][1:])
-            chances[can_schedule, self.merged(arrived)] += chance
+                    arrived[index] = sources[index]._replace(delay=1)
+            chances[State(can_schedule, self.merged(arrived))] += chance
         return chances
 
     def _group_arrivals(self, members: list[int]) -> list[tuple[float, list[int]]]:

@@ -1,4 +1,8 @@
-"""The price relaxation: each source is alone, and pays for every slot of channel that it uses."""
+"""The Lagrangian relaxation of the channel's capacity, or price relaxation.
+
+Each source is alone, and pays a price, the Lagrange multiplier, for every slot of channel that it
+uses. The price bound, `Index` and the shaped reward all come from it.
+"""
 
 import functools
 
@@ -6,21 +10,22 @@ import numpy as np
 
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, slot_value
-from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
-from aoc_policies.classes import source_classes
 from aoc_policies.markov.chain import Chain, count_states, delay_caps
-from aoc_policies.markov.single_age import OneAge
+from aoc_policies.markov.single_age import SingleAgeProblem
+from aoc_policies.sources import select_sources, source_classes
 
 MOST_ENTRIES = 30_000_000
 _MOST_DELAY = 64
 
 
 def age_caps(network: Network, cycles: float) -> list[int]:
+    """For each source, an age of about this many of its times between results."""
     return [int(cycles * cycle) + 8 for cycle in cycle_slots(network)]
 
 
 def own_delay_caps(network: Network) -> list[int]:
+    """For each source, the cap on delays in a problem that keeps only its age."""
     # A slow node's states grow with the square of the cap.
     most = _MOST_DELAY if network.compute_rate == 1 else _MOST_DELAY // 4
     return [min(cap, most) for cap in delay_caps(network, 1e-3)]
@@ -34,10 +39,12 @@ def table_entries(network: Network) -> int:
 
 
 def has_small_tables(network: Network) -> bool:
+    """Whether the relaxation is within its limit on size."""
     return table_entries(network) <= MOST_ENTRIES
 
 
 def require_small_tables(network: Network, advice: str = "") -> None:
+    """Refuse a relaxation that is too large, and end the message with `advice`."""
     if not has_small_tables(network):
         raise TooLargeError(
             f"the price relaxation of num_sources={network.num_sources} with these rates needs "
@@ -48,6 +55,8 @@ def require_small_tables(network: Network, advice: str = "") -> None:
 class Relaxation:
     """One solved problem for each class of equal sources, all at the same price."""
 
+    modelled_fields = Chain.modelled_fields
+
     def __init__(self, network: Network) -> None:
         self.network, self.labels = network, source_classes(network)
         _, members, self.counts = np.unique(self.labels, return_index=True, return_counts=True)
@@ -55,15 +64,9 @@ class Relaxation:
         self.price = 0.0
         self.problems = []
         for member in members:
-            weight = network.weights[member]
-            alone = network.replace(
-                num_sources=1,
-                arrival_rate=network.arrival_rate[member],
-                transmit_rate=network.transmit_rate[member],
-                weights=weight,
-            )
-            chain = Chain(alone, [delays[member]])
-            self.problems.append(OneAge(chain, ages[member], weight * cycles[member]))
+            chain = Chain(select_sources(network, [member]), [delays[member]])
+            guess = network.weights[member] * cycles[member]
+            self.problems.append(SingleAgeProblem(chain, ages[member], guess))
 
     def solve(self, price: float, tolerance: float = 1e-4) -> float:
         """Return the share of the channel that the sources then use together."""
@@ -72,7 +75,7 @@ class Relaxation:
             problem.solve(price * problem.chain.busy, tolerance)
         return float(self.counts @ [one.usage @ one.chain.busy for one in self.problems])
 
-    def clear_market(self) -> None:
+    def solve_at_clearing_price(self) -> None:
         """Solve at the price that just fills the channel, which gives the highest bound."""
         from scipy.optimize import brentq
 
@@ -91,15 +94,10 @@ class Relaxation:
         price = brentq(excess, low, high, rtol=0.005, disp=False) if excess(low) > 0 else 0.0
         self.solve(price, 1e-7)
 
-    def proven_bound(self) -> float:
-        gains: Array = np.array(
-            [one.proven_gain(self.price * one.chain.busy) for one in self.problems]
-        )
-        return float((self.counts @ gains - self.price) / self.network.num_sources)
-
 
 @functools.lru_cache(maxsize=2)
 def cleared_relaxation(network: Network) -> Relaxation:
+    """The relaxation at the price at which the sources just fill the channel."""
     relaxation = Relaxation(network)
-    relaxation.clear_market()
+    relaxation.solve_at_clearing_price()
     return relaxation

@@ -9,10 +9,10 @@ import numpy as np
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_policies.markov.bellman import Bellman, expect_arrivals
-from aoc_policies.markov.chain import Arrays, Chain
+from aoc_policies.markov.chain import Chain, Transitions
 
 
-class OneAge:
+class SingleAgeProblem:
     """Values and the best policy under a charge for each move. Row c − 1 of a table is age c.
 
     Attributes:
@@ -32,18 +32,19 @@ class OneAge:
         self._policy = np.zeros_like(self.move_values)
         # Where cycles begin: the age and afterstate just after a result.
         self._starts = np.zeros((chain.caps[0] + 1, chain.num_afterstates))
-        results = chain.arrays.outcome_source == 0
-        self._starts[1, chain.arrays.outcome_afterstate[results][0]] = 1
+        results = chain.transitions.outcome_source == 0
+        self._starts[1, chain.transitions.outcome_afterstate[results][0]] = 1
         self.usage = np.zeros(len(chain.moves))
 
     def improve(self, charges: Array, temperature: float = 0.0) -> float:
         """One pass, with a soft minimum at a positive temperature. Return the change in gain."""
-        arrays, weight, young = self.chain.arrays, self.chain.network.weights[0], len(self._starts)
+        chain, young = self.chain.transitions, len(self._starts)
+        weight = self.chain.network.weights[0]
         before = self._expected[:young].copy()
         tables = self._values, self._expected, self.move_values, self._policy
         tail = self._bellman.tails[0]
-        _sweep_down(arrays, charges - self.gain, weight, tail, temperature, *tables)
-        starts, visits = _sweep_up(arrays, self._policy, self._starts)
+        _sweep_down(chain, charges - self.gain, weight, tail, temperature, *tables)
+        starts, visits = _sweep_up(chain, self._policy, self._starts)
         self.cycle = visits.sum()
         self.usage = visits / self.cycle
         change = float(np.sum(self._starts * (self._expected[:young] - before)) / self.cycle)
@@ -54,6 +55,7 @@ class OneAge:
         return change
 
     def solve(self, charges: Array, tolerance: float) -> None:
+        """Make passes until two in a row change the gain by less than this share."""
         calm = 0
         for _ in range(200):
             calm = calm + 1 if abs(self.improve(charges)) < tolerance * abs(self.gain) else 0
@@ -68,7 +70,7 @@ class OneAge:
 
 @kernel
 def _sweep_down(
-    chain: Arrays,
+    chain: Transitions,
     charges: Array,
     weight: float,
     tail: Array,
@@ -78,6 +80,7 @@ def _sweep_down(
     move_values: Array,
     policy: Array,
 ) -> None:
+    """Update the values and the policy from the oldest age to the youngest."""
     cap = len(values)
     # The oldest age leads to itself, so it is repeated.
     for layer in range(cap + cap // 2, 0, -1):
@@ -111,7 +114,7 @@ def _sweep_down(
 
 
 @kernel
-def _sweep_up(chain: Arrays, policy: Array, starts: Array) -> tuple[Array, Array]:
+def _sweep_up(chain: Transitions, policy: Array, starts: Array) -> tuple[Array, Array]:
     """Follow one cycle: where the next ones begin, and how often each move is made."""
     cap = len(policy)
     next_starts, visits = np.zeros_like(starts), np.zeros(policy.shape[1])

@@ -17,10 +17,11 @@ from stable_baselines3 import PPO
 
 from aoc_agents import Agent, SB3VecEnv, load, pretrained, runs, train
 from aoc_agents.recipes import make_recipe
-from aoc_agents.training import Training, validator
+from aoc_agents.training.loop import Training
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.scorer import Scorer
-from aoc_agents.training.shaped_env import DecisionEnv
+from aoc_agents.training.shaped_env import ShapedEnv
+from aoc_agents.training.validation import validator
 from aoc_env import Network, scenario
 from aoc_env.features import AGE, FEATURES, READY
 from aoc_env.wrappers import Features
@@ -67,8 +68,8 @@ def test_training_on_the_plain_reward_learns():
 
 def test_a_seed_fixes_a_training(saved):
     again, other = (train(PAIR, seed, steps=20_000) for seed in (0, 1))
-    assert again._table.tobytes() == saved[1]._table.tobytes()
-    assert other._table.tobytes() != saved[1]._table.tobytes()
+    for name, array in saved[1].weights.items():
+        assert again.weights[name].tobytes() == array.tobytes() != other.weights[name].tobytes()
 
 
 @pytest.mark.parametrize("network", [SPARSE, Network(3, compute_rate=0.5), scenario("crowd")])
@@ -95,7 +96,7 @@ def test_the_shaped_cost_ranks_policies_by_their_aoc(protocol):
     network = Network(3, 0.4, 0.6, deadline=math.inf, protocol=protocol)
 
     def shaped(rule):
-        envs = DecisionEnv([network], 64)
+        envs = ShapedEnv([network], 64)
         batch, totals = envs.reset(seed=0)[0], np.zeros((2, 64))
         for step in range(3000):
             batch = envs.step(rule(batch.reshape(64, 3, FEATURES)))[0]

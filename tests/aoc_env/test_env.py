@@ -1,10 +1,7 @@
 """The Gymnasium interface, single and vector."""
 
 import copy
-import os
 import pickle
-import subprocess
-import sys
 
 import gymnasium as gym
 import numpy as np
@@ -18,15 +15,6 @@ from aoc_env.scenarios import SCENARIOS, environment_id
 
 def actions(steps, copies, seed=0):
     return np.random.default_rng(seed).integers(6, size=(steps, copies))
-
-
-def python(code, **variables):
-    command = [sys.executable, "-c", code]
-    result = subprocess.run(
-        command, env=os.environ | variables, capture_output=True, text=True, timeout=120
-    )
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
@@ -99,7 +87,7 @@ def test_subprocess_vec_env_equals_native():
     peer.close()
 
 
-def test_threads_and_forks_change_nothing():
+def test_threads_and_forks_change_nothing(python):
     code = """
 import hashlib, multiprocessing, gymnasium as gym, numpy as np
 from aoc_env import scenario
@@ -188,7 +176,7 @@ def test_a_size_beyond_memory_is_refused():
         gym.make_vec("AoC-v0", 10**7, num_sources=10_000)
 
 
-def test_heavy_libraries_load_on_use():
+def test_heavy_libraries_load_on_use(python):
     code = """
 import sys, gymnasium, aoc_env, aoc_policies, aoc_agents
 from aoc_cli.main import main
@@ -197,13 +185,3 @@ gymnasium.make("AoC-v0").reset()
 print([name for name in ("torch", "matplotlib", "polars") if name in sys.modules])
 """
     assert python(code).endswith("[]\n")
-
-
-def test_the_cache_notices_a_change_to_a_callee(tmp_path):
-    header = "from aoc_env.support.compiling import kernel\n"
-    (tmp_path / "outer.py").write_text(
-        f"{header}from inner import g\n@kernel\ndef f():\n    return g()\n"
-    )
-    for value in ("1", "22"):
-        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef g():\n    return {value}\n")
-        assert python("import outer; print(outer.f())", PYTHONPATH=str(tmp_path)).strip() == value

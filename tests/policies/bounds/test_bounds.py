@@ -18,9 +18,7 @@ from aoc_policies import (
     evaluate,
     lower_bound,
 )
-from aoc_policies.bounds import rate_bound
-from aoc_policies.bounds.shared_view import shared_view_bound
-from aoc_policies.markov.relaxation import cleared_relaxation
+from aoc_policies.bounds import price, rate, shared_view
 
 EVEN_PAIR = Network(2, deadline_type="hard")
 TRUNCATION = 1e-3
@@ -66,9 +64,9 @@ def pairs(draw):
 def test_bounds_lie_below_the_optimum_and_policies_above(network):
     optimal = Optimal(network)
     optimum, margin = optimal.mean_aoc, TRUNCATION * optimal.mean_aoc
-    assert rate_bound(network) <= optimum + margin
-    assert cleared_relaxation(network).proven_bound() <= optimum + margin
-    assert optimum / 2 < shared_view_bound(network) <= optimum + margin
+    assert rate.bound(network) <= optimum + margin
+    assert price.bound(network) <= optimum + margin
+    assert optimum / 2 < shared_view.bound(network) <= optimum + margin
     # The simulator shares no code with the chain, so this checks each against the other.
     played = evaluate(optimal, network, 1_000_000)
     assert abs(played.mean_aoc - optimum) <= 2 * played.ci95 + margin
@@ -81,14 +79,14 @@ def test_bounds_lie_below_the_optimum_and_policies_above(network):
 def test_merging_equal_sources_keeps_the_bound(deadline):
     equal = Network(3, 0.9, 0.8, deadline=deadline, deadline_type="hard")
     nearly = equal.replace(weights=[1, 1 + 1e-9, 1 + 2e-9])
-    merged = shared_view_bound(equal)
-    assert merged == pytest.approx(shared_view_bound(nearly), rel=1e-5)
-    assert cleared_relaxation(equal).proven_bound() < merged < Optimal(equal).mean_aoc
+    merged = shared_view.bound(equal)
+    assert merged == pytest.approx(shared_view.bound(nearly), rel=1e-5)
+    assert price.bound(equal) < merged < Optimal(equal).mean_aoc
 
 
 @pytest.mark.parametrize(("name", "bound"), [("sparse", 13.97), ("paper", 9.84), ("mixed", 13.19)])
 def test_the_price_relaxation_matches_an_independent_solver(name, bound):
-    assert cleared_relaxation(scenario(name)).proven_bound() == pytest.approx(bound, abs=0.005)
+    assert price.bound(scenario(name)) == pytest.approx(bound, abs=0.005)
 
 
 @pytest.mark.parametrize("name", ["sparse", "paper", "crowd"])

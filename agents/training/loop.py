@@ -1,0 +1,119 @@
+"""The training loop: learn, validate, keep the best agent, and save checkpoints."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from aoc_agents import runs
+from aoc_agents.agent import Agent, layer_shapes
+from aoc_agents.recipes import Recipe
+from aoc_agents.training.validation import validator
+from aoc_env.support.arrays import Array
+from aoc_env.support.errors import InputError
+from aoc_env.support.statistics import ci95
+
+# The shares of a run after which it validates: closer together early, where the curve is steep.
+_VALIDATIONS = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 0.8, 1.0)
+_CHECKPOINT_SECONDS = 10
+_BEST = "best/"  # begins the names of the best weights in a checkpoint
+_SCORES = "validation"  # kept beside the weights that earned them
+
+
+class Training:
+    """A run in progress. `curve` has the steps, seconds and mean AoC of each validation.
+
+    A generalist's figure is its mean ratio to Max-Weight's AoC over some random networks.
+    """
+
+    def __init__(self, recipe: Recipe, folder: Path | None, resume: bool = False) -> None:
+        self.recipe, self.folder = recipe, folder
+        self.curve: list[dict[str, float]] = []
+        self.seconds = 0.0
+        self._validate = validator(recipe)
+        if folder and not resume:
+            runs.require_unused(folder)
+        arrays, notes = (
+            runs.read_arrays(folder / runs.CHECKPOINT) if folder and resume else ({}, {})
+        )
+        if folder and resume and runs.noted_recipe(folder / runs.CHECKPOINT, notes) != recipe:
+            raise InputError(f"{folder}: {runs.SETTINGS} does not match {runs.CHECKPOINT}")
+
+        from aoc_agents.training.learner import (
+            Learner,  # loads torch, so the quick checks come first
+        )
+
+        self._learner = Learner(recipe, notes.get("steps", 0))
+        if resume:
+            self._learner.restore(arrays)
+            self.curve, self.seconds = notes["curve"], notes["seconds"]
+            self._best = {
+                name.removeprefix(_BEST): array
+                for name, array in arrays.items()
+                if name.startswith(_BEST)
+            }
+        else:
+            self._best = self.weights()
+            if folder:
+                runs.create(folder, recipe, self._save)
+
+    @property
+    def steps(self) -> int:
+        """The steps taken so far, with those before a resumption."""
+        return self._learner.steps
+
+    def run(self, report: Callable[[], None] = lambda: None) -> Agent:
+        """Train to the end. `report` is called after each rollout."""
+        import torch
+
+        threads, saved = torch.get_num_threads(), time.monotonic()
+        try:
+            while self.steps < self.recipe.steps:
+                # The network is too small to gain from threads, which would change its sums.
+                torch.set_num_threads(1)
+                before, started = self.steps, time.perf_counter()
+                self._learner.learn_one_rollout()
+                self.seconds += time.perf_counter() - started
+                due = any(
+                    before < share * self.recipe.steps <= self.steps for share in _VALIDATIONS
+                )
+                if due:
+                    self._record()
+                if self.folder and (due or time.monotonic() - saved > _CHECKPOINT_SECONDS):
+                    self._save(self.folder)
+                    saved = time.monotonic()
+                report()
+        finally:
+            torch.set_num_threads(threads)
+        return Agent(self._best, self.recipe.network)
+
+    def weights(self) -> dict[str, Array]:
+        """The learner's present weights, as an Agent takes them."""
+        weights = self._learner.weights()
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            rate = self.recipe.hyperparameters["learning_rate"]
+            raise InputError(f"training diverged; try a learning_rate below {rate}")
+        return {name: weights[name] for name in layer_shapes(0)}
+
+    def _record(self) -> None:
+        weights = self.weights()
+        scores = self._validate(Agent(weights, self.recipe.network))
+        # Later weights tend to be better, so noise alone must not keep earlier ones.
+        worsening = scores - self._best.get(_SCORES, scores)
+        if worsening.mean() <= ci95(worsening):
+            self._best = weights | {_SCORES: scores}
+        self.curve.append({"steps": self.steps, "seconds": self.seconds, "mean_aoc": scores.mean()})
+
+    def _save(self, folder: Path) -> None:
+        recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()
+        # The agent goes first: a checkpoint that says "finished" must not have a stale one.
+        runs.write_arrays(folder / runs.AGENT, best, recipe=recipe)
+        runs.write_arrays(
+            folder / runs.CHECKPOINT,
+            self._learner.state() | {_BEST + name: array for name, array in best.items()},
+            recipe=recipe,
+            steps=self.steps,
+            seconds=self.seconds,
+            curve=self.curve,
+        )

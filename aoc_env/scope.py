@@ -1,0 +1,75 @@
+"""Which fields a bound, a policy or a learner accounts for.
+
+Each of them has a Scope, and falls back or refuses on a network outside it. A new field, or a
+wider shape of an old one, is outside every scope until someone adds it.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+
+from aoc_env.fields import Shape, declared_fields, field_values, shape_of
+from aoc_env.network import Network
+from aoc_env.support.errors import NotModelledError
+
+
+@dataclasses.dataclass(frozen=True)
+class Scope:
+    """The fields that something models, each with the widest shape that it can read.
+
+    With `ignores_others`, it stays valid whatever the other fields are. That is so for a
+    heuristic, which is defined by what it reads and claims nothing about the rest.
+    """
+
+    fields: Mapping[str, Shape]
+    ignores_others: bool = False
+
+    def unmodelled(self, network: Network) -> list[str]:
+        """The fields that `network` sets beyond this scope."""
+        declared, beyond = declared_fields(network), []
+        for name, value in field_values(network).items():
+            if name in self.fields:
+                if shape_of(value) > self.fields[name]:
+                    beyond.append(f"{name} {shape_of(value).name.lower().replace('_', ' ')}")
+            elif value != declared[name].default and not self.ignores_others:
+                beyond.append(name)
+        return beyond
+
+    def covers(self, network: Network) -> bool:
+        """Whether all that `network` sets is in this scope."""
+        return not self.unmodelled(network)
+
+    def widened_to(self, network: Network) -> "Scope":
+        """This scope, with all that `network` sets."""
+        fields = dict(self.fields)
+        for name, value in network.to_dict().items():
+            fields[name] = max(shape_of(value), fields.get(name, Shape.ONE))
+        return dataclasses.replace(self, fields=fields)
+
+    def require(self, network: Network, who: str) -> None:
+        """Refuse a network outside this scope, in the name of `who`."""
+        if not self.covers(network):
+            raise self.refusal(network, who)
+
+    def refusal(self, network: Network, who: str) -> NotModelledError:
+        """The error that names what `who` does not model."""
+        return NotModelledError(f"{who} does not model {', '.join(self.unmodelled(network))}")
+
+
+# The paper's network. Give a solver a scope of its own rather than widening this one.
+PAPER_MODEL = Scope(
+    {
+        "num_sources": Shape.ONE,
+        "arrival_rate": Shape.PER_SOURCE,
+        "transmit_rate": Shape.PER_SOURCE,
+        "compute_rate": Shape.ONE,
+        "deadline": Shape.ONE,
+        "deadline_type": Shape.ONE,
+        "protocol": Shape.ONE,
+        "weights": Shape.PER_SOURCE,
+    }
+)
+
+
+def reads_only(**fields: Shape) -> Scope:
+    """The scope of a heuristic that reads these fields, and is defined whatever the others are."""
+    return Scope(fields, ignores_others=True)

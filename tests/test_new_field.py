@@ -1,0 +1,130 @@
+"""A field that is declared once is checked and compared, and nothing claims to model it."""
+
+import dataclasses
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import pytest
+
+import aoc_policies
+from aoc_agents import Agent, pretrained, runs
+from aoc_agents.recipes import make_recipe
+from aoc_agents.training.loop import Training
+from aoc_env import Network, scenario
+from aoc_env.engine.state import allocate
+from aoc_env.fields import Shape, declare
+from aoc_env.network import FIELDS
+from aoc_env.support.checks import POSITIVE_OR_INF, SHARE
+from aoc_experiments import catalog
+from aoc_policies import Index, MaxAgeFirst, MaxWeight, Optimal, evaluate, lower_bound
+from aoc_policies.bounds import best_bound, price, rate, shared_view
+from aoc_policies.sources import select_sources, source_classes
+
+wider = dataclasses.dataclass(frozen=True, init=False, repr=False)
+
+
+@wider
+class Lossy(Network):
+    loss: tuple[float, ...] = declare(0.0, SHARE, "A new field.", Shape.PER_SOURCE)
+
+
+@wider
+class OwnDeadlines(Network):
+    deadline: tuple[float, ...] = declare(4.0, POSITIVE_OR_INF, "A new shape.", Shape.PER_SOURCE)
+
+
+PAIR = scenario("pair")
+LOSSY = Lossy(**PAIR.to_dict(), loss=0.1)
+
+
+def test_the_declaration_gives_checks_lengths_and_plain_data():
+    assert Lossy(loss=[0, 0.5, 0]).num_sources == 3
+    assert Lossy(loss=0.5).replace(num_sources=2).loss == (0.5, 0.5)
+    assert (LOSSY.to_dict()["loss"], "loss" in Lossy().to_dict()) == (0.1, False)
+    with pytest.raises(ValueError, match=r"loss\[1\] must be from 0 to 1, got 2"):
+        Lossy(loss=[0, 2])
+
+
+def test_sources_that_differ_only_in_the_new_field_are_not_alike():
+    network = Lossy(loss=[0, 0.5, 0])
+    assert source_classes(network).tolist() == [0, 1, 0]
+    assert select_sources(network, [1, 2]).loss == (0.5, 0)
+
+
+def test_a_network_pickled_before_the_field_gets_its_default():
+    old = pickle.dumps(PAIR, 0).replace(b"aoc_env.network\nNetwork", f"{__name__}\nLossy".encode())
+    assert pickle.loads(old).loss == (0, 0)
+
+
+@pytest.mark.parametrize("solver", [lower_bound, Index, Optimal, pretrained("generalist").on])
+def test_what_does_not_model_it_refuses(solver):
+    with pytest.raises(ValueError, match="does not model loss"):
+        solver(LOSSY)
+
+
+def test_its_default_changes_nothing():
+    assert lower_bound(LOSSY.replace(loss=0)) == lower_bound(PAIR)
+
+
+def test_tables_leave_out_what_does_not_model_it_and_training_goes_plain():
+    assert not any(one.MODELLED_FIELDS.covers(LOSSY) for one in (rate, price, shared_view))
+    assert best_bound(LOSSY) is None
+    assert catalog.rivals(LOSSY) == [*catalog.BASELINES, "max-weight-tuned"]
+    assert (make_recipe(LOSSY).plain, make_recipe(PAIR).plain) == (True, False)
+
+
+def test_an_agent_plays_only_with_fields_that_it_has_met():
+    with pytest.raises(ValueError, match="Agent does not model loss"):
+        evaluate(pretrained("pair"), LOSSY)
+    assert (
+        Agent(pretrained("pair").weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
+    )
+
+
+def test_a_heuristic_refuses_only_a_shape_that_it_cannot_read():
+    network = OwnDeadlines(deadline=[3, 9])
+    assert MaxWeight(LOSSY).network == LOSSY
+    assert MaxAgeFirst(network).network == network
+    with pytest.raises(ValueError, match="MaxWeight does not model deadline per source"):
+        MaxWeight(network)
+
+
+def test_each_policy_states_its_own_fields():
+    kinds = [getattr(aoc_policies, name) for name in aoc_policies.__all__] + [Agent]
+    policies = [kind for kind in kinds if hasattr(kind, "predict")]
+    assert len(policies) >= 8
+    assert [kind for kind in policies if "modelled_fields" not in vars(kind)] == []
+
+
+OTHER_VALUES = {
+    "num_sources": 3,
+    "arrival_rate": 0.9,
+    "transmit_rate": 0.9,
+    "compute_rate": 0.9,
+    "deadline": 9,
+    "deadline_type": "hard",
+    "protocol": "release",
+    "weights": 2,
+}
+
+
+@pytest.mark.parametrize("name", FIELDS)
+def test_each_field_reaches_the_simulator(name):
+    usual, other = (allocate(one, 1) for one in (Network(), Network(**{name: OTHER_VALUES[name]})))
+    assert [part.tobytes() for part in usual] != [part.tobytes() for part in other]
+
+
+def test_a_run_stored_before_a_field_existed_resumes(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "data" / "run-format-1", tmp_path / "run")
+    arrays, notes = runs.read_arrays(folder / runs.CHECKPOINT)
+    settings = json.loads((folder / runs.SETTINGS).read_text())
+    del notes["recipe"]["network"]["weights"], settings["network"]["weights"]
+    runs.write_arrays(folder / runs.CHECKPOINT, arrays, **notes)
+    (folder / runs.SETTINGS).write_text(json.dumps(settings))
+    assert Training(runs.read_recipe(folder), folder, resume=True).steps == notes["steps"]
+
+    (folder / runs.SETTINGS).write_text(json.dumps(settings | {"seed": 99}))
+    with pytest.raises(ValueError, match="does not match"):
+        Training(runs.read_recipe(folder), folder, resume=True)
