@@ -15,8 +15,7 @@ from PIL import ImageColor
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from aoc_env import Observation
-from aoc_env.rendering import image as rendering_image
-from aoc_env.rendering import renderer as rendering
+from aoc_env.rendering.image import AT_NODE, CHANNEL, LATE, ON_TIME
 from aoc_env.support.errors import InputError
 
 MODES = ("ansi", "rgb_array", "human")
@@ -133,9 +132,9 @@ def test_many_sources_share_rows():
 @pytest.mark.parametrize(
     ("color", "fields"),
     [
-        (rendering_image.CHANNEL, {}),
-        (rendering_image.ON_TIME, {}),
-        (rendering_image.AT_NODE, {"compute_rate": NEVER}),
+        (CHANNEL, {}),
+        (ON_TIME, {}),
+        (AT_NODE, {"compute_rate": NEVER}),
     ],
 )
 @pytest.mark.parametrize("source", [0, 1])
@@ -147,7 +146,7 @@ def test_image_marks_the_right_row(color, fields, source):
 @pytest.mark.parametrize(("deadline", "late"), [(1.9, True), (2, False)])
 def test_image_marks_late_results_and_doomed_tasks(deadline, late):
     image = played("rgb_array", [0], **CERTAIN | {"deadline": deadline}).render()
-    curves, bars = np.hsplit(pixels_of(rendering_image.LATE, image), 2)
+    curves, bars = np.hsplit(pixels_of(LATE, image), 2)
     assert curves.any() == bars.any() == late
 
 
@@ -197,7 +196,7 @@ def test_human_redraws_and_paces_a_terminal_without_unicode(monkeypatch):
     terminal, pauses = io.TextIOWrapper(io.BytesIO(), "cp1252"), []
     terminal.isatty = lambda: True
     monkeypatch.setattr(sys, "stdout", terminal)
-    monkeypatch.setattr(rendering.time, "sleep", pauses.append)
+    monkeypatch.setattr("aoc_env.rendering.terminal.time.sleep", pauses.append)
     played("human", [0, 0, 1], **CERTAIN)
     frames = terminal.buffer.getvalue().split(b"\x1b[H\x1b[J")[1:]
     assert len(frames) == len(pauses) == 4
@@ -206,7 +205,7 @@ def test_human_redraws_and_paces_a_terminal_without_unicode(monkeypatch):
 
 def test_human_draws_the_image_in_a_window(monkeypatch, capsys):
     # Agg stands in for a window system, though it cannot show what it has drawn.
-    monkeypatch.setattr(rendering, "_has_windows", lambda: True)
+    monkeypatch.setattr("aoc_env.rendering.window.can_open_window", lambda: True)
     monkeypatch.setattr("matplotlib.backend_bases.FigureManagerBase.show", lambda _: None)
     env = played("human", [0, 1])
     (shown,) = env.unwrapped._renderer._screen._axes.images
