@@ -1,6 +1,7 @@
-"""The way in from arrays."""
+"""Measuring one source whose times are given as arrays."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,10 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from aoc_env.support.errors import InputError
 from aoc_env.trace._curves import Curves, Measurement
 from aoc_env.trace._integrals import Times
-from aoc_env.trace._units import NANOSECONDS, Duration, converted, parse_deadline
-
-# Each pair is a time and one that cannot come before it.
-TIME_ORDER = (("arrival", "finish"), ("arrival", "start"), ("start", "finish"))
+from aoc_env.trace.reading.columns import TIME_ORDER
+from aoc_env.trace.units import NANOSECONDS, Duration, convert, parse_deadline
 
 
 def measure(
@@ -20,11 +19,26 @@ def measure(
     deadline: Duration = math.inf,
     start: ArrayLike | None = None,
 ) -> Measurement:
-    """The AoI, AoC and throughput of one source's tasks, given in any order.
+    """Measure the AoI, AoC and throughput of one source's tasks, given in any order.
 
-    Times are numbers in the unit of the deadline (w), or datetime64 with a deadline such as
-    "200ms"; the figures are in that unit. A finish of NaN, NaT or None marks a lost task.
-    The soft AoC needs the `start` of computation of every finished task.
+    Args:
+        arrival: When each task arrived. All times are flat arrays of one length, and either all
+            numbers or all `datetime64`.
+        finish: When each task finished. NaN, NaT, None or a masked entry marks a lost task.
+        deadline: The longest delay w that is not late. It must be positive, and by default there
+            is none. For numbers it is a number in their unit. For `datetime64` it is a text such as
+            "200ms", whose unit the figures take, or a timedelta; with a timedelta or no deadline
+            the figures are in seconds.
+        start: When each task started computing. Only the soft AoC needs it. If it is given, every
+            finished task must have one.
+
+    Returns:
+        A `Measurement` with the counts of tasks and the exact time averages.
+
+    Raises:
+        ValueError: If the arrays differ in length or kind, a time is infinite or too large to be
+            held exactly, a task has no arrival, a finished task lacks its start or has its times
+            out of order, or the deadline is not positive or does not suit the kind of the times.
     """
     return curves(arrival, finish, deadline, start).measure()
 
@@ -35,12 +49,26 @@ def curves(
     deadline: Duration = math.inf,
     start: ArrayLike | None = None,
 ) -> Curves:
-    """The curves of one source's tasks; the arguments are those of `measure`."""
+    """Build the AoI and AoC curves of one source's tasks, given in any order.
+
+    Args:
+        arrival: When each task arrived, as numbers or `datetime64`.
+        finish: When each task finished. NaN, NaT, None or a masked entry marks a lost task.
+        deadline: The longest delay w that is not late, given as for `measure`.
+        start: When each task started computing. Only the soft AoC needs it.
+
+    Returns:
+        The `Curves`, which can be evaluated at any time, drawn and averaged.
+
+    Raises:
+        ValueError: If the times or the deadline are invalid, in the same cases as `measure`.
+    """
     given = {"arrival": arrival, "finish": finish} | ({} if start is None else {"start": start})
     times, missing, dated = {}, {}, set()
     for role, values in given.items():
-        times[role], missing[role], is_dated = _column(role, values)
-        dated.add(is_dated)
+        column = _read_column(role, values)
+        times[role], missing[role] = column.times, column.missing
+        dated.add(column.is_dated)
         if len(times[role]) != len(times["arrival"]):
             raise InputError(
                 f"arrival has {len(times['arrival']):,} tasks but {role} has {len(times[role]):,}"
@@ -68,7 +96,7 @@ def curves(
     if dated == {True}:
         if unit is None and size < math.inf:
             raise InputError(f'date-times need a deadline with a unit, such as "{size:g}s"')
-        size, scale = converted(size, unit or "s", "ns"), NANOSECONDS[unit or "s"]
+        size, scale = convert(size, unit or "s", "ns"), NANOSECONDS[unit or "s"]
     elif unit is not None:
         raise InputError("times that are numbers need a deadline that is a number in their unit")
     kept = {role: values[finished] for role, values in times.items()}
@@ -76,8 +104,14 @@ def curves(
     return Curves(kept["arrival"], kept["finish"], kept.get("start"), size, lost, scale)
 
 
-def _column(role: str, values: ArrayLike) -> tuple[Times, NDArray[np.bool_], bool]:
-    """The times as int64 or float64, which of them are missing, and whether they are dates."""
+class _Column(NamedTuple):
+    times: Times
+    missing: NDArray[np.bool_]
+    is_dated: bool
+
+
+def _read_column(role: str, values: ArrayLike) -> _Column:
+    """Convert one argument to int64 or float64. Date-times become nanoseconds since 1970."""
     wrong_kind = InputError(f"{role} must be a flat array of numbers or datetime64")
     try:
         array = np.asarray(values)
@@ -90,14 +124,16 @@ def _column(role: str, values: ArrayLike) -> tuple[Times, NDArray[np.bool_], boo
         missing = missing | np.array([item is None for item in array], bool)
         array = np.array(np.where(missing, next(iter(array[~missing]), 0), array).tolist())
     if array.dtype.kind == "M":
-        return array.astype("datetime64[ns]").view(np.int64), missing | np.isnat(array), True
+        return _Column(
+            array.astype("datetime64[ns]").view(np.int64), missing | np.isnat(array), is_dated=True
+        )
     if array.dtype.kind in "iu":
         _refuse((array >= 2**63) & ~missing, f"has a {role} past 2^63")
-        return array.astype(np.int64, copy=False), missing, False
+        return _Column(array.astype(np.int64, copy=False), missing, is_dated=False)
     if array.dtype.kind != "f":
         raise wrong_kind
     _refuse(np.isinf(array) & ~missing, f"has an infinite {role}")
-    return array.astype(np.float64, copy=False), missing | np.isnan(array), False
+    return _Column(array.astype(np.float64, copy=False), missing | np.isnan(array), is_dated=False)
 
 
 def _refuse(wrong: NDArray[np.bool_], problem: str) -> None:

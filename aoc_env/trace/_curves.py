@@ -13,8 +13,8 @@ from aoc_env.trace._integrals import (
     Indices,
     Times,
     find_late,
-    leaders,
-    sawtooth,
+    integrate_sawtooth,
+    leading_tasks,
     soft_penalty,
     sort_keys,
     strip_keys,
@@ -27,10 +27,23 @@ _ROUNDING = 1.5 * float(np.finfo(float).eps)
 
 @dataclass(frozen=True, slots=True)
 class Measurement:
-    """Counts and time averages. A figure that the tasks do not define is NaN.
+    """The counts and time averages of one source, or of a whole log (see `Report`).
 
-    `tasks` includes the `lost` ones. `peak_aoc` is the mean of the hard AoC just before its drops
-    and `max_aoc` its highest value. `throughput` counts those drops per unit of time.
+    A task is late if finish − arrival exceeds the deadline w, and valid if it finishes and is not
+    late. The AoI and the soft AoC are averaged from the first finish to the last. The other figures
+    cover the time from the first valid finish, which is not counted as a drop, to the last finish.
+    A figure that the tasks do not define is NaN.
+
+    Attributes:
+        tasks: The number of tasks, including the lost ones.
+        lost: The number of tasks without a finish. They take no part in the curves.
+        late: The number of late tasks.
+        aoi: The mean Age of Information.
+        soft_aoc: The mean AoC under a soft deadline, Θ_soft. It needs the tasks' starts.
+        hard_aoc: The mean AoC under a hard deadline, Θ_hard.
+        peak_aoc: The mean of the hard AoC just before each of its drops.
+        max_aoc: The highest value of the hard AoC.
+        throughput: The number of drops of the hard AoC per unit of time, Ξ.
     """
 
     tasks: int
@@ -45,13 +58,37 @@ class Measurement:
 
 
 class Ages(NamedTuple):
+    """The values of the three curves at some times t, with an entry for each time.
+
+    Tasks are indexed by arrival. G(t) is the highest index that has finished, and P(t) the highest
+    that has started.
+
+    Attributes:
+        aoi: t minus the arrival of task G(t).
+        soft_aoc: The AoI, plus a penalty while P(t) > G(t). The penalty is the share of late tasks
+            among the finished ones, times max(t − arrival of P(t) − w, 0).
+        hard_aoc: t minus the latest arrival among the tasks that have finished and are not late.
+    """
+
     aoi: NDArray[np.float64]
     soft_aoc: NDArray[np.float64]
     hard_aoc: NDArray[np.float64]
 
 
 class Curves:
-    """The curves of one source. Get them from `trace.curves` or `Report.curves`."""
+    """The AoI, soft AoC and hard AoC of one source, as functions of time.
+
+    Get one from `trace.curves` or `Report.curves`, which check the times. The constructor does not.
+
+    Args:
+        arrival: When each finished task arrived, in any order, as int64 or float64.
+        finish: When each of these tasks finished, with the same type.
+        start: When each started computing, with the same type, or None if that is not known.
+        deadline: The longest delay w that is not late, in the unit of the times.
+        lost: The number of further tasks, which never finished.
+        nanoseconds: If given, the times and the deadline count nanoseconds, and this many make one
+            unit of the figures. By default the figures are in the unit of the times.
+    """
 
     def __init__(
         self,
@@ -62,11 +99,6 @@ class Curves:
         lost: int = 0,
         nanoseconds: int | None = None,
     ) -> None:
-        """Take the checked times of the finished tasks, in any order.
-
-        If `nanoseconds` is given, the times and the deadline count nanoseconds, and the unit of
-        the figures is that many.
-        """
         if not (arrival[:-1] < arrival[1:]).all():
             order = _task_order(arrival, finish, start)
             arrival, finish = arrival.take(order), finish.take(order)
@@ -75,8 +107,8 @@ class Curves:
         self._deadline, self._lost = deadline, lost
         self._takes_dates, self._ticks_per_unit = nanoseconds is not None, nanoseconds or 1
         self._late = find_late(arrival, finish, deadline, _ROUNDING * (arrival.dtype.kind == "f"))
-        self._finishers = leaders(finish, None)
-        self._valid_finishers = leaders(finish, self._late)
+        self._finishers = leading_tasks(finish, None)
+        self._valid_finishers = leading_tasks(finish, self._late)
 
     @cached_property
     def _finishes(self) -> tuple[Times, Times]:
@@ -84,33 +116,54 @@ class Curves:
         return np.sort(self._finish), np.sort(self._finish.compress(self._late))
 
     def measure(self) -> Measurement:
-        """The exact averages, from the first finish (hard: the first in time) to the last."""
+        """Integrate the curves exactly.
+
+        Returns:
+            A `Measurement` with the counts of tasks and the time averages.
+        """
         arrival, finish, start = self._arrival, self._finish, self._start
         scale, late = self._ticks_per_unit, int(np.count_nonzero(self._late))
         figures = {}
         end = finish.max() if len(finish) else 0
         if window := self._window(self._finishers, end):
-            area = sawtooth(arrival, finish, self._finishers, end)[0]
+            area = integrate_sawtooth(arrival, finish, self._finishers, end).area
             figures["aoi"] = area / window / scale
             if start is not None:
                 if late:
-                    leading = leaders(start, None), self._finishers
+                    starters = leading_tasks(start, None)
                     area += soft_penalty(
-                        arrival, start, finish, *leading, *self._finishes, self._deadline
+                        arrival,
+                        start,
+                        finish,
+                        starters,
+                        self._finishers,
+                        *self._finishes,
+                        self._deadline,
                     )
                 figures["soft_aoc"] = area / window / scale
         if window := self._window(self._valid_finishers, end):
-            area, drops, peaks, highest = sawtooth(arrival, finish, self._valid_finishers, end)
-            figures["hard_aoc"] = area / window / scale
-            figures["peak_aoc"] = peaks / drops / scale if drops else math.nan
-            figures["max_aoc"] = highest / scale
-            figures["throughput"] = drops * scale / window
+            hard = integrate_sawtooth(arrival, finish, self._valid_finishers, end)
+            figures["hard_aoc"] = hard.area / window / scale
+            figures["peak_aoc"] = hard.sum_of_peaks / hard.drops / scale if hard.drops else math.nan
+            figures["max_aoc"] = hard.highest / scale
+            figures["throughput"] = hard.drops * scale / window
         return Measurement(len(arrival) + self._lost, self._lost, late, **figures)
 
     def at(self, times: ArrayLike) -> Ages:
-        """The curves at `times`, numbers or date-times, counting what happens at that very time.
+        """Evaluate the curves. A task that starts or finishes at exactly that time already counts.
 
-        A curve is NaN before its first finish, and the soft one throughout without starts.
+        Args:
+            times: Numbers in the unit of the figures, in an array of any shape. If the tasks' times
+                are date-times, numbers count from 1970, and `datetime64` values work too.
+
+        Returns:
+            The arrays `aoi`, `soft_aoc` and `hard_aoc`, each with the shape of `times`. A curve is
+            NaN before the first finish (the hard AoC before the first that is not late), and at a
+            time that is not finite. Without starts, the soft AoC is NaN throughout.
+
+        Raises:
+            ValueError: If the times are of another kind than the tasks', or too large to be in the
+                unit of the figures.
         """
         moments = np.asarray(times)
         if moments.dtype.kind == "M" and self._takes_dates:
@@ -124,10 +177,12 @@ class Curves:
         return Ages(*(np.where(known, age, np.nan) for age in self._ages(ticks, before=False)))
 
     def outline(self) -> tuple[NDArray[np.float64], Ages]:
-        """The corners of the curves, for drawing: times since the first arrival, and the values.
+        """Find the corners of the curves, so that straight lines between them draw the curves.
 
-        Every time comes twice, with the value just before it and the value at it. Lost tasks
-        play no part, not even as the first arrival.
+        Returns:
+            A pair of the times and the `Ages` at those times. Every time comes twice, first with
+            the value just before it and then with the value at it. Times count from the first
+            arrival of a task that finished. If none finished, all arrays are empty.
         """
         if not len(self._finish):
             return np.empty(0), Ages(*np.empty((3, 0)))
@@ -142,9 +197,11 @@ class Curves:
         return elapsed.repeat(2), Ages(*(np.column_stack(pair).ravel() for pair in sides))
 
     def _window(self, leading: Indices, end: float) -> float:
+        """The time from the first leading task's finish to `end`, or 0 if there is no such task."""
         return float(end - self._finish[leading[0]]) if len(leading) else 0.0
 
     def _ticks(self, moments: Times) -> Times:
+        """Convert times from the unit of the figures to ticks, the unit of the stored times."""
         scale = self._ticks_per_unit
         if scale == 1:
             return moments if moments.dtype.kind == "f" else moments.astype(np.int64)
@@ -154,6 +211,7 @@ class Curves:
         return np.asarray(whole.astype(np.int64) * scale + np.rint(part * scale).astype(np.int64))
 
     def _ages(self, ticks: Times, before: bool) -> Ages:
+        """The curves at these times, or with `before` their limits from the left."""
         if not len(self._finish):
             return Ages(*np.full((3, *ticks.shape), np.nan))
 
@@ -170,7 +228,7 @@ class Curves:
         aoi, hard = age(finished), age(leader(self._finish, self._valid_finishers))
         soft = np.full(ticks.shape, np.nan)
         if self._start is not None:
-            started = leader(self._start, leaders(self._start, None))
+            started = leader(self._start, leading_tasks(self._start, None))
             done, late = map(count, self._finishes)
             penalty = late / np.maximum(done, 1) * np.maximum(age(started) - self._deadline, 0)
             soft = aoi + np.where(started > finished, penalty, 0)
@@ -178,7 +236,7 @@ class Curves:
 
 
 def _task_order(arrival: Times, finish: Times, start: Times | None) -> Indices:
-    """By arrival, then start, then finish, so that the order of the rows never matters."""
+    """Sort by arrival, then start, then finish, so that the order of the rows never matters."""
     # NumPy sorts values several times faster than it sorts indices. So each key holds a task's
     # rounded arrival above its index, and the few tasks that rounding leaves tied are put right.
     index_bits = len(arrival).bit_length()

@@ -1,9 +1,10 @@
-"""Compiled passes over tasks. Once sorted, they are one source's, in order of arrival.
+"""The compiled loops that sort tasks and integrate their curves.
 
-Times are int64 or float64. They are subtracted before they become floats, which keeps nanoseconds.
+Apart from those that sort, they take the tasks of one source in order of arrival. Times are int64
+or float64. They are subtracted before they become floats, so that no nanosecond is lost.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +16,21 @@ Times = NDArray[Any]
 Indices = NDArray[np.int64]
 
 
+class Sawtooth(NamedTuple):
+    """The totals of an age curve, which rises with slope 1 and drops at some finishes."""
+
+    area: float
+    drops: int
+    sum_of_peaks: float  # a peak is the value just before a drop
+    highest: float
+
+
 @kernel
 def sort_keys(times: Times, least: float, most: float, index_bits: int) -> Indices:
-    """Each time's place between `least` and `most` in the high bits, and its index in the low."""
+    """Integers that sort like the times, apart from rounding, and that carry each one's index.
+
+    The high bits hold the time's place between `least` and `most`, and the low bits its index.
+    """
     keys, span = np.empty(len(times), np.int64), max(float(most - least), 1e-300)
     steps = float(1 << (62 - index_bits))
     for task in range(len(times)):
@@ -27,7 +40,7 @@ def sort_keys(times: Times, least: float, most: float, index_bits: int) -> Indic
 
 @kernel
 def strip_keys(keys: Indices, index_bits: int) -> NDArray[np.bool_]:
-    """Cut sorted keys down to their indices, and tell which shared a place with a neighbour."""
+    """Turn sorted keys into their indices, in place, and return which keys had tied times."""
     tied, previous = np.zeros(len(keys), np.bool_), -1
     for position in range(len(keys)):
         place = keys[position] >> index_bits
@@ -49,15 +62,17 @@ def find_late(arrival: Times, finish: Times, deadline: float, rounding: float) -
 
 
 @kernel
-def leaders(times: Times, excluded: NDArray[np.bool_] | None) -> Indices:
-    """The tasks that are at some moment the highest index whose time has come.
+def leading_tasks(times: Times, excluded: NDArray[np.bool_] | None) -> Indices:
+    """The tasks that are at some moment the newest one whose time has passed.
 
-    A task leads if every later one comes strictly after it, so the leaders' times rise.
+    For finishes these are the values of G(t), and for starts those of P(t). A task leads if every
+    later task's time is strictly after its own, so the leading tasks' times rise. Tasks that are
+    `excluded` do not count.
     """
     found = np.empty(len(times), np.int64)
     first, earliest = len(times), times[-1] if len(times) else 0
     for task in range(len(times) - 1, -1, -1):
-        # Without branches, since tasks that overtake at random defeat their prediction.
+        # No branch depends on the times: the processor cannot predict which tasks overtake.
         leads = (times[task] < earliest) | (first == len(times))
         if excluded is not None:
             leads &= not excluded[task]
@@ -68,10 +83,8 @@ def leaders(times: Times, excluded: NDArray[np.bool_] | None) -> Indices:
 
 
 @kernel
-def sawtooth(
-    arrival: Times, finish: Times, leading: Indices, end: float
-) -> tuple[float, int, float, float]:
-    """Area, number of drops, sum of the peaks and maximum, from the first finish to `end`."""
+def integrate_sawtooth(arrival: Times, finish: Times, leading: Indices, end: float) -> Sawtooth:
+    """Sum up the age curve of the `leading` tasks, from the first one's finish to `end`."""
     area, drops, peaks, highest = 0.0, 0, 0.0, 0.0
     for position, task in enumerate(leading):
         following = leading[min(position + 1, len(leading) - 1)]
@@ -81,7 +94,7 @@ def sawtooth(
         if arrival[following] > arrival[task]:
             drops += 1
             peaks += top
-    return area, drops, peaks, highest
+    return Sawtooth(area, drops, peaks, highest)
 
 
 @kernel
@@ -95,7 +108,11 @@ def soft_penalty(
     late_finishes: Times,
     deadline: float,
 ) -> float:
-    """The area between the soft AoC and the AoI. The last two arrays are sorted by time."""
+    """The area between the soft AoC and the AoI.
+
+    `starters` and `finishers` are the leading tasks by start and by finish. `finishes` holds the
+    finish times of all tasks and `late_finishes` those of the late ones, both sorted.
+    """
     area, overtaker, finished, late = 0.0, 0, 0, 0
     for position, task in enumerate(starters):
         # The task is P(t) > G(t) until it or a later one finishes, or a later one starts.
@@ -117,7 +134,9 @@ def soft_penalty(
 
 
 @kernel
-def group(values: Times, groups: NDArray[np.uint32], bounds: Indices, grouped: Times) -> Times:
+def sort_by_group(
+    values: Times, groups: NDArray[np.uint32], bounds: Indices, grouped: Times
+) -> Times:
     """A counting sort: the values of group g, in their order, go to bounds[g]:bounds[g + 1].
 
     The caller allocates `grouped`: NumPy asks for huge pages, which speed up random access.

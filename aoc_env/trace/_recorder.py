@@ -1,6 +1,7 @@
 """The task log of the slotted environment."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, SupportsFloat
 
@@ -15,13 +16,24 @@ FORMAT_VERSION = 1
 _COLUMNS = ("source", "arrival", "start", "finish")
 
 
+@dataclass(slots=True)
+class _Progress:
+    start: int | None = None
+    finish: int | None = None
+
+
 class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Record every task of an AoC environment, as a log that `measure_log` reads.
 
     Slot k spans the times k − 1 to k. A task that arrives in slot j is logged at j − 1, and one
     that finishes in slot k at k; it starts at the end of the slot in which it is transmitted. A
-    task that was replaced, or is still under way, has no finish. Wrap the environment before any
-    wrapper that changes observations.
+    task that was replaced, or is still under way, has no finish.
+
+    Args:
+        env: A single AoC environment, with no wrapper yet that changes its observations.
+
+    Raises:
+        ValueError: If a wrapper has changed the observation space.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -30,12 +42,21 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         if env.observation_space != env.unwrapped.observation_space:
             raise InputError("RecordTasks must come before wrappers that change observations")
         # For each episode, the start and finish of its tasks by source and arrival.
-        self._episodes: list[dict[tuple[int, int], list[int | None]]] = []
+        self._episodes: list[dict[tuple[int, int], _Progress]] = []
         self._slot = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment, and begin the log of a new episode. Earlier logs are kept.
+
+        Args:
+            seed: The seed, which is passed on to the environment.
+            options: The options, which are passed on to the environment.
+
+        Returns:
+            The environment's observation and info, unchanged.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         self._episodes.append({})
         self._slot = 0
@@ -43,19 +64,50 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        """Step the environment, and log the tasks that arrive, start or finish.
+
+        Args:
+            action: The action, which is passed on to the environment.
+
+        Returns:
+            The environment's observation, reward, terminated, truncated and info, unchanged.
+        """
         observation, reward, terminated, truncated, info = self.env.step(action)
         self._record(Observation(observation), int(info["finished_source"]), int(info["delay"]))
         return observation, reward, terminated, truncated, info
 
     def tasks(self, episode: int = -1) -> dict[str, list[int | None]]:
-        """The columns of one episode's log, by default the latest; every `reset` begins one."""
+        """Get the log of one episode, in a form that `measure_log` takes.
+
+        Args:
+            episode: The episode's index, as in a list: 0 is the first and -1 the latest. Every
+                `reset` begins an episode.
+
+        Returns:
+            The lists "source", "arrival", "start" and "finish", with an entry for each task in
+            order of arrival. Times are in slots, and None if the task has not started or finished.
+
+        Raises:
+            ValueError: If there is no such episode.
+        """
         if not -len(self._episodes) <= episode < len(self._episodes):
             raise InputError(f"there is no episode {episode}; {len(self._episodes)} have begun")
-        rows = [(*task, *times) for task, times in self._episodes[episode].items()]
+        rows = [
+            (source, arrival, task.start, task.finish)
+            for (source, arrival), task in self._episodes[episode].items()
+        ]
         return {name: [row[place] for row in rows] for place, name in enumerate(_COLUMNS)}
 
     def save(self, path: str | os.PathLike[str], episode: int = -1) -> None:
-        """Write one episode's log as CSV."""
+        """Write the log of one episode as CSV, with the columns of `tasks` and `format_version`.
+
+        Args:
+            path: The file to write. One that exists is replaced.
+            episode: The episode's index, as for `tasks`.
+
+        Raises:
+            ValueError: If there is no such episode, or the file cannot be written.
+        """
         rows = zip(*self.tasks(episode).values(), strict=True)
         version = {"format_version": FORMAT_VERSION}
         write_csv(Path(path), (dict(zip(_COLUMNS, row, strict=True)) | version for row in rows))
@@ -64,10 +116,10 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         self._slot += 1
         tasks, now = self._episodes[-1], self._slot
         for source in np.flatnonzero(state.computing).tolist():
-            times = tasks[source, now - int(state.computing[source])]
-            times[0] = times[0] or now - 1
+            task = tasks[source, now - int(state.computing[source])]
+            task.start = task.start or now - 1
         if finished_source >= 0:
-            times = tasks[finished_source, now - delay]
-            times[:] = times[0] or now - 1, now
+            task = tasks[finished_source, now - delay]
+            task.start, task.finish = task.start or now - 1, now
         for source in np.flatnonzero((state.has_task == 1) & (state.delay == 1)).tolist():
-            tasks[source, now - 1] = [None, None]
+            tasks[source, now - 1] = _Progress()

@@ -25,12 +25,22 @@ _COMBINE: dict[str, Callable[[list[float]], float]] = {
 
 @dataclass(frozen=True)
 class Report:
-    """What `measure_log` found.
+    """The figures of a whole log, as `measure_log` returns them.
 
-    `sources` and `curves` go by the name of the source. `overall` has the mean of the sources'
-    ages, the highest `max_aoc` and the sum of the rest; a figure that one source lacks is NaN
-    there too. `partial` takes each figure over just the sources that have it, and `missing` says
-    for each of the others why. `unit` is that of the figures and of `deadline`, if it is known.
+    Attributes:
+        overall: All sources together: the mean of their mean and peak ages, the highest `max_aoc`,
+            and the sum of the counts and of the throughputs. A figure that any source lacks is NaN.
+        partial: The same, but with each figure taken over just the sources that have it.
+        unit: The unit of the figures, such as "ms". It is None if the times are plain numbers
+            and no header or argument names their unit.
+        deadline: The deadline w, in the unit of the figures.
+        columns: The header of the column that was read as "arrival" and "finish", and as "start"
+            and "source" if there is one.
+        skipped_rows: The number of bad rows that were left out.
+        notes: Remarks on how the log was read, such as an encoding that was guessed.
+        sources: Each source's `Measurement`, by its name.
+        missing: For each source that lacks a figure, the reason.
+        curves: Each source's `Curves`, by its name.
     """
 
     overall: Measurement
@@ -46,6 +56,7 @@ class Report:
 
 
 def combine(sources: Iterable[Measurement], partial: bool) -> Measurement:
+    """The figures of all sources together, as `Report.overall` or `Report.partial` has them."""
     sources = list(sources)
     figures = {}
     for name, rule in _COMBINE.items():

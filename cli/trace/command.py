@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -16,6 +16,12 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _HEADERS = ("source", "tasks", "lost", "late", "AoI", "soft AoC", "hard AoC", "peak AoC", "max AoC")
+
+
+class _Row(NamedTuple):
+    scope: str  # "source", "overall" or "partial"
+    source: str  # empty unless the scope is "source"
+    result: "Measurement"
 
 
 def _option(text: str, metavar: str) -> typer.models.OptionInfo:
@@ -105,13 +111,13 @@ def _check_outputs(log: Path, csv: Path | None, plot: Path | None) -> None:
         raise InputError("--csv and --plot name the same file")
 
 
-def _rows(report: "Report") -> list[tuple[str, str, "Measurement"]]:
-    """The scope, the source and the figures of each row."""
-    rows = [("source", name, result) for name, result in report.sources.items()]
-    rows.append(("overall", "", report.overall))
+def _rows(report: "Report") -> list[_Row]:
+    """A row for each source, the overall row, and the partial one if it has further figures."""
+    rows = [_Row("source", name, result) for name, result in report.sources.items()]
+    rows.append(_Row("overall", "", report.overall))
     pairs = zip(*map(dataclasses.astuple, (report.overall, report.partial)), strict=True)
     if any(math.isnan(whole) and not math.isnan(part) for whole, part in pairs):
-        rows.append(("partial", "", report.partial))
+        rows.append(_Row("partial", "", report.partial))
     return rows
 
 
@@ -123,8 +129,9 @@ def _print_table(report: "Report") -> None:
     )
     rows, table = _rows(report), []
     for scope, name, result in rows:
-        *counts, aoi, soft, hard, peak, highest, throughput = dataclasses.astuple(result)
-        figures = map(_figure, (aoi, soft, hard, peak, highest, throughput * factor))
+        counts = result.tasks, result.lost, result.late
+        ages = result.aoi, result.soft_aoc, result.hard_aoc, result.peak_aoc, result.max_aoc
+        figures = map(_figure, (*ages, result.throughput * factor))
         table.append([name or f"({scope})", *(f"{count:,}" for count in counts), *figures])
     title = f"Times in {unit}; deadline {report.deadline:.12g}"
     print_table([*_HEADERS, f"throughput{per}"], table, title)
@@ -138,7 +145,7 @@ def _print_table(report: "Report") -> None:
         print(
             printable(f"{'Every source' if len(names) == len(report.sources) else who}: {reason}.")
         )
-    if rows[-1][0] == "partial":
+    if rows[-1].scope == "partial":
         print("(overall) needs every source; (partial) covers those that have the figure.")
     if report.skipped_rows:
         print(f"Bad rows skipped: {report.skipped_rows:,}.")

@@ -14,8 +14,9 @@ from aoc_env.trace import Report
 from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
 
 _MOST_SOURCES = 8
-_MOST_TEETH = 120
-_CLOSE_UP_TEETH = 30
+# A source with more finished tasks than this is drawn as its highest values, beside a close-up.
+_MOST_TASKS = 120
+_CLOSE_UP_TASKS = 30
 _BINS = 200
 # In the order of the curves. The widths keep each one in sight where they coincide.
 _STYLES: list[dict[str, Any]] = [
@@ -26,6 +27,7 @@ _STYLES: list[dict[str, Any]] = [
 
 
 def plot_curves(report: Report, path: Path) -> None:
+    """Save the figure of `draw`, with a note if the font cannot show a source's name."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
         save_figure(draw(report), path)
@@ -40,26 +42,26 @@ def draw(report: Report) -> Figure:
         names.sort(key=lambda name: -np.nan_to_num(report.sources[name].hard_aoc, nan=math.inf))
         del names[_MOST_SOURCES:]
     finished = {name: report.sources[name].tasks - report.sources[name].lost for name in names}
-    columns = 2 if max(finished.values()) > _MOST_TEETH else 1
+    columns = 2 if max(finished.values()) > _MOST_TASKS else 1
     figure, panels = new_figure(len(names), columns, size=(11, 1.0 + 1.7 * len(names)))
     for row, name in enumerate(names):
         whole, close_up = panels[row * columns], panels[row * columns + columns - 1]
         times, ages = report.curves[name].outline()
         title = literal(printable(name)[:40])
-        if finished[name] > _MOST_TEETH:
-            _draw(
+        if finished[name] > _MOST_TASKS:
+            _draw_panel(
                 whole,
-                *_highest(times, ages),
+                *_highest_per_interval(times, ages),
                 f"{title}: highest in each of {_BINS} intervals",
                 "steps-post",
             )
-            first, width = len(times) // 2, len(times) * _CLOSE_UP_TEETH // finished[name]
+            first, width = len(times) // 2, len(times) * _CLOSE_UP_TASKS // finished[name]
             part = slice(first, first + width + 2)
             title += f": close-up, counted from {times[first]:,.10g}"
-            _draw(close_up, times[part] - times[first], [age[part] for age in ages], title)
+            _draw_panel(close_up, times[part] - times[first], [age[part] for age in ages], title)
             whole.axvspan(times[part][0], times[part][-1], color="black", alpha=0.15)
         else:
-            _draw(whole, times, ages, title if len(times) else f"{title}: no task finished")
+            _draw_panel(whole, times, ages, title if len(times) else f"{title}: no task finished")
             close_up.set_visible(close_up is whole)
     unit = f" ({report.unit})" if report.unit else ""
     figure.supxlabel(f"time since the source's first arrival{unit}", fontsize="medium")
@@ -79,7 +81,7 @@ def draw(report: Report) -> Figure:
     return figure
 
 
-def _highest(times: Any, ages: Any) -> tuple[Any, list[Any]]:
+def _highest_per_interval(times: Any, ages: Any) -> tuple[Any, list[Any]]:
     """Each curve's maximum over equal intervals, so that no outage hides between samples."""
     edges = np.linspace(times[0], times[-1], _BINS + 1)
     bins = np.searchsorted(edges[1:-1], times, side="right")
@@ -92,7 +94,7 @@ def _highest(times: Any, ages: Any) -> tuple[Any, list[Any]]:
     return edges, curves
 
 
-def _draw(axes: Any, times: Any, ages: Any, title: str, drawstyle: str = "default") -> None:
+def _draw_panel(axes: Any, times: Any, ages: Any, title: str, drawstyle: str = "default") -> None:
     for age, style in zip(ages, _STYLES, strict=True):
         if not np.isnan(age).all():
             axes.plot(times, age, drawstyle=drawstyle, **style)

@@ -13,7 +13,6 @@ import pytest
 
 from aoc_env import trace
 from aoc_env.support.errors import InputError
-from aoc_env.trace import _readers, _table
 
 # In ms from 23:59:56 UTC on 29 February 2024, so that the log runs into the next month.
 BEGIN_MS = 1_709_251_196_000
@@ -396,9 +395,9 @@ def test_size_limits_are_checked_before_reading(read, monkeypatch):
         trace.measure_log(
             pl.LazyFrame().select(arrival=pl.repeat(0, 10**8 + 1, dtype=pl.Int8), finish=1)
         )
-    monkeypatch.setattr(_table, "MAX_ROWS", 5)
+    monkeypatch.setattr("aoc_env.trace.reading.table.MAX_ROWS", 5)
     with pytest.raises(InputError, match="about 9 rows and the limit is 5"):
         read(CLEAN)
-    monkeypatch.setattr(_readers, "MAX_BYTES", 5)
+    monkeypatch.setattr("aoc_env.trace.reading.formats.MAX_BYTES", 5)
     with pytest.raises(InputError, match="over the limit"):
         read(CLEAN)

@@ -1,4 +1,4 @@
-"""Readers of files and data frames."""
+"""A table from a log in any format: CSV, TSV, JSON Lines, Parquet or a data frame."""
 
 import itertools
 import json
@@ -14,18 +14,21 @@ import numpy as np
 import polars as pl
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace import _text
-from aoc_env.trace._columns import Wanted, find_columns
-from aoc_env.trace._separated import read_separated
-from aoc_env.trace._table import Table, collect, gather, require_room
+from aoc_env.trace.reading.columns import WantedColumns, find_columns
+from aoc_env.trace.reading.separated import read_separated
+from aoc_env.trace.reading.table import Table, collect_table, frame_from_records, require_room
+from aoc_env.trace.reading.text import Content, as_utf8, estimate_lines, first_lines, open_text
 
 MAX_BYTES = 32 * 2**30
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+# The first bytes of zip (and xlsx), gzip, zstd, xz, bzip2 and xls files.
 _PACKED = (b"PK\3\4", b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh9", b"\xd0\xcf\x11\xe0")
 
 
-def read_file(path: Path, wanted: Wanted, encoding: str | None, decimal: str | None) -> Table:
-    """Tell the format from the content; the name of the file plays no part."""
+def read_file(
+    path: Path, wanted: WantedColumns, encoding: str | None, decimal: str | None
+) -> Table:
+    """Read a file. Its format is told from its content, and never from its name."""
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not a regular file")
@@ -42,10 +45,10 @@ def read_file(path: Path, wanted: Wanted, encoding: str | None, decimal: str | N
     try:
         if head.startswith(b"PAR1"):
             return read_frame(pl.scan_parquet(path.absolute(), glob=False), wanted)
-        require_room(_text.estimate_lines(path), path.stat().st_size)
+        require_room(estimate_lines(path), path.stat().st_size)
         notes: list[str] = []
-        content = _text.as_utf8(path.absolute(), head, encoding, notes)
-        lines = _text.first_lines(content)
+        content = as_utf8(path.absolute(), head, encoding, notes)
+        lines = first_lines(content)
         first = next((line for line in lines if line.strip()), None)
         if first is None:
             raise InputError(f"{path} is empty")
@@ -62,7 +65,7 @@ def read_file(path: Path, wanted: Wanted, encoding: str | None, decimal: str | N
     return table
 
 
-def read_frame(frame: Any, wanted: Wanted) -> Table:
+def read_frame(frame: Any, wanted: WantedColumns) -> Table:
     """Read a Polars or pandas frame, or a mapping from names to columns."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         lazy, names = frame.lazy(), frame.collect_schema().names()
@@ -76,7 +79,7 @@ def read_frame(frame: Any, wanted: Wanted) -> Table:
         raise InputError(f"a log is a path or a data frame, got {type(frame).__name__}")
     places = find_columns(names, wanted)
     require_room(lazy.select(pl.len()).collect().item())
-    return collect(lazy, names, places)
+    return collect_table(lazy, names, places)
 
 
 def _series(column: Any) -> pl.Series:
@@ -101,12 +104,12 @@ def _series(column: Any) -> pl.Series:
     )
 
 
-def _read_json_lines(content: _text.Content, lines: list[str], wanted: Wanted) -> Table:
+def _read_json_lines(content: Content, lines: list[str], wanted: WantedColumns) -> Table:
     names = list({key: None for line in lines[:5_000] for key in _json_object(line) or ()})
     places = find_columns(names, wanted)
 
     def filled_lines() -> Iterator[tuple[int, str]]:
-        with _text.open_text(content) as file:
+        with open_text(content) as file:
             yield from (entry for entry in enumerate(file, 1) if entry[1].strip())
 
     def records() -> Iterator[Sequence[str | None]]:
@@ -119,12 +122,12 @@ def _read_json_lines(content: _text.Content, lines: list[str], wanted: Wanted) -
     # Polars rounds an epoch time's decimals to a float, and it stops at NaN or at a broken line.
     epochs = re.findall(r":\s*(\d{9,}\.\d+)", "".join(lines))
     if all(Decimal(repr(float(number))) == Decimal(number) for number in epochs):
-        with suppress(pl.exceptions.ComputeError), _text.open_text(content) as file:
+        with suppress(pl.exceptions.ComputeError), open_text(content) as file:
             frame = pl.scan_ndjson(file.buffer, schema=dict.fromkeys(names, pl.String))
-            table = collect(frame, names, places)
+            table = collect_table(frame, names, places)
     width = len(names)
-    table = table or collect(
-        gather(records(), width + 1), names, places, pl.nth(width).is_not_null()
+    table = table or collect_table(
+        frame_from_records(records(), width + 1), names, places, pl.nth(width).is_not_null()
     )
     table.why_broken = "is not a JSON object"
     table.row_number = lambda index: next(itertools.islice(filled_lines(), index, None))[0]

@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,14 +35,22 @@ UNITS = {word: unit for unit, words in _SPELLINGS.items() for word in (unit, *wo
 Duration = float | str | datetime.timedelta | np.timedelta64
 
 
-def unit_named(word: str) -> str:
+class Deadline(NamedTuple):
+    """A deadline as the user gave it. A bare number has no unit."""
+
+    size: float
+    unit: str | None
+
+
+def parse_unit(word: str) -> str:
+    """The short name of a unit, such as "ms" for "milliseconds"."""
     unit = UNITS.get(word.strip().casefold(), word)
     require_choice("time unit", unit, NANOSECONDS)
     return unit
 
 
-def parse_deadline(deadline: Duration) -> tuple[float, str | None]:
-    """The size of 3, "200ms", "inf" or a timedelta, and its unit if it has one."""
+def parse_deadline(deadline: Duration) -> Deadline:
+    """Read a deadline such as 3, "200ms", "inf" or a timedelta. It must be positive."""
     size, unit = math.nan, None
     if isinstance(deadline, datetime.timedelta):
         size, unit = deadline.total_seconds(), "s"
@@ -52,13 +61,13 @@ def parse_deadline(deadline: Duration) -> tuple[float, str | None]:
     elif isinstance(deadline, str):
         number = r"inf(?:inity)?|(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
         if match := re.fullmatch(rf"({number})\s*([^\W\d]*)", deadline.strip().casefold()):
-            size, unit = float(match[1]), unit_named(match[2]) if match[2] else None
+            size, unit = float(match[1]), parse_unit(match[2]) if match[2] else None
     if not size > 0:
         raise InputError(f"deadline must be positive, such as 3, 200ms or inf; got {deadline!r}")
-    return size, unit
+    return Deadline(size, unit)
 
 
-def converted(size: float, unit: str, target: str) -> float:
-    """`size` in another unit, taken as the decimal that was typed: 1.001 s is just 1001 ms."""
+def convert(size: float, unit: str, target: str) -> float:
+    """Convert `size` to the unit `target` in decimal arithmetic, so 1.001 s is exactly 1001 ms."""
     factor = Fraction(NANOSECONDS[unit], NANOSECONDS[target])
     return float(Fraction(repr(size)) * factor) if size < 1e100 else math.inf

@@ -5,10 +5,16 @@ import zoneinfo
 import polars as pl
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace._cells import where
-from aoc_env.trace._date_text import DateColumn, day_number, likeliest_orders, utc_offset
-from aoc_env.trace._table import Fault, Table
-from aoc_env.trace._threads import in_threads
+from aoc_env.trace.reading.cells import null_unless
+from aoc_env.trace.reading.date_text import (
+    DateColumn,
+    DateTimes,
+    day_number,
+    likeliest_orders,
+    utc_offset,
+)
+from aoc_env.trace.reading.table import Fault, Table
+from aoc_env.trace.threads import map_in_threads
 
 
 def read_dates(
@@ -19,9 +25,14 @@ def read_dates(
     beside_epoch: bool,
     faults: list[Fault],
 ) -> dict[str, pl.Series]:
-    """The columns of date-times. They share one order of day and month, and need a common zone."""
+    """Read the columns of date-times as nanoseconds since 1970.
+
+    All columns share one order of day and month. If some times have an offset from UTC, or another
+    column holds epoch times (`beside_epoch`), those without an offset need a `time_zone`. Local
+    times that a change of the clocks skips or repeats are added to `faults`.
+    """
     written = [role for role in cells if cells[role].dtype == pl.String]
-    texts = in_threads(lambda role: DateColumn(cells[role]), written, len(table.cells))
+    texts = map_in_threads(lambda role: DateColumn(cells[role]), written, len(table.cells))
     orders = (
         [date_order]
         if date_order
@@ -37,12 +48,12 @@ def read_dates(
                 f"{table.cell(position, role)}: {table.text(position, role)} does not show which "
                 f"is the day and which the month; give --date-order {' or '.join(orders)}"
             )
-    read = in_threads(
+    read = map_in_threads(
         lambda role: texts[role].read(orders[0]) if role in texts else _typed_dates(cells[role]),
         cells,
         len(table.cells),
     )
-    times = {role: values for role, (values, _) in read.items()}
+    times = {role: dates.times for role, dates in read.items()}
     is_zoned = beside_epoch or any(
         (has_zone & values.is_not_null()).any() for values, has_zone in read.values()
     )
@@ -61,10 +72,11 @@ def read_dates(
     return times
 
 
-def _typed_dates(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+def _typed_dates(cells: pl.Series) -> DateTimes:
+    """Read a column that a data frame or a Parquet file already stores as dates."""
     has_zone = getattr(cells.dtype, "time_zone", None) is not None
-    times = where(cells, cells.dt.year().is_between(1900, 2199)).dt.epoch("ns")
-    return times, times.is_not_null() & has_zone
+    times = null_unless(cells, cells.dt.year().is_between(1900, 2199)).dt.epoch("ns")
+    return DateTimes(times, times.is_not_null() & has_zone)
 
 
 def _from_local(times: pl.Series, time_zone: str) -> pl.Series:
@@ -78,5 +90,6 @@ def _from_local(times: pl.Series, time_zone: str) -> pl.Series:
 
 
 def require_time_zone(time_zone: str) -> None:
+    """Refuse a zone that is neither an offset from UTC nor in the IANA database."""
     if utc_offset(time_zone) is None and time_zone not in zoneinfo.available_timezones():
         raise InputError(f"unknown --time-zone {time_zone!r}; try UTC, +01:00 or Europe/Vienna")

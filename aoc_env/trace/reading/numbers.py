@@ -3,13 +3,15 @@
 import polars as pl
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace._cells import tidied, unread, where
-from aoc_env.trace._table import Table
-from aoc_env.trace._units import NANOSECONDS
+from aoc_env.trace.reading.cells import null_unless, tidy_series, unreadable_positions
+from aoc_env.trace.reading.table import Table
+from aoc_env.trace.units import NANOSECONDS
 
 # A number that falls between 1990 and 2100 in one of these units is taken for an epoch time.
 _EPOCH_SECONDS = (631_152_000, 4_102_444_800)
 _EPOCH_DECIMALS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
+# What `epoch_unit` returns for a column that holds no number.
+NO_NUMBERS = "no numbers"
 
 
 def is_number(text: pl.Series, mark: str) -> pl.Series:
@@ -21,9 +23,9 @@ def is_number(text: pl.Series, mark: str) -> pl.Series:
     )
 
 
-def shown_mark(cells: pl.Series) -> str | None:
+def evident_decimal_mark(cells: pl.Series) -> str | None:
     """The decimal mark that more cells need than the other; 1,234 and 1.234 fit both."""
-    text = tidied(cells)
+    text = tidy_series(cells)
     lead = int(is_number(text, ".").sum()) - int(is_number(text, ",").sum())
     return None if lead == 0 else "." if lead > 0 else ","
 
@@ -34,22 +36,27 @@ def to_numbers(cells: pl.Series, mark: str, kind: pl.DataType) -> pl.Series:
     if mark == ",":
         plain = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
     values = plain.cast(kind, strict=False)
-    redo = unread(cells, values)
-    if len(redo):
-        text = tidied(cells.gather(redo))
+    failed = unreadable_positions(cells, values)
+    if len(failed):
+        text = tidy_series(cells.gather(failed))
         plain = text.str.replace("−", "-", literal=True).str.replace_all(f"[^-+0-9eE{mark}]", "")
         plain = plain.str.replace(",", ".", literal=True).set(
             ~is_number(text, mark).fill_null(False), None
         )
-        values = values.scatter(redo, plain.cast(kind, strict=False))
+        values = values.scatter(failed, plain.cast(kind, strict=False))
     return values
 
 
 def decimal_marks(
     table: Table, samples: dict[str, pl.Series], decimal: str | None
 ) -> dict[str, str]:
+    """Each column's decimal mark.
+
+    It is the user's `decimal`, else the one that the column's cells show, else the one that another
+    column shows. Numbers that could have either decimals or thousands are refused.
+    """
     texts = {role: sample for role, sample in samples.items() if sample.dtype == pl.String}
-    shown = {role: decimal or shown_mark(sample) for role, sample in texts.items()}
+    shown = {role: decimal or evident_decimal_mark(sample) for role, sample in texts.items()}
     marks = dict.fromkeys(samples, ".")
     for role, sample in texts.items():
         mark = shown[role] or next(filter(None, shown.values()), None)
@@ -57,7 +64,7 @@ def decimal_marks(
         usual, unusual = ",." if table.separator == ";" else ".,"
         if mark is None and sample.str.contains(rf"^[-+]?\d+[{unusual}]\d+$").any():
             cells = table.cells[role]
-            mark = shown_mark(cells)
+            mark = evident_decimal_mark(cells)
             if mark is None:
                 position = cells.str.contains(unusual, literal=True).arg_true()[0]
                 raise InputError(
@@ -69,11 +76,11 @@ def decimal_marks(
 
 
 def epoch_unit(table: Table, role: str, sample: pl.Series, mark: str) -> str | None:
-    """The unit in which the numbers are epoch times, None if plain, and "" if there are none."""
+    """The unit in which the numbers are epoch times, None if they are plain, or `NO_NUMBERS`."""
     is_text = sample.dtype == pl.String
     values = (to_numbers(sample, mark, pl.Float64()) if is_text else sample).drop_nulls()
     if not len(values):
-        return ""
+        return NO_NUMBERS
     for unit, decimals in _EPOCH_DECIMALS.items():
         if (values / 10 ** (9 - decimals)).is_between(*_EPOCH_SECONDS).sum() > 0.7 * len(values):
             if is_text and sample.str.contains(r"^\d[.,]?\d{0,5}E\+\d+$").all():
@@ -87,14 +94,17 @@ def epoch_unit(table: Table, role: str, sample: pl.Series, mark: str) -> str | N
 
 
 def read_plain(cells: pl.Series, sample: pl.Series, mark: str) -> pl.Series:
+    """Plain numbers as Int64 if all are whole, and else as Float64. Unreadable cells are null."""
     if cells.dtype == pl.String:
         if not sample.str.contains(mark, literal=True).any():
             whole = to_numbers(cells, mark, pl.Int64())
-            others = to_numbers(cells.gather(unread(cells, whole)), mark, pl.Float64())
+            others = to_numbers(
+                cells.gather(unreadable_positions(cells, whole)), mark, pl.Float64()
+            )
             if not others.is_finite().any():
                 return whole
         cells = to_numbers(cells, mark, pl.Float64())
-    return where(cells, cells.is_finite())
+    return null_unless(cells, cells.is_finite())
 
 
 def read_epoch(cells: pl.Series, mark: str, unit: str) -> pl.Series:
@@ -104,8 +114,8 @@ def read_epoch(cells: pl.Series, mark: str, unit: str) -> pl.Series:
     if cells.dtype == pl.String:
         exact = to_numbers(cells, mark, pl.Decimal(38, _EPOCH_DECIMALS[unit]))
         times = exact.to_physical().cast(pl.Int64, strict=False)
-        return where(times, times.is_between(least * size, most * size))
-    cells = where(cells, cells.is_between(least, most))
+        return null_unless(times, times.is_between(least * size, most * size))
+    cells = null_unless(cells, cells.is_between(least, most))
     if cells.dtype == pl.Int64:
         return cells * size
     # A float of this size resolves about a microsecond; what is finer is the noise of rounding.

@@ -11,7 +11,7 @@ from typing import BinaryIO, NamedTuple, TextIO
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import marked_encoding
-from aoc_env.trace._columns import RivalColumnsError, Wanted, find_columns
+from aoc_env.trace.reading.columns import AmbiguousColumnsError, WantedColumns, find_columns
 
 # A file that Polars can read where it lies, or its content as UTF-8.
 Content = Path | bytes
@@ -22,6 +22,8 @@ _CHUNK = 2**20
 
 
 class Header(NamedTuple):
+    """A header's column names and separator, the lines above it, and the lines that it spans."""
+
     names: list[str]
     separator: str
     lines_above: int
@@ -41,6 +43,10 @@ def estimate_lines(path: Path) -> int:
 
 
 def as_utf8(path: Path, head: bytes, encoding: str | None, notes: list[str]) -> Content:
+    """The file itself if Polars can read it as it is, and otherwise its content, recoded.
+
+    `head` is the start of the file. If the encoding has to be guessed, `notes` gets a remark.
+    """
     encoding = marked_encoding(head) or encoding
     if encoding is None and head[:512].count(0) > 2:
         raise InputError(f"{path} is not CSV, TSV, JSON Lines or Parquet")
@@ -62,26 +68,28 @@ def as_utf8(path: Path, head: bytes, encoding: str | None, notes: list[str]) -> 
 
 
 def open_text(content: Content) -> TextIO:
+    """Open the content for reading, past any byte order mark."""
     file: BinaryIO = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
     return io.TextIOWrapper(file, encoding="utf-8-sig", newline="\n")
 
 
 def first_lines(content: Content) -> list[str]:
+    """The lines at the start of the content, without a last one that is cut short."""
     with open_text(content) as file:
         lines = io.StringIO(file.read(_CHUNK), newline="\n").readlines()
         return lines[:-1] if file.read(1) and len(lines) > 1 else lines
 
 
-def find_header(lines: list[str], wanted: Wanted) -> Header:
+def find_header(lines: list[str], wanted: WantedColumns) -> Header:
     """The line that names the wanted columns. Titles and comments may stand above it."""
     lines = lines[:_HEADER_WITHIN_LINES]
     found, likeliest = None, Header([""], ",", 0, 1)
     for number, line in enumerate(lines):
         is_remark = line.startswith("#") or not line.strip()
-        for header in _readings(lines, number):
+        for header in _candidate_headers(lines, number):
             try:
                 find_columns(header.names, wanted)
-            except RivalColumnsError:
+            except AmbiguousColumnsError:
                 pass
             except InputError:
                 likeliest = max(likeliest, header, key=lambda each: sum(map(bool, each.names)))
@@ -97,7 +105,8 @@ def find_header(lines: list[str], wanted: Wanted) -> Header:
     return found or likeliest
 
 
-def _readings(lines: list[str], number: int) -> Iterator[Header]:
+def _candidate_headers(lines: list[str], number: int) -> Iterator[Header]:
+    """The line of that number, split at each separator that it contains."""
     for separator in _SEPARATORS:
         if separator in lines[number]:
             reader = csv.reader(lines[number:], delimiter=separator, skipinitialspace=True)

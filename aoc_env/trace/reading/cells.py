@@ -1,10 +1,19 @@
 """Cells that are missing, padded or unreadable."""
 
+from typing import NamedTuple
+
 import polars as pl
 
 SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff\x1a\0"
 MISSING = ["", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "n.a.", "nan", "nat", "none"]
 MISSING += ["null", "(null)", "nil", r"\n"]
+
+
+class Factorized(NamedTuple):
+    """The distinct texts of a column, and for each cell its index among them."""
+
+    texts: pl.Series
+    codes: pl.Series
 
 
 def tidy(cells: pl.Expr) -> pl.Expr:
@@ -13,28 +22,30 @@ def tidy(cells: pl.Expr) -> pl.Expr:
     return pl.when(~text.str.to_lowercase().is_in(MISSING)).then(text)
 
 
-def tidied(cells: pl.Series) -> pl.Series:
+def tidy_series(cells: pl.Series) -> pl.Series:
+    """Apply `tidy` to a column that is in memory."""
     return pl.select(tidy(pl.lit(cells))).to_series()
 
 
-def unread(cells: pl.Series, values: pl.Series) -> pl.Series:
-    """The positions of the cells that hold something, but gave no value."""
+def unreadable_positions(cells: pl.Series, values: pl.Series) -> pl.Series:
+    """The positions of the cells that are not empty, but whose parsed `values` are null."""
     positions = (values.is_null() & cells.is_not_null()).arg_true()
     if cells.dtype != pl.String:
         return positions
-    return positions.filter(tidied(cells.gather(positions)).is_not_null())
+    return positions.filter(tidy_series(cells.gather(positions)).is_not_null())
 
 
-def factorized(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The distinct texts, and for each cell its index among them."""
+def factorize(cells: pl.Series) -> Factorized:
+    """Number the distinct texts of a column, so that each needs to be parsed only once."""
     if cells.dtype != pl.Categorical:
         cells = cells.cast(pl.String).cast(pl.Categorical)
     distinct = cells.unique().drop_nulls()
     codes = distinct.to_physical()
     index = pl.zeros(max(codes, default=0) + 1, pl.UInt32, eager=True)
     index = index.scatter(codes, pl.int_range(len(codes), dtype=pl.UInt32, eager=True))
-    return distinct.cast(pl.String), index.gather(cells.to_physical())
+    return Factorized(distinct.cast(pl.String), index.gather(cells.to_physical()))
 
 
-def where(values: pl.Series, keep: pl.Series) -> pl.Series:
+def null_unless(values: pl.Series, keep: pl.Series) -> pl.Series:
+    """The values, with null wherever `keep` is not true."""
     return values if keep.all() else pl.select(pl.when(keep).then(values)).to_series()

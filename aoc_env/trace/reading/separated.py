@@ -1,4 +1,4 @@
-"""CSV and TSV, by the quickest of three readers that can take the file."""
+"""CSV and TSV files."""
 
 import csv
 import itertools
@@ -9,15 +9,20 @@ from contextlib import suppress
 import polars as pl
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace._cells import MISSING, SPACES
-from aoc_env.trace._columns import Wanted, find_columns
-from aoc_env.trace._table import Table, collect, gather
-from aoc_env.trace._text import Content, Header, find_header, open_text
+from aoc_env.trace.reading.cells import MISSING, SPACES
+from aoc_env.trace.reading.columns import WantedColumns, find_columns
+from aoc_env.trace.reading.table import Table, collect_table, frame_from_records
+from aoc_env.trace.reading.text import Content, Header, find_header, open_text
 
 
 def read_separated(
-    content: Content, lines: list[str], wanted: Wanted, decimal: str | None
+    content: Content, lines: list[str], wanted: WantedColumns, decimal: str | None
 ) -> Table:
+    """Read the file with the fastest of three readers that accepts it.
+
+    They are Polars parsing the numbers, Polars keeping every cell as text, and Python's `csv`.
+    `lines` holds the first lines of the content.
+    """
     header = find_header(lines, wanted)
     places = find_columns(header.names, wanted)
     # One column more than the header has catches the rows that are too long.
@@ -32,11 +37,11 @@ def read_separated(
                     if typed
                     else _scan(content, header)
                 )
-                table = collect(frame, header.names, places, broken)
+                table = collect_table(frame, header.names, places, broken)
                 break
     if table is None:
-        frame = gather(_records(content, header), len(header.names) + 1)
-        table = collect(frame, header.names, places, broken)
+        frame = frame_from_records(_records(content, header), len(header.names) + 1)
+        table = collect_table(frame, header.names, places, broken)
     table.separator, table.why_broken = header.separator, "has more cells than the header"
     table.row_number = lambda index: header.lines_above + 2 + index
     if header.lines_above:
@@ -47,33 +52,33 @@ def read_separated(
 def _scan_typed(
     content: Content, header: Header, places: dict[str, int], decimal: str | None
 ) -> pl.LazyFrame:
-    """Let Polars parse the columns whose first cells are numbers with only one reading."""
+    """Let Polars parse the columns whose first cells are unambiguous numbers."""
     head = _scan(content, header).head(1_000).collect()
     has_points = decimal == "." or (decimal is None and header.separator != ";")
-    kinds: dict[str, pl.DataType] = {}
-    gaps = {}
+    dtypes: dict[str, pl.DataType] = {}
+    missing_markers = {}
     for role, place in places.items():
         cells = head.to_series(place).drop_nulls()
-        is_gap = cells.str.to_lowercase().is_in(MISSING)
-        numbers = cells.filter(~is_gap)
+        is_missing = cells.str.to_lowercase().is_in(MISSING)
+        numbers = cells.filter(~is_missing)
         if role == "source":
-            kinds[cells.name] = pl.Categorical()
+            dtypes[cells.name] = pl.Categorical()
             continue
         if len(numbers) and numbers.str.contains(r"^-?\d+$").all():
-            kinds[cells.name] = pl.Int64()
+            dtypes[cells.name] = pl.Int64()
         # Nine digits may be an epoch time, whose decimals a float would round.
         elif len(numbers) and has_points and numbers.str.contains(r"^-?\d{1,8}(\.\d+)?$").all():
-            kinds[cells.name] = pl.Float64()
-        if is_gap.any():
-            gaps[cells.name] = cells.filter(is_gap)[0]
-    return _scan(content, header, kinds, gaps)
+            dtypes[cells.name] = pl.Float64()
+        if is_missing.any():
+            missing_markers[cells.name] = cells.filter(is_missing)[0]
+    return _scan(content, header, dtypes, missing_markers)
 
 
 def _scan(
     content: Content,
     header: Header,
-    kinds: dict[str, pl.DataType] | None = None,
-    gaps: dict[str, str] | None = None,
+    dtypes: dict[str, pl.DataType] | None = None,
+    missing_markers: dict[str, str] | None = None,
 ) -> pl.LazyFrame:
     texts: dict[str, pl.DataType] = {
         str(place): pl.String() for place in range(len(header.names) + 1)
@@ -83,8 +88,8 @@ def _scan(
         has_header=False,
         separator=header.separator,
         skip_lines=header.lines_above + header.lines,
-        schema=texts | (kinds or {}),
-        null_values=gaps or None,
+        schema=texts | (dtypes or {}),
+        null_values=missing_markers or None,
         truncate_ragged_lines=True,
         missing_columns="insert",
         extra_columns="ignore",

@@ -6,12 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 import polars as pl
 
-from aoc_env.trace._cells import factorized, tidied, where
+from aoc_env.trace.reading.cells import factorize, null_unless, tidy_series
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
+# A date-time without punctuation, such as 20250131T120000.
 COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)"
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -27,27 +29,36 @@ _PARTS = (
 _SECOND = 10**9
 
 
+class DateTimes(NamedTuple):
+    """Nanoseconds since 1970, and which of them state a zone. The others are read as if in UTC."""
+
+    times: pl.Series
+    has_zone: pl.Series
+
+
 class DateColumn:
     """A column of text read as far as it can be before the order of day and month is known."""
 
     def __init__(self, cells: pl.Series) -> None:
-        # Without its seconds a time repeats for a minute, and the slow pattern reads it just once.
+        # The pattern is slow. With the seconds cut out, all times in one minute have the same text,
+        # which is matched only once. The cells for which that fails are matched whole.
         minutes, seconds = _cut_seconds(cells)
-        distinct, codes = factorized(minutes)
+        distinct, codes = factorize(minutes)
         parts = _split(distinct)
         fits = parts["cut"].is_not_null()
         rest = (~fits.gather(codes).fill_null(False) & cells.is_not_null()).arg_true()
         whole = _split(cells.gather(rest).str.replace_all(_CUT, "?", literal=True))
-        self._parts = pl.concat([parts.with_columns(date=where(parts["date"], fits)), whole])
+        self._parts = pl.concat([parts.with_columns(date=null_unless(parts["date"], fits)), whole])
         self._codes = codes.scatter(rest, pl.int_range(len(parts), len(self._parts), eager=True))
         self._seconds = seconds.scatter(rest, 0)
         self.dates: list[str] = self._parts["date"].drop_nulls().unique().to_list()
 
     def first_of(self, dates: list[str]) -> int:
+        """The position of the first cell that has one of these dates."""
         return int(self._parts["date"].is_in(dates).gather(self._codes).arg_true()[0])
 
-    def read(self, order: str) -> tuple[pl.Series, pl.Series]:
-        """The times, and which of them state a zone. The others are read as if in UTC."""
+    def read(self, order: str) -> DateTimes:
+        """Finish reading, with the fields of a date in this order, such as "dmy"."""
         days = {date: day_number(date, order) for date in self.dates}
         offsets = {zone: utc_offset(zone) for zone in self._parts["zone"].drop_nulls().unique()}
         hour, minute, second = (
@@ -65,11 +76,14 @@ class DateColumn:
         is_clear = pl.col("comment").is_null() | zone.is_not_null()
         times = self._parts.select(pl.when(is_clear).then(seconds * _SECOND + fraction)).to_series()
         has_zone = self._parts["zone"].is_not_null()
-        return times.gather(self._codes) + self._seconds, has_zone.gather(self._codes)
+        return DateTimes(times.gather(self._codes) + self._seconds, has_zone.gather(self._codes))
 
 
 def _cut_seconds(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The cells less their seconds, and those in nanoseconds, if they stand where most do."""
+    """Split each cell into its text without the seconds, and the seconds in nanoseconds.
+
+    All cells are cut where most have their seconds. The text is null if no seconds are there.
+    """
     sample = cells.gather_every(len(cells) // 200 + 1).drop_nulls()
     layouts = (re.fullmatch(r"(.*\d:\d\d:)\d\d(?:\.\d+)?(.*)", text) for text in sample)
     widths = Counter((len(match[1]), len(match[2])) for match in layouts if match)
@@ -84,7 +98,7 @@ def _cut_seconds(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def _split(cells: pl.Series) -> pl.DataFrame:
-    text = tidied(cells).str.replace(rf"{COMPACT}[.,]?(\d+)", "$1-$2-$3 $4:$5:$6.$7")
+    text = tidy_series(cells).str.replace(rf"{COMPACT}[.,]?(\d+)", "$1-$2-$3 $4:$5:$6.$7")
     text = text.str.replace(COMPACT, "$1-$2-$3 $4:$5:$6")
     parts = text.str.extract_groups(_PARTS).struct.unnest()
     return parts.with_columns(date=pl.coalesce(pl.col("date") + " " + pl.col("year"), "date"))
@@ -124,6 +138,7 @@ def likeliest_orders(dates: Iterable[str]) -> list[str]:
 
 
 def utc_offset(zone: str) -> int | None:
+    """The seconds by which a zone such as "+01:00" is ahead of UTC; None if it is no offset."""
     match = re.fullmatch(r"(?i)(?:Z|UTC|GMT)?\s*(?:([-+])([01]?\d)(?::?([0-5]\d))?)?", zone)
     if not match:
         return None

@@ -5,28 +5,31 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace._units import UNITS
+from aoc_env.trace.units import UNITS
 
 # For each role the column that the user named, None to look for it, or "" to do without.
-Wanted = Mapping[str, str | None]
+WantedColumns = Mapping[str, str | None]
+
+# Each pair is a time and one that cannot come before it.
+TIME_ORDER = (("arrival", "finish"), ("arrival", "start"), ("start", "finish"))
 
 _REQUIRED = ("arrival", "finish")
-_OBVIOUS = {
+_USUAL_NAMES = {
     "arrival": "arrival|arrived?|created|creation|generated|generation|submit|submitted|submission"
     "|enqueued?|queued",
     "finish": "finish|finished|end|ended|completed|completion|done|departure",
     "start": "start|started|begin|began",
     "source": "source|src|device|sensor|client|sender",
 }
-_BEFORE = "(?:task|job|compute|computation|processing|service|date|timestamp|time|ts|t|of){0,3}"
-_AFTER = f"(?:stamp|date|time|ts|at|on|utc|epoch|unix|in|id|name){{0,4}}(?:{'|'.join(UNITS)})?"
+_PREFIXES = "(?:task|job|compute|computation|processing|service|date|timestamp|time|ts|t|of){0,3}"
+_SUFFIXES = f"(?:stamp|date|time|ts|at|on|utc|epoch|unix|in|id|name){{0,4}}(?:{'|'.join(UNITS)})?"
 
 
-class RivalColumnsError(InputError):
+class AmbiguousColumnsError(InputError):
     """The header was found, but it does not settle which column to take."""
 
 
-def find_columns(names: Sequence[str], wanted: Wanted) -> dict[str, int]:
+def find_columns(names: Sequence[str], wanted: WantedColumns) -> dict[str, int]:
     """The position of each role's column. Start and source may be absent."""
     found: dict[str, int] = {}
     for role, name in sorted(wanted.items(), key=lambda item: not item[1]):
@@ -37,17 +40,17 @@ def find_columns(names: Sequence[str], wanted: Wanted) -> dict[str, int]:
             matches = [place for place, other in enumerate(names) if other.strip() == name.strip()]
             matches = matches or _matching(names, range(len(names)), name)
         elif name is None:
-            obvious = [place for place in free if _is_obvious(names[place], role)]
-            matches = _matching(names, obvious, role) or obvious
+            usual = [place for place in free if _is_usual_name(names[place], role)]
+            matches = _matching(names, usual, role) or usual
         else:
             matches = []
         if len(matches) > 1:
             rivals = " and ".join(repr(names[place]) for place in matches[:4])
-            raise RivalColumnsError(
+            raise AmbiguousColumnsError(
                 f"columns {rivals} could each be the {role}; rename one or choose with --{role}"
             )
         if matches and matches[0] in taken and role != "start":
-            raise RivalColumnsError(f"--{role} names column {name!r}, which has another role")
+            raise AmbiguousColumnsError(f"--{role} names column {name!r}, which has another role")
         if matches:
             found[role] = matches[0]
         elif name or role in _REQUIRED:
@@ -66,13 +69,15 @@ def header_unit(name: str) -> str | None:
 
 
 def _matching(names: Sequence[str], places: Sequence[int], name: str) -> list[int]:
+    """The columns among `places` called `name`, apart from case, spaces and punctuation."""
     letters = "".join(_words(name))
     return [place for place in places if letters and "".join(_words(names[place])) == letters]
 
 
-def _is_obvious(name: str, role: str) -> bool:
+def _is_usual_name(name: str, role: str) -> bool:
+    """Whether a header, such as "Submit Time" or "device_id", is a usual one for the role."""
     letters = "".join(_words(name))
-    return bool(re.fullmatch(f"{_BEFORE}(?:{_OBVIOUS[role]}){_AFTER}", letters))
+    return bool(re.fullmatch(f"{_PREFIXES}(?:{_USUAL_NAMES[role]}){_SUFFIXES}", letters))
 
 
 def _words(name: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Columns and sources side by side. Polars, NumPy and the kernels all release the GIL."""
+"""Work on several columns or sources at once. Polars, NumPy and the kernels release the GIL."""
 
 from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
@@ -12,10 +12,10 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def in_threads(
+def map_in_threads(
     work: Callable[[Item], Result], items: Collection[Item], rows: int
 ) -> dict[Item, Result]:
-    """Work through the items, on as many threads as Polars has if they are large enough."""
+    """Map each item to `work(item)`. Threads are used if the log has enough `rows` per item."""
     if rows < _ROWS_WORTH_A_THREAD * len(items):
         return {item: work(item) for item in items}
     with ThreadPoolExecutor(pl.thread_pool_size()) as pool:

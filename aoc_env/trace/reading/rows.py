@@ -1,0 +1,76 @@
+"""The rows of a log: which source each belongs to, and which of them are bad."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import polars as pl
+
+from aoc_env.support.errors import InputError
+from aoc_env.trace.reading.cells import SPACES, factorize
+from aoc_env.trace.reading.clock import Clock
+from aoc_env.trace.reading.columns import TIME_ORDER
+from aoc_env.trace.reading.table import Fault, Table
+
+_ONLY_SOURCE = "all"
+
+
+class Sources(NamedTuple):
+    """The sources' names, and each row's index among them, which is null if it names none."""
+
+    names: list[str]
+    codes: pl.Series
+
+
+def read_sources(table: Table) -> Sources:
+    """Find the sources, in natural order: "node2" comes before "node10"."""
+    if "source" not in table.names:
+        table.notes.append("no source column, so all tasks count as one source (see --source)")
+        return Sources([_ONLY_SOURCE], pl.zeros(len(table.cells), pl.UInt32, eager=True))
+    spellings, spelling_codes = factorize(table.cells["source"])
+    normalized = [unicodedata.normalize("NFC", text.strip(SPACES)) for text in spellings]
+    names = sorted(set(normalized) - {""}, key=_natural_order)
+    alike: dict[str, str] = {}
+    for name in names:
+        twin = alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if twin != name:
+            table.notes.append(f"names as alike as {twin!r} and {name!r} count as two sources")
+            break
+    index = {name: place for place, name in enumerate(names)}
+    codes = pl.Series([index.get(name) for name in normalized], dtype=pl.UInt32)
+    return Sources(names, codes.gather(spelling_codes))
+
+
+def _natural_order(name: str) -> tuple[str, str]:
+    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
+
+
+def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool) -> pl.Series:
+    """Which rows are good. A bad one is an error, or with `skip_bad_rows` a note in the table."""
+    times, codes = clock.times, sources.codes
+    faults = [
+        Fault(table.cells["broken"].arg_true(), None, table.why_broken),
+        *clock.faults,
+        Fault(times["arrival"].is_null().arg_true(), "arrival", "the arrival is missing"),
+        Fault(codes.is_null().arg_true(), "source", "the source is missing"),
+    ]
+    for earlier, later in TIME_ORDER:
+        if earlier in times and later in times:
+            wrong = (times[later] < times[earlier]) & times["finish"].is_not_null()
+            problem = f"the {later} {{}} is before the {earlier}"
+            faults.append(Fault(wrong.arg_true(), later, problem))
+    good = pl.repeat(True, len(codes), eager=True)
+    if faults := [fault for fault in faults if len(fault.positions)]:
+        positions, role, problem = min(faults, key=lambda fault: fault.positions[0])
+        first = f"{table.row(positions[0])} {problem}"
+        if role:
+            problem = problem.format(table.text(positions[0], role))
+            first = f"{table.cell(positions[0], role)}: {problem}"
+        bad = pl.concat([fault.positions for fault in faults]).unique()
+        if len(bad) == len(good):
+            raise InputError(f"{first}; no row is good, so check the columns and --time-unit")
+        if not skip_bad_rows:
+            raise InputError(f"{first}; --skip-bad-rows leaves out such rows ({len(bad):,} here)")
+        table.notes.append(f"bad rows skipped: {len(bad):,}; the first is {first}")
+        good = good.scatter(bad, False)
+    return good
