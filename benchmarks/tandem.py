@@ -13,7 +13,7 @@ from scipy import stats
 
 from aoc_env import tandem
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "tandem" / "reference.csv"
+REFERENCE = Path(__file__).parents[1] / "tests" / "aoc_env" / "tandem" / "reference.csv"
 METRICS = ("aoi", "soft_aoc", "hard_aoc", "throughput")
 RATES = (1.0, 2.0, 3.0)
 

@@ -1,8 +1,11 @@
 """A task's two system times (U_t, U_c) as a Markov chain on a square grid.
 
+U_t is the time that a task spends at the transmitter, waiting included, and U_c that at the node.
 From one task to the next, U_t′ = (U_t − X)⁺ + S_t and U_c′ = (U_c − (X − U_t)⁺ − S_t)⁺ + S_c.
-A law is an array of weights, indexed [U_t, U_c] in steps, and each of the three random times acts
-on it by one convolution. What would leave the grid stays at its edge.
+
+A *law* is a probability distribution: an array of weights, indexed [U_t, U_c] in steps of the grid.
+Each of the three random times acts on it by one convolution. Weight that would leave the grid stays
+at its edge.
 """
 
 from collections.abc import Callable
@@ -20,6 +23,8 @@ MOST_STEPS = 10_000
 
 
 class Grid(NamedTuple):
+    """The spacing of the grid, and its number of points for U_t and for U_c."""
+
     step: float
     shape: tuple[int, int]
 
@@ -30,46 +35,56 @@ class Grid(NamedTuple):
 
 
 class Chain:
+    """The chain of one tandem on one grid. A transition is `arrive`, `send`, and then S_c."""
+
     def __init__(self, tandem: Tandem, grid: Grid) -> None:
         self.grid = grid
-        self.gap, self.transmit, self.compute = (on_grid(time, grid) for time in tandem[:3])
+        self.gap, self.transmit, self.compute = (on_grid(time, grid) for time in tandem.times)
         # Weighting each gap by its length, with the mean gap as the unit, gives E[X; ·] / E[X].
-        self.long_gap = self.gap * grid.points / tandem.arrival.mean
+        self.length_biased_gap = self.gap * grid.points / tandem.arrival.mean
 
     def arrive(self, law: Floats, gap: Floats) -> Floats:
-        """The next task's wait at the transmitter, and the node's work left after that wait."""
+        """Apply the gap X to the law of the previous task's (U_t, U_c).
+
+        The result is the law of the next task's wait at the transmitter, and of the work that is
+        left at the node after that wait.
+        """
         rows, columns = law.shape
         after = _convolve(law[::-1], gap, rows)[::-1]
-        # A task that does not wait finds (U_t + U_c − X)⁺ at the node. That law less the tasks
-        # that do wait is the first row, however long the gaps can be.
-        work = _convolve(total(law)[::-1], gap, rows + columns - 1)[::-1]
+        # The first row holds the tasks that do not wait; they find (U_t + U_c − X)⁺ at the node.
+        # It is the law of that quantity minus the other rows, however long the gaps can be.
+        work = _convolve(law_of_sum(law)[::-1], gap, rows + columns - 1)[::-1]
         after[0] = 0
-        after[0] = (work - total(after))[:columns]
+        after[0] = (work - law_of_sum(after))[:columns]
         after[0, 0] += law.sum() - after.sum()
         return after
 
     def send(self, law: Floats) -> Floats:
-        """U_t and the wait at the node: S_t adds to the one what it takes from the other."""
+        """Apply S_t to a law from `arrive`, which gives that of U_t and the wait at the node.
+
+        The transmission adds S_t to the first coordinate and takes it from the second.
+        """
         rows, columns = law.shape
         if rows <= columns:
             moved = _unskew(_convolve(_skew(law), self.transmit, rows), columns)
         else:
             moved = _unskew(_convolve(_skew(law.T)[::-1], self.transmit, columns)[::-1], rows).T
         # Each row's missing weight has found the node idle, or has come from beyond the edge.
-        moved[:, 0] += _add(law.sum(axis=1), self.transmit) - moved.sum(axis=1)
+        moved[:, 0] += _add_time(law.sum(axis=1), self.transmit) - moved.sum(axis=1)
         return moved
 
     def advance(self, law: Floats, gap: Floats | None = None) -> Floats:
-        """The next task's law."""
+        """The law of the next task's (U_t, U_c). `gap` replaces the law of X, if it is given."""
         waiting = self.send(self.arrive(law, self.gap if gap is None else gap))
-        return _add(waiting.T, self.compute).T
+        return _add_time(waiting.T, self.compute).T
 
     def stationary(self, residual: float) -> Floats | None:
+        """The stationary law, to this relative residual, or None if it is not found."""
         empty = np.zeros(self.grid.shape)
         empty[0, 0] = 1
         first = self.advance(empty)
         # The last term makes the solution unique, with a sum of 1.
-        return _solve(lambda law: law - self.advance(law) + first * law.sum(), first, residual)
+        return _bicgstab(lambda law: law - self.advance(law) + first * law.sum(), first, residual)
 
     def since_valid(self, law: Floats, late: Floats, residual: float) -> Floats | None:
         """E[Z; state] / E[X], where Z is the time from the last earlier valid task's arrival.
@@ -77,8 +92,8 @@ class Chain:
         `late` is the probability of being late at each of the grid's points.
         """
         mask = late[np.add.outer(*map(np.arange, law.shape))]
-        fresh = self.advance(law, self.long_gap)
-        return _solve(lambda since: since - self.advance(mask * since), fresh, residual)
+        fresh = self.advance(law, self.length_biased_gap)
+        return _bicgstab(lambda since: since - self.advance(mask * since), fresh, residual)
 
 
 def on_grid(time: Time, grid: Grid) -> Floats:
@@ -93,7 +108,7 @@ def on_grid(time: Time, grid: Grid) -> Floats:
     return weights
 
 
-def total(law: Floats) -> Floats:
+def law_of_sum(law: Floats) -> Floats:
     """The law of the sum of the two coordinates."""
     return np.asarray(_skew(law if len(law) <= law.shape[1] else law.T).sum(axis=0))
 
@@ -120,14 +135,14 @@ def _convolve(law: Floats, kernel: Floats, count: int) -> Floats:
     return np.asarray(fft.irfft(spectrum, size, overwrite_x=True).T[:count])
 
 
-def _add(law: Floats, kernel: Floats) -> Floats:
+def _add_time(law: Floats, kernel: Floats) -> Floats:
     """Add a time to the first coordinate."""
     after = _convolve(law, kernel, len(law))
     after[-1] += law.sum(axis=0) - after.sum(axis=0)
     return after
 
 
-def _solve(apply: Callable[[Floats], Floats], right: Floats, residual: float) -> Floats | None:
+def _bicgstab(apply: Callable[[Floats], Floats], right: Floats, residual: float) -> Floats | None:
     """The x with apply(x) = right, by van der Vorst's BiCGSTAB, or None if it is not found.
 
     SciPy's solvers take inner products on BLAS threads, which wait on each other for far longer
@@ -138,28 +153,31 @@ def _solve(apply: Callable[[Floats], Floats], right: Floats, residual: float) ->
         return float(np.einsum("ij,ij->", one, other))
 
     goal = residual**2 * dot(right, right)
-    # Any vector will do that the residuals are not orthogonal to; constant times make `right` so.
+    # The shadow vector must not be orthogonal to the residuals. With constant times the usual
+    # choice, `right`, is.
     shadow = np.random.default_rng(0).standard_normal(right.shape)
-    solution, left, direction = np.zeros_like(right), right.copy(), right.copy()
+    solution, remainder, direction = np.zeros_like(right), right.copy(), right.copy()
     for _ in range(min(MOST_STEPS, MOST_WORK // right.size) // 2):
-        overlap, image = dot(shadow, left), apply(direction)
+        overlap, image = dot(shadow, remainder), apply(direction)
         slope = dot(shadow, image)
         if slope == 0:
             break
         solution += overlap / slope * direction
-        left -= overlap / slope * image
-        if dot(left, left) <= goal:
+        remainder -= overlap / slope * image
+        if dot(remainder, remainder) <= goal:
             # The running residual can drift from the true one; if so, start again from here.
-            left = right - apply(solution)
-            if dot(left, left) <= 100 * goal:
+            remainder = right - apply(solution)
+            if dot(remainder, remainder) <= 100 * goal:
                 return solution
-            direction = left.copy()
+            direction = remainder.copy()
             continue
-        left_image = apply(left)
-        weight = dot(left_image, left) / dot(left_image, left_image)
+        remainder_image = apply(remainder)
+        weight = dot(remainder_image, remainder) / dot(remainder_image, remainder_image)
         if weight == 0:
             break
-        solution += weight * left
-        left -= weight * left_image
-        direction = left + dot(shadow, left) / (slope * weight) * (direction - weight * image)
+        solution += weight * remainder
+        remainder -= weight * remainder_image
+        direction = remainder + dot(shadow, remainder) / (slope * weight) * (
+            direction - weight * image
+        )
     return None

@@ -1,4 +1,4 @@
-"""Choosing the arrival rate: the freshest one, and freshness against throughput."""
+"""Choosing the arrival rate: the one with the least AoC, and the trade-off with throughput."""
 
 import functools
 import math
@@ -23,9 +23,14 @@ MOST_LOAD_OF_SOLVER = 0.9
 
 @dataclass(frozen=True)
 class Design:
-    """An arrival rate λ, the busier queue's load there, the objective's value and Ξ.
+    """An arrival rate, and how the tandem performs at it.
 
-    `at_max_load` marks a design at the end of the loads searched, past which a better may lie.
+    Attributes:
+        arrival_rate: λ.
+        load: The load of the busier queue, λ / min(μ_t, μ_c).
+        aoc: The mean AoC, as the chosen objective defines it.
+        throughput: Ξ, the number of tasks per unit of time that meet the deadline.
+        at_max_load: Whether this is the highest load searched, so that a higher one may be better.
     """
 
     arrival_rate: float
@@ -46,35 +51,55 @@ def best_arrival_rate(
     max_load: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> Design:
-    """The arrival rate with the least mean AoC, among those with at least `min_throughput` (u).
+    """Find the arrival rate λ with the least mean AoC, among those with enough throughput.
 
-    `objective` is "soft", "hard", or "hard_approx" for the paper's approximation. `arrival` gives
-    the shape of the gaps between tasks (Poisson by default), and its own rate does not matter.
-    Loads up to `max_load` are searched: by default all with a closed form, and up to 0.9 where
-    `solve` is needed, which is called with `tolerance`.
+    The search assumes that the AoC has one minimum over λ, and the throughput one maximum. It uses
+    the closed forms if all three times are exponential and the objective is not "hard", and
+    otherwise `solve`.
+
+    Args:
+        transmit: S_t, as the rate μ_t of an exponential time, a `Constant` or a SciPy distribution.
+        compute: S_c, given in the same way.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+        objective: "soft" for Θ_soft, "hard" for Θ_hard, or "hard_approx" for the paper's
+            approximation of Θ_hard.
+        min_throughput: u, the least throughput Ξ to accept.
+        arrival: The shape of the gaps X between tasks, given like `transmit`. It is rescaled, so
+            its own rate does not matter. By default the arrivals are Poisson.
+        max_load: The highest load of the busier queue to search, between 1e-6 and 1. By default it
+            is just under 1 with closed forms, and 0.9 with `solve`.
+        tolerance: The relative error for `solve`. Closed forms do not use it.
+
+    Returns:
+        A `Design` with the `arrival_rate`, and the `load`, `aoc` and `throughput` at that rate.
+
+    Raises:
+        ValueError: If an argument is invalid, no load up to `max_load` gives the throughput u, or
+            the objective is not "soft" and no task can meet the deadline.
+        ConvergenceError: If `solve` cannot reach the tolerance at a load that the search tries.
     """
     if not (is_number(min_throughput) and min_throughput >= 0):
         raise InputError(f"min_throughput must be 0 or more, got {min_throughput!r}")
     search = _Search(arrival, transmit, compute, deadline, objective, max_load, tolerance)
-    freshest = search.freshest()
-    if freshest.throughput >= min_throughput:
-        return freshest
-    busiest = search.busiest()
-    if busiest.throughput < min_throughput:
+    least_aoc = search.least_aoc()
+    if least_aoc.throughput >= min_throughput:
+        return least_aoc
+    most_throughput = search.most_throughput()
+    if most_throughput.throughput < min_throughput:
         raise InputError(
             f"a throughput of {min_throughput:g} is infeasible: at loads up to "
-            f"{search.max_load:.4g} the most is {busiest.throughput:.6g}, at an arrival rate of "
-            f"{busiest.arrival_rate:.4g}"
+            f"{search.max_load:.4g} the most is {most_throughput.throughput:.6g}, "
+            f"at an arrival rate of {most_throughput.arrival_rate:.4g}"
         )
     # The AoC rises away from its minimum, so the nearest feasible load is the best one.
-    feasible = [busiest]
+    feasible = [most_throughput]
 
     def surplus(load: float) -> float:
         if search.at(load).throughput >= min_throughput:
             feasible.append(search.at(load))
         return search.at(load).throughput - min_throughput
 
-    brentq(surplus, freshest.load, busiest.load, xtol=search.precision / 100)
+    brentq(surplus, least_aoc.load, most_throughput.load, xtol=search.precision / 100)
     return min(feasible, key=lambda design: design.aoc)
 
 
@@ -89,18 +114,36 @@ def frontier(
     max_load: float | None = None,
     tolerance: float = TOLERANCE,
 ) -> list[Design]:
-    """The trade-off: designs at even steps of the rate, from least AoC to most throughput.
+    """Trace the trade-off between the mean AoC and the throughput Ξ, as the arrival rate λ varies.
 
-    Each is what `best_arrival_rate`, with the same arguments, gives for its throughput.
+    Args:
+        transmit: S_t, as the rate μ_t of an exponential time, a `Constant` or a SciPy distribution.
+        compute: S_c, given in the same way.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+        objective: "soft" for Θ_soft, "hard" for Θ_hard, or "hard_approx" for the paper's
+            approximation of Θ_hard.
+        points: The number of designs, from 2 to 100,000.
+        arrival: The shape of the gaps X between tasks, as for `best_arrival_rate`.
+        max_load: The highest load of the busier queue to search, as for `best_arrival_rate`.
+        tolerance: The relative error for `solve`. Closed forms do not use it.
+
+    Returns:
+        A list of `Design` at evenly spaced rates, from the one with the least AoC to the one with
+        the most throughput. Each is what `best_arrival_rate` finds with that `min_throughput`.
+
+    Raises:
+        ValueError: If an argument is invalid, or the objective is not "soft" and no task can meet
+            the deadline.
+        ConvergenceError: If `solve` cannot reach the tolerance at a load that the search tries.
     """
     points = whole_number("points", points, 2, 100_000)
     search = _Search(arrival, transmit, compute, deadline, objective, max_load, tolerance)
-    loads = np.linspace(search.freshest().load, search.busiest().load, points)
+    loads = np.linspace(search.least_aoc().load, search.most_throughput().load, points)
     return [search.at(load) for load in loads.tolist()]
 
 
 class _Search:
-    """Searches over the load. They take the AoC and the throughput to have one extreme each."""
+    """A search over the load. It assumes that the AoC has one minimum and Ξ one maximum."""
 
     def __init__(
         self,
@@ -126,13 +169,13 @@ class _Search:
         self.precision = 1e-9 if self.closed_form else tolerance
         self.at = functools.cache(self._design)
 
-    def freshest(self) -> Design:
-        return self._least(lambda load: self.at(load).aoc)
+    def least_aoc(self) -> Design:
+        return self._minimize(lambda load: self.at(load).aoc)
 
-    def busiest(self) -> Design:
-        return self._least(lambda load: -self._throughput(load))
+    def most_throughput(self) -> Design:
+        return self._minimize(lambda load: -self._throughput(load))
 
-    def _least(self, cost: Callable[[float], float]) -> Design:
+    def _minimize(self, cost: Callable[[float], float]) -> Design:
         found = minimize_scalar(
             cost, bounds=(LEAST_LOAD, self.max_load), options={"xatol": self.precision}
         )
@@ -154,7 +197,10 @@ class _Search:
             aoc, throughput = float(formula(*tandem.rates, tandem.deadline)), self._throughput(load)
         else:
             solution = solve(*tandem, tolerance=self.tolerance)
-            values = solution.soft_aoc, solution.hard_aoc, solution.paper.hard_aoc
-            aoc = values[OBJECTIVES.index(self.objective)]
+            aoc = {
+                "soft": solution.soft_aoc,
+                "hard": solution.hard_aoc,
+                "hard_approx": solution.paper.hard_aoc,
+            }[self.objective]
             throughput = self._throughput(load) if tandem.rates else solution.throughput
         return Design(1 / tandem.arrival.mean, load, aoc, throughput, load == self.max_load)

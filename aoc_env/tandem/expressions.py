@@ -1,4 +1,4 @@
-"""The paper's general expressions, with means over a sample path for their expectations."""
+"""The paper's general expressions, with each expectation estimated from a task log."""
 
 import math
 
@@ -7,22 +7,39 @@ from numpy.typing import ArrayLike
 
 from aoc_env.support.errors import InputError
 from aoc_env.tandem.metrics import Metrics
-from aoc_env.tandem.times import TIE, Floats, checked_deadline
+from aoc_env.tandem.times import DEADLINE_TOLERANCE, Floats, checked_deadline
 
 
 def general_expressions(
     arrival: ArrayLike, start: ArrayLike, finish: ArrayLike, deadline: float
 ) -> Metrics:
-    """Estimate the expectations over X, T and M from the log of a first-come first-served tandem.
+    """Evaluate the paper's general expressions on the log of a first-come first-served tandem.
 
-    The results differ from the areas under the curves by the two ends of the path, and Θ_soft
-    also by taking the final late share for the running one. Both vanish as the path grows.
+    Each expectation over the gaps X, the delays T and the number M of tasks from one valid task to
+    the next is replaced by a mean over the log. The results differ from the exact averages of
+    `trace.measure` in the two ends of the log, and Θ_soft also in using the final share of late
+    tasks in place of the running one. Both differences vanish as the log grows.
+
+    Args:
+        arrival: τ, when each task arrived, in order of arrival.
+        start: τ″, when each task started computing.
+        finish: τ′, when each task finished.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+
+    Returns:
+        A `Metrics` with `aoi`, `soft_aoc`, `hard_aoc`, `throughput` and `late_share`. Unless two
+        valid tasks arrive at different times, `hard_aoc` is inf and `throughput` is 0.
+
+    Raises:
+        ValueError: If the times are not finite numbers in three arrays of one length, there are
+            fewer than two arrival times, a task's times are out of order, the tasks are not
+            computed one at a time in order of arrival, or w is not a number of 0 or more.
     """
     deadline = checked_deadline(deadline)
     arrival, start, finish = _checked_log(arrival, start, finish)
     delay = finish - arrival  # T
     # A difference of timestamps is no more precise than they are.
-    valid = delay <= deadline * (1 + TIE) + 2 * np.spacing(np.abs(finish))
+    valid = delay <= deadline * (1 + DEADLINE_TOLERANCE) + 2 * np.spacing(np.abs(finish))
     late_share = float(1 - valid.mean())
     aoi, arrival_rate = _age_and_rate(arrival, delay)
     # Between valid tasks the gap is X_1 + … + X_M, and the delay at its end is T_M.

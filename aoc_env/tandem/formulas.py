@@ -1,7 +1,8 @@
 """The paper's closed forms for the M/M/1-M/M/1 tandem. All of them broadcast over arrays.
 
-A task's delay T is the sum of two exponential phases, with rates μ_t − λ and μ_c − λ. Written by
-phase, the paper's cases μ_t = μ_c and μ_t ≠ μ_c are one sum, with no division by μ_c − μ_t.
+A task's delay T is the sum of two exponential phases, with rates μ_t − λ and μ_c − λ. The paper has
+separate formulas for μ_t = μ_c and μ_t ≠ μ_c. Here they are written in terms of the phase that a
+task is in at its deadline, which covers both cases and never divides by μ_c − μ_t.
 """
 
 import reprlib
@@ -18,16 +19,32 @@ Values = Any  # a float for numbers, an array for arrays
 
 
 class _Delay(NamedTuple):
-    slow: Floats  # the rates of the two phases; the slow one is taken to come first
-    fast: Floats
-    deadline: Floats
-    in_slow: Floats  # the probabilities of being in either phase at the deadline, or through both
-    in_fast: Floats
-    valid: Floats
+    """The two phases of the delay T. Their order does not matter, so the slow one is put first."""
+
+    slow: Floats  # the rate of the slow phase
+    fast: Floats  # the rate of the fast phase
+    deadline: Floats  # w, or a finite time that stands for it
+    in_slow: Floats  # the probability of being in the slow phase at the deadline
+    in_fast: Floats  # the probability of being in the fast phase at the deadline
+    valid: Floats  # the probability of being through both, P(T ≤ w)
 
 
 def aoi(arrival_rate: ArrayLike, transmit_rate: ArrayLike, compute_rate: ArrayLike) -> Values:
-    """Mean Age of Information. Exact."""
+    """The exact mean Age of Information of the M/M/1-M/M/1 tandem.
+
+    Args:
+        arrival_rate: λ, the rate of the Poisson arrivals.
+        transmit_rate: μ_t, the rate of the exponential transmission time.
+        compute_rate: μ_c, the rate of the exponential computation time.
+
+    Returns:
+        The long-run mean of the time since the newest finished task arrived.
+        It is a float for numbers, and an array if the arguments are arrays, which broadcast.
+
+    Raises:
+        ValueError: If the arguments are not numbers or arrays that broadcast, a rate is not
+            positive and finite, or λ is not below both μ_t and μ_c.
+    """
     arrival, transmit, compute, _ = _checked(arrival_rate, transmit_rate, compute_rate, 0)
     waiting = sum((arrival / rate) ** 2 / (rate - arrival) for rate in (transmit, compute))
     coupling = (arrival / transmit) * (arrival / compute) / (transmit + compute - arrival)
@@ -37,7 +54,22 @@ def aoi(arrival_rate: ArrayLike, transmit_rate: ArrayLike, compute_rate: ArrayLi
 def late_share(
     arrival_rate: ArrayLike, transmit_rate: ArrayLike, compute_rate: ArrayLike, deadline: ArrayLike
 ) -> Values:
-    """ε_w = P(T > w), the share of tasks that miss the deadline. Exact."""
+    """The exact share of tasks that miss the deadline in the M/M/1-M/M/1 tandem.
+
+    Args:
+        arrival_rate: λ, the rate of the Poisson arrivals.
+        transmit_rate: μ_t, the rate of the exponential transmission time.
+        compute_rate: μ_c, the rate of the exponential computation time.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+
+    Returns:
+        ε_w = P(T > w), where T is a task's delay.
+        It is a float for numbers, and an array if the arguments are arrays, which broadcast.
+
+    Raises:
+        ValueError: If the arguments are not numbers or arrays that broadcast, a rate is not
+            positive and finite, λ is not below both μ_t and μ_c, or w is negative or NaN.
+    """
     delay = _delay(*_checked(arrival_rate, transmit_rate, compute_rate, deadline))
     return delay.in_slow + delay.in_fast
 
@@ -45,7 +77,22 @@ def late_share(
 def soft_aoc(
     arrival_rate: ArrayLike, transmit_rate: ArrayLike, compute_rate: ArrayLike, deadline: ArrayLike
 ) -> Values:
-    """Θ_soft = AoI + ρ_c · ε_w · E[(T − w)⁺], the mean AoC under a soft deadline. Exact."""
+    """The exact mean AoC of the M/M/1-M/M/1 tandem under a soft deadline.
+
+    Args:
+        arrival_rate: λ, the rate of the Poisson arrivals.
+        transmit_rate: μ_t, the rate of the exponential transmission time.
+        compute_rate: μ_c, the rate of the exponential computation time.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+
+    Returns:
+        Θ_soft = AoI + (λ/μ_c) · ε_w · E[(T − w)⁺], where T is a task's delay and ε_w = P(T > w).
+        It is a float for numbers, and an array if the arguments are arrays, which broadcast.
+
+    Raises:
+        ValueError: If the arguments are not numbers or arrays that broadcast, a rate is not
+            positive and finite, λ is not below both μ_t and μ_c, or w is negative or NaN.
+    """
     arrival, transmit, compute, limit = _checked(
         arrival_rate, transmit_rate, compute_rate, deadline
     )
@@ -58,10 +105,27 @@ def soft_aoc(
 def hard_aoc_approx(
     arrival_rate: ArrayLike, transmit_rate: ArrayLike, compute_rate: ArrayLike, deadline: ArrayLike
 ) -> Values:
-    """E[T | T ≤ w] + 1/Ξ, the paper's approximation of Θ_hard. `solve` gives the true value."""
+    """The paper's approximation of the mean AoC under a hard deadline, for M/M/1-M/M/1.
+
+    It is not a bound: it can lie on either side of the true Θ_hard, which `solve` gives.
+
+    Args:
+        arrival_rate: λ, the rate of the Poisson arrivals.
+        transmit_rate: μ_t, the rate of the exponential transmission time.
+        compute_rate: μ_c, the rate of the exponential computation time.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+
+    Returns:
+        E[T | T ≤ w] + 1/Ξ, where T is a task's delay and Ξ the `throughput`, or inf for w = 0.
+        It is a float for numbers, and an array if the arguments are arrays, which broadcast.
+
+    Raises:
+        ValueError: If the arguments are not numbers or arrays that broadcast, a rate is not
+            positive and finite, λ is not below both μ_t and μ_c, or w is negative or NaN.
+    """
     arrival, *others = _checked(arrival_rate, transmit_rate, compute_rate, deadline)
     delay = _delay(arrival, *others)
-    # E[T; T ≤ w]. It cancels for small w, but only by a rounding error beside 1/λ.
+    # E[T; T ≤ w]. Its terms cancel for small w, but the error is negligible beside 1/λ.
     valid_delay = (
         gammainc(2, delay.slow * delay.deadline) / delay.slow
         + delay.valid / delay.fast
@@ -74,7 +138,22 @@ def hard_aoc_approx(
 def throughput(
     arrival_rate: ArrayLike, transmit_rate: ArrayLike, compute_rate: ArrayLike, deadline: ArrayLike
 ) -> Values:
-    """Ξ = λ(1 − ε_w), the tasks per unit of time that meet the deadline. Exact."""
+    """The exact rate of tasks that meet the deadline in the M/M/1-M/M/1 tandem.
+
+    Args:
+        arrival_rate: λ, the rate of the Poisson arrivals.
+        transmit_rate: μ_t, the rate of the exponential transmission time.
+        compute_rate: μ_c, the rate of the exponential computation time.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+
+    Returns:
+        Ξ = λ(1 − ε_w), in tasks per unit of time, where ε_w is the `late_share`.
+        It is a float for numbers, and an array if the arguments are arrays, which broadcast.
+
+    Raises:
+        ValueError: If the arguments are not numbers or arrays that broadcast, a rate is not
+            positive and finite, λ is not below both μ_t and μ_c, or w is negative or NaN.
+    """
     arrival, *others = _checked(arrival_rate, transmit_rate, compute_rate, deadline)
     return arrival * _delay(arrival, *others).valid
 

@@ -4,14 +4,28 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from aoc_env.tandem.chain import MOST_WORK, Grid
-from aoc_env.tandem.times import TIE, Floats, Tandem, Time
+from aoc_env.tandem.times import DEADLINE_TOLERANCE, Floats, Tandem, Time
 
 MOST_CELLS = 1_000_000
-Reach = tuple[float, float]  # the largest U_t and U_c on a grid
+
+
+class Reach(NamedTuple):
+    """The largest U_t and the largest U_c on a grid."""
+
+    transmit: float
+    compute: float
+
+
+class StepPlan(NamedTuple):
+    """Ever finer steps, and whether the deadline and all discrete values lie on each grid."""
+
+    steps: Iterator[float]
+    aligned: bool
 
 
 def grid_for(step: float, reach: Reach) -> Grid:
@@ -21,17 +35,19 @@ def grid_for(step: float, reach: Reach) -> Grid:
 
 def finest_step(tandem: Tandem, reach: Reach) -> float:
     """The least step that is affordable."""
-    # A linear system takes a few times as many steps of the chain as it has strides across.
+    # A stride is the typical change of a system time from one task to the next. Solving a linear
+    # system takes a few transitions of the chain for each stride that fits across the grid.
+    gap = tandem.arrival
     strides = max(
         extent / math.sqrt(gap.variance + service.variance + (gap.mean - service.mean) ** 2)
-        for gap, service, extent in zip([tandem.arrival] * 2, tandem[1:3], reach, strict=True)
+        for service, extent in zip(tandem.services, reach, strict=True)
     )
     cells = min(MOST_CELLS, MOST_WORK / (8 * strides))
-    return max(math.sqrt(reach[0] * reach[1] / cells), 5 * max(reach) / cells)
+    return max(math.sqrt(reach.transmit * reach.compute / cells), 5 * max(reach) / cells)
 
 
 def has_atoms(tandem: Tandem) -> bool:
-    """Whether the delay can equal a given value, such as the deadline."""
+    """Whether the delay takes some values, perhaps the deadline, with positive probability."""
     return bool(tandem.transmit.atoms and tandem.compute.atoms)
 
 
@@ -47,15 +63,16 @@ def slack(tandem: Tandem) -> float:
 
 
 def can_be_valid(tandem: Tandem) -> bool:
-    margin = TIE * min(tandem.deadline, tandem.transmit.least + tandem.compute.least)
+    """Whether any task can meet the deadline."""
+    margin = DEADLINE_TOLERANCE * min(tandem.deadline, tandem.transmit.least + tandem.compute.least)
     return slack(tandem) >= -margin if has_atoms(tandem) else slack(tandem) > margin
 
 
-def choose_steps(tandem: Tandem, reach: Reach) -> tuple[Iterator[float], bool]:
-    """Ever finer steps, and whether the deadline and all discrete values lie on each grid."""
-    spread = math.sqrt(sum(time.variance for time in tandem[:3]))
+def choose_steps(tandem: Tandem, reach: Reach) -> StepPlan:
+    """Choose the grids' steps, so that the deadline and discrete values lie on them if possible."""
+    spread = math.sqrt(sum(time.variance for time in tandem.times))
     step = min((tandem.transmit.mean + tandem.compute.mean) / 3, spread or math.inf)
-    atoms = [atom for time in tandem[:3] for atom in time.atoms]
+    atoms = [atom for time in tandem.times for atom in time.atoms]
     deadline = (
         [tandem.deadline] if can_be_valid(tandem) and 0 < tandem.deadline < sum(reach) else []
     )
@@ -67,14 +84,14 @@ def choose_steps(tandem: Tandem, reach: Reach) -> tuple[Iterator[float], bool]:
         least_unit = step / 3
     unit = _common_unit(atoms + deadline, least_unit) if any(atoms + deadline) else step
     if unit:
-        return _refinements(unit, step), True
+        return StepPlan(_refinements(unit, step), aligned=True)
     if deadline and has_atoms(tandem):
         # Rounding must not carry a likely delay across the deadline.
         delays = np.add.outer(tandem.transmit.atoms, tandem.compute.atoms)
-        step = min(step, max(np.abs(delays - tandem.deadline).min(), TIE * step))
+        step = min(step, max(np.abs(delays - tandem.deadline).min(), DEADLINE_TOLERANCE * step))
     # A discrete value off the grid does more harm than a deadline off the grid.
     unit = _common_unit(atoms, step / 2)
-    return _refinements(unit or step, step), False
+    return StepPlan(_refinements(unit or step, step), aligned=False)
 
 
 def _refinements(unit: float, first: float) -> Iterator[float]:
@@ -98,7 +115,7 @@ def _common_unit(values: Sequence[float], least: float) -> float | None:
 
 
 def first_reach(tandem: Tandem, loss: float) -> Reach:
-    """A guess at the system times beyond which a share `loss` of their effect lies."""
+    """Guess how far the grid must reach so that cutting off the rest loses a share `loss`."""
 
     def reach(service: Time) -> float:
         if service.mean == 0:
@@ -110,7 +127,7 @@ def first_reach(tandem: Tandem, loss: float) -> Reach:
         own = next(x for x in extents if tail_share(service, x) < loss or x > 1e9 * service.mean)
         return max(own + wait * math.log(1 / loss), 2 * service.mean)
 
-    return reach(tandem.transmit), reach(tandem.compute)
+    return Reach(reach(tandem.transmit), reach(tandem.compute))
 
 
 def tail_share(time: Time, extent: float) -> float:

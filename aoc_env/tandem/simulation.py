@@ -13,7 +13,7 @@ from aoc_env.support.compiling import lean_kernel
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
 from aoc_env.tandem.metrics import Metrics
-from aoc_env.tandem.times import TIE, Floats, Tandem, TimeLike, checked_tandem
+from aoc_env.tandem.times import DEADLINE_TOLERANCE, Floats, Tandem, TimeLike, checked_tandem
 
 if TYPE_CHECKING:
     from aoc_env.trace import Curves
@@ -26,13 +26,38 @@ MOST_CORRELATION = 0.4
 FEWEST_VALID = 1000
 FEWEST_LATE = 300
 
-# The last task, with times counted from its arrival, so that a long run loses no precision.
-_LAST = ("clock", "sent", "finish", "valid_arrival", "finished", "late")
-_SUMS = ("tasks", "late", "time", "age", "penalty", "overrun", "hard_time", "hard_age", "drops")
+# What is remembered of the last task. All times but `clock` count from that task's arrival, so that
+# a long run loses no precision.
+_LAST_TASK = (
+    "clock",  # its arrival, since the run began
+    "sent",  # the end of its transmission
+    "finish",
+    "valid_arrival",  # the arrival of the latest valid task
+    "finished",  # G, the number of tasks so far
+    "late",  # A, the number of late tasks so far
+)
+# What is added up over each part of the run.
+_SUMS = (
+    "tasks",
+    "late",
+    "time",  # the time over which the AoI and the soft AoC are averaged
+    "age",  # the area under the AoI
+    "penalty",  # the area between the soft AoC and the AoI
+    "overrun",  # what that area would be with A/G = 1
+    "hard_time",  # the time over which the hard AoC is averaged
+    "hard_age",  # the area under the hard AoC
+    "drops",  # the valid finishes after the first
+)
 
 
 class TaskLog(NamedTuple):
-    """When each task arrived (τ), started computing (τ″) and finished (τ′)."""
+    """The times of every task of a run, in order of arrival.
+
+    Attributes:
+        arrival: τ, when each task arrived.
+        start: τ″, when it started computing.
+        finish: τ′, when it finished.
+    """
 
     arrival: Floats
     start: Floats
@@ -41,9 +66,15 @@ class TaskLog(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Simulation(Metrics):
-    """Averages over one run.
+    """What `simulate` returns: the five averages of `Metrics` over one run, and their precision.
 
-    `ci95` holds the half-widths of their 95% intervals, and `caveats` any reason to doubt those.
+    Attributes:
+        ci95: The half-width of each metric's 95% confidence interval, from 32 batch means. It is
+            NaN for a run of fewer than 256 tasks, and for a metric with no time to average over.
+        caveats: Reasons to doubt those intervals, such as a heavy tail or a short run.
+        tasks: The number of tasks simulated.
+        deadline: The deadline w.
+        log: The times of every task if `simulate` was called with `log=True`, and otherwise None.
     """
 
     ci95: Metrics
@@ -53,7 +84,14 @@ class Simulation(Metrics):
     log: TaskLog | None = field(repr=False)
 
     def curves(self) -> "Curves":
-        """The AoI and both AoCs over time, as `trace.curves` gives them. This needs the log."""
+        """Build the run's AoI and both AoCs as functions of time.
+
+        Returns:
+            The `Curves` that `trace.curves` gives for the run's log.
+
+        Raises:
+            ValueError: If `simulate` was called without `log=True`.
+        """
         from aoc_env.trace import curves
 
         if self.log is None:
@@ -72,12 +110,30 @@ def simulate(
     seed: int | None = None,
     log: bool = False,
 ) -> Simulation:
-    """Run `tasks` tasks through two first-come first-served queues that start empty.
+    """Simulate the tandem from empty queues, and integrate its AoI and AoC curves exactly.
 
-    Each time is a rate (of an exponential time), a SciPy distribution or a `Constant`. AoI and
-    the soft AoC are averaged from the first finish to the last. The hard AoC and the throughput
+    The AoI and Θ_soft are averaged from the first finish to the last. Θ_hard and the throughput Ξ
     are averaged from the first finish that is not late to the last finish; without such a window
-    they are inf and 0. Memory is constant, unless `log` keeps the tasks' times.
+    they are inf and 0.
+
+    Args:
+        arrival: X, the gap between tasks: the rate λ of an exponential time, a `Constant` or a
+            SciPy distribution. It must not be negative, and needs a finite variance.
+        transmit: S_t, the transmission time, given in the same way. A number is the rate μ_t.
+        compute: S_c, the computation time, given in the same way. A number is the rate μ_c.
+        deadline: w, the longest delay that is not late, from 0 to inf.
+        tasks: The number of tasks to simulate, at least 2.
+        seed: A whole number of 0 or more that makes the run repeatable. None gives a new run.
+        log: Whether to keep every task's times, at 24 bytes a task. Without them, the memory
+            needed does not grow with `tasks`.
+
+    Returns:
+        A `Simulation` with `aoi`, `soft_aoc`, `hard_aoc`, `throughput` and `late_share`, and in
+        `ci95` the half-widths of their 95% confidence intervals.
+
+    Raises:
+        ValueError: If an argument is invalid, the load of a queue is 1 or more, or the log would
+            not fit in the free memory.
     """
     tandem = checked_tandem(arrival, transmit, compute, deadline)
     tasks = whole_number("tasks", tasks, 2, 2**53)
@@ -85,13 +141,13 @@ def simulate(
     if log:
         require_memory(f"a log of tasks={tasks:,}", 24 * tasks)
     # A stream for each time, so that a change to one leaves the draws of the others alone.
-    streams = list(zip(tandem[:3], np.random.default_rng(seed).spawn(3), strict=True))
-    last, sums = _records(1, _LAST), _records(BATCHES * PARTS, _SUMS)
-    times = np.empty((3, tasks if log else 0))
+    streams = list(zip(tandem.times, np.random.default_rng(seed).spawn(3), strict=True))
+    last, sums = _records(1, _LAST_TASK), _records(BATCHES * PARTS, _SUMS)
+    task_log = TaskLog(*np.empty((3, tasks if log else 0)))
     for done in range(0, tasks, CHUNK):
         count = min(CHUNK, tasks - done)
         gaps, transmits, computes = (time.sample(stream, count) for time, stream in streams)
-        _serve(gaps, transmits, computes, tandem.deadline, tasks, last, sums, times)
+        _serve(gaps, transmits, computes, tandem.deadline, tasks, last, sums, task_log)
     means, half_widths = _estimates(sums)
     if tasks < len(sums):  # an empty part would pass for one without error
         half_widths = Metrics(*[math.nan] * 5)
@@ -101,7 +157,7 @@ def simulate(
         caveats=_caveats(tandem, sums),
         tasks=tasks,
         deadline=tandem.deadline,
-        log=TaskLog(*times) if log else None,
+        log=task_log if log else None,
     )
 
 
@@ -116,12 +172,15 @@ def _serve(
     computes: Floats,
     deadline: float,
     tasks: int,
-    memory: NDArray[Any],
+    last_task: NDArray[Any],
     sums: NDArray[Any],
-    times: Floats,
+    log: TaskLog,
 ) -> None:
-    """Serve more tasks, and add the areas between consecutive finishes to `sums`."""
-    last = memory[0]
+    """Serve more tasks, and add the areas between consecutive finishes to `sums`.
+
+    `tasks` is the length of the whole run. The `log` is filled in unless it is empty.
+    """
+    last = last_task[0]
     parts_per_task = len(sums) / tasks
     for index in range(len(gaps)):
         gap = gaps[index]
@@ -132,7 +191,7 @@ def _serve(
         last.sent = max(last.sent - gap, 0.0) + transmits[index]
         start = max(last.sent, previous_finish)
         last.finish = finish = start + computes[index]
-        late = finish > deadline * (1 + TIE)
+        late = finish > deadline * (1 + DEADLINE_TOLERANCE)
         if last.finished > 0:
             overrun = penalty_area(1.0, 0.0, deadline, start, finish)
             part.time += finish - previous_finish
@@ -143,11 +202,11 @@ def _serve(
             part.hard_time += finish - previous_finish
             part.hard_age += age_area(last.valid_arrival, previous_finish, finish)
             part.drops += not late
-        if times.size:
+        if log.arrival.size:
             row = int(last.finished)
-            times[0, row] = last.clock
-            times[1, row] = last.clock + start
-            times[2, row] = last.clock + finish
+            log.arrival[row] = last.clock
+            log.start[row] = last.clock + start
+            log.finish[row] = last.clock + finish
         last.valid_arrival *= late
         last.finished += 1
         last.late += late
@@ -155,12 +214,17 @@ def _serve(
         part.late += late
 
 
-def _ratio(amounts: Floats, spans: Floats, otherwise: float = math.nan) -> tuple[float, Floats]:
-    """The ratio of the totals, and each part's share of its error, to first order."""
+class _Ratio(NamedTuple):
+    value: float
+    errors: Floats  # each part's contribution to the error of the value
+
+
+def _ratio(amounts: Floats, spans: Floats, otherwise: float = math.nan) -> _Ratio:
+    """The ratio of the totals, or `otherwise` if it has none, with errors by the delta method."""
     if spans.sum() == 0:
-        return otherwise, np.full(len(spans), math.nan)
+        return _Ratio(otherwise, np.full(len(spans), math.nan))
     ratio = float(amounts.sum() / spans.sum())
-    return ratio, (amounts - ratio * spans) / spans.mean()
+    return _Ratio(ratio, (amounts - ratio * spans) / spans.mean())
 
 
 def _half_width(errors: Floats) -> float:
@@ -169,28 +233,31 @@ def _half_width(errors: Floats) -> float:
 
 def _estimates(sums: NDArray[Any]) -> tuple[Metrics, Metrics]:
     """The five metrics and their half-widths, by batch means."""
-    aoi, aoi_errors = _ratio(sums["age"], sums["time"])
-    soft, _ = _ratio(sums["age"] + sums["penalty"], sums["time"])
-    hard, hard_errors = _ratio(sums["hard_age"], sums["hard_time"], math.inf)
-    throughput, throughput_errors = _ratio(sums["drops"], sums["hard_time"], 0.0)
-    late, late_errors = _ratio(sums["late"], sums["tasks"])
-    # The running A/G carries task j of n into all later batches, with a weight of log(n/j), and
-    # batch means would miss that. The weight has mean 1 and variance 1: hence the two terms.
-    _, settled_errors = _ratio(sums["age"] + late * sums["overrun"], sums["time"])
-    carried = late_errors * _ratio(sums["overrun"], sums["time"])[0]
-    return Metrics(aoi, soft, hard, throughput, late), Metrics(
-        _half_width(aoi_errors),
-        math.hypot(_half_width(settled_errors + carried), _half_width(carried)),
-        _half_width(hard_errors),
-        _half_width(throughput_errors),
-        _half_width(late_errors),
+    aoi = _ratio(sums["age"], sums["time"])
+    soft = _ratio(sums["age"] + sums["penalty"], sums["time"])
+    hard = _ratio(sums["hard_age"], sums["hard_time"], math.inf)
+    throughput = _ratio(sums["drops"], sums["hard_time"], 0.0)
+    late = _ratio(sums["late"], sums["tasks"])
+    # Through the running ratio A/G, task j of n affects the soft AoC of all later batches, with a
+    # weight of log(n/j). Batch means would miss that. The weight has mean 1 and variance 1, so the
+    # carried error counts twice: with the batch's own error, and as an independent term.
+    settled = _ratio(sums["age"] + late.value * sums["overrun"], sums["time"])
+    carried = late.errors * _ratio(sums["overrun"], sums["time"]).value
+    means = Metrics(aoi.value, soft.value, hard.value, throughput.value, late.value)
+    half_widths = Metrics(
+        aoi=_half_width(aoi.errors),
+        soft_aoc=math.hypot(_half_width(settled.errors + carried), _half_width(carried)),
+        hard_aoc=_half_width(hard.errors),
+        throughput=_half_width(throughput.errors),
+        late_share=_half_width(late.errors),
     )
+    return means, half_widths
 
 
 def _caveats(tandem: Tandem, sums: NDArray[Any]) -> tuple[str, ...]:
     caveats = [
         f"the {name} time has a heavy tail, so the intervals may be too narrow"
-        for name, time in zip(tandem._fields, tandem[:3], strict=False)
+        for name, time in zip(("arrival", "transmit", "compute"), tandem.times, strict=True)
         if time.heavy_tailed
     ]
     late = int(sums["late"].sum())

@@ -16,9 +16,9 @@ from aoc_env.support.errors import InputError
 Floats = NDArray[np.float64]
 # A rate, a `Constant` or a SciPy distribution. SciPy's classes have no public base in common.
 TimeLike = Any
-# A delay this close to the deadline, relatively, meets it: 0.1 + 0.2 is not late for 0.3.
-TIE = 1e-12
-HEAVY_KURTOSIS = 1000
+# A delay within this relative error of the deadline meets it: 0.1 + 0.2 is not late for 0.3.
+DEADLINE_TOLERANCE = 1e-12
+HEAVY_KURTOSIS = 1000  # from this excess kurtosis on, a tail counts as heavy
 
 
 def is_number(value: object) -> bool:
@@ -27,7 +27,14 @@ def is_number(value: object) -> bool:
 
 @dataclass(frozen=True)
 class Constant:
-    """A time that always lasts `duration`."""
+    """A time that is not random, for `simulate`, `solve`, `best_arrival_rate` and `frontier`.
+
+    Args:
+        duration: How long it lasts. Unlike a plain number, this is a time and not a rate.
+
+    Raises:
+        ValueError: If the duration is not a finite number of 0 or more.
+    """
 
     duration: float
 
@@ -40,14 +47,25 @@ class Constant:
 
 @dataclass(frozen=True)
 class Time:
-    """What the simulator and the solver need to know of a distribution."""
+    """What the simulator and the solver need to know of a random time S.
+
+    Attributes:
+        mean: E[S].
+        variance: Var(S).
+        least: The least value that S can take.
+        sample: Draws a given number of values with a given generator.
+        survival: Gives P(S > t) for an array of t.
+        atoms: The likely values of a discrete time. A continuous time has none.
+        exponential: Whether S is exponential, as the closed forms need.
+        heavy_tailed: Whether the tail is so heavy that confidence intervals are in doubt.
+    """
 
     mean: float
     variance: float
     least: float
     sample: Callable[[np.random.Generator, int], Floats]
     survival: Callable[[Floats], Floats]
-    atoms: tuple[float, ...] = ()  # the likely values of a discrete time
+    atoms: tuple[float, ...] = ()
     exponential: bool = False
     heavy_tailed: bool = False
 
@@ -70,10 +88,22 @@ class Time:
 
 
 class Tandem(NamedTuple):
+    """The three random times and the deadline, in the order of the arguments of `solve`."""
+
     arrival: Time  # X
     transmit: Time  # S_t
     compute: Time  # S_c
     deadline: float  # w
+
+    @property
+    def times(self) -> tuple[Time, Time, Time]:
+        """X, S_t and S_c."""
+        return self.arrival, self.transmit, self.compute
+
+    @property
+    def services(self) -> tuple[Time, Time]:
+        """S_t and S_c."""
+        return self.transmit, self.compute
 
     @property
     def load(self) -> float:
@@ -83,7 +113,7 @@ class Tandem(NamedTuple):
     @property
     def rates(self) -> tuple[float, float, float] | None:
         """λ, μ_t and μ_c of an M/M/1-M/M/1 tandem, and None for any other."""
-        if not all(time.exponential for time in self[:3]):
+        if not all(time.exponential for time in self.times):
             return None
         return 1 / self.arrival.mean, 1 / self.transmit.mean, 1 / self.compute.mean
 
@@ -95,6 +125,7 @@ class Tandem(NamedTuple):
 def checked_tandem(
     arrival: TimeLike, transmit: TimeLike, compute: TimeLike, deadline: float, stable: bool = True
 ) -> Tandem:
+    """Check the user's times and deadline. With `stable`, both loads must also be below 1."""
     tandem = Tandem(
         as_time("arrival", arrival),
         as_time("transmit", transmit),
@@ -106,7 +137,7 @@ def checked_tandem(
     if tandem.load == 0:
         raise InputError("transmit and compute cannot both take no time")
     if stable:
-        require_stable(*(time.mean / tandem.arrival.mean for time in tandem[1:3]))
+        require_stable(*(time.mean / tandem.arrival.mean for time in tandem.services))
     return tandem
 
 
@@ -117,6 +148,7 @@ def checked_deadline(deadline: float) -> float:
 
 
 def require_stable(transmit_load: float, compute_load: float) -> None:
+    """Refuse a load of 1 or more, at which a queue grows without bound."""
     for name, load in (("transmit", transmit_load), ("compute", compute_load)):
         if load >= 1:
             raise InputError(
@@ -126,6 +158,7 @@ def require_stable(transmit_load: float, compute_load: float) -> None:
 
 
 def as_time(name: str, given: TimeLike) -> Time:
+    """Convert a rate, a `Constant` or a SciPy distribution. Errors call it `name`."""
     if isinstance(given, Time):
         return given
     if isinstance(given, Constant):

@@ -14,8 +14,8 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable
 
 if TYPE_CHECKING:
-    from aoc_env.tandem.comparison import Comparison
     from aoc_env.tandem.metrics import Metrics
+    from aoc_experiments.tandem import Comparison
 
 FORMAT_VERSION = 1
 LABELS = {
@@ -73,13 +73,13 @@ def tandem(
     A plain number is the rate of an exponential time.
     """
     from aoc_env.tandem import best_arrival_rate
-    from aoc_env.tandem.comparison import compare
     from aoc_env.tandem.times import checked_tandem
+    from aoc_experiments.tandem import compare
 
     count, seed = whole_number("tasks", tasks, 2), whole_number("seed", seed, 0)
     if check:
         _refuse_all_but(context, ("check", "tasks", "seed", "as_json"))
-        _check(count, seed, as_json)
+        _run_check(count, seed, as_json)
         return
     if plot:
         from aoc_experiments.figures import figure_format
@@ -95,7 +95,13 @@ def tandem(
     if designing:
         objective, least = "hard" if optimize is None else optimize, min_throughput or 0
         best = best_arrival_rate(
-            *system[1:], objective, min_throughput=least, arrival=gap, tolerance=tolerance
+            system.transmit,
+            system.compute,
+            system.deadline,
+            objective,
+            min_throughput=least,
+            arrival=gap,
+            tolerance=tolerance,
         )
         design = {"objective": objective, "min_throughput": least, **dataclasses.asdict(best)}
         system = system.at_load(best.load)
@@ -110,7 +116,7 @@ def tandem(
         setting |= {"tolerance": tolerance, "arrival_rate": 1 / system.arrival.mean}
         print_json(
             {"format_version": FORMAT_VERSION, **setting, "load": system.load, "design": design}
-            | _document(comparison)
+            | _as_json(comparison)
         )
     else:
         _print_comparison(comparison, f"{title}, load {system.load:.3g}")
@@ -131,7 +137,7 @@ def _values(metrics: "Metrics") -> dict[str, float]:
     return {name: getattr(metrics, name) for name in LABELS}
 
 
-def _document(comparison: "Comparison") -> dict[str, object]:
+def _as_json(comparison: "Comparison") -> dict[str, object]:
     formula, solution, run = comparison.formula, comparison.solution, comparison.simulation
     return {
         "formula": formula and _values(formula) | {"exact": comparison.exact},
@@ -139,15 +145,11 @@ def _document(comparison: "Comparison") -> dict[str, object]:
         "solver_failure": comparison.failure,
         "simulation": _values(run) | {"ci95": _values(run.ci95), "caveats": run.caveats},
         "relative_to_simulation": {
-            method: metrics and {name: _difference(metrics, run, name) for name in LABELS}
+            method: metrics
+            and {name: comparison.relative_difference(metrics, name) for name in LABELS}
             for method, metrics in (("formula", formula), ("solver", solution))
         },
     }
-
-
-def _difference(metrics: "Metrics | None", run: "Metrics", name: str) -> float:
-    base: float = getattr(run, name)
-    return getattr(metrics, name, math.nan) / base - 1 if 0 < base < math.inf else math.nan
 
 
 def _print_comparison(comparison: "Comparison", title: str) -> None:
@@ -168,7 +170,10 @@ def _print_comparison(comparison: "Comparison", title: str) -> None:
             figure(solution.error if solution else None, name, ".2g"),
             figure(run, name),
             figure(run.ci95, name, ".2g"),
-            *(cell(_difference(other, run, name), "+z.2%") for other in (formula, solution)),
+            *(
+                cell(comparison.relative_difference(other, name), "+z.2%")
+                for other in (formula, solution)
+            ),
         )
         for name, label in LABELS.items()
     ]
@@ -176,8 +181,8 @@ def _print_comparison(comparison: "Comparison", title: str) -> None:
     print_table((*headers, "formula vs sim.", "solver vs sim."), rows, title)
 
 
-def _check(tasks: int, seed: int, as_json: bool) -> None:
-    from aoc_env.tandem.comparison import check_formulas
+def _run_check(tasks: int, seed: int, as_json: bool) -> None:
+    from aoc_experiments.tandem import check_formulas
 
     verdicts = list(check_formulas(tasks, seed))
     wrong = sum(not verdict.agrees for verdict in verdicts)
@@ -189,7 +194,8 @@ def _check(tasks: int, seed: int, as_json: bool) -> None:
         rows = [
             (
                 LABELS[row.metric],
-                *(f"{value:g}" for value in dataclasses.astuple(row)[:4]),
+                *(f"{rate:g}" for rate in (row.arrival_rate, row.transmit_rate, row.compute_rate)),
+                f"{row.deadline:g}",
                 *(f"{row.formula:#.5g}", f"{row.simulation:#.5g}", f"{row.allowed:.2g}"),
                 "ok" if row.agrees else "WRONG",
             )

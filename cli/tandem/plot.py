@@ -8,14 +8,14 @@ import numpy as np
 
 from aoc_cli.output import progress_bar
 from aoc_env.tandem import simulate
-from aoc_env.tandem.comparison import Comparison, compare
 from aoc_env.tandem.times import Tandem
 from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
+from aoc_experiments.tandem import Comparison, compare_at_loads
 
 LOADS = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
 PANELS = {"soft_aoc": "soft AoC", "hard_aoc": "hard AoC", "throughput": "throughput"}
 CURVE_TASKS = 30
-# No finer than the eye can tell, and no longer than the sweep is worth.
+# The sweep over LOADS is only drawn, so it needs less precision than the printed table.
 LEAST_TOLERANCE = 0.01
 MOST_TASKS = 1_000_000
 
@@ -25,11 +25,10 @@ def plot_tandem(
 ) -> None:
     """Draw the three methods over the arrival rate, and the start of the simulated curves."""
     tasks, tolerance = min(result.simulation.tasks, MOST_TASKS), max(tolerance, LEAST_TOLERANCE)
-    sweep = {1 / system.arrival.mean: result}
     with progress_bar() as progress:
-        for load in progress.track(LOADS, description="sweeping the arrival rate"):
-            other = system.at_load(load)
-            sweep.setdefault(1 / other.arrival.mean, compare(other, tasks, seed, tolerance))
+        loads = progress.track(LOADS, description="sweeping the arrival rate")
+        sweep = compare_at_loads(system, loads, tasks, seed, tolerance)
+    sweep[1 / system.arrival.mean] = result
     figure, panels = new_figure(2, 2, (10, 7))
     for axes, name in zip(panels, PANELS, strict=False):
         _draw_sweep(axes, name, dict(sorted(sweep.items())))

@@ -19,7 +19,7 @@ SPELLINGS_HELP = ", ".join(f"{family}:{numbers}" for family, numbers in SPELLING
 
 
 def parse_time(option: str, text: str) -> Any:
-    """The time in a form that `aoc_env.tandem` takes."""
+    """Read the text of an option as a time that `aoc_env.tandem` takes."""
     from scipy import stats
 
     from aoc_env.tandem import Constant

@@ -1,7 +1,8 @@
-"""The paper's formulas, the solver and the simulator, side by side."""
+"""The tandem by three methods side by side: the paper's formulas, the solver and the simulator."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from scipy.special import stdtrit
@@ -29,13 +30,29 @@ FEWEST_CHECK_TASKS = 200_000  # with fewer, the batch means at the top load are 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Where the solver fails, `failure` says why; only M/M/1-M/M/1 then has a `formula`."""
+    """One tandem's metrics by each method.
+
+    Attributes:
+        formula: The paper's formulas. Except for M/M/1-M/M/1 they need the solver's law, so they
+            are None if the solver fails.
+        exact: The names of the metrics for which the formula is exact.
+        solution: The solver's result, or None if it fails.
+        failure: Why the solver failed, or None.
+        simulation: The simulator's result.
+    """
 
     formula: Metrics | None
-    exact: tuple[str, ...]  # the metrics for which the formula is exact
+    exact: tuple[str, ...]
     solution: Solution | None
     failure: str | None
     simulation: Simulation
+
+    def relative_difference(self, metrics: Metrics | None, name: str) -> float:
+        """How far a method's metric is above the simulated one, as a share; NaN if undefined."""
+        simulated: float = getattr(self.simulation, name)
+        if not 0 < simulated < math.inf:
+            return math.nan
+        return getattr(metrics, name, math.nan) / simulated - 1
 
 
 @dataclass(frozen=True)
@@ -54,14 +71,19 @@ class Verdict:
 
 
 def closed_forms(arrival: float, transmit: float, compute: float, deadline: float) -> Metrics:
-    others = formulas.soft_aoc, formulas.hard_aoc_approx, formulas.throughput, formulas.late_share
+    """All five closed forms of the M/M/1-M/M/1 tandem with these rates."""
+    system = arrival, transmit, compute, deadline
     return Metrics(
-        float(formulas.aoi(arrival, transmit, compute)),
-        *(float(formula(arrival, transmit, compute, deadline)) for formula in others),
+        aoi=float(formulas.aoi(arrival, transmit, compute)),
+        soft_aoc=float(formulas.soft_aoc(*system)),
+        hard_aoc=float(formulas.hard_aoc_approx(*system)),
+        throughput=float(formulas.throughput(*system)),
+        late_share=float(formulas.late_share(*system)),
     )
 
 
 def compare(tandem: Tandem, tasks: int, seed: int, tolerance: float) -> Comparison:
+    """Run all three methods. A failure of the solver is recorded, and not raised."""
     solution = failure = None
     try:
         solution = solve(*tandem, tolerance=tolerance)
@@ -75,8 +97,16 @@ def compare(tandem: Tandem, tasks: int, seed: int, tolerance: float) -> Comparis
     return Comparison(paper, EXACT_IN_GENERAL, solution, failure, simulation)
 
 
+def compare_at_loads(
+    tandem: Tandem, loads: Iterable[float], tasks: int, seed: int, tolerance: float
+) -> dict[float, Comparison]:
+    """Run `compare` with the arrivals rescaled to each load. The keys are the arrival rates."""
+    rescaled = (tandem.at_load(load) for load in loads)
+    return {1 / each.arrival.mean: compare(each, tasks, seed, tolerance) for each in rescaled}
+
+
 def check_formulas(tasks: int, seed: int) -> Iterator[Verdict]:
-    """Hold each exact closed form against simulation, over the grid."""
+    """Test each exact closed form against a simulation, at every setting of `CHECK_GRID`."""
     tasks = whole_number("tasks", tasks, FEWEST_CHECK_TASKS)
     # Bonferroni's correction widens the 95% intervals to hold for all comparisons at once.
     tail = FALSE_ALARMS / (2 * len(CHECK_GRID) * len(EXACT_IF_EXPONENTIAL))
