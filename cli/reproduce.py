@@ -7,18 +7,7 @@ import typer
 
 from aoc_cli.output import JsonOption, note, print_json, progress_bar
 from aoc_env.support.checks import require_choice
-from aoc_env.support.files import write_csv
-
-FIGURES = (
-    "soft-curve",
-    "hard-curve",
-    "soft-aoc",
-    "hard-aoc",
-    "tradeoff",
-    "optimal-tradeoff",
-    "scheduling",
-)
-_QUICK_EFFORT = 0.05
+from aoc_experiments.paper import FIGURES, reproduce_figure
 
 
 def reproduce(
@@ -33,30 +22,19 @@ def reproduce(
     for name in names or []:
         require_choice("figure", name, FIGURES)
     out.mkdir(parents=True, exist_ok=True)
-
-    from aoc_experiments.figures import save_figure
-    from aoc_experiments.paper import queues, sawtooth, scheduling
-
-    makers = (
-        *(sawtooth.soft_curve, sawtooth.hard_curve),
-        *(queues.soft_aoc, queues.hard_aoc, queues.tradeoff, queues.optimal_tradeoff),
-        scheduling.scheduling,
-    )
-    chosen = [pair for pair in zip(FIGURES, makers, strict=True) if pair[0] in (names or FIGURES)]
-    claims = {}
+    chosen = [name for name in FIGURES if name in (names or FIGURES)]
     with progress_bar() as bar:
-        for name, make in bar.track(chosen, description="reproducing"):
-            result = make(_QUICK_EFFORT if quick else 1.0)
-            for suffix in ("png", "pdf"):
-                save_figure(result.figure, out / f"{name}.{suffix}")
-            write_csv(out / f"{name}.csv", result.rows)
-            claims[name] = [claim._asdict() for claim in result.claims]
+        claims = {
+            name: reproduce_figure(name, out, quick)
+            for name in bar.track(chosen, description="reproducing")
+        }
     note(f"figures and data are in {out}")
     if json:
-        print_json({"format_version": 1, "claims": claims})
+        judged = {name: [claim._asdict() for claim in listed] for name, listed in claims.items()}
+        print_json({"format_version": 1, "claims": judged})
         return
     for name, listed in claims.items():
         print(name)
         for claim in listed:
-            verdict = "holds" if claim["holds"] else "FAILS"
-            print(f"  {verdict}  {claim['statement']}: {claim['evidence']}.")
+            verdict = "holds" if claim.holds else "FAILS"
+            print(f"  {verdict}  {claim.statement}: {claim.evidence}.")

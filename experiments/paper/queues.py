@@ -6,7 +6,7 @@ import numpy as np
 
 from aoc_env import tandem
 from aoc_experiments.figures import COLORS, new_figure
-from aoc_experiments.paper import Claim, Result, Row, column
+from aoc_experiments.paper.results import Claim, Result, Row, column
 
 DEADLINE, COMPUTE_RATE, TRANSMIT_RATES = 0.5, 3.0, (2.0, 3.0)
 _TASKS = 10_000_000
@@ -14,18 +14,18 @@ _AGREEMENT = 2  # half-widths of a 95% interval: about four standard errors
 
 
 def _simulated(effort: float, metrics: tuple[str, ...]) -> list[Row]:
+    """Simulate these metrics, in a row for each transmit rate and arrival rate."""
     rows: list[Row] = []
     for transmit in TRANSMIT_RATES:
         for arrival in np.linspace(0.1, 1.8, max(round(18 * effort**0.5), 5)).round(4).tolist():
             system = arrival, transmit, COMPUTE_RATE, DEADLINE
             run = tandem.simulate(*system, tasks=int(_TASKS * effort), seed=len(rows))
-            row = dict(
-                zip(
-                    ("arrival_rate", "transmit_rate", "compute_rate", "deadline"),
-                    system,
-                    strict=True,
-                )
-            )
+            row = {
+                "arrival_rate": arrival,
+                "transmit_rate": transmit,
+                "compute_rate": COMPUTE_RATE,
+                "deadline": DEADLINE,
+            }
             for name in metrics:
                 row[f"simulated_{name}"] = getattr(run, name)
                 row[f"simulated_{name}_ci95"] = getattr(run.ci95, name)
@@ -34,10 +34,12 @@ def _simulated(effort: float, metrics: tuple[str, ...]) -> list[Row]:
 
 
 def _system(row: Row) -> tuple[float, float, float, float]:
+    """A row's λ, μ_t, μ_c and w, as the functions of `tandem` take them."""
     return row["arrival_rate"], row["transmit_rate"], row["compute_rate"], row["deadline"]
 
 
 def _draw(axes: Any, rows: list[Row], metric: str, lines: dict[str, tuple[str, str]]) -> None:
+    """Draw the simulated metric as points. `lines` maps other columns to a style and a label."""
     for transmit, color in zip(TRANSMIT_RATES, COLORS, strict=False):
         own = [row for row in rows if row["transmit_rate"] == transmit]
         rates = column(own, "arrival_rate")
@@ -52,7 +54,7 @@ def _draw(axes: Any, rows: list[Row], metric: str, lines: dict[str, tuple[str, s
     axes.legend(fontsize="small")
 
 
-def _excess(rows: list[Row], name: str, metric: str) -> Any:
+def _half_widths_above(rows: list[Row], name: str, metric: str) -> Any:
     """How far a column is above the simulation, in half-widths of its interval."""
     simulated = column(rows, f"simulated_{metric}")
     return (column(rows, name) - simulated) / column(rows, f"simulated_{metric}_ci95")
@@ -78,6 +80,7 @@ def _falls_then_rises(rows: list[Row], name: str) -> Claim:
 
 
 def soft_aoc(effort: float) -> Result:
+    """Θ_soft over the arrival rate, by formula and by simulation."""
     rows = _simulated(effort, ("soft_aoc",))
     for row in rows:
         arrival, transmit, compute, deadline = _system(row)
@@ -88,7 +91,7 @@ def soft_aoc(effort: float) -> Result:
     axes.set(ylabel="mean soft AoC")
     change = abs(column(rows, "formula_rates_swapped") / column(rows, "formula") - 1).max()
     claims = [
-        _agrees("The formula matches simulation", _excess(rows, "formula", "soft_aoc")),
+        _agrees("The formula matches simulation", _half_widths_above(rows, "formula", "soft_aoc")),
         _falls_then_rises(rows, "formula"),
         Claim("Swapping μ_t and μ_c changes nothing", change < 1e-9, f"up to {change:.0%} apart"),
     ]
@@ -96,6 +99,7 @@ def soft_aoc(effort: float) -> Result:
 
 
 def hard_aoc(effort: float) -> Result:
+    """Θ_hard and the throughput over the arrival rate, by formula, solver and simulation."""
     rows = _simulated(effort, ("hard_aoc", "throughput"))
     for row in rows:
         row["approximation"] = float(tandem.hard_aoc_approx(*_system(row)))
@@ -118,7 +122,7 @@ def hard_aoc(effort: float) -> Result:
     rates = column(rows, "arrival_rate")
     light = abs(errors[rates == rates.min()]).max()
     bends = [np.diff(column(rows, "exact", transmit_rate=rate), 2).min() for rate in TRANSMIT_RATES]
-    excess = _excess(rows, "throughput", "throughput")
+    excess = _half_widths_above(rows, "throughput", "throughput")
     below = int((excess < -_AGREEMENT).sum())
     claims = [
         Claim(
@@ -146,22 +150,22 @@ def hard_aoc(effort: float) -> Result:
 
 
 def tradeoff(effort: float) -> Result:
+    """The approximate Θ_hard against the throughput, as the arrival rate varies."""
     rates, rows = np.linspace(0.02, 1.8, 357), []
     figure, [axes] = new_figure()
     aocs, throughputs = {}, {}
     for (transmit, compute), style in (((2, 3), "-"), ((3, 2), "o"), ((2, 5), "--")):
         aoc = aocs[transmit, compute] = tandem.hard_aoc_approx(rates, transmit, compute, DEADLINE)
-        flow = throughputs[transmit, compute] = tandem.throughput(
+        throughput = throughputs[transmit, compute] = tandem.throughput(
             rates, transmit, compute, DEADLINE
         )
         label = f"$μ_t$ = {transmit}, $μ_c$ = {compute}"
-        axes.plot(flow, aoc, style, ms=4, markevery=8, label=label)
+        axes.plot(throughput, aoc, style, ms=4, markevery=8, label=label)
         fixed = {"transmit_rate": transmit, "compute_rate": compute, "deadline": DEADLINE}
-        for values in np.column_stack([rates, aoc, flow]).tolist():
-            rows.append(
-                fixed
-                | dict(zip(("arrival_rate", "approximation", "throughput"), values, strict=True))
-            )
+        rows += [
+            fixed | {"arrival_rate": rate, "approximation": age, "throughput": valid_rate}
+            for rate, age, valid_rate in np.column_stack([rates, aoc, throughput]).tolist()
+        ]
     axes.set(xlabel="throughput", ylabel="approximate hard AoC", ylim=(0, 40))
     axes.set(title=f"λ from {rates[0]} to {rates[-1]}, w = {DEADLINE}")
     axes.legend()
@@ -186,6 +190,7 @@ def tradeoff(effort: float) -> Result:
 
 
 def optimal_tradeoff(effort: float) -> Result:
+    """The least approximate Θ_hard against its throughput, as the compute rate varies."""
     rows = []
     for compute in np.linspace(3, 6, 13).tolist():
         best = tandem.best_arrival_rate(2.0, compute, DEADLINE, "hard_approx")
@@ -198,9 +203,9 @@ def optimal_tradeoff(effort: float) -> Result:
                 "throughput": best.throughput,
             }
         )
-    aoc, flow = column(rows, "approximation"), column(rows, "throughput")
+    aoc, throughput = column(rows, "approximation"), column(rows, "throughput")
     figure, [axes] = new_figure()
-    axes.plot(flow, aoc, "o-")
+    axes.plot(throughput, aoc, "o-")
     for row in rows[::4]:
         place = row["throughput"], row["approximation"]
         axes.annotate(f"$μ_c$ = {row['compute_rate']:g}", place, (6, 4), textcoords="offset points")
@@ -209,7 +214,8 @@ def optimal_tradeoff(effort: float) -> Result:
     axes.set(title=f"$μ_t$ = 2, w = {DEADLINE}")
     claim = Claim(
         "A faster node lowers the least AoC and raises its throughput",
-        (np.diff(aoc) < 0).all() and (np.diff(flow) > 0).all(),
-        f"AoC {aoc[0]:.2f} to {aoc[-1]:.2f}, throughput {flow[0]:.3f} to {flow[-1]:.3f}",
+        (np.diff(aoc) < 0).all() and (np.diff(throughput) > 0).all(),
+        f"AoC {aoc[0]:.2f} to {aoc[-1]:.2f}, "
+        f"throughput {throughput[0]:.3f} to {throughput[-1]:.3f}",
     )
     return Result(figure, rows, [claim])

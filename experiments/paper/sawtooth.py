@@ -6,7 +6,7 @@ import numpy as np
 
 from aoc_env import trace
 from aoc_experiments.figures import COLORS, new_figure
-from aoc_experiments.paper import Claim, Result, Row
+from aoc_experiments.paper.results import Claim, Result, Row
 
 DEADLINE = 3.0
 # Task 2 passes the deadline while it is computed, and task 3 while it still waits for the node.
@@ -49,10 +49,12 @@ def _draw(name: str, label: str) -> tuple[Any, list[Row]]:
 
 
 def _late_ratio(time: float) -> float:
+    """A/G, the share of late tasks among those that have finished by this time."""
     return float(LATE[time >= FINISH].mean())
 
 
 def soft_curve(effort: float) -> Result:
+    """The soft AoC of six tasks over time. There is nothing for `effort` to scale."""
     figure, rows = _draw("soft_aoc", "soft AoC")
     due, start = ARRIVAL[2] + DEADLINE, START[3]
     early = _curves().at(np.linspace(FINISH[0], due, 50))
@@ -78,6 +80,7 @@ def soft_curve(effort: float) -> Result:
 
 
 def hard_curve(effort: float) -> Result:
+    """The hard AoC of six tasks over time. There is nothing for `effort` to scale."""
     figure, rows = _draw("hard_aoc", "hard AoC")
     later = FINISH[FINISH[~LATE][0] < FINISH]
     drops = later[_curves().at(later).hard_aoc < _curves().at(later - _INSTANT).hard_aoc]

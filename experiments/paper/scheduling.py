@@ -7,16 +7,18 @@ import numpy as np
 from aoc_env import Network
 from aoc_experiments import catalog
 from aoc_experiments.figures import COLORS, new_figure
-from aoc_experiments.paper import Claim, Result, Row, column
+from aoc_experiments.paper.results import Claim, Result, Row, column
 from aoc_policies.evaluation import measure
 
 DEADLINES, KINDS = (4, 10), ("soft", "hard")
 BENCHMARKS = ("max-age-first", "stationary-random")
-POLICIES = ("max-weight", *BENCHMARKS, "generalist")
+PAPER_POLICIES = ("max-weight", *BENCHMARKS)
+POLICIES = (*PAPER_POLICIES, "generalist")
 _SLOTS = 4_000_000
 
 
 def scheduling(effort: float) -> Result:
+    """Each policy's mean AoC over the arrival rate, for both types of deadline and two sizes."""
     rows, rates = [], np.linspace(0.1, 0.9, 9 if effort >= 1 else 3).round(4).tolist()
     for deadline, kind, rate in itertools.product(DEADLINES, KINDS, rates):
         network, slots = (
@@ -51,31 +53,31 @@ def scheduling(effort: float) -> Result:
 
 
 def _claims(rows: list[Row]) -> list[Claim]:
-    published = [row for row in rows if row["policy"] != "generalist"]
+    published = [row for row in rows if row["policy"] in PAPER_POLICIES]
     falls = [
         (
             np.diff(column(rows, "mean_aoc", deadline=deadline, deadline_type=kind, policy=name))
             < 0
         ).all()
-        for deadline, kind, name in itertools.product(DEADLINES, KINDS, POLICIES[:-1])
+        for deadline, kind, name in itertools.product(DEADLINES, KINDS, PAPER_POLICIES)
     ]
     others = [row for row in rows if row["policy"] in BENCHMARKS]
     margins = column(others, "above_max_weight") / column(others, "above_ci95")
     wins, losses = int((margins > 1).sum()), int((margins < -1).sum())
     ties = len(margins) - wins - losses
-    lead = [
+    lead_at_4, lead_at_10 = (
         column(
             rows, "above_max_weight", policy="max-age-first", deadline_type="soft", deadline=one
         ).mean()
         for one in DEADLINES
-    ]
+    )
     soft, hard = (
         np.array(
             [column(published, "mean_aoc", deadline_type=kind, deadline=one) for one in DEADLINES]
         )
         for kind in KINDS
     )
-    extra = hard / soft - 1
+    extra_at_4, extra_at_10 = hard / soft - 1
     return [
         Claim("AoC falls as λ grows", all(falls), f"on {sum(falls)} of {len(falls)} curves"),
         Claim(
@@ -85,17 +87,17 @@ def _claims(rows: list[Row]) -> list[Claim]:
         ),
         Claim(
             "With a soft deadline, its lead over Maximum Age First shrinks as w grows",
-            lead[1] < lead[0],
-            f"a mean of {lead[0]:.2f} at w = 4 and {lead[1]:.2f} at w = 10",
+            lead_at_10 < lead_at_4,
+            f"a mean of {lead_at_4:.2f} at w = 4 and {lead_at_10:.2f} at w = 10",
         ),
         Claim(
             "At w = 4 a hard deadline costs much more (over 10% on average) than a soft one",
-            extra[0].mean() > 0.1,
-            f"{extra[0].mean():+.1%}, from {extra[0].min():+.1%} to {extra[0].max():+.1%}",
+            extra_at_4.mean() > 0.1,
+            f"{extra_at_4.mean():+.1%}, from {extra_at_4.min():+.1%} to {extra_at_4.max():+.1%}",
         ),
         Claim(
             "At w = 10 the two are closer",
-            extra[1].mean() < extra[0].mean(),
-            f"{extra[1].mean():+.1%}",
+            extra_at_10.mean() < extra_at_4.mean(),
+            f"{extra_at_10.mean():+.1%}",
         ),
     ]

@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from aoc_cli.reproduce import FIGURES
 from aoc_env import tandem
+from aoc_experiments.paper import FIGURES
 
 
 def test_every_figure_is_written_and_its_claims_are_judged(cli, tmp_path):
