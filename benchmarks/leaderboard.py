@@ -1,4 +1,4 @@
-"""Train three agents for each scenario, play every policy, and write docs/leaderboard.md.
+"""Train three agents for each scenario, play every policy, and write the leaderboard page.
 
 Runs and results are kept in runs/leaderboard, so an interrupted call continues. Delete that
 folder to start afresh. With --ship, the agents of seed 0 become the package's pretrained ones.
@@ -160,7 +160,7 @@ def main() -> None:
     if ship:
         for name in RECIPES:
             shutil.copy(folder(name, 0) / runs.AGENT, runs.WEIGHTS / f"{name}.safetensors")
-    (ROOT / "docs" / "leaderboard.md").write_text(page(), encoding="utf-8")
+    (ROOT / "docs" / "reference" / "leaderboard.md").write_text(page(), encoding="utf-8")
 
 
 if __name__ == "__main__":

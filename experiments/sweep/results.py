@@ -14,7 +14,7 @@ from aoc_experiments.sweep.run import SweepRun
 from aoc_experiments.sweep.store import cell_folder
 
 FORMAT_VERSION = 1
-Row = dict[str, Any]  # a value for each column that docs/sweeps.md lists
+Row = dict[str, Any]  # a value for each column that docs/how-to/sweeps.md lists
 Document = dict[str, Any]  # what `aoc-env sweep --json` prints
 
 

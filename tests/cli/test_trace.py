@@ -136,5 +136,5 @@ def test_of_many_sources_the_worst_are_drawn(log):
 def test_the_example_is_what_its_script_writes_and_the_manual_shows(cli, tmp_path):
     runpy.run_path(str(ROOT / "examples" / "make_task_log.py"))["main"](tmp_path / "log.csv")
     assert (tmp_path / "log.csv").read_text() == EXAMPLE.read_text()
-    manual = (ROOT / "docs" / "logs.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "how-to" / "logs.md").read_text(encoding="utf-8")
     assert cli("trace", EXAMPLE, "--deadline", "200ms").out in manual

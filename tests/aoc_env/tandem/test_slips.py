@@ -1,4 +1,4 @@
-"""Each statement of the paper that docs/tandem.md lists as not holding."""
+"""Each statement of the paper that docs/background/tandem.md lists as not holding."""
 
 import math
 
