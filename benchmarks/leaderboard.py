@@ -109,9 +109,9 @@ def scenario_section(name: str) -> tuple[list[str], str]:
     lines += [f"| *{bound.kind}* | {bound.mean_aoc:.3f} | | |", ""]
     seeds = [means.mean() for means in own]
     summary = (
-        f"| `{name}` | {settled['max-weight'].mean():.2f} | {settled[rival].mean():.2f} ({rival}) "
+        f"| `{name}` | {interval(settled['max-weight'])} | {interval(settled[rival])} ({rival}) "
         f"| {np.mean(seeds):.2f} ({min(seeds):.2f} to {max(seeds):.2f}) "
-        f"| {bound.mean_aoc:.2f} ({bound.kind}) | {bound.gap(float(np.mean(seeds))):z.1%} |"
+        f"| {bound.mean_aoc:.3f} ({bound.kind}) | {bound.gap(float(np.mean(seeds))):z.1%} |"
     )
     return lines, summary
 
