@@ -21,8 +21,7 @@ myst_heading_anchors = 3
 default_role = "literal"  # single backticks mark code in docstrings, as in Markdown
 napoleon_use_ivar = True
 autodoc_member_order = "bysource"
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+autodoc_typehints = "none"  # autodoc would spell out NumPy's aliases, over several lines each
 autodoc_default_options = {
     "members": True,
     "show-inheritance": True,

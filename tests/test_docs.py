@@ -1,31 +1,82 @@
-"""The README's and the tutorial's code runs, and the manual's links lead somewhere."""
+"""The manual's code runs, its links lead somewhere, and its tables and docstrings are complete."""
 
+import importlib
+import inspect
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from aoc_env import Network, Observation
+from aoc_env.features import FEATURE_NAMES
+from aoc_env.network import FIELDS
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+MODULES = re.findall(r"automodule:: (\S+)", (DOCS / "reference" / "api.md").read_text("utf-8"))
+
+
+def code_blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def names_in_table(page, heading):
+    """The names in the first column of the table under a heading."""
+    section = (DOCS / page).read_text("utf-8").split(f"\n## {heading}\n")[1].split("\n#")[0]
+    return re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
+
+
+def new_methods(kind):
+    """The public methods of a class, less those whose parameters a base class documents."""
+    for name in vars(kind):
+        inherited = any(name in vars(base) for base in kind.__mro__[1:])
+        public = name == "__call__" or not name.startswith("_")
+        method = getattr(kind, name, None)
+        if public and not inherited and (inspect.isfunction(method) or inspect.ismethod(method)):
+            yield name, method
+
+
+def exported_callables():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            exported, path = getattr(module, name), f"{module.__name__}.{name}"
+            if not inspect.isclass(exported):
+                yield pytest.param(exported, id=path)
+            elif not issubclass(exported, Exception):
+                yield pytest.param(exported, id=path)
+                for member, method in new_methods(exported):
+                    yield pytest.param(method, id=f"{path}.{member}")
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
 def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    exec("\n".join(code for language, code in blocks if language == "python"), {})
+    exec("\n".join(code_blocks(ROOT / page, "python")), {})
     assert "mean AoC" in capsys.readouterr().out
-    lines = [line for language, code in blocks if language == "sh" for line in code.splitlines()]
+    lines = "".join(code_blocks(ROOT / page, "sh")).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("aoc-env")]
     assert commands
     for _, *arguments in commands:
         assert cli(*arguments).status == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_compiled_policy_of_the_guide_takes_the_freshest_task_in_time(tmp_path):
+    [code] = code_blocks(DOCS / "contributing.md", "python")
+    (tmp_path / "freshest.py").write_text(code, encoding="utf-8")  # Numba's cache needs a file
+    policy = runpy.run_path(str(tmp_path / "freshest.py"))["FreshestFirst"](Network(3, deadline=4))
+    observations = np.ones((2, 6 * 3 + 1), np.float32)
+    view = Observation(observations)
+    view.delay[:] = [3, 2, 5], [4, 6, 5]
+    assert policy.predict(observations)[0].tolist() == [1, 3]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links(page):
     for path, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -35,3 +86,23 @@ def test_links(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", one).replace(" ", "-").lower() for one in headings
             ]
+
+
+def test_the_fields_table_has_the_declared_fields():
+    assert names_in_table("reference/environment.md", "Fields") == list(FIELDS)
+
+
+def test_the_features_table_has_the_features_in_order():
+    names = names_in_table("reference/features.md", f"The {len(FEATURE_NAMES)} features")
+    assert names == list(FEATURE_NAMES)
+
+
+@pytest.mark.parametrize("function", list(exported_callables()))
+def test_a_docstring_names_each_parameter(function):
+    assert function.__doc__
+    parameters = set(inspect.signature(function).parameters) - {"self"}
+    if function is Network:
+        parameters.discard("unknown")  # it only catches the keywords that are refused
+    # A name counts as an entry under "Args:" or "Attributes:", or as code within a sentence.
+    entries = re.findall(r"^ +\**(\w+):", function.__doc__, re.MULTILINE)
+    assert parameters - {*entries, *re.findall(r"`(\w+)`", function.__doc__)} == set()
