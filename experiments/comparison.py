@@ -5,10 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots
 from aoc_env.support.checks import whole_number
 from aoc_policies.bounds import Bound
-from aoc_policies.evaluation import DEFAULT_SLOTS, LEAST_REPLICAS, LEAST_SLOTS, Evaluation
+from aoc_policies.evaluation import (
+    DEFAULT_SLOTS,
+    LEAST_SLOTS,
+    Evaluation,
+    slots_to_settle,
+)
 
 FORMAT_VERSION = 1
 _MOST_WORK = 5e9  # slots times sources
@@ -18,8 +22,8 @@ def checked_slots(slots: float | None, network: Network) -> int:
     """By default, fewer slots where each costs more, but enough to settle if that is affordable."""
     if slots is None:
         usual = max(DEFAULT_SLOTS * 10 // max(network.num_sources, 10), 100_000)
-        settled = 20 * LEAST_REPLICAS * cycle_slots(network).max()
-        return max(usual, int(settled)) if settled * network.num_sources <= _MOST_WORK else usual
+        settled = slots_to_settle(network)
+        return max(usual, settled) if settled * network.num_sources <= _MOST_WORK else usual
     return whole_number("slots", slots, LEAST_SLOTS)
 
 

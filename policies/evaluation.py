@@ -12,16 +12,16 @@ from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES, by_copy
 from aoc_env.network import Network, require_network
 from aoc_env.scales import cycle_slots
-from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_env.support.arrays import aligned_zeros
 from aoc_env.support.checks import checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
+from aoc_policies.drift import drifting_sources
 from aoc_policies.rollout import player
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
 LEAST_REPLICAS = 2 * LANES
-_FALSE_ALARM = 1e-6  # the chance that the drift test fires on a steady run
 
 
 class Difference(NamedTuple):
@@ -150,8 +150,8 @@ def measure(
     finished, late = finished + state.sources["finished"].sum(), late + state.sources["late"].sum()
 
     first, second = by_copy(first_half) / half, by_copy(second_half) / half
-    silent = (by_copy(state.sources["aoc"]) > 2 * half).any(axis=0)
-    drifting = tuple(np.flatnonzero(silent | _has_trend(second - first)).tolist())
+    last = by_copy(state.sources["aoc"])
+    drifting = drifting_sources(first, second, last, 2 * half, cycle_slots(network))
     means = (first + second) / 2
     replica_means = (means * network.weights).mean(axis=1)
     measured = 2 * half * replicas
@@ -170,12 +170,6 @@ def measure(
     )
 
 
-def _has_trend(changes: Array) -> Array:
-    """For each source, whether its mean changed between the halves of the replicas."""
-    from scipy.special import stdtrit
-
-    replicas, sources = changes.shape
-    quantile = stdtrit(replicas - 1, 1 - _FALSE_ALARM / (2 * sources))
-    noise = quantile * changes.std(axis=0, ddof=1) / math.sqrt(replicas)
-    # Without randomness, where the halves cut a cycle makes a small change that is no trend.
-    return np.asarray(np.abs(changes.mean(axis=0)) > np.maximum(noise, 0.5))
+def slots_to_settle(network: Network) -> int:
+    """The slots in which each replica sees about 20 results of the slowest source."""
+    return int(20 * LEAST_REPLICAS * cycle_slots(network).max())

@@ -67,12 +67,13 @@ class _Candidate(CompiledPolicy):
 
 @functools.lru_cache(maxsize=4)
 def _best_data(network: Network) -> _IndexData:
-    cleared = cleared_relaxation(network)
+    cleared = cleared_relaxation(network, for_scheduling=True)
     soft_deadline = network.deadline if network.deadline_type == "soft" else np.inf
     best = _IndexData(benefit_table(cleared), -float(cleared.price), soft_deadline)
     if not can_tune(network):
         return best
-    relaxation, candidate, lowest = Relaxation(network), _Candidate(network), np.inf
+    relaxation = Relaxation(network, for_scheduling=True)
+    candidate, lowest = _Candidate(network), np.inf
     for price in np.unique(cleared.price * _PRICES):
         relaxation.solve(price)
         benefits = benefit_table(relaxation)

@@ -10,12 +10,14 @@ A run goes through the files of this folder in this order:
 """
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
+from aoc_agents.training.validation import NO_RECOVERY
 from aoc_env.network import Network, require_network
 
 
@@ -43,10 +45,18 @@ def train(
 
     Returns:
         The agent with the latest weights that validation found no worse than earlier ones.
+        Weights that recover from very old ages come before any that do not.
 
     Raises:
         ValueError: A setting is unknown or not valid, `folder` is in use, the run would not fit
             in memory, or the training diverged.
+
+    Warns:
+        RuntimeWarning: The agent does not recover from very old ages.
     """
     recipe = make_recipe(require_network(network), algorithm, steps, seed, plain, hyperparameters)
-    return Training(recipe, None if folder is None else Path(folder)).run()
+    training = Training(recipe, None if folder is None else Path(folder))
+    agent = training.run()
+    if not training.best_score().recovers:
+        warnings.warn(f"{NO_RECOVERY} It may need more steps.", RuntimeWarning, stacklevel=2)
+    return agent

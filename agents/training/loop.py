@@ -9,7 +9,7 @@ import numpy as np
 from aoc_agents import runs
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
-from aoc_agents.training.validation import validator
+from aoc_agents.training.validation import Score, Validation
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
@@ -18,20 +18,16 @@ from aoc_env.support.statistics import ci95
 _VALIDATIONS = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 0.8, 1.0)
 _CHECKPOINT_SECONDS = 10
 _BEST = "best/"  # begins the names of the best weights in a checkpoint
-_SCORES = "validation"  # kept beside the weights that earned them
 
 
 class Training:
-    """A run in progress. `curve` has the steps, seconds and mean AoC of each validation.
-
-    A generalist's figure is its mean ratio to Max-Weight's AoC over some random networks.
-    """
+    """A run in progress. `curve` has the steps, the seconds and the score of each validation."""
 
     def __init__(self, recipe: Recipe, folder: Path | None, resume: bool = False) -> None:
         self.recipe, self.folder = recipe, folder
         self.curve: list[dict[str, float]] = []
         self.seconds = 0.0
-        self._validate = validator(recipe)
+        self._best_score: Score | None = None
         if folder and not resume:
             runs.require_unused(folder)
         arrays, notes = (
@@ -44,15 +40,12 @@ class Training:
             Learner,  # loads torch, so the quick checks come first
         )
 
+        self.validation = Validation(recipe)
         self._learner = Learner(recipe, notes.get("steps", 0))
         if resume:
             self._learner.restore(arrays)
             self.curve, self.seconds = notes["curve"], notes["seconds"]
-            self._best = {
-                name.removeprefix(_BEST): array
-                for name, array in arrays.items()
-                if name.startswith(_BEST)
-            }
+            self._best = {name: arrays[_BEST + name] for name in layer_shapes(0)}
         else:
             self._best = self.weights()
             if folder:
@@ -96,14 +89,19 @@ class Training:
             raise InputError(f"training diverged; try a learning_rate below {rate}")
         return {name: weights[name] for name in layer_shapes(0)}
 
+    def best_score(self) -> Score:
+        """The validation of the weights that are kept. A resumed run measures it again."""
+        if self._best_score is None:
+            self._best_score = self.validation.score(Agent(self._best, self.recipe.network))
+        return self._best_score
+
     def _record(self) -> None:
         weights = self.weights()
-        scores = self._validate(Agent(weights, self.recipe.network))
-        # Later weights tend to be better, so noise alone must not keep earlier ones.
-        worsening = scores - self._best.get(_SCORES, scores)
-        if worsening.mean() <= ci95(worsening):
-            self._best = weights | {_SCORES: scores}
-        self.curve.append({"steps": self.steps, "seconds": self.seconds, "mean_aoc": scores.mean()})
+        score = self.validation.score(Agent(weights, self.recipe.network))
+        if not self.curve or score.replaces(self.best_score()):
+            self._best, self._best_score = weights, score
+        point = {"steps": self.steps, "seconds": self.seconds, "mean_aoc": score.samples.mean()}
+        self.curve.append(point | {"ci95": ci95(score.samples), "recovers": score.recovers})
 
     def _save(self, folder: Path) -> None:
         recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()

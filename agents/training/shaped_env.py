@@ -56,7 +56,7 @@ class _Networks(NamedTuple):
 
 
 def _stack(networks: Sequence[Network], most_sources: int) -> _Networks:
-    tables = [benefit_table(cleared_relaxation(network)) for network in networks]
+    tables = [benefit_table(cleared_relaxation(one, for_scheduling=True)) for one in networks]
     constants = np.zeros((len(networks), most_sources), SOURCE_CONSTANTS)
     grids, start = np.zeros(constants.shape, GRID), 0
     for row, (network, table) in enumerate(zip(networks, tables, strict=True)):

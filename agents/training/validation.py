@@ -1,8 +1,6 @@
 """Scoring weights during a training run."""
 
-import functools
-from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,24 +9,59 @@ from aoc_agents.training.random_networks import random_networks
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
+from aoc_env.support.statistics import ci95
 from aoc_policies import MaxWeight
-from aoc_policies.evaluation import measure
+from aoc_policies.evaluation import measure, slots_to_settle
+from aoc_policies.recovery import recovers
+
+NO_RECOVERY = (
+    "The agent does not recover from very old ages: some source then gets no result again, "
+    "so its long-run mean AoC may be infinite."
+)
 
 
-def validator(recipe: Recipe) -> Callable[[Any], Array]:
-    """Gives independent scores of a policy, on random numbers that nothing else uses."""
-    seed = 2**64 + spawn_seeds(recipe.seed, "validation", 1)[0]
-    networks = [recipe.network] if recipe.network else random_networks(16, "validation")
-    # A short run is not worth a long validation.
-    budget = min(3 * recipe.steps, 15_000_000) / len(networks)
+class Score(NamedTuple):
+    """Independent measurements of a policy's mean AoC, and whether it recovers from old ages."""
 
-    def aoc(policy: Any, network: Network) -> Array:
-        slots = max(int(budget / max(network.num_sources, 5)), 50_000)
-        means = measure(policy, network, slots, seed).replica_means
+    samples: Array
+    recovers: bool
+
+    def replaces(self, earlier: "Score") -> bool:
+        """Whether the weights with this score are to be kept in place of earlier ones."""
+        if self.recovers != earlier.recovers:
+            return self.recovers
+        # Later weights tend to be better, so noise alone must not keep earlier ones.
+        worsening = self.samples - earlier.samples
+        return bool(worsening.mean() <= ci95(worsening))
+
+
+class Validation:
+    """Scores policies on common random numbers that nothing else uses.
+
+    For a generalist, a score is the mean ratio to Max-Weight's AoC over some random networks.
+    """
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._seed = 2**64 + spawn_seeds(recipe.seed, "validation", 1)[0]
+        self._networks = [recipe.network] if recipe.network else random_networks(16, "validation")
+        # A short run is not worth a long validation.
+        self._budget = min(3 * recipe.steps, 15_000_000) / len(self._networks)
+        self._units = [
+            1.0 if recipe.network else self._aoc(MaxWeight(network), network).mean()
+            for network in self._networks
+        ]
+
+    def samples(self, policy: Any) -> Array:
+        """32 independent measurements of the policy."""
+        pairs = zip(self._networks, self._units, strict=True)
+        return np.asarray(np.mean([self._aoc(policy, one) / unit for one, unit in pairs], axis=0))
+
+    def score(self, policy: Any) -> Score:
+        """The measurements, with the test of recovery."""
+        return Score(self.samples(policy), all(recovers(policy, one) for one in self._networks))
+
+    def _aoc(self, policy: Any, network: Network) -> Array:
+        affordable = int(self._budget / max(network.num_sources, 5))
+        slots = max(affordable, 50_000, slots_to_settle(network) // 2)
+        means = measure(policy, network, slots, self._seed).replica_means
         return np.asarray(np.reshape(means, (32, -1)).mean(axis=1))
-
-    @functools.cache
-    def unit(network: Network) -> float:
-        return 1.0 if recipe.network else aoc(MaxWeight(network), network).mean()
-
-    return lambda policy: np.mean([aoc(policy, one) / unit(one) for one in networks], axis=0)

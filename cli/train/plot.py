@@ -22,17 +22,21 @@ def _learning_curve(document: Document, generalist: bool) -> Any:
     levels = {"max-weight": 1.0}
     if not generalist:
         rivals = [row for row in document["policies"] if row["policy"] != AGENT]
-        levels = {row["policy"]: row["mean_aoc"] for row in rivals if not row["drifting"]}
+        settled = [row["policy"] for row in rivals if not row["drifting"]]
+        levels = {name: document["curve_baselines"][name] for name in settled}
     steps, values = ([point[key] for point in document["curve"]] for key in ("steps", "mean_aoc"))
     figure, [whole, close] = new_figure(1, 2, (10, 3.8))
     for axes in (whole, close):
-        axes.plot(steps, values, "o-", label="agent (validation)")
+        axes.plot(steps, values, "o-", label="agent")
+        if stuck := [one for one in document["curve"] if not one.get("recovers", True)]:
+            places = ([point[key] for point in stuck] for key in ("steps", "mean_aoc"))
+            axes.plot(*places, "kx", markersize=9, label="does not recover")
         for (name, level), color in zip(levels.items(), COLORS[1:], strict=False):
             axes.axhline(level, color=color, linestyle="--", label=name)
         if bound := document.get("bound"):
             axes.axhline(bound["mean_aoc"], color="gray", linestyle=":", label=bound["kind"])
         axes.set(xlabel="training steps", xscale="log")
-    whole.set(ylabel=_RATIO if generalist else "mean AoC (slots)")
+    whole.set(ylabel=_RATIO if generalist else "mean AoC (slots)", title="validation")
     near = [
         min(values),
         values[-1],

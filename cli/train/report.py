@@ -4,6 +4,7 @@ from pathlib import Path
 
 from aoc_agents import Agent
 from aoc_agents.training.loop import Training
+from aoc_agents.training.validation import NO_RECOVERY
 from aoc_cli.comparison import Document, compare, csv_rows, print_comparison
 from aoc_cli.output import print_json, print_table, progress_bar
 from aoc_cli.train.plot import AGENT, save_figures
@@ -20,14 +21,19 @@ def report(
     network = training.recipe.network
     if network:
         length = checked_slots(slots, network)
-        document = compare({AGENT: agent}, catalog.rivals(network), network, length, 0, bound)
+        rivals = {name: catalog.build(name, network) for name in catalog.rivals(network)}
+        document = compare({AGENT: agent, **rivals}, [], network, length, 0, bound)
         rows = csv_rows(document)
+        # The curve is read against these, so they meet the random numbers of its points.
+        document["curve_baselines"] = {
+            name: training.validation.samples(policy).mean() for name, policy in rivals.items()
+        }
     else:
         with progress_bar() as bar:
             trials = generalization.trials(agent, int(slots or generalization.TEST_SLOTS))
             rows = list(bar.track(trials, generalization.TEST_NETWORKS, description="evaluating"))
         document = {"format_version": FORMAT_VERSION, **generalization.tally(rows), "trials": rows}
-    document["curve"] = training.curve
+    document |= {"curve": training.curve, "recovers": training.best_score().recovers}
     write_json(folder / "results.json", document)
     write_csv(folder / "results.csv", rows)
     write_csv(folder / "learning_curve.csv", training.curve)
@@ -43,12 +49,16 @@ def report(
             for key, value in generalization.tally(rows).items()
         ]
         print_table(["against Max-Weight", ""], tally, "Unseen random networks")
+        if not document["recovers"]:
+            print(NO_RECOVERY)
 
 
 def _verdict(document: Document) -> str:
     own = next(row for row in document["policies"] if row["policy"] == AGENT)
     if own["drifting"]:
         return "The agent's AoC has not settled; it may need more --steps."
+    if not document["recovers"]:
+        return f"{NO_RECOVERY} Do not report its figure above; it may need more --steps."
     rival = f"{document['against']}, the strongest untrained policy here"
     share = own["difference"] / (own["mean_aoc"] - own["difference"])
     if not (abs(own["difference"]) > own["difference_ci95"] and abs(share) > _TIE):

@@ -10,7 +10,7 @@ def bound(network: Network) -> float:
     """(Σ g_i(p) − p) / N at the clearing price p, or 0 where the tables would be too large."""
     if not has_small_tables(network):
         return 0.0
-    relaxation = cleared_relaxation(network)
+    relaxation = cleared_relaxation(network, for_scheduling=False)
     price = relaxation.price
     gains = [one.proven_gain(price * one.chain.busy) for one in relaxation.problems]
     return float((relaxation.counts @ gains - price) / network.num_sources)

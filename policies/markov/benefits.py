@@ -42,7 +42,10 @@ def benefit_table(relaxation: Relaxation) -> BenefitTable:
         for send in np.flatnonzero(chain.move_source == 0):
             delay, wait = chain.states[chain.move_state[send]].sources[0].delay, send - 1
             benefits[delay] = problem.move_values[:, wait] - problem.move_values[:, send]
-        grid["start"], grid["age_cap"], grid["delay_cap"] = start, problem.cap, chain.caps[0]
+        # Near a cap that is no real deadline, a task looks more urgent than it is.
+        real = chain.caps[0] == expiring_delay(network)
+        grid["delay_cap"] = chain.caps[0] if real else max(chain.caps[0] // 2, 1)
+        grid["start"], grid["age_cap"] = start, problem.cap
         grid["age_cost"] = problem.cycle * chain.network.weights[0]
         values.append(benefits.ravel())
         start += benefits.size

@@ -86,14 +86,28 @@ def count_states(network: Network, caps: Sequence[int]) -> int:
 
 
 class Chain:
-    """The reachable states and their transitions. Sources with equal `labels` are merged."""
+    """The reachable states and their transitions.
+
+    Args:
+        network: The network.
+        caps: For each source, the largest delay that is told apart.
+        labels: Sources with equal labels are merged.
+        expire_at_caps: Whether a task past its cap is lost. By default it stops ageing there,
+            unless the cap is that of a hard deadline.
+    """
 
     modelled_fields = PAPER_MODEL
 
-    def __init__(self, network: Network, caps: Sequence[int], labels: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        network: Network,
+        caps: Sequence[int],
+        labels: Sequence[int] = (),
+        expire_at_caps: bool = False,
+    ) -> None:
         self.modelled_fields.require(network, "the Markov chain")
         self.network, self.caps = network, caps
-        self._expires = [cap == expiring_delay(network) for cap in caps]
+        self._expires = [expire_at_caps or cap == expiring_delay(network) for cap in caps]
         self._labels = labels or range(network.num_sources)
         self._alike = [np.flatnonzero(np.equal(labels, label)).tolist() for label in set(labels)]
         self.states: list[State] = [State(True, (Source(),) * network.num_sources)]

@@ -11,7 +11,7 @@ import numpy as np
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, slot_value
 from aoc_env.support.errors import TooLargeError
-from aoc_policies.markov.chain import Chain, count_states, delay_caps
+from aoc_policies.markov.chain import Chain, count_states, delay_caps, expiring_delay
 from aoc_policies.markov.single_age import SingleAgeProblem
 from aoc_policies.sources import select_sources, source_classes
 
@@ -53,18 +53,24 @@ def require_small_tables(network: Network, advice: str = "") -> None:
 
 
 class Relaxation:
-    """One solved problem for each class of equal sources, all at the same price."""
+    """One solved problem for each class of equal sources, all at the same price.
+
+    Delays are capped. For a bound, a task stops ageing at the cap, which can only lower the cost.
+    A scheduler must not believe that: it would keep a task for later, as one that never gets old.
+    With `for_scheduling`, a task is therefore lost at the cap.
+    """
 
     modelled_fields = Chain.modelled_fields
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, for_scheduling: bool) -> None:
         self.network, self.labels = network, source_classes(network)
         _, members, self.counts = np.unique(self.labels, return_index=True, return_counts=True)
         ages, delays, cycles = age_caps(network, 3), own_delay_caps(network), cycle_slots(network)
         self.price = 0.0
         self.problems = []
         for member in members:
-            chain = Chain(select_sources(network, [member]), [delays[member]])
+            alone = select_sources(network, [member])
+            chain = Chain(alone, [delays[member]], expire_at_caps=for_scheduling)
             guess = network.weights[member] * cycles[member]
             self.problems.append(SingleAgeProblem(chain, ages[member], guess))
 
@@ -95,9 +101,16 @@ class Relaxation:
         self.solve(price, 1e-7)
 
 
-@functools.lru_cache(maxsize=2)
-def cleared_relaxation(network: Network) -> Relaxation:
+def cleared_relaxation(network: Network, *, for_scheduling: bool) -> Relaxation:
     """The relaxation at the price at which the sources just fill the channel."""
-    relaxation = Relaxation(network)
+    # Where a hard deadline sets the caps, both kinds are the same problem.
+    return _cleared(
+        network, for_scheduling or min(own_delay_caps(network)) == expiring_delay(network)
+    )
+
+
+@functools.lru_cache(maxsize=2)
+def _cleared(network: Network, for_scheduling: bool) -> Relaxation:
+    relaxation = Relaxation(network, for_scheduling)
     relaxation.solve_at_clearing_price()
     return relaxation

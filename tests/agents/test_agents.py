@@ -21,7 +21,7 @@ from aoc_agents.training.loop import Training
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.scorer import Scorer
 from aoc_agents.training.shaped_env import ShapedEnv
-from aoc_agents.training.validation import validator
+from aoc_agents.training.validation import Validation
 from aoc_env import Network, scenario
 from aoc_env.features import AGE, FEATURES, READY
 from aoc_env.wrappers import Features
@@ -235,7 +235,9 @@ def test_a_run_of_format_one_opens_and_resumes(tmp_path):
     assert 0 < training.steps < training.recipe.steps
     # The agent must still earn the validation score that was stored with it.
     stored = runs.read_arrays(folder / runs.CHECKPOINT)[0]["best/validation"]
-    assert validator(training.recipe)(load(folder)).mean() == pytest.approx(stored.mean(), rel=1e-3)
+    assert Validation(training.recipe).samples(load(folder)).mean() == pytest.approx(
+        stored.mean(), rel=1e-3
+    )
     assert gain(training.run(), MaxWeight(PAIR), PAIR) > 0.3
 
 

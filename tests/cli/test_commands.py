@@ -4,6 +4,7 @@ import csv
 import json
 import re
 
+import gymnasium as gym
 import pytest
 
 from aoc_agents import load
@@ -87,7 +88,7 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
 def test_the_verdict(difference, ci95, verdict):
     row = {"policy": "agent", "drifting": [], "mean_aoc": 20 + difference}
     row |= {"difference": difference, "difference_ci95": ci95}
-    assert re.search(verdict, _verdict({"against": "index", "policies": [row]}))
+    assert re.search(verdict, _verdict({"against": "index", "policies": [row], "recovers": True}))
 
 
 def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
@@ -126,3 +127,25 @@ def test_a_mistake_is_one_line(refused, tmp_path, monkeypatch, arguments, messag
     monkeypatch.chdir(tmp_path)
     assert message in refused(*arguments.split())
     assert not list(tmp_path.iterdir())
+
+
+def test_an_agent_that_idles_at_old_ages_is_never_called_a_winner(cli, tmp_path):
+    options = "--scenario", "mixed", "--algorithm", "dqn", "--steps", "6e4", "--slots", "1e5"
+    verdict = cli("train", *options, "--no-bound", "--out", tmp_path).out.splitlines()[-1]
+    env, agent = gym.make("AoC-Mixed-v0"), load(tmp_path)
+    observation, _ = env.reset(seed=0, options={"initial_aoc": 300})
+    for _ in range(500):
+        observation, reward, *_ = env.step(agent.predict(observation)[0])
+    assert reward > -300 or "does not recover" in verdict
+    row = {"policy": "agent", "drifting": [], "mean_aoc": 9, "difference": -1, "difference_ci95": 0}
+    assert "beats" not in _verdict({"against": "index", "policies": [row], "recovers": False})
+
+
+def test_the_curve_of_a_quiet_network_has_settled_and_is_paired_with_its_baselines(cli, tmp_path):
+    options = "--arrival-rate", "0.001", "--deadline", "inf", "--steps", "2e4", "--slots", "2e6"
+    document = json.loads(cli("train", *options, "--no-bound", "--json", "--out", tmp_path).out)
+    point = document["curve"][-1]
+    # Tasks rarely meet, so the AoC is about 1/λ + 1/μ_t, whoever schedules them at once.
+    assert point["mean_aoc"] == pytest.approx(1002, abs=2 * point["ci95"])
+    assert point["mean_aoc"] == pytest.approx(document["curve_baselines"]["max-weight"], abs=1)
+    assert 10 < point["ci95"] < 60

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -94,3 +95,18 @@ def test_a_source_that_settles_too_slowly_is_drifting():
 def test_bad_arguments(policy, options, message):
     with pytest.raises(ValueError, match=message):
         evaluate(policy, Network(), **options)
+
+
+@pytest.mark.parametrize("collapses_at", [1200, 2000, 2500])
+def test_a_collapse_in_one_replica_is_drift(collapses_at):
+    slots = itertools.count()
+
+    def policy(observations):
+        actions = oldest_ready(observations)
+        if next(slots) >= collapses_at:
+            actions[17] = 2
+        return actions
+
+    with pytest.warns(RuntimeWarning, match=r"sources \[0, 1\]"):
+        result = evaluate(policy, Network(2), 64 * 2000, warmup=1000)
+    assert result.ci95 == math.inf

@@ -1,0 +1,48 @@
+"""Whether a policy recovers from very old ages.
+
+A learned policy has rarely seen such ages, and may idle in them for ever. Its long-run mean AoC is
+then infinite, although a simulation that never gets there shows a good figure.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from aoc_env.engine.batch import start_copies
+from aoc_env.engine.random import spawn_seeds
+from aoc_env.engine.state import LANES, by_copy
+from aoc_env.network import Network
+from aoc_env.scales import cycle_slots
+from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_policies.rollout import player
+
+_OLD_AGES = (10, 30, 100, 1000)  # in times between results
+_PATIENCE = 100  # in the slowest source's times between results
+
+
+def recovers(policy: Any, network: Network) -> bool:
+    """Whether every source gets a result again, from each of several starts with very old ages."""
+    cycles = cycle_slots(network)
+    ages = _old_starts(cycles)
+    state = start_copies(network, spawn_seeds(0, "recovery", LANES), "replicas")
+    state.sources["aoc"][0] += ages.T
+    play = player(policy, network, state, seed=0)
+    totals, slots = aligned_zeros((*state.sources.shape, LANES), float), math.ceil(cycles.max())
+    served = np.zeros(ages.shape, bool)
+    for _ in range(_PATIENCE):
+        unserved_aoc = by_copy(state.sources["aoc"]) + slots
+        play(slots, totals)
+        served |= ~np.isclose(by_copy(state.sources["aoc"]), unserved_aoc, rtol=1e-12)
+        if served.all():
+            return True
+    return False
+
+
+def _old_starts(cycles: Array) -> Array:
+    """c_i(0) for a group of copies. At each age, all sources are old, or a half, or only one."""
+    count, copies = len(cycles), LANES // len(_OLD_AGES)
+    is_old = np.zeros((copies, count))
+    is_old[0], is_old[1, ::2], is_old[2, 1::2] = 1, 1, 1
+    is_old[np.arange(3, copies), np.linspace(0, count - 1, copies - 3).astype(int)] = 1
+    return np.concatenate([is_old * np.round(age * cycles) for age in _OLD_AGES])
