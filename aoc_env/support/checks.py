@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 
 from aoc_env.support.errors import InputError, TooLargeError, unknown_name
+from aoc_env.support.memory import available_bytes
+
+_TOO_SMALL_TO_CHECK = 2**20  # bytes; reading the limits takes longer than making an environment
 
 
 class Range(NamedTuple):
@@ -95,7 +97,9 @@ def per_source(
 
 def require_memory(what: str, needed_bytes: float) -> None:
     """Refuse before allocating; `what` names the fields and values that set the size."""
-    available = psutil.virtual_memory().available
+    if needed_bytes < _TOO_SMALL_TO_CHECK:
+        return
+    available = available_bytes()
     if needed_bytes > available:
         raise TooLargeError(
             f"{what} would need {needed_bytes / 2**30:,.1f} GiB of memory, "
