@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from aoc_cli.main import main
 
-# The suite runs in two processes, and idle threads of either would spin on the other's core.
+# The suite runs in two processes, and torch's idle threads would spin on the other's core.
 os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

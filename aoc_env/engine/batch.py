@@ -1,8 +1,6 @@
 """Resetting and stepping many copies at once."""
 
-import os
 import reprlib
-import threading
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,21 +12,17 @@ from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import advance, is_late, restart
 from aoc_env.engine.state import LANES, State, allocate, rows
 from aoc_env.network import Network
+from aoc_env.support import threads
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.checks import NOT_NEGATIVE, per_source, require_choice
-from aoc_env.support.compiling import lean_kernel, parallel_kernel, thread_count
+from aoc_env.support.compiling import lean_kernel, thread_count
 from aoc_env.support.errors import InputError
 
 # With fewer sources to step, a thread costs more to wake than it saves.
 SOURCES_PER_THREAD = 4096
+_SOURCES_PER_PIECE = 512  # what a thread claims at a time
 BAD_ACTION = -1
 NO_LIMIT = 2**62
-
-# Numba's thread pools survive neither a fork nor two callers at once. Whoever finds this lock
-# taken steps on one thread, and a forked child finds it taken for good.
-_pool = threading.Lock()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
 
 
 class Outputs(NamedTuple):
@@ -172,29 +166,44 @@ def step_copies(
     return _step_range(0, len(groups), groups, sources, actions, limit, Outputs(*outputs))
 
 
-@parallel_kernel
-def _step_in_parts(
-    parts: int, groups: Records, sources: Records, actions: Array, limit: int, *outputs: Array
+@lean_kernel
+def _step_shared(
+    thread: int,
+    job: int,
+    opened: Array,
+    tally: Array,
+    groups: Records,
+    sources: Records,
+    actions: Array,
+    limit: int,
+    *outputs: Array,
 ) -> int:
-    if _any_outside(actions, sources.shape[1]):
-        return BAD_ACTION
-    ended = 0
-    for part in numba.prange(parts):
-        first, stop = len(groups) * part // parts, len(groups) * (part + 1) // parts
+    """One thread's part in `step_copies`, in the form that `threads.run_shared` takes."""
+    if thread == threads.CALLER:
+        if _any_outside(actions, sources.shape[1]):
+            return BAD_ACTION
+        threads.open_job(opened, job)
+    pieces = min(len(groups), sources.size * LANES // _SOURCES_PER_PIECE)
+    finished = ended = 0
+    piece = threads.claim(tally, thread, pieces)
+    while piece >= 0:
+        first, stop = len(groups) * piece // pieces, len(groups) * (piece + 1) // pieces
         ended += _step_range(first, stop, groups, sources, actions, limit, Outputs(*outputs))
-    return ended
+        finished += 1
+        piece = threads.claim(tally, thread, pieces)
+    threads.hand_in(tally, finished, ended)
+    if thread == threads.CALLER:
+        return threads.await_total(tally, pieces)
+    return int(threads.await_next_job(opened, job))
 
 
 def useful_threads(sources: Records) -> int:
     """How many threads a batch of this size gains from."""
+    if numba.config.DISABLE_JIT:
+        return 1
     return max(1, min(thread_count(), len(sources), sources.size * LANES // SOURCES_PER_THREAD))
 
 
-def step_many_copies(parts: int, *arguments: Any) -> int:
-    """`step_copies`, on Numba's threads where that is safe."""
-    if not _pool.acquire(blocking=False):
-        return step_copies(*arguments)
-    try:
-        return _step_in_parts(parts, *arguments)
-    finally:
-        _pool.release()
+def step_many_copies(count: int, *arguments: Any) -> int:
+    """`step_copies`, on up to `count` threads."""
+    return threads.run_shared(_step_shared, count, arguments)

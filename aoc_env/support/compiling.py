@@ -5,6 +5,7 @@ for changes. It names the cache after the function, so each function is compiled
 that includes a fingerprint of the rest.
 """
 
+import contextlib
 import functools
 import hashlib
 import os
@@ -38,11 +39,6 @@ def lean_kernel(function: Function) -> Function:
     return compiled(function, _nrt=False, forceinline=True)
 
 
-def parallel_kernel(function: Function) -> Function:
-    """Compile a function whose `numba.prange` loop runs on threads."""
-    return compiled(function, parallel=True)
-
-
 def compiled(function: Function, **options: bool) -> Function:
     """Compile a function with these options of `numba.njit`. It may be a closure."""
     renamed = FunctionType(
@@ -51,11 +47,26 @@ def compiled(function: Function, **options: bool) -> Function:
     renamed.__qualname__ = "_".join([function.__name__, *options, _fingerprint(function)])
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(renamed)
     if not numba.config.DISABLE_JIT:
-        dispatcher._cache = _Cache(renamed)  # noqa: SLF001
+        with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
+            dispatcher._cache = _Cache(renamed)  # noqa: SLF001
     return cast(Function, dispatcher)
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache that only ever saves time: whatever is wrong with it, the kernel is compiled."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with contextlib.suppress(OSError):
+                self.flush()  # an empty index lets the new code be saved
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):  # a full disk, or an index that could not be emptied
+            super().save_overload(signature, compiled)
+
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         # Numba's key pickles a closure's kernels, which differ in each process. Our name has them.
         return signature, codegen.magic_tuple()

@@ -1,0 +1,131 @@
+"""Helper threads that share a kernel's work with its caller, for calls too short to wake a pool.
+
+Numba's own pool does not serve. It is OpenMP's, which hangs in a forked child of any process that
+used OpenMP, as torch does, and whose idle threads spin on cores that other processes need.
+
+Here the caller publishes a job and starts on it. All threads claim pieces of it from a tally, so
+the caller never waits for a helper that has not begun. Between jobs a helper offers its core to
+others, and soon goes to sleep.
+"""
+
+import contextlib
+import itertools
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numba
+import numpy as np
+
+from aoc_env.support.arrays import CACHE_LINE, Array
+from aoc_env.support.compiling import lean_kernel, thread_count
+
+CALLER = 0  # the number of the calling thread; the helpers count from 1
+_PATIENCE = 1000  # how often an idle helper offers its core before it sleeps
+# A tally has a row, in a cache line of its own, for each thread's share of the pieces.
+_CLAIMED, _FINISHED, _TOTAL = range(3)
+_COLUMNS = CACHE_LINE // 8
+
+_offer_core = numba.types.ExternalFunction(
+    "SwitchToThread" if sys.platform == "win32" else "sched_yield", numba.types.intc()
+)
+
+
+@numba.extending.intrinsic  # type: ignore[untyped-decorator]
+def _fetch_add(typing_context: Any, row: Any, index: Any, amount: Any) -> Any:
+    """Add to `row[index]` atomically, and return the value that it had."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = context.make_array(row)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", builder.gep(start, [values[1]]), values[2], "seq_cst")
+
+    return numba.int64(row, numba.int64, numba.int64), generate
+
+
+@lean_kernel
+def open_job(opened: Array, job: int) -> None:
+    """Let the helpers begin. The caller does this once it no longer holds Python's lock."""
+    opened[0] = job
+    _fetch_add(opened, 0, 0)  # makes the other threads see it
+
+
+@lean_kernel
+def claim(tally: Array, thread: int, pieces: int) -> int:
+    """A piece that nobody has taken, or −1. A thread's own share, warm in its cache, is first."""
+    shares = len(tally)
+    for turn in range(shares):
+        share = (thread + turn) % shares
+        piece: int = pieces * share // shares + _fetch_add(tally[share], _CLAIMED, 1)
+        if piece < pieces * (share + 1) // shares:
+            return piece
+    return -1
+
+
+@lean_kernel
+def hand_in(tally: Array, finished: int, subtotal: int) -> None:
+    """Record how many pieces a thread finished, and the sum of their results."""
+    _fetch_add(tally[CALLER], _TOTAL, subtotal)
+    _fetch_add(tally[CALLER], _FINISHED, finished)
+
+
+@lean_kernel
+def await_total(tally: Array, pieces: int) -> int:
+    """Wait for the pieces that helpers are working on, and return the sum of all results."""
+    while _fetch_add(tally[CALLER], _FINISHED, 0) < pieces:
+        _offer_core()
+    return int(_fetch_add(tally[CALLER], _TOTAL, 0))
+
+
+@lean_kernel
+def await_next_job(opened: Array, job: int) -> bool:
+    """Whether another job is opened soon."""
+    for _ in range(_PATIENCE):
+        if _fetch_add(opened, 0, 0) != job:
+            return True
+        _offer_core()
+    return False
+
+
+class _Helpers:
+    def __init__(self) -> None:
+        self._pool = ThreadPoolExecutor(thread_count(), "aoc-env")
+        self._awake: dict[int, Future[None]] = {}
+        self._numbers = itertools.count(1)
+        self._opened = np.zeros(1, np.int64)  # the number of the job that was opened last
+        self._job: tuple[int, Callable[..., int], tuple[Any, ...]] | None = None
+
+    def run(self, kernel: Callable[..., int], threads: int, arguments: tuple[Any, ...]) -> int:
+        number = next(self._numbers)
+        arguments = (number, self._opened, np.zeros((threads, _COLUMNS), np.int64), *arguments)
+        self._job = number, kernel, arguments
+        try:
+            for thread in range(1, threads):
+                if thread not in self._awake or self._awake[thread].done():
+                    with contextlib.suppress(RuntimeError):  # no thread can be started
+                        self._awake[thread] = self._pool.submit(self._help, thread)
+            return kernel(CALLER, *arguments)
+        finally:
+            self._job = None
+
+    def _help(self, thread: int) -> None:
+        while job := self._job:
+            number, kernel, arguments = job
+            # An opened job has valid arguments and a compiled kernel.
+            if self._opened[0] != number or not kernel(thread, *arguments):
+                return
+
+
+_helpers = _Helpers()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: _Helpers.__init__(_helpers))  # threads stay behind
+
+
+def run_shared(kernel: Callable[..., int], threads: int, arguments: tuple[Any, ...]) -> int:
+    """Call `kernel(thread, job, opened, tally, *arguments)` on up to this many threads.
+
+    As CALLER, the kernel begins with `open_job` and returns `await_total`. As a helper, it returns
+    `await_next_job`. In between, each does `claim` until nothing is left, and then `hand_in`.
+    """
+    return _helpers.run(kernel, threads, arguments)
