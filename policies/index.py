@@ -1,5 +1,6 @@
 """The index policy of the Lagrangian relaxation."""
 
+from aoc_policies.baselines import MaxWeight
 import functools
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from aoc_policies.tuning import can_tune, trial_cost
 _PRICES = np.array([0.25, 0.5, 0.75, 1.0, 1.5])
 # The relaxation never waits for the channel, so it declines tasks too readily.
 _THRESHOLDS = np.array([0.0, -0.25, -0.5, -1.0])
+# Alone, a source that waits can send in the next slot. Among others it may never get its turn.
+# That risk is tried only if the search without it ends behind Max-Weight.
+_RISKS = ((0.0,), (0.3, 1.0))
 
 
 class _IndexData(NamedTuple):
@@ -74,11 +78,14 @@ def _best_data(network: Network) -> _IndexData:
         return best
     relaxation = Relaxation(network, for_scheduling=True)
     candidate, lowest = _Candidate(network), np.inf
-    for price in np.unique(cleared.price * _PRICES):
-        relaxation.solve(price)
-        benefits = benefit_table(relaxation)
-        for threshold in np.unique(price * _THRESHOLDS).tolist():
-            candidate.rule_data = _IndexData(benefits, threshold, soft_deadline)
-            if (cost := trial_cost(candidate)) < lowest:
-                lowest, best = cost, candidate.rule_data
+    for risks in _RISKS:
+        for price in np.unique(cleared.price * _PRICES):
+            relaxation.solve(price)
+            for benefits in (benefit_table(relaxation, risk) for risk in risks):
+                for threshold in np.unique(price * _THRESHOLDS).tolist():
+                    candidate.rule_data = _IndexData(benefits, threshold, soft_deadline)
+                    if (cost := trial_cost(candidate)) < lowest:
+                        lowest, best = cost, candidate.rule_data
+        if lowest <= trial_cost(MaxWeight(network)):
+            break
     return best

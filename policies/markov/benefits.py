@@ -32,16 +32,21 @@ class BenefitTable(NamedTuple):
     values: Array
 
 
-def benefit_table(relaxation: Relaxation) -> BenefitTable:
-    """The benefits of each source when it is alone and pays the relaxation's price."""
+def benefit_table(relaxation: Relaxation, risk: float = 0.0) -> BenefitTable:
+    """The benefits of each source when it is alone and pays the relaxation's price.
+
+    `risk` is the chance that a task which waits now is never sent.
+    """
     network, values = relaxation.network, []
     grids, start = np.zeros(len(relaxation.problems), GRID), 0
     for grid, problem in zip(grids, relaxation.problems, strict=True):
         chain = problem.chain
         benefits = np.zeros((chain.caps[0] + 1, problem.cap))
+        without_task = problem.move_values[:, 0]  # the first move idles in the empty state
         for send in np.flatnonzero(chain.move_source == 0):
             delay, wait = chain.states[chain.move_state[send]].sources[0].delay, send - 1
-            benefits[delay] = problem.move_values[:, wait] - problem.move_values[:, send]
+            waiting = (1 - risk) * problem.move_values[:, wait] + risk * without_task
+            benefits[delay] = waiting - problem.move_values[:, send]
         # Near a cap that is no real deadline, a task looks more urgent than it is.
         real = chain.caps[0] == expiring_delay(network)
         grid["delay_cap"] = chain.caps[0] if real else max(chain.caps[0] // 2, 1)

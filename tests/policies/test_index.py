@@ -25,6 +25,7 @@ def excess(policy, network):
         SLOW_NODE,
         Network(1, 0.004, 0.05, deadline=math.inf),
         Network(3, 0.003, deadline=500, deadline_type="hard", protocol="release"),
+        Network(13, 0.016, 0.667, deadline=6, deadline_type="hard", protocol="release"),
     ],
 )
 def test_index_does_not_hold_tasks_back_on_a_quiet_network(network):
