@@ -1,5 +1,7 @@
 """`aoc-env evaluate`."""
 
+import contextlib
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +22,9 @@ from aoc_env.support.files import require_writable, write_csv
 _POLICY_HELP = (
     "Run folders, or any of max-weight, max-age-first, stationary-random, max-weight-tuned, "
     "max-age-first-skip-empty, stationary-random-tuned, stationary-random-skip-empty, "
-    "round-robin, index, optimal, generalist, pretrained, pretrained:SCENARIO."
+    "round-robin, index, optimal, generalist, pretrained, pretrained:SCENARIO. "
+    "Or your own: FILE.py:NAME, package.module:NAME, or a Stable-Baselines3 MODEL.zip or "
+    "MODEL.zip+VECNORMALIZE.pkl. These run the code in the files, so name only files you trust."
 )
 
 
@@ -48,6 +52,7 @@ def evaluate(
     from aoc_cli.comparison import compare, csv_rows, print_comparison
     from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
+    from aoc_experiments.own_code import reporting_errors
 
     homes = {name: catalog.trained_on(name) for name in policies or []}
     network = chosen_network(
@@ -56,7 +61,8 @@ def evaluate(
     length, seed = checked_slots(slots, network), whole_number("seed", seed, 0)
     if csv:
         require_writable(csv)
-    chosen = {name: catalog.build(name, network) for name in homes}
+    with contextlib.redirect_stdout(sys.stderr):  # the user's code may print
+        chosen = {name: catalog.build(name, network) for name in homes}
     rivals = catalog.rivals(network) if baselines or not chosen else []
     rivals = [name for name in rivals if name not in chosen]
     if against is not None:
@@ -65,7 +71,8 @@ def evaluate(
         if home not in (None, network):
             note(f"note: {name} was trained on another network")
 
-    document = compare(chosen, rivals, network, length, seed, bound, against)
+    with contextlib.redirect_stdout(sys.stderr), reporting_errors():
+        document = compare(chosen, rivals, network, length, seed, bound, against)
     if csv:
         write_csv(csv, csv_rows(document))
     if json:

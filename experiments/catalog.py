@@ -3,11 +3,14 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from aoc_agents.runs import load, pretrained
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError, unknown_name
+from aoc_experiments.own_code import OwnCode
+from aoc_experiments.saved_model import ModelFiles
 from aoc_policies import (
     Index,
     MaxAgeFirst,
@@ -38,10 +41,18 @@ UNTRAINED: dict[str, Callable[[Network], Policy]] = {
 NAMES = (*UNTRAINED, "generalist", "pretrained", *(f"pretrained:{name}" for name in SCENARIOS))
 
 
+def own_policy(name: str) -> OwnCode | ModelFiles | None:
+    """The user's code or Stable-Baselines3 model that a name points to. Nothing is loaded yet."""
+    if name in NAMES or name.startswith("pretrained:") or Path(name).is_dir():
+        return None
+    return ModelFiles.parse(name) or OwnCode.parse(name)
+
+
 def require_known(name: str) -> None:
-    """A policy is one of NAMES, or the path of a saved agent."""
+    """A policy is one of NAMES, the user's own, or the path of a saved agent."""
     path = Path(name)
-    if name not in NAMES and not (path.exists() or len(path.parts) > 1 or path.suffix):
+    is_path = path.exists() or len(path.parts) > 1 or path.suffix
+    if not (name in NAMES or own_policy(name) or is_path):
         raise unknown_name("policy", name, NAMES)
 
 
@@ -50,6 +61,8 @@ def trained_on(name: str) -> Network | None:
     require_known(name)
     if name in NAMES:
         return SCENARIOS.get(name.removeprefix("pretrained:"))
+    if own_policy(name):
+        return None
     agent = load(name)
     return None if agent.generalist else agent.network
 
@@ -63,11 +76,17 @@ def require_buildable(name: str, network: Network) -> None:
         require_solvable(network)
 
 
-def build(name: str, network: Network) -> Policy:
+def build(name: str, network: Network) -> Any:
     """The policy of this name or path, for this network."""
     require_known(name)
     if name in UNTRAINED:
         return UNTRAINED[name](network)
+    own = own_policy(name)
+    if isinstance(own, OwnCode):
+        own.try_out(network)
+        return own.load(network)
+    if own:
+        return own.read().load(network)
     if name == "pretrained":
         name = scenario_name(network) or ""
         if not name:

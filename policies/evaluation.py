@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ from aoc_env.support.checks import checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
 from aoc_policies.drift import drifting_sources
-from aoc_policies.rollout import player
+from aoc_policies.rollout import player, wrapped_player
+from aoc_policies.wrapped import Wrapper
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
@@ -96,30 +98,36 @@ def evaluate(
     seed: int = 0,
     *,
     warmup: int | None = None,
+    wrappers: Sequence[Wrapper] | None = None,
 ) -> Evaluation:
     """Play a policy for about `slots` slots, split over independent replicas.
 
     Args:
         policy: A Policy, a Stable-Baselines3 model, or a function from a batch of observations to
-            their actions.
+            their actions. A model's own `VecNormalize` and `VecFrameStack` are applied.
         network: The network to simulate.
         slots: The slots to measure, over all replicas. At least 1,000.
         seed: Fixes the network's random numbers and a Policy's own. Evaluations with the same
             seed have common random numbers, so their difference is paired.
         warmup: The slots that each replica plays before it is measured. By default about 50
             times the slowest source's time between results.
+        wrappers: Functions that each wrap a single environment, innermost first, as for
+            `gym.make_vec`. The policy observes and acts through them. The result is still the
+            true AoC, on the same random numbers. An empty list states that a model needs none
+            of the Gymnasium wrappers that it was trained in.
 
     Returns:
         The long-run mean AoC with its 95% interval, and more.
 
     Raises:
-        ValueError: An argument is not valid, the policy does not fit the network, or it chooses
-            an action outside the space.
+        ValueError: An argument is not valid, the policy does not fit the network or chooses
+            an action outside the space, a model lacks a wrapper that it was trained in, or a
+            wrapper ends an episode.
 
     Warns:
         RuntimeWarning: The AoC of some source had not settled.
     """
-    result = measure(policy, network, slots, seed, warmup)
+    result = measure(policy, network, slots, seed, warmup, wrappers)
     if result.drifting:
         advice = "the policy starves them, or the run needs more slots"
         warnings.warn(f"{result}; {advice}", RuntimeWarning, stacklevel=2)
@@ -127,7 +135,12 @@ def evaluate(
 
 
 def measure(
-    policy: Any, network: Network, slots: int, seed: int, warmup: int | None = None
+    policy: Any,
+    network: Network,
+    slots: int,
+    seed: int,
+    warmup: int | None = None,
+    wrappers: Sequence[Wrapper] | None = None,
 ) -> Evaluation:
     """`evaluate` without the warning, for callers that report drift themselves."""
     require_network(network)
@@ -140,8 +153,12 @@ def measure(
         warmup = min(settling, max(1000, 2 * half))
     warmup = whole_number("warmup", warmup, 0)
 
-    state = start_copies(network, spawn_seeds(seed, "evaluation", replicas), "replicas")
-    play = player(policy, network, state, seed)
+    replica_seeds = spawn_seeds(seed, "evaluation", replicas)
+    state = start_copies(network, replica_seeds, "replicas")
+    if wrappers is None:
+        play = player(policy, network, state, seed)
+    else:
+        play = wrapped_player(policy, network, state, seed, wrappers, replica_seeds)
     warming, first_half, second_half = aligned_zeros((3, *state.sources.shape, LANES), float)
     play(warmup, warming)
     finished, late = -state.sources["finished"].sum(), -state.sources["late"].sum()

@@ -1,7 +1,7 @@
 """Playing a policy on many copies of a network, and summing their AoC."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -15,9 +15,11 @@ from aoc_env.network import Network
 from aoc_env.observation import observation_size
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
 from aoc_env.support.compiling import lean_kernel, thread_count
+from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Rule
 from aoc_policies.models import as_function
+from aoc_policies.wrapped import WrappedReplicas, Wrapper
 
 # Plays so many slots, and adds each one's AoC to totals of shape (groups, N, LANES).
 Player = Callable[[int, Array], None]
@@ -43,6 +45,32 @@ def player(policy: Any, network: Network, state: State, seed: int) -> Player:
         if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
             return _compiled_player(policy, state)
     return _batched_player(policy, network, state)
+
+
+def wrapped_player(
+    policy: Any,
+    network: Network,
+    state: State,
+    seed: int,
+    wrappers: Sequence[Wrapper],
+    replica_seeds: list[int],
+) -> Player:
+    """Play `policy` through the user's wrappers, and repeat each slot on the copies in `state`."""
+    if isinstance(policy, Policy):
+        policy = policy.copy_for_run(network, seed)
+    replicas = WrappedReplicas(policy, network, wrappers, replica_seeds)
+    observations = np.empty((len(replica_seeds), observation_size(network.num_sources)), np.float32)
+    masks = np.empty((len(replica_seeds), network.num_sources + 1), bool)
+
+    def play(slots: int, totals: Array) -> None:
+        for _ in range(slots):
+            actions, seen = replicas.next_slot()
+            _advance_all(*state, actions, totals)
+            _observe_all(*state, observations, masks)
+            if not np.array_equal(seen, observations):
+                raise InputError("a wrapper changed the network, its state or its random numbers")
+
+    return play
 
 
 def _compiled_player(policy: CompiledPolicy, state: State) -> Player:

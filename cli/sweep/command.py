@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +19,11 @@ from aoc_env.support.files import require_writable, write_csv
 if TYPE_CHECKING:
     from aoc_experiments.sweep.run import SweepRun
 
+_POLICY_HELP = (
+    "Policies as for `evaluate`: names, run folders, FILE.py:NAME, package.module:NAME or "
+    "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files."
+)
+
 
 def _repeatable(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=f"{text} Repeatable.")
@@ -32,7 +38,7 @@ def sweep(
     ] = None,
     policies: Annotated[
         list[str] | None,
-        _repeatable("--policy", "A,B", "Policies or run folders, as for `evaluate`."),
+        _repeatable("--policy", "A,B", _POLICY_HELP),
     ] = None,
     algorithms: Annotated[
         list[str] | None,
@@ -88,7 +94,8 @@ def sweep(
             name: parse_numbers(name, text) for name, text in _pairs("--set", tuning).items()
         },
     )
-    groups = build_grid(settings)
+    with contextlib.redirect_stdout(sys.stderr):  # the user's code may print
+        groups = build_grid(settings)
     if scheduler is not None and (workers is not None or not scheduler):
         raise InputError("--scheduler takes an address, and no --workers: the cluster has its own")
     processes = thread_count() if workers is None else whole_number("workers", workers, 1)

@@ -17,14 +17,18 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
 from aoc_experiments import catalog
 from aoc_experiments.comparison import summary
+from aoc_experiments.own_code import OwnCode, Trial, reporting_errors
+from aoc_experiments.own_files import changed_file
+from aoc_experiments.saved_model import SavedModel
 from aoc_experiments.sweep.code_version import code_version, digest
 from aoc_policies.evaluation import measure
 
 FORMAT_VERSION = 1
 Result = dict[str, Any]  # the figures of `comparison.summary`, and the slots measured
 
-# Stable-Baselines3 draws from global generators, which the threads of a Dask worker would share.
-_training_lock = threading.Lock()
+# The threads of a Dask worker would share the global generators that Stable-Baselines3 draws from,
+# and the modules that the user's code imports.
+_globals_lock = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,13 +45,26 @@ class SavedAgent:
     weights: dict[str, Array]
 
 
+@dataclasses.dataclass(frozen=True)
+class OwnPolicy:
+    """The user's code, and what it read and did when the sweep tried it out."""
+
+    code: OwnCode
+    trial: Trial
+
+
 # What schedules a cell's network. A `Recipe` means that the cell first trains an agent.
-Player = UntrainedPolicy | SavedAgent | Recipe
+Player = UntrainedPolicy | SavedAgent | SavedModel | OwnPolicy | Recipe
+
+
+def may_use_torch(player: Player) -> bool:
+    """Whether the versions of the learning libraries can affect this player's result."""
+    return not isinstance(player, UntrainedPolicy | SavedAgent)
 
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """Everything that determines one result. It names no file, so any machine can compute it.
+    """Everything that determines one result. Only an `OwnPolicy` needs files on the worker.
 
     Attributes:
         network: The network to simulate.
@@ -120,13 +137,15 @@ def compute(cell: Cell) -> Outcome:
     """Compute a cell. An exception becomes its outcome, so that the other cells can go on."""
     try:
         _require_same_code(cell)
+        if isinstance(cell.player, OwnPolicy):
+            return _measure_own(cell, cell.player)
         return _train_and_measure(cell)
     except Exception as error:
         return Outcome.from_exception(error)
 
 
 def _require_same_code(cell: Cell) -> None:
-    for name, version in code_version(cell.trains).items():
+    for name, version in code_version(may_use_torch(cell.player)).items():
         if version != cell.code_version.get(name):
             raise InputError(
                 f"the worker has {name} {version}, and the sweep {cell.code_version.get(name)}; "
@@ -140,13 +159,29 @@ def _train_and_measure(cell: Cell) -> Outcome:
         policy = catalog.build(cell.player.name, cell.network)
     elif isinstance(cell.player, SavedAgent):
         policy = Agent(cell.player.weights, cell.network)
-    else:
-        with _training_lock, tempfile.TemporaryDirectory() as scratch:
+    elif isinstance(cell.player, SavedModel):
+        policy = cell.player.load(cell.network)
+    elif isinstance(cell.player, Recipe):
+        with _globals_lock, tempfile.TemporaryDirectory() as scratch:
             folder = Path(scratch, "run")
             policy = Training(cell.player, folder).run()
             files = {file.name: file.read_bytes() for file in folder.iterdir()}
+    return Outcome(_measure(policy, cell), files)
+
+
+def _measure_own(cell: Cell, player: OwnPolicy) -> Outcome:
+    if file := changed_file(player.trial.files):
+        raise InputError(
+            f"the worker's {file} is missing, or differs from when the sweep began; each worker "
+            "needs the files of your policy at the same paths, on a shared disk or as copies"
+        )
+    with _globals_lock, reporting_errors(player.code.name):
+        return Outcome(_measure(player.code.load(cell.network), cell))
+
+
+def _measure(policy: Any, cell: Cell) -> Result:
     measured = measure(policy, cell.network, cell.slots, cell.seed)
-    return Outcome(summary(measured) | {"slots": measured.slots}, files)
+    return summary(measured) | {"slots": measured.slots}
 
 
 def _describe(player: Player) -> object:
@@ -154,4 +189,12 @@ def _describe(player: Player) -> object:
         return player.name
     if isinstance(player, SavedAgent):
         return {"weights": digest(b"".join(array.tobytes() for array in player.weights.values()))}
+    if isinstance(player, SavedModel):
+        return {"model": digest(player.model), "statistics": digest(player.statistics or b"")}
+    if isinstance(player, OwnPolicy):
+        return {
+            "name": f"{Path(player.code.module).name}:{player.code.attribute}",
+            "files": sorted([Path(file).name, sha] for file, sha in player.trial.files.items()),
+            "trial": player.trial.mean_aoc,
+        }
     return player.to_dict()

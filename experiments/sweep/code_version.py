@@ -17,16 +17,24 @@ _SOURCE_PATTERNS = {
     aoc_env: ["**/*.py"],
     aoc_policies: ["**/*.py"],
     aoc_agents: ["**/*.py"],
-    aoc_experiments: ["catalog.py", "comparison.py", "sweep/cells.py", "sweep/code_version.py"],
+    aoc_experiments: [
+        "catalog.py",
+        "comparison.py",
+        "own_code.py",
+        "own_files.py",
+        "saved_model.py",
+        "sweep/cells.py",
+        "sweep/code_version.py",
+    ],
 }
 _SIMULATION_LIBRARIES = ("numba", "numpy", "scipy")
-_TRAINING_LIBRARIES = ("gymnasium", "stable-baselines3", "torch")
+_LEARNING_LIBRARIES = ("gymnasium", "stable-baselines3", "torch")
 
 
 @functools.cache
-def code_version(trains: bool) -> dict[str, str]:
+def code_version(may_use_torch: bool) -> dict[str, str]:
     """Return a digest of the source, and the version of each library that a cell uses."""
-    libraries = _SIMULATION_LIBRARIES + (_TRAINING_LIBRARIES if trains else ())
+    libraries = _SIMULATION_LIBRARIES + (_LEARNING_LIBRARIES if may_use_torch else ())
     # What follows a "+" names a build, such as torch's for CUDA, which training does not use.
     versions = {name: importlib.metadata.version(name).partition("+")[0] for name in libraries}
     return {"aoc-env source": source_digest(), **versions}

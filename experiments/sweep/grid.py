@@ -13,7 +13,15 @@ from aoc_env.scenarios import scenario
 from aoc_env.support.errors import TooLargeError, located
 from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
-from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, UntrainedPolicy
+from aoc_experiments.own_code import OwnCode
+from aoc_experiments.sweep.cells import (
+    Cell,
+    OwnPolicy,
+    Player,
+    SavedAgent,
+    UntrainedPolicy,
+    may_use_torch,
+)
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
 from aoc_policies.markov.relaxation import require_small_tables
@@ -46,9 +54,10 @@ def build_grid(settings: Settings) -> list[Group]:
     for point in _points(settings):
         slots = checked_slots(settings.slots, point.network)
         for name in names:
-            with located(label(point.coordinates, name)):
+            # The errors of the user's own policy name it themselves.
+            with located(label(point.coordinates, "" if catalog.own_policy(name) else name)):
                 players = _players(name, point.network, seeds, settings)
-            version = code_version(name in ALGORITHMS)
+            version = code_version(may_use_torch(players[0]))
             cells = [
                 Cell(point.network, player, slots, seed, version)
                 for player, seed in zip(players, seeds, strict=True)
@@ -96,4 +105,11 @@ def _players(name: str, network: Network, seeds: list[int], settings: Settings) 
     if name in catalog.UNTRAINED:
         catalog.require_buildable(name, network)
         return [UntrainedPolicy(name)] * len(seeds)
+    own = catalog.own_policy(name)
+    if isinstance(own, OwnCode):
+        return [OwnPolicy(own, own.try_out(network))] * len(seeds)
+    if own:
+        model = own.read()
+        model.load(network)
+        return [model] * len(seeds)
     return [SavedAgent(cast(Agent, catalog.build(name, network)).weights)] * len(seeds)

@@ -27,7 +27,7 @@ class Settings:
         scenario: The name or file of the network to start from. None means `paper`.
         network: The value of each network field that is the same in every cell.
         vary: The list of values of each axis. An axis is a network field or `scenario`.
-        policies: The names or run folders of the policies to measure.
+        policies: The policies to measure, named as for `aoc-env evaluate`.
         algorithms: The algorithms that train a new agent in each cell.
         seeds: How many seeds to use, counting from 0, or a list of them.
         slots: The slots to measure in each cell. None means the default of `evaluate`.
@@ -78,7 +78,7 @@ def read_settings(path: Path) -> Settings:
             raise InputError("the file sets nothing")
         _check_keys(table)
     if "policies" in table:
-        table["policies"] = [_resolve(path, name, catalog.NAMES) for name in table["policies"]]
+        table["policies"] = [_resolve_policy(path, name) for name in table["policies"]]
     if "scenario" in table:
         table["scenario"] = _resolve(path, table["scenario"], SCENARIOS)
     if isinstance(names := table.get("vary", {}).get("scenario"), list):
@@ -137,6 +137,12 @@ def _check_axes(settings: Settings) -> None:
             raise InputError(f"vary needs a list of values for {field}, got {values!r}")
         if field in settings.network or (field == "scenario" and settings.scenario):
             raise InputError(f"{field} is both fixed and varied")
+
+
+def _resolve_policy(file: Path, name: object) -> object:
+    if isinstance(name, str) and (own := catalog.own_policy(name)):
+        return own.name_from(file.parent)
+    return _resolve(file, name, catalog.NAMES)
 
 
 def _resolve(file: Path, name: object, known: Collection[str]) -> object:

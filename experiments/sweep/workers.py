@@ -10,6 +10,7 @@ import contextlib
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
@@ -106,6 +107,7 @@ def _settings_to_inherit() -> Iterator[None]:
 def _serve(pipe: Connection) -> None:
     """Compute cells until the pipe closes. This is the main function of a worker."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass this on
+    sys.stdout = sys.stderr  # what the user's code prints must not mix with the results
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:

@@ -1,0 +1,203 @@
+"""`evaluate` on models of Stable-Baselines3, and through the user's wrappers."""
+
+import functools
+import pickle
+import re
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import wrappers
+from stable_baselines3 import PPO
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.env_util import make_vec_env
+
+from aoc_agents import SB3VecEnv
+from aoc_env import Observation, scenario
+from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
+from aoc_policies import MaxWeight, RoundRobin, StationaryRandom
+from aoc_policies.evaluation import evaluate, measure
+
+PAIR, ID = scenario("pair"), "AoC-Pair-v0"
+GUIDES = Path(__file__).parents[2] / "docs" / "how-to"
+
+
+def run(policy, wrappers=None):
+    return measure(policy, PAIR, 3000, 4, 30, wrappers).replica_means
+
+
+def oldest(observations):
+    view = Observation(observations)
+    return (view.has_task * view.aoc).argmax(axis=1)
+
+
+def trained(env):
+    return PPO("MlpPolicy", env, n_steps=32, batch_size=32, n_epochs=1, seed=0).learn(32)
+
+
+def by_hand(model, transform):
+    return run(lambda batch: model.predict(transform(batch), deterministic=True)[0])
+
+
+def normalized(statistics, batch):
+    mean, variance = statistics.obs_rms.mean, statistics.obs_rms.var
+    return np.clip((batch - mean) / np.sqrt(variance + 1e-8), -10, 10).astype(np.float32)
+
+
+def tenth(env):
+    return wrappers.TransformObservation(env, lambda seen: seen / 10, env.observation_space)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_a_models_vec_normalize_is_applied_and_left_unchanged(scaled):
+    envs = vec_env.VecNormalize(
+        make_vec_env(ID, 2, wrapper_class=ScaledObservation if scaled else None)
+    )
+    model, first = trained(envs), Features(PAIR) if scaled else np.asarray
+    before = pickle.dumps(envs)
+    assert run(model) == by_hand(model, lambda batch: normalized(envs, first(batch)))
+    assert run(model) != by_hand(model, first)
+    assert pickle.dumps(envs) == before
+
+
+def test_a_frame_stack_around_a_vec_normalize_is_applied():
+    statistics = vec_env.VecNormalize(make_vec_env(ID))
+    model, frames = trained(vec_env.VecFrameStack(statistics, 3)), [np.zeros((64, 13))] * 2
+
+    def stack(batch):
+        frames.append(normalized(statistics, batch))
+        return np.hstack(frames[-3:])
+
+    assert run(model) == by_hand(model, stack)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize("norm_obs", [False, True])
+def test_a_loaded_model_is_refused_if_it_needs_its_lost_statistics(tmp_path, scaled, norm_obs):
+    envs = gym.make_vec(ID, 2)
+    envs = SB3VecEnv(ScaledVectorObservation(envs) if scaled else envs)
+    model = trained(vec_env.VecNormalize(envs, norm_obs=norm_obs))
+    model.save(tmp_path / "model")
+    if norm_obs:
+        with pytest.raises(ValueError, match="lost its statistics"):
+            run(PPO.load(tmp_path / "model"))
+    else:
+        assert run(PPO.load(tmp_path / "model")) == run(model)
+    assert run(PPO.load(tmp_path / "model", model.get_env())) == run(model)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: tenth(gym.make(ID)),
+        lambda: SB3VecEnv(gym.make_vec(ID, 1, "sync", wrappers=[tenth])),
+        lambda: SB3VecEnv(gym.make_vec(ID, 1, "async", wrappers=[tenth])),
+        lambda: vec_env.SubprocVecEnv([lambda: tenth(gym.make(ID))], "fork"),
+    ],
+)
+def test_a_gymnasium_wrapper_of_the_training_must_be_given(make, tmp_path):
+    model = trained(make())
+    with pytest.raises(ValueError, match=r"trained in TransformObservation, which .* wrappers="):
+        run(model)
+    assert run(model, [tenth]) == by_hand(model, lambda batch: batch / 10)
+    model.get_env().close()
+    model.save(tmp_path / "model")
+    with pytest.raises(ValueError, match="observations that were rescaled"):
+        run(PPO.load(tmp_path / "model"))
+
+
+def test_wrappers_of_rewards_need_not_be_given():
+    model = trained(wrappers.NormalizeReward(wrappers.ClipReward(gym.make(ID), -5, 0)))
+    assert run(model) == run(model, []) == by_hand(model, np.asarray)
+
+
+def test_an_unknown_vec_env_wrapper_is_refused():
+    class Halved(vec_env.VecMonitor):
+        pass
+
+    with pytest.raises(ValueError, match="trained in Halved, which evaluate cannot repeat"):
+        run(PPO("MlpPolicy", Halved(vec_env.DummyVecEnv([lambda: gym.make(ID)]))))
+
+
+@pytest.mark.parametrize(
+    "policy", [oldest, MaxWeight(PAIR), StationaryRandom(PAIR), RoundRobin(PAIR)]
+)
+def test_wrappers_that_change_only_rewards_give_exactly_the_unwrapped_result(policy):
+    unchanged = [gym.Wrapper, lambda env: wrappers.TransformReward(env, lambda reward: 0)]
+    options = {"slots": 20_000, "seed": 3, "warmup": 100}
+    assert evaluate(policy, PAIR, **options, wrappers=unchanged) == evaluate(
+        policy, PAIR, **options
+    )
+
+
+def test_wrappers_of_observations_and_actions_apply_in_order():
+    def named(env):
+        space = gym.spaces.Dict(frames=env.observation_space)
+        return wrappers.TransformObservation(env, lambda seen: {"frames": seen}, space)
+
+    def shifted(env):
+        return wrappers.TransformAction(env, lambda a: a - 7, gym.spaces.Discrete(3, start=7))
+
+    stacked = functools.partial(wrappers.FrameStackObservation, stack_size=3)
+    result = run(lambda batch: oldest(batch["frames"][:, -1]) + 7, [stacked, named, shifted])
+    assert result == run(oldest)
+
+
+def test_each_slot_that_a_wrapper_skips_is_measured():
+    class DecisionsOnly(gym.Wrapper):
+        def step(self, action):
+            result = self.env.step(action)
+            while not Observation(result[0]).can_schedule:
+                result = self.env.step(2)
+            return result
+
+    assert run(oldest, [DecisionsOnly]) == run(oldest)
+
+
+class Meddling(gym.Wrapper):
+    def __init__(self, env, meddle):
+        super().__init__(env)
+        self.meddle = meddle
+
+    def step(self, action):
+        result = self.env.step(action)
+        self.meddle(self.unwrapped)
+        return result
+
+
+class Stalling(gym.Wrapper):
+    def step(self, action):
+        return self.observation_space.low, 0, False, False, {}
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([lambda env: wrappers.TimeLimit(env, 5)], "ended the episode"),
+        ([lambda env: Meddling(env, lambda base: base.reset())], "resets the environment"),
+        ([lambda env: Meddling(env, lambda base: base._state.seed({0: 1}))], "random numbers"),
+        ([Stalling], "played no slot"),
+        ([wrappers.NormalizeObservation], "would learn new statistics"),
+        ([ScaledVectorObservation], "must wrap the single environment"),
+        ([lambda env: gym.make(ID)], "must wrap the single environment"),
+        (ScaledObservation, "must be a list"),
+    ],
+)
+def test_wrappers_that_would_spoil_the_measurement_are_refused(given, message):
+    with pytest.raises(ValueError, match=message):
+        run(oldest, given)
+
+
+def test_the_recipes_of_the_guides(capsys):
+    pages = [GUIDES / "own-policy.md", GUIDES / "other-libraries.md"]
+    text, names = "".join(page.read_text("utf-8") for page in pages), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        if re.search("wrappers=|mask", code):
+            exec(code, names)
+    assert "mean AoC" in capsys.readouterr().out
+    assert names["info"]["action_mask"][names["action"]]
+    env = names["MaskInObservation"](gym.make(ID))
+    observation, info = env.reset(seed=0)
+    assert observation in env.observation_space
+    assert (observation["mask"] == info["action_mask"]).all()
