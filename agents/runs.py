@@ -1,16 +1,17 @@
 """Run folders and weight files. They hold JSON and arrays only, so nothing is unpickled."""
 
+import contextlib
 import hashlib
 import importlib.metadata
 import json
 import os
 import platform
 import shutil
-import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import filelock
 import numpy as np
 import safetensors
 import safetensors.numpy
@@ -22,13 +23,25 @@ from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError
-from aoc_env.support.files import read_text, to_json, write_atomically, write_json
+from aoc_env.support.files import (
+    is_partial,
+    partial_path,
+    read_text,
+    to_json,
+    write_atomically,
+    write_json,
+)
 
 FORMAT_VERSION = 1
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 PRETRAINED = (*SCENARIOS, "generalist")
 WEIGHTS = Path(__file__).parent / "weights"
 _LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_LOCK = ".aoc-env.lock"
+
+
+class FolderInUseError(InputError):
+    """A folder holds something already, or another process is writing to it."""
 
 
 def load(path: str | os.PathLike[str]) -> Agent:
@@ -76,29 +89,82 @@ def pretrained(name: str) -> Agent:
 
 def require_unused(folder: Path) -> None:
     """Refuse a folder that already holds something."""
-    if folder.exists() and not (folder.is_dir() and not any(folder.iterdir())):
-        raise InputError(f"{folder} already exists; choose another folder, or resume that run")
+    if folder.exists() and not (
+        folder.is_dir() and all(file.name == _LOCK or is_partial(file) for file in folder.iterdir())
+    ):
+        raise FolderInUseError(
+            f"{folder} already exists; choose another folder, or resume that run"
+        )
+
+
+@contextlib.contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Keep other writers out of a folder. A thread may nest this, and a kill ends it."""
+    file = folder.resolve() / _LOCK
+    lock = filelock.FileLock(file, timeout=0, is_singleton=True)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise FolderInUseError(f"another training is writing to {folder}") from None
+    except NotImplementedError:
+        pass  # this file system has no locks
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        if lock.lock_counter <= 1:
+            with contextlib.suppress(OSError):
+                file.unlink()
+        lock.release()
 
 
 def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
-    """Make a run folder appear whole, with the settings and what `fill` writes."""
+    """Make a run folder, with the settings and what `fill` writes. An empty one is filled."""
     require_unused(folder)
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    versions["python"] = platform.python_version()
+    settings = {"format_version": FORMAT_VERSION, **recipe.to_dict(), "versions": versions}
+
+    def write(place: Path) -> None:
+        fill(place)
+        write_json(place / SETTINGS, settings)  # last, because it marks the folder as a run
+
+    (_fill_in_place if folder.exists() else _create_whole)(folder, write)
+
+
+def _fill_in_place(folder: Path, write: Callable[[Path], None]) -> None:
+    with writing(folder):
+        require_unused(folder)
+        remove_partial_files(folder)
+        try:
+            write(folder)
+        except BaseException:
+            for name in (SETTINGS, AGENT, CHECKPOINT):
+                (folder / name).unlink(missing_ok=True)
+            raise
+
+
+def _create_whole(folder: Path, write: Callable[[Path], None]) -> None:
     target = folder.resolve()
-    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
+    partial = partial_path(target)
     try:
         partial.mkdir(parents=True)
-        versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
-        versions["python"] = platform.python_version()
-        settings = {"format_version": FORMAT_VERSION, **recipe.to_dict(), "versions": versions}
-        write_json(partial / SETTINGS, settings)
-        fill(partial)
-        if target.exists():
-            target.rmdir()
+        write(partial)
         partial.rename(target)  # which fails if another run got there first
     except OSError as error:
+        require_unused(folder)
         raise InputError(f"cannot create {folder}: {error.strerror}") from None
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def remove_partial_files(folder: Path) -> list[str]:
+    """Remove what a killed writer left half-written, and return the names. Use within `writing`."""
+    strays = sorted(file for file in folder.iterdir() if is_partial(file) and file.is_file())
+    for file in strays:
+        file.unlink()
+    return [file.name for file in strays]
 
 
 def read_recipe(folder: Path) -> Recipe:

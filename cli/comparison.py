@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aoc_cli.options import describe
-from aoc_cli.output import print_table, printable, progress_bar
+from aoc_cli.output import print_table, printable
 from aoc_env.network import Network
+from aoc_env.support.progress import working
 from aoc_experiments import catalog
 from aoc_experiments.comparison import comparison, ranked
 from aoc_policies.bounds import best_bound
@@ -27,14 +28,13 @@ def compare(
 ) -> Document:
     """Play `agents` and the named policies. Differences are from the best untrained one."""
     results = {}
-    with progress_bar() as bar:
-        task = bar.add_task("evaluating", total=len(agents) + len(names) + bound)
-        for name in [*agents, *names]:
+    with working("evaluating", len(agents) + len(names) + bound) as report:
+        for done, name in enumerate([*agents, *names]):
+            report(done, f"evaluating {name if name in catalog.NAMES else 'your policy'}")
             policy = agents[name] if name in agents else catalog.build(name, network)
             results[name] = measure(policy, network, slots, seed)
-            bar.advance(task)
+        report(len(results), "proving a bound")
         least = best_bound(network) if bound else None
-        bar.advance(task, bound)
     order = ranked(results)
     against = against or next((name for name in order if name in catalog.UNTRAINED), order[0])
     return comparison(results, against, least)

@@ -1,11 +1,14 @@
 """The entry point: the list of subcommands, and mistakes turned into one line."""
 
+import importlib.metadata
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
 from aoc_cli.evaluate import evaluate
-from aoc_cli.output import note
+from aoc_cli.output import note, tolerate_any_encoding
+from aoc_cli.progress import showing_progress
 from aoc_cli.reproduce import reproduce
 from aoc_cli.sweep.command import sweep
 from aoc_cli.tandem.command import tandem
@@ -24,12 +27,32 @@ for command in (train, evaluate, sweep, reproduce, tandem, trace):
     app.command()(command)
 
 
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"aoc-env {importlib.metadata.version('aoc-env')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake."""
+    tolerate_any_encoding()
     try:
-        return int(app(arguments, prog_name="aoc-env", standalone_mode=False) or 0)
+        with showing_progress():
+            return int(app(arguments, prog_name="aoc-env", standalone_mode=False) or 0)
     except typer.TyperException as error:
         note(f"error: {error.format_message()}")
     except (InputError, OSError) as error:
         note(f"error: {error}")
+    except MemoryError as error:
+        note(f"error: out of memory: {str(error) or 'try a smaller problem'}")
     return 2

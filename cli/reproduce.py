@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from aoc_cli.output import JsonOption, note, print_json, progress_bar
+from aoc_cli.output import JsonOption, note, print_json
+from aoc_cli.progress import progress_bar
 from aoc_env.support.checks import require_choice
 from aoc_experiments.paper import FIGURES, reproduce_figure
 

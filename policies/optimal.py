@@ -9,10 +9,12 @@ import numpy as np
 from aoc_env.engine.observing import read_source, task_delay
 from aoc_env.engine.slot import NOBODY
 from aoc_env.network import Network
+from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import lean_kernel
 from aoc_env.support.errors import InputError, NotModelledError, TooLargeError
+from aoc_env.support.progress import Report, working
 from aoc_policies.compiled import CompiledPolicy
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
 from aoc_policies.markov.bellman import Bellman
@@ -22,6 +24,10 @@ from aoc_policies.markov.relaxation import age_caps
 MOST_STATES = 400_000_000
 QUICK_STATES = 4_000_000  # solved in seconds
 _BYTES_PER_STATE = 40
+# Value iteration takes a few sweeps for each slot of the longest time between results. Where that
+# time is above this many slots, the limit on states shrinks in proportion.
+_USUAL_CYCLE = 100
+_TOLERANCE = 1e-5  # of value iteration, relative to the mean cost
 _STEADY = 1e-3
 _DAMPING = 0.85  # a full step would never settle on a periodic chain
 
@@ -68,8 +74,8 @@ class Optimal(CompiledPolicy):
         exact: Whether the policy is optimal for the network's own deadline.
 
     Raises:
-        ValueError: The problem has more than 4·10^8 states or does not fit in memory, or the
-            network sets a field that the solver does not model.
+        ValueError: The problem has more than 4·10^8 states, or fewer where results are rare, or
+            does not fit in memory. Or the network sets a field that the solver does not model.
     """
 
     rule = _look_up
@@ -136,30 +142,24 @@ def _require_fit(network: Network, level: int, most_states: int) -> None:
     delays, ages = _caps(network, level)
     states = count_states(network, delays) * math.prod(ages)
     problem = f"the optimum for num_sources={network.num_sources}"
+    cycle = cycle_slots(network).max()
+    if cycle > _USUAL_CYCLE:
+        problem += f", with about {cycle:,.0f} slots between results,"
+        most_states = max(1, int(most_states * _USUAL_CYCLE / cycle))
     if states > most_states:
         raise TooLargeError(
             f"{problem} has about 10^{math.log10(states):.1f} states, and the limit is "
             f"10^{math.log10(most_states):.1f}; use Index and lower_bound instead"
         )
-    require_memory(f"{problem}, with {states:,} states,", states * _BYTES_PER_STATE)
+    require_memory(f"{problem.rstrip(',')}, with {states:,} states,", states * _BYTES_PER_STATE)
 
 
 @functools.lru_cache(maxsize=4)
 def _solve_truncated(network: Network, level: int) -> Solution:
     delays, ages = _caps(network, level)
-    chain = Chain(network, delays)
-    bellman, charges = Bellman(chain, ages), np.zeros(len(chain.moves))
-    values = np.zeros((len(chain.states), *ages))
-    for _ in range(1_000_000):
-        change, best = bellman.step(values, charges)
-        change -= values
-        low, high = change.min(), change.max()
-        if high - low <= 1e-5 * high:
-            break
-        change -= low
-        values += _DAMPING * change
-    else:
-        raise InputError(f"value iteration did not converge on {network}")
+    with working(f"solving for the optimum, pass {level + 1}", total=1) as report:
+        chain = Chain(network, delays)
+        low, best = _iterate_values(chain, ages, report)
 
     count = network.num_sources
     actions = np.full((*(cap + 1 for cap in delays), *ages), count, np.int8)
@@ -171,3 +171,19 @@ def _solve_truncated(network: Network, level: int) -> Solution:
         np.array(delays), np.array(ages), float(expiring_delay(network)), actions.ravel()
     )
     return Solution(float(low / count), table)
+
+
+def _iterate_values(chain: Chain, ages: list[int], report: Report) -> tuple[float, Array]:
+    """A lower limit on the mean cost that is within the tolerance, and each state's best move."""
+    bellman, charges = Bellman(chain, ages), np.zeros(len(chain.moves))
+    values = np.zeros((len(chain.states), *ages))
+    for _ in range(1_000_000):
+        change, best = bellman.step(values, charges)
+        change -= values
+        low, high = change.min(), change.max()
+        if high - low <= _TOLERANCE * high:
+            return low, best
+        report(max(0.0, math.log((high - low) / high, _TOLERANCE)))  # the share of digits won
+        change -= low
+        values += _DAMPING * change
+    raise InputError(f"value iteration did not converge on {chain.network}")

@@ -1,5 +1,6 @@
 """Searching, by simulation, for the best positive factor for each source."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
+from aoc_env.support.progress import tracked
 from aoc_policies.base import Policy
 from aoc_policies.evaluation import LEAST_REPLICAS, measure
 from aoc_policies.sources import source_classes
@@ -52,12 +54,12 @@ def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
 
     starts = np.log(weights), square_root_law
     lowest, best = min(((cost(start), start) for start in starts), key=lambda trial: trial[0])
-    for step in (0.4, 0.2, 0.1, 0.05):
-        for direction in directions:
-            for move in (step * direction, -step * direction):
-                before = lowest
-                while (trial := cost(best + move)) < lowest:
-                    lowest, best = trial, best + move
-                if lowest < before:
-                    break
+    searches = list(itertools.product((0.4, 0.2, 0.1, 0.05), directions))
+    for step, direction in tracked(searches, "tuning"):
+        for move in (step * direction, -step * direction):
+            before = lowest
+            while (trial := cost(best + move)) < lowest:
+                lowest, best = trial, best + move
+            if lowest < before:
+                break
     return np.asarray(np.exp(best))

@@ -1,3 +1,4 @@
+import math
 import os
 import subprocess
 import sys
@@ -22,8 +23,9 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def cli(capsys):
-    """Run `aoc-env` in this process."""
+def cli(capsys, monkeypatch):
+    """Run `aoc-env` in this process. It shows no progress, which would depend on the clock."""
+    monkeypatch.setattr("aoc_cli.progress.QUIET_SECONDS", math.inf)
 
     def run(*arguments):
         capsys.readouterr()

@@ -1,5 +1,6 @@
 """The training loop: learn, validate, keep the best agent, and save checkpoints."""
 
+import contextlib
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,12 +22,16 @@ _BEST = "best/"  # begins the names of the best weights in a checkpoint
 
 
 class Training:
-    """A run in progress. `curve` has the steps, the seconds and the score of each validation."""
+    """A run in progress. `curve` has the steps, the seconds and the score of each validation.
+
+    `repairs` tells in words what resuming had to mend in the folder.
+    """
 
     def __init__(self, recipe: Recipe, folder: Path | None, resume: bool = False) -> None:
         self.recipe, self.folder = recipe, folder
         self.curve: list[dict[str, float]] = []
         self.seconds = 0.0
+        self.repairs: list[str] = []
         self._best_score: Score | None = None
         if folder and not resume:
             runs.require_unused(folder)
@@ -46,6 +51,8 @@ class Training:
             self._learner.restore(arrays)
             self.curve, self.seconds = notes["curve"], notes["seconds"]
             self._best = {name: arrays[_BEST + name] for name in layer_shapes(0)}
+            if folder:
+                self._repair(folder)
         else:
             self._best = self.weights()
             if folder:
@@ -58,6 +65,10 @@ class Training:
 
     def run(self, report: Callable[[], None] = lambda: None) -> Agent:
         """Train to the end. `report` is called after each rollout."""
+        with runs.writing(self.folder) if self.folder else contextlib.nullcontext():
+            return self._run(report)
+
+    def _run(self, report: Callable[[], None]) -> Agent:
         import torch
 
         threads, saved = torch.get_num_threads(), time.monotonic()
@@ -102,6 +113,16 @@ class Training:
             self._best, self._best_score = weights, score
         point = {"steps": self.steps, "seconds": self.seconds, "mean_aoc": score.samples.mean()}
         self.curve.append(point | {"ci95": ci95(score.samples), "recovers": score.recovers})
+
+    def _repair(self, folder: Path) -> None:
+        with runs.writing(folder):
+            for name in runs.remove_partial_files(folder):
+                self.repairs.append(f"removed the half-written file {name}")
+            try:
+                runs.load(folder)
+            except InputError as error:
+                runs.write_arrays(folder / runs.AGENT, self._best, recipe=self.recipe.to_dict())
+                self.repairs.append(f"{error}; restored it from {runs.CHECKPOINT}")
 
     def _save(self, folder: Path) -> None:
         recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()

@@ -6,6 +6,7 @@ import io
 import json
 import math
 import os
+import re
 import tomllib
 import uuid
 from collections.abc import Iterable, Mapping
@@ -66,9 +67,19 @@ def require_writable(path: Path) -> None:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
+def partial_path(path: Path) -> Path:
+    """A new hidden name beside `path`, under which to write it until it is whole."""
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+
+
+def is_partial(path: Path) -> bool:
+    """Whether the name is one that `partial_path` gives."""
+    return bool(re.fullmatch(r"\..+\.[0-9a-f]{8}\.partial", path.name))
+
+
 def write_atomically(path: Path, data: bytes) -> None:
     """Replace `path` in one move, so that a kill leaves either the old or the new content."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    partial = partial_path(path)
     try:
         with partial.open("wb") as file:
             file.write(data)

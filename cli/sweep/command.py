@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aoc_cli.options import ScenarioOption, SlotsOption, with_network_fields
-from aoc_cli.output import JsonOption, note, print_json, progress_bar
+from aoc_cli.output import JsonOption, note, print_json
+from aoc_cli.progress import progress_bar
 from aoc_env.network import FIELDS
 from aoc_env.support.checks import parse_numbers, require_choice, whole_number
 from aoc_env.support.compiling import thread_count

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_cli.output import progress_bar
+from aoc_cli.progress import progress_bar
 from aoc_env.tandem import simulate
 from aoc_env.tandem.times import Tandem
 from aoc_experiments.figures import COLORS, literal, new_figure, save_figure

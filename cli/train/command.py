@@ -1,9 +1,10 @@
 """`aoc-env train`."""
 
+import contextlib
 import itertools
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,10 +15,16 @@ from aoc_cli.options import (
     chosen_network,
     with_network_fields,
 )
-from aoc_cli.output import JsonOption, note, progress_bar
+from aoc_cli.output import JsonOption, note
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.checks import parse_numbers
 from aoc_env.support.errors import InputError
+from aoc_env.support.progress import working
+
+if TYPE_CHECKING:
+    from aoc_agents import Agent
+    from aoc_agents.recipes import Recipe
+    from aoc_agents.training.loop import Training
 
 
 @with_network_fields
@@ -49,14 +56,13 @@ def train(
     from aoc_agents.recipes import SHAPED_FIELDS, make_recipe
     from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
-    from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
 
     if resume:
         given = scenario, algorithm, steps, seed, out, settings
         if fields or generalist or plain or any(value is not None for value in given):
             raise InputError("--resume takes its settings from the folder; give no others")
-        recipe, folder = runs.read_recipe(resume), resume
+        recipe = runs.read_recipe(resume)
     else:
         if generalist and (scenario or fields):
             raise InputError("--generalist trains on random networks; give no scenario or field")
@@ -64,25 +70,37 @@ def train(
         recipe = make_recipe(network, algorithm or "ppo", steps, seed or 0, plain, _parse(settings))
         if network and recipe.plain and not plain:
             note(f"note: {SHAPED_FIELDS.refusal(network, 'the shaped reward')}; training --plain")
-        name = catalog.scenario_name(network) if network else "generalist"
-        folder = out or _unused(f"{name or 'custom'}-{recipe.algorithm}-seed{recipe.seed}")
     checked_slots(slots, recipe.network or SCENARIOS["sparse"])
 
-    training = Training(recipe, folder, resume=bool(resume))
-    note(f"run folder: {folder}")
-    try:
-        with progress_bar() as bar:
-            task = bar.add_task("training", total=recipe.steps, completed=training.steps)
+    folder = resume or out
+    with contextlib.ExitStack() as stack:
+        if resume:  # nobody may move the checkpoint on once it is read
+            stack.enter_context(runs.writing(resume))
+        if folder:
+            training = Training(recipe, folder, resume=bool(resume))
+        else:
+            training, folder = _in_default_folder(recipe)
+        stack.enter_context(runs.writing(folder))
+        note(f"run folder: {folder}")
+        for repair in training.repairs:
+            note(f"note: {repair}")
+        if training.steps >= recipe.steps:
+            note("note: this run has finished training, so it is only evaluated")
+        try:
+            report(training, _run(training), folder, slots, bound, json)
+        except KeyboardInterrupt:
+            note(f"interrupted; continue with: aoc-env train --resume {shlex.quote(str(folder))}")
+            raise typer.Exit(130) from None
 
-            def show() -> None:
-                latest = "".join(f" {point['mean_aoc']:.3f}" for point in training.curve[-1:])
-                bar.update(task, completed=training.steps, description=f"training{latest}")
 
-            agent = training.run(show)
-        report(training, agent, folder, slots, bound, json)
-    except KeyboardInterrupt:
-        note(f"interrupted; continue with: aoc-env train --resume {shlex.quote(str(folder))}")
-        raise typer.Exit(130) from None
+def _run(training: "Training") -> "Agent":
+    with working("training", training.recipe.steps) as report:
+
+        def show() -> None:
+            latest = "".join(f" {point['mean_aoc']:.3f}" for point in training.curve[-1:])
+            report(training.steps, f"training{latest}")
+
+        return training.run(show)
 
 
 def _parse(settings: list[str] | None) -> dict[str, Any]:
@@ -90,6 +108,17 @@ def _parse(settings: list[str] | None) -> dict[str, Any]:
     return {name.strip(): parse_numbers(name, value) for name, _, value in pairs}
 
 
-def _unused(name: str) -> Path:
-    candidates = (Path("runs", name + (f"-{n}" if n > 1 else "")) for n in itertools.count(1))
-    return next(folder for folder in candidates if not folder.exists())
+def _in_default_folder(recipe: "Recipe") -> tuple["Training", Path]:
+    """Begin a run under the first name in runs/ that nobody has taken, or takes meanwhile."""
+    from aoc_agents.runs import FolderInUseError
+    from aoc_agents.training.loop import Training
+    from aoc_experiments.catalog import scenario_name
+
+    network = scenario_name(recipe.network) if recipe.network else "generalist"
+    name = f"{network or 'custom'}-{recipe.algorithm}-seed{recipe.seed}"
+    folder, numbers = Path("runs", name), itertools.count(2)
+    while True:
+        if not folder.exists():
+            with contextlib.suppress(FolderInUseError):
+                return Training(recipe, folder), folder
+        folder = Path("runs", f"{name}-{next(numbers)}")

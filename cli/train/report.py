@@ -1,14 +1,17 @@
 """The end of a training run: its evaluation, result files and figures."""
 
+import itertools
+import shutil
 from pathlib import Path
 
 from aoc_agents import Agent
 from aoc_agents.training.loop import Training
 from aoc_agents.training.validation import NO_RECOVERY
 from aoc_cli.comparison import Document, compare, csv_rows, print_comparison
-from aoc_cli.output import print_json, print_table, progress_bar
+from aoc_cli.output import note, print_json, print_table
+from aoc_cli.progress import progress_bar
 from aoc_cli.train.plot import AGENT, save_figures
-from aoc_env.support.files import write_csv, write_json
+from aoc_env.support.files import to_json, write_csv, write_json
 from aoc_experiments import catalog, generalization
 from aoc_experiments.comparison import FORMAT_VERSION, checked_slots
 
@@ -34,6 +37,7 @@ def report(
             rows = list(bar.track(trials, generalization.TEST_NETWORKS, description="evaluating"))
         document = {"format_version": FORMAT_VERSION, **generalization.tally(rows), "trials": rows}
     document |= {"curve": training.curve, "recovers": training.best_score().recovers}
+    _keep_earlier_results(folder, document)
     write_json(folder / "results.json", document)
     write_csv(folder / "results.csv", rows)
     write_csv(folder / "learning_curve.csv", training.curve)
@@ -51,6 +55,20 @@ def report(
         print_table(["against Max-Weight", ""], tally, "Unseen random networks")
         if not document["recovers"]:
             print(NO_RECOVERY)
+
+
+def _keep_earlier_results(folder: Path, document: Document) -> None:
+    """Copy the result files to a new subfolder, unless `document` is what they hold already."""
+    earlier = folder / "results.json"
+    if not earlier.is_file() or earlier.read_bytes().strip() == to_json(document).encode():
+        return
+    places = (folder / f"earlier-results-{number}" for number in itertools.count(1))
+    place = next(place for place in places if not place.exists())
+    place.mkdir()
+    for pattern in ("results.*", "learning_curve.*", "comparison.png"):
+        for file in filter(Path.is_file, folder.glob(pattern)):
+            shutil.copy2(file, place)
+    note(f"note: the results have changed; the earlier ones are kept in {place}")
 
 
 def _verdict(document: Document) -> str:

@@ -14,6 +14,7 @@ from aoc_env.engine.slot import NOBODY
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array
+from aoc_env.support.progress import tracked
 from aoc_policies.markov.chain import Chain, Source, count_states, expiring_delay
 from aoc_policies.markov.relaxation import age_caps, has_small_tables, own_delay_caps
 from aoc_policies.markov.single_age import SingleAgeProblem
@@ -103,7 +104,7 @@ def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> floa
         return np.where(complete[role_situation], values - means[role_situation], 0.0)
 
     charges, scale = np.zeros(len(roles)), slot_value(network)
-    for temperature in scale * _TEMPERATURES:
+    for temperature in tracked(scale * _TEMPERATURES, "fitting the charges"):
         taken, offered = np.full((2, len(roles)), 1e-300)
         for problem, own in zip(problems, move_roles, strict=True):
             problem.improve(charges[own], temperature)

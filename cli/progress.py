@@ -1,0 +1,122 @@
+"""Showing the progress of a command on standard error: bars on a terminal, and lines in a log."""
+
+import contextlib
+import datetime
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress import Progress, Task, TimeElapsedColumn
+
+from aoc_env.support.progress import Report, shown_by
+
+QUIET_SECONDS = 2.0  # a command that ends sooner shows nothing
+_TICK_SECONDS = 0.2
+_MOST_SECONDS_BETWEEN_LINES = 60
+
+# All work in progress, the outermost first. It only keeps the figures, which `_Watcher` shows.
+_work = Progress(*Progress.get_default_columns(), TimeElapsedColumn(), disable=True)
+
+
+@contextlib.contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show what the code within reports, or else that it is still working."""
+    watcher = _Watcher()
+    watcher.start()
+    try:
+        with shown_by(_task):
+            yield
+    finally:
+        watcher.finished.set()
+        watcher.join()
+
+
+@contextlib.contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Rich's own interface to the display. Tasks that are added within end with the context."""
+    outer = set(_work.task_ids)
+    try:
+        yield _work
+    finally:
+        for task in set(_work.task_ids) - outer:
+            _work.remove_task(task)
+        if not outer:
+            _bars.hide()  # at once, since results may follow
+
+
+@contextlib.contextmanager
+def _task(description: str, total: float | None) -> Iterator[Report]:
+    with progress_bar() as bar:
+        task = bar.add_task(description, total=total)
+
+        def report(completed: float, description: str | None = None) -> None:
+            bar.update(task, completed=completed, description=description)
+
+        yield report
+
+
+class _Bars:
+    """The bars on a terminal. They are there only while some work is."""
+
+    def __init__(self) -> None:
+        self._live: Live | None = None
+        self._lock = threading.Lock()
+
+    def draw(self, console: Console) -> None:
+        with self._lock:
+            if _work.tasks:
+                self._live = self._live or Live(
+                    _work,
+                    console=console,
+                    auto_refresh=False,
+                    transient=True,
+                    redirect_stdout=False,
+                )
+                self._live.start()
+                self._live.refresh()
+
+    def hide(self) -> None:
+        with self._lock:
+            if self._live:
+                self._live.stop()
+            self._live = None
+
+
+_bars = _Bars()
+
+
+class _Watcher(threading.Thread):
+    """A thread of its own, so that work shows even while it is in one long call."""
+
+    def __init__(self) -> None:
+        super().__init__(daemon=True)
+        self.finished = threading.Event()
+
+    def run(self) -> None:
+        console, started, next_line = Console(stderr=True), time.monotonic(), QUIET_SECONDS
+        while not self.finished.wait(_TICK_SECONDS):
+            seconds, tasks = time.monotonic() - started, _work.tasks
+            if seconds < QUIET_SECONDS:
+                continue
+            pause = min(max(seconds, QUIET_SECONDS), _MOST_SECONDS_BETWEEN_LINES)
+            if tasks and console.is_interactive:
+                _bars.draw(console)
+                next_line = seconds + pause
+            elif seconds >= next_line:
+                doing = "; ".join(map(_describe, tasks)) or "working"
+                sys.stderr.write(f"[{_clock(seconds)}] {doing}\n")
+                next_line = seconds + pause
+
+
+def _describe(task: Task) -> str:
+    if not task.total:
+        return task.description
+    left = f", about {_clock(task.time_remaining)} left" if task.time_remaining else ""
+    return f"{task.description}: {task.percentage:.0f}%{left}"
+
+
+def _clock(seconds: float) -> str:
+    return str(datetime.timedelta(seconds=round(min(seconds, 1e12))))
