@@ -14,16 +14,20 @@ from aoc_env.vector import AoCVectorEnv
 __all__ = ["AoCEnv", "AoCVectorEnv", "Network", "Observation", "scenario"]
 
 for _name in SCENARIOS:
-    gymnasium.register(
-        environment_id(_name),
-        entry_point="aoc_env.env:AoCEnv",
-        vector_entry_point="aoc_env.vector:AoCVectorEnv",
-        kwargs={"network": _name},
-        max_episode_steps=1000,
-        # The environment makes these checks itself, without a wrapper's cost in each step.
-        order_enforce=False,
-        disable_env_checker=True,
-    )
+    for _scaled, _single, _vector in (
+        (False, "aoc_env.env:AoCEnv", "aoc_env.vector:AoCVectorEnv"),
+        (True, "aoc_env.scaled:ScaledAoCEnv", "aoc_env.scaled:ScaledAoCVectorEnv"),
+    ):
+        gymnasium.register(
+            environment_id(_name, scaled=_scaled),
+            entry_point=_single,
+            vector_entry_point=_vector,
+            kwargs={"network": _name},
+            max_episode_steps=1000,
+            # The environment makes these checks itself, without a wrapper's cost in each step.
+            order_enforce=False,
+            disable_env_checker=True,
+        )
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,7 +1,6 @@
 """The single Gymnasium environment."""
 
 import operator
-import os
 from typing import Any
 
 import gymnasium as gym
@@ -11,11 +10,10 @@ from numpy.typing import NDArray
 from aoc_env.engine.batch import action_error, initial_aoc, reset_copies
 from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import NOBODY, advance, is_late
-from aoc_env.engine.state import allocate
-from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
 from aoc_env.rendering.renderer import Renderer
-from aoc_env.scenarios import as_network
+from aoc_env.scenarios import NetworkLike, as_network
+from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.checks import require_choice
 from aoc_env.support.compiling import lean_kernel
@@ -40,7 +38,7 @@ def _step(
     return shared.reward[0], shared.finished_source[0], int(delay), is_late(delay, shared.deadline)
 
 
-class AoCEnv(gym.Env[NDArray[np.float32], Any]):
+class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
     """N sources share one channel to one computing node. Keep their results fresh.
 
     The action space is `Discrete(N + 1)`: 0 to N − 1 schedule that source, and N idles. An
@@ -49,38 +47,50 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
     truncates it after `max_episode_steps`, by default 1,000.
 
     Args:
-        network: A Network, the name of a scenario, or the path of a TOML file.
+        network: A Network, a mapping of its fields, a scenario's name, or a TOML file's path.
         render_mode: "ansi" for text, "rgb_array" for an image, "human" to show each slot, or None.
         **fields: Fields of `Network`, which override those of `network`.
 
     Attributes:
-        network: The network that is simulated.
+        network: The network of the episodes to come. Set it, to one with as many sources, and the
+            next reset changes to it.
+        running_network: The network of the present episode.
+        np_random: Setting it reseeds the simulation, also in mid-episode.
 
     Raises:
         ValueError: The network, a field or the render mode is not valid.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    _renderer: Renderer | None = None
 
     def __init__(
         self,
-        network: Network | str | os.PathLike[str] = "paper",
+        network: NetworkLike = "paper",
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self.network = as_network(network).replace(**fields)
-        if render_mode is not None:
-            require_choice("render_mode", render_mode, self.metadata["render_modes"])
-        self.render_mode = render_mode
+        self._allocate(as_network(network).replace(**fields), 1)
         self._idle = self.network.num_sources
         self._size = observation_size(self._idle)
         self.observation_space = observation_space(self._idle)
         self.action_space = gym.spaces.Discrete(self._idle + 1)
-        self._state = allocate(self.network, 1)
-        self._started = False
-        self._renderer = None
-        if render_mode is not None:
-            self._renderer = Renderer(render_mode, self.network, self._state, self.metadata)
+        self.render_mode = render_mode
+
+    @property
+    def render_mode(self) -> str | None:
+        """How `render` draws. After a change, the frames begin with the present slot."""
+        return None if self._renderer is None else self._renderer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        if mode is not None:
+            require_choice("render_mode", mode, self.metadata["render_modes"])
+        if self._renderer is not None:
+            self._renderer.close()
+        self._renderer = None if mode is None else Renderer(mode)
+        if self._started:
+            self._begin_frames(self._look()[0])
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -90,7 +100,7 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         Args:
             seed: Fixes all later random numbers. With None, the random stream runs on.
             options: `initial_aoc` is c_i(0), for all sources or for each. Slot 1 shows one more.
-                The default is 0.
+                The default is 0. `network` sets that attribute, for this episode and later ones.
 
         Returns:
             The observation, and an info as that of `step`.
@@ -98,16 +108,19 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
         Raises:
             ValueError: An option is unknown or not valid.
         """
+        network, options = self._take_network(options)
         initial = initial_aoc(options, self._idle)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        if seed is not None or not self._started:
-            self._state.seed({0: int(self.np_random.integers(2**63) if seed is None else seed)})
+        self._run(network)
+        if seed is not None:
+            self._state.seed({0: int(seed)})
+        elif not self._started:
+            self._seed_from_generator()
         self._started = True
         reset_copies(self._state, np.ones(1, bool), initial)
         observation, mask = self._look()
         info = {"action_mask": mask, "finished_source": NOBODY, "delay": 0, "late": False}
-        if self._renderer is not None:
-            self._renderer.reset(observation)
+        self._begin_frames(observation)
         return observation, info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
@@ -169,6 +182,10 @@ class AoCEnv(gym.Env[NDArray[np.float32], Any]):
             N + 1 booleans. The last one is for idling, and is always true.
         """
         return self._look()[1]
+
+    def _begin_frames(self, observation: Array) -> None:
+        if self._renderer is not None:
+            self._renderer.reset(self._running_network, self._state, self.metadata, observation)
 
     def _look(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
         observation, mask = np.empty(self._size, np.float32), np.empty(self._idle + 1, np.bool_)

@@ -18,12 +18,20 @@ def observation_size(num_sources: int) -> int:
     return BLOCKS * num_sources + 1
 
 
-def observation_space(num_sources: int) -> spaces.Box[Any]:
+def observation_space(num_sources: int) -> "spaces.Box[Any]":
     """The space of raw observations, in which ages and delays have no upper limit."""
     high = np.ones(observation_size(num_sources), np.float32)
     view = Observation(high)
     view.aoc[:] = view.delay[:] = view.computing[:] = np.finfo(np.float32).max
     return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+
+
+def require_raw_space(wrapper: str, space: spaces.Space[Any], num_sources: int) -> None:
+    """Refuse to put a wrapper that reads raw observations around anything else."""
+    if space != observation_space(num_sources):
+        raise InputError(
+            f"{wrapper} must come before wrappers that change observations, and takes no scaled id"
+        )
 
 
 def as_batch(observation: ArrayLike, num_sources: int) -> NDArray[np.float32]:

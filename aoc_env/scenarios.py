@@ -1,7 +1,9 @@
 """The named networks, and networks from TOML files."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,8 @@ from aoc_env.network import FIELDS, Network
 from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError, located, unknown_name
 from aoc_env.support.files import read_toml
+
+NetworkLike = Network | str | os.PathLike[str] | Mapping[str, Any]
 
 _RISING = (0.1, 0.3, 0.5, 0.7, 0.9)
 _HARD = Network(deadline_type="hard")
@@ -50,16 +54,24 @@ def scenario(name: str | os.PathLike[str]) -> Network:
     with located(str(path)):
         if not fields:
             raise InputError("the file sets no field")
-        for key in fields:
-            require_choice("key", key, FIELDS)
-        return Network(**fields)
+        return _from_fields(fields)
 
 
-def as_network(network: Network | str | os.PathLike[str]) -> Network:
+def _from_fields(fields: Mapping[str, Any]) -> Network:
+    for key in fields:
+        require_choice("key", key, FIELDS)
+    return Network(**fields)
+
+
+def as_network(network: NetworkLike) -> Network:
     """The network that the `network` argument of an environment stands for."""
+    if isinstance(network, Mapping):
+        with located("network"):
+            return _from_fields(network)
     return network if isinstance(network, Network) else scenario(network)
 
 
-def environment_id(name: str) -> str:
+def environment_id(name: str, *, scaled: bool = False) -> str:
     """The Gymnasium id of a named scenario."""
-    return "AoC-v0" if name == "paper" else f"AoC-{name.capitalize()}-v0"
+    scenario_part = "" if name == "paper" else f"-{name.capitalize()}"
+    return f"AoC{scenario_part}{'-Scaled' if scaled else ''}-v0"

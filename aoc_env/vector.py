@@ -1,7 +1,6 @@
 """The native vector environment."""
 
 import functools
-import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,10 +11,10 @@ from gymnasium.vector.utils import batch_space
 
 from aoc_env.engine import batch
 from aoc_env.engine.batch import NO_LIMIT, checked_actions, initial_aoc, report_copies, reset_copies
-from aoc_env.engine.state import allocate
 from aoc_env.network import Network
 from aoc_env.observation import observation_size, observation_space
-from aoc_env.scenarios import as_network
+from aoc_env.scenarios import NetworkLike, as_network
+from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, require_choice, whole_number
 from aoc_env.support.errors import InputError
@@ -25,21 +24,24 @@ _INT64 = np.dtype(np.int64)
 _BLOCK_BYTES = 2**21  # of observations; a larger block would not stay in the cache
 
 
-class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
+class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
     """Copies of `AoCEnv`, stepped by one compiled call. `gym.make_vec` builds it.
 
     After `reset(seed=s)`, copy i equals a single environment seeded s + i.
 
     Args:
         num_envs: The number of copies.
-        network: A Network, the name of a scenario, or the path of a TOML file.
+        network: A Network, a mapping of its fields, a scenario's name, or a TOML file's path.
         max_episode_steps: The steps after which a copy is truncated. None or −1 means never.
         autoreset_mode: "NextStep", "SameStep" or "Disabled", or Gymnasium's AutoresetMode.
         render_mode: Must be None. For rendering, use `vectorization_mode="sync"`.
         **fields: Fields of `Network`, which override those of `network`.
 
     Attributes:
-        network: The network of every copy.
+        network: The network of the episodes to come. Set it, to one with as many sources, and the
+            next reset or autoreset changes to it. All copies must then reset together.
+        running_network: The network of the present episodes.
+        np_random: Setting it reseeds every copy, also in mid-episode.
 
     Raises:
         ValueError: An argument is not valid, or the copies would not fit in memory.
@@ -48,37 +50,49 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
     def __init__(
         self,
         num_envs: int = 1,
-        network: Network | str | os.PathLike[str] = "paper",
+        network: NetworkLike = "paper",
         max_episode_steps: int | None = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self.network = as_network(network).replace(**fields)
+        network = as_network(network).replace(**fields)
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        if render_mode is not None:
-            raise InputError(
-                f"render_mode={render_mode!r} needs gym.make, or vectorization_mode='sync'"
-            )
-        if not isinstance(autoreset_mode, AutoresetMode):
-            require_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.autoreset_mode = AutoresetMode(autoreset_mode)
-        self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
+        self.render_mode = render_mode
+        self.metadata = {"render_modes": []}
+        self.autoreset_mode = autoreset_mode
         self._limit = NO_LIMIT
         if max_episode_steps not in (None, -1):
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
-        self._state = allocate(self.network, self.num_envs)
+        self._allocate(network, self.num_envs)
         self.single_observation_space = observation_space(self.network.num_sources)
         self.single_action_space = gym.spaces.Discrete(self.network.num_sources + 1)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
-        threads = batch.useful_threads(self._state.sources)
-        self._in_threads = (
-            functools.partial(batch.step_many_copies, threads) if threads > 1 else None
-        )
-        self._started = self._ready = False
         self._unused: list[tuple[Array, ...]] = []
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When a truncated copy begins its next episode."""
+        return AutoresetMode(self.metadata["autoreset_mode"])
+
+    @autoreset_mode.setter
+    def autoreset_mode(self, mode: AutoresetMode | str) -> None:
+        if not isinstance(mode, AutoresetMode):
+            require_choice("autoreset_mode", mode, [one.value for one in AutoresetMode])
+        self.metadata["autoreset_mode"] = AutoresetMode(mode)
+        self._settings_changed()
+
+    @property
+    def render_mode(self) -> str | None:
+        """Always None."""
+        return None
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        if mode is not None:
+            raise InputError(f"render_mode={mode!r} needs gym.make, or vectorization_mode='sync'")
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
@@ -88,14 +102,15 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         Args:
             seed: s, which gives copy i the seed s + i, or a list with a seed or None for each
                 copy. With None, the random streams run on.
-            options: `initial_aoc` as for `AoCEnv.reset`, and `reset_mask`, a boolean for each
-                copy that tells whether to reset it.
+            options: `initial_aoc` and `network` as for `AoCEnv.reset`, and `reset_mask`, a boolean
+                for each copy that tells whether to reset it.
 
         Returns:
             The observations of all copies, and an info as that of `step`.
 
         Raises:
-            ValueError: The seed or an option is not valid, or the first reset leaves copies out.
+            ValueError: The seed or an option is not valid, or copies are left out of the first
+                reset or of one that changes the network.
         """
         options = dict(options or {})
         which = np.array(options.pop("reset_mask", np.ones(self._shape, bool)))
@@ -105,11 +120,13 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
             )
         if not (self._started or which.all()):
             raise InputError("the first reset must reset every copy, so give no reset_mask")
-        initial = initial_aoc(options, self.network.num_sources)
+        network, options = self._take_network(options)
+        initial = initial_aoc(options, network.num_sources)
+        self._require_all_for_change(network, which)
         self._seed(seed, which)
+        self._run(network)
         reset_copies(self._state, which, initial)
-        self._started = True
-        self._ready = self.autoreset_mode != AutoresetMode.DISABLED or not self._ended().any()
+        self._started, self._usual_step = True, False
         return self._look(which)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
@@ -124,11 +141,12 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
 
         Raises:
             ValueError: The actions have the wrong shape or type, or one is outside the space.
-                No copy has then moved.
+                Or `network` was set, and this step would reset only some copies. No copy has
+                then moved.
             gymnasium.error.ResetNeeded: A copy has not been reset.
         """
-        if not self._ready:
-            raise gym.error.ResetNeeded("call reset() before step(), and for each truncated copy")
+        if not self._usual_step and self._prepare_step():
+            return self._restart_on_new_network(actions)
         # The compiled call checks the range of the usual kind of array, before any copy moves.
         usual = type(actions) is np.ndarray and actions.dtype is _INT64
         if not (usual and actions.shape == self._shape):
@@ -146,7 +164,7 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             observations, info = self._reset_now(observations, truncated, info)
         elif ended and self.autoreset_mode == AutoresetMode.DISABLED:
-            self._ready = False
+            self._usual_step = False
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
@@ -156,6 +174,75 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
             The mask of `AoCEnv.action_masks`, with a row for each copy.
         """
         return np.asarray(self._look(np.ones(self._shape, bool))[1]["action_mask"])
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute, as Gymnasium's own vector environments do.
+
+        Args:
+            name: The attribute, such as "network".
+
+        Returns:
+            Its value once for each copy, since the copies share it.
+        """
+        return (getattr(self, name),) * self.num_envs
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute, as Gymnasium's own vector environments do.
+
+        Args:
+            name: The attribute, such as "network".
+            values: The value, or a list or tuple with that same value for each copy.
+
+        Raises:
+            ValueError: There is no such attribute, or the value is not valid or not shared.
+        """
+        if not hasattr(self, name):
+            raise InputError(f"there is no attribute {name!r}; to change a field, set 'network'")
+        if isinstance(values, list | tuple):
+            if len(values) != self.num_envs or any(one != values[0] for one in values):
+                raise InputError(f"the {self.num_envs} copies share {name}, so give one value")
+            values = values[0]
+        setattr(self, name, values)
+
+    def _allocate(self, network: Network, copies: int) -> None:
+        super()._allocate(network, copies)
+        threads = batch.useful_threads(self._state.sources)
+        self._in_threads = (
+            functools.partial(batch.step_many_copies, threads) if threads > 1 else None
+        )
+
+    def _settings_changed(self) -> None:
+        self._usual_step = False  # so the next step calls `_prepare_step`
+
+    def _prepare_step(self) -> bool:
+        """The checks that the usual step skips. Tell whether it only changes the network."""
+        mode, ended = self.autoreset_mode, self._ended()
+        if not self._started or (mode == AutoresetMode.DISABLED and ended.any()):
+            raise gym.error.ResetNeeded("call reset() before step(), and for each truncated copy")
+        if self._network == self._running_network:
+            self._usual_step = True
+        elif ended.any():
+            self._require_all_for_change(self._network, ended)
+            return True
+        elif mode == AutoresetMode.SAME_STEP and (ending := self._ended(after_steps=1)).any():
+            self._require_all_for_change(self._network, ending)
+        return False
+
+    def _require_all_for_change(self, network: Network, resetting: Array) -> None:
+        if network != self._running_network and not resetting.all():
+            raise InputError(
+                f"the copies share one network, but only {resetting.sum()} of {self.num_envs} "
+                "would reset to the new one; reset them all, or use vectorization_mode='sync'"
+            )
+
+    def _restart_on_new_network(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+        """The step that "NextStep" spends on a reset."""
+        checked_actions(actions, self.num_envs, self.network.num_sources)
+        every = np.ones(self._shape, bool)
+        self._run(self._network)
+        reset_copies(self._state, every)
+        observations, info = self._look(every)
+        return observations, np.zeros(self._shape), ~every, ~every, info
 
     def _seed(self, seed: int | Sequence[int | None] | None, which: Array) -> None:
         seeds: list[int | None] = [None] * self.num_envs
@@ -168,13 +255,12 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
             super().reset(seed=first)
             seeds = list(range(first, first + self.num_envs))
         if not self._started:
-            unseeded = self.np_random.integers(2**63, size=self.num_envs).tolist()
-            self._state.seed(dict(enumerate(unseeded)))
+            self._seed_from_generator()
         given = {copy: one for copy, one in enumerate(seeds) if one is not None and which[copy]}
         self._state.seed(given)
 
-    def _ended(self) -> Array:
-        return self._state.per_copy("steps") >= self._limit
+    def _ended(self, after_steps: int = 0) -> Array:
+        return self._state.per_copy("steps") + after_steps >= self._limit
 
     def _look(self, present: Array) -> tuple[Array, Info]:
         *arrays, _terminated, _every = (self._unused or self._allocate_outputs()).pop()
@@ -188,6 +274,7 @@ class AoCVectorEnv(gym.vector.VectorEnv[Array, Any, Array]):
         for copy in np.flatnonzero(ended):
             final[copy] = observations[copy]
         final_info = info | {key: ended.copy() for key in info if key.startswith("_")}
+        self._run(self._network)
         reset_copies(self._state, ended)
         observations, info = self._look(np.ones(self._shape, bool))
         info.update(final_obs=final, final_info=final_info)

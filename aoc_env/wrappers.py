@@ -1,6 +1,7 @@
 """The agents' feature scaling, for any learner."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -9,11 +10,18 @@ from numpy.typing import ArrayLike
 
 from aoc_env.features import FEATURE_LIMIT, FEATURES, feature_constants, write_features
 from aoc_env.network import Network, require_network
-from aoc_env.observation import as_batch
+from aoc_env.observation import as_batch, require_raw_space
+from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
+
+# Before Gymnasium 1.4, this class takes no type arguments.
+if TYPE_CHECKING:
+    ArrayVectorWrapper = gym.vector.VectorWrapper[Array, Any, Array, Any, Array]
+else:
+    ArrayVectorWrapper = gym.vector.VectorWrapper
 
 
 @lean_kernel
@@ -60,20 +68,29 @@ class Features:
 
 
 class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):
-    """Observe `Features` in a single environment.
+    """Observe the `Features` of the running network in a single environment.
 
     Args:
         env: An AoC environment whose observations no other wrapper has changed.
+
+    Raises:
+        ValueError: The observations of `env` are not raw.
     """
 
     def __init__(self, env: gym.Env[Array, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self.features = Features(env.get_wrapper_attr("network"))
+        self._base = cast(Simulation, env.unwrapped)
+        self._network = self._base.running_network
+        require_raw_space("ScaledObservation", env.observation_space, self._network.num_sources)
+        self.features = Features(self._network)
         self.observation_space = self.features.space
 
     def observation(self, observation: Array) -> Array:
         """Return the features of the raw `observation`."""
+        if self._base.running_network is not self._network:
+            self._network = self._base.running_network
+            self.features = Features(self._network)
         return self.features(observation)
 
     def action_masks(self) -> Array:
@@ -81,19 +98,24 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.Rec
         return np.asarray(self.env.get_wrapper_attr("action_masks")())
 
 
-class ScaledVectorObservation(gym.vector.VectorWrapper[Array, Any, Array, Any, Array]):
-    """Observe `Features` in a vector environment, in any autoreset mode.
+class ScaledVectorObservation(ArrayVectorWrapper):
+    """Observe the `Features` of each copy's running network, in any autoreset mode.
 
     Args:
         env: A vector of AoC environments whose observations no other wrapper has changed.
+
+    Raises:
+        ValueError: The observations of `env` are not raw.
     """
 
     def __init__(self, env: gym.vector.VectorEnv[Array, Any, Array]) -> None:
         super().__init__(env)
-        base: Any = env.unwrapped
-        self.features = Features(
-            base.network if hasattr(base, "network") else base.get_attr("network")[0]
-        )
+        self._networks: Sequence[Network] = []
+        self._features_of: dict[Network, Features] = {}
+        self._follow_networks()
+        self._just_ended = False
+        count = self._networks[0].num_sources
+        require_raw_space("ScaledVectorObservation", env.single_observation_space, count)
         self.single_observation_space = self.features.space
         self.observation_space = batch_space(self.features.space, env.num_envs)
         # TorchRL looks for this on the outermost wrapper.
@@ -102,13 +124,50 @@ class ScaledVectorObservation(gym.vector.VectorWrapper[Array, Any, Array, Any, A
     def reset(
         self, *, seed: Any = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Reset as `AoCVectorEnv.reset` does, and return features in place of observations."""
+        """Reset the vector environment.
+
+        Args:
+            seed: The seed or the seeds, which are passed on to the environment.
+            options: The options, which are passed on to the environment.
+
+        Returns:
+            The features of all copies, and the environment's info.
+        """
         observations, info = self.env.reset(seed=seed, options=options)
-        return self.features(observations), info
+        self._follow_networks()
+        return self._scaled(observations), info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Step as `AoCVectorEnv.step` does, and return features in place of observations."""
+        """Step the vector environment.
+
+        Args:
+            actions: An action for each copy, which is passed on to the environment.
+
+        Returns:
+            The environment's results, with features in place of the observations, also in the
+            info's `final_obs`.
+        """
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        for copy in np.flatnonzero(info.get("_final_obs", ())):
-            info["final_obs"][copy] = self.features(info["final_obs"][copy])
-        return self.features(observations), rewards, terminated, truncated, info
+        for copy in np.flatnonzero(info.get("_final_obs", ())).tolist():
+            features = self._features_of[self._networks[copy]]
+            info["final_obs"][copy] = features(info["final_obs"][copy])
+        # An autoreset, which may change the network, comes with an episode's end or a step later.
+        ended = bool(np.count_nonzero(terminated) or np.count_nonzero(truncated))
+        if ended or self._just_ended:
+            self._follow_networks()
+        self._just_ended = ended
+        return self._scaled(observations), rewards, terminated, truncated, info
+
+    def _follow_networks(self) -> None:
+        base: Any = self.env.unwrapped
+        networks = base.get_attr("running_network")
+        if networks != self._networks:
+            known, self._networks = self._features_of, networks
+            self._features_of = {one: known.get(one) or Features(one) for one in set(networks)}
+            self.features = self._features_of[networks[0]]
+
+    def _scaled(self, observations: Array) -> Array:
+        if len(self._features_of) == 1:
+            return self.features(observations)
+        rows = zip(self._networks, observations, strict=True)
+        return np.stack([self._features_of[network](row) for network, row in rows])

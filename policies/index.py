@@ -1,6 +1,5 @@
 """The index policy of the Lagrangian relaxation."""
 
-from aoc_policies.baselines import MaxWeight
 import functools
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ from aoc_env.engine.slot import soft_penalty
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import lean_kernel
+from aoc_policies.baselines import MaxWeight
 from aoc_policies.compiled import CompiledPolicy, best_of
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables

@@ -2,14 +2,11 @@
 
 from typing import Any
 
-import gymnasium as gym
-import numpy as np
-
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots
+from aoc_env.scaled import usual_aoc
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
-from aoc_env.wrappers import ScaledVectorObservation
+from aoc_env.wrappers import ArrayVectorWrapper, ScaledVectorObservation
 
 
 def plain_env(network: Network, num_envs: int, gamma: float) -> "_CentredReward":
@@ -18,12 +15,12 @@ def plain_env(network: Network, num_envs: int, gamma: float) -> "_CentredReward"
     return _CentredReward(ScaledVectorObservation(envs), network, gamma)
 
 
-class _CentredReward(gym.vector.VectorWrapper[Array, Any, Array, Any, Array]):
+class _CentredReward(ArrayVectorWrapper):
     """The environment's own reward, moved and scaled so that returns are about 1."""
 
     def __init__(self, env: Any, network: Network, gamma: float) -> None:
         super().__init__(env)
-        self._usual = float(np.mean(cycle_slots(network) * network.weights))
+        self._usual = usual_aoc(network)
         self._factor = max(1 - gamma, 1e-3) * 5
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:

@@ -28,29 +28,32 @@ class Renderer:
     observation, and nothing is drawn until a frame is asked for.
     """
 
-    def __init__(self, mode: str, network: Network, state: State, metadata: dict[str, Any]) -> None:
-        self._mode, self._network, self._state, self._metadata = mode, network, state, metadata
+    def __init__(self, mode: str) -> None:
+        self.mode = mode
         self._history: collections.deque[Slot] = collections.deque(maxlen=HISTORY)
         self._screen: _Screen | None = None
 
-    def reset(self, observation: Array) -> None:
-        """Forget the last episode, and record the first slot of the next."""
+    def reset(
+        self, network: Network, state: State, metadata: dict[str, Any], observation: Array
+    ) -> None:
+        """Forget the last episode, and record the first slot of one on this network and state."""
+        self._network, self._state, self._metadata = network, state, metadata
         self._history.clear()
         self.record(observation, NOBODY, NOBODY, 0)
 
     def record(self, observation: Array, action: int, finished_source: int, delay: int) -> None:
         """Remember a step and the observation after it. The mode "human" shows it at once."""
         self._history.append(Slot(observation.copy(), action, finished_source, delay))
-        if self._mode == "human":
+        if self.mode == "human":
             self.render()
 
     def render(self) -> str | Array | None:
         """Return the frame as text or as an image, or show it if the mode is "human"."""
         began = time.monotonic()
         scene = Scene(self._network, self._state, list(self._history))
-        if self._mode == "ansi":
+        if self.mode == "ansi":
             return draw_text(scene)
-        if self._mode == "rgb_array":
+        if self.mode == "rgb_array":
             from aoc_env.rendering.image import draw_image
 
             return draw_image(scene)

@@ -8,7 +8,7 @@ from typing import Any, SupportsFloat
 import gymnasium as gym
 import numpy as np
 
-from aoc_env import Observation
+from aoc_env.observation import Observation, require_raw_space
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import write_csv
 
@@ -33,14 +33,14 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         env: A single AoC environment, with no wrapper yet that changes its observations.
 
     Raises:
-        ValueError: If a wrapper has changed the observation space.
+        ValueError: If the observations are not raw, as with a scaled id.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        if env.observation_space != env.unwrapped.observation_space:
-            raise InputError("RecordTasks must come before wrappers that change observations")
+        count = env.get_wrapper_attr("running_network").num_sources
+        require_raw_space("RecordTasks", env.observation_space, count)
         # For each episode, the start and finish of its tasks by source and arrival.
         self._episodes: list[dict[tuple[int, int], _Progress]] = []
         self._slot = 0

@@ -1,0 +1,98 @@
+"""The environments of the scaled ids, on which a stock learner needs no wrapper."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector.utils import batch_space
+
+from aoc_env.env import AoCEnv, Info
+from aoc_env.network import Network
+from aoc_env.observation import AOC
+from aoc_env.scales import cycle_slots
+from aoc_env.support.arrays import Array
+from aoc_env.vector import AoCVectorEnv
+from aoc_env.wrappers import Features
+
+
+def usual_aoc(network: Network) -> float:
+    """About the weighted mean AoC under a good policy, which is the unit of a scaled reward."""
+    return float(np.mean(cycle_slots(network) * network.weights))
+
+
+class _Scaling:
+    """The features and the reward of one network."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.features = network, Features(network)
+        self._usual, self._weights = usual_aoc(network), np.array(network.weights)
+
+    def of(self, network: Network) -> "_Scaling":
+        """This scaling, or a new one if the network has changed."""
+        return self if network is self.network else _Scaling(network)
+
+    def reward(self, raw_reward: Any) -> Any:
+        # Centred, because a learner's values would otherwise be about 1 / (1 − γ) in size.
+        return 1 + raw_reward / self._usual
+
+    def mean_aoc(self, observation: Array) -> Any:
+        count = len(self._weights)
+        return observation[..., AOC * count : (AOC + 1) * count] @ self._weights / count
+
+
+class ScaledAoCEnv(AoCEnv):
+    """`AoCEnv`, with `Features` as observations and the reward 1 − mean AoC / `usual_aoc`.
+
+    It takes the same arguments. The info also has `mean_aoc`, the slot's (1/N) Σ weights_i · c_i.
+    """
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._scaling = _Scaling(self.running_network)
+        self.observation_space = self._scaling.features.space
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
+        observation, info = super().reset(seed=seed, options=options)
+        self._scaling = self._scaling.of(self.running_network)
+        return self._observe(observation, info), info
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
+        observation, reward, terminated, truncated, info = super().step(action)
+        features = self._observe(observation, info)
+        return features, self._scaling.reward(reward), terminated, truncated, info
+
+    def _observe(self, observation: Array, info: Info) -> Array:
+        info["mean_aoc"] = float(self._scaling.mean_aoc(observation))
+        return self._scaling.features(observation)
+
+
+class ScaledAoCVectorEnv(AoCVectorEnv):
+    """Copies of `ScaledAoCEnv`, with the arguments of `AoCVectorEnv`."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._scaling = _Scaling(self.running_network)
+        self.single_observation_space = self._scaling.features.space
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Array, Info]:
+        observations, info = super().reset(seed=seed, options=options)
+        return self._observe(observations, info), info
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+        observations, rewards, terminated, truncated, info = super().step(actions)
+        played = self._scaling  # an autoreset in this step may have changed the network since
+        if "final_obs" in info:
+            ended, final = info["_final_obs"], info["final_obs"]
+            mean_aoc = np.zeros(self.num_envs)
+            for copy in np.flatnonzero(ended):
+                mean_aoc[copy] = played.mean_aoc(final[copy])
+                final[copy] = played.features(final[copy])
+            info["final_info"].update(mean_aoc=mean_aoc, _mean_aoc=ended.copy())
+        # A raw reward is 0 only where the step was a reset, and Gymnasium wants 0 there.
+        rewards = np.where(rewards < 0, played.reward(rewards), 0.0)
+        return self._observe(observations, info), rewards, terminated, truncated, info
+
+    def _observe(self, observations: Array, info: Info) -> Array:
+        self._scaling = self._scaling.of(self.running_network)
+        info.update(mean_aoc=self._scaling.mean_aoc(observations), _mean_aoc=info["_action_mask"])
+        return self._scaling.features(observations)
