@@ -49,7 +49,7 @@ def parse_unit(word: str) -> str:
     return unit
 
 
-def parse_deadline(deadline: Duration) -> Deadline:
+def parse_deadline(deadline: Duration, name: str = "deadline") -> Deadline:
     """Read a deadline such as 3, "200ms", "inf" or a timedelta. It must be positive."""
     size, unit = math.nan, None
     if isinstance(deadline, datetime.timedelta):
@@ -63,7 +63,7 @@ def parse_deadline(deadline: Duration) -> Deadline:
         if match := re.fullmatch(rf"({number})\s*([^\W\d]*)", deadline.strip().casefold()):
             size, unit = float(match[1]), parse_unit(match[2]) if match[2] else None
     if not size > 0:
-        raise InputError(f"deadline must be positive, such as 3, 200ms or inf; got {deadline!r}")
+        raise InputError(f"{name} must be positive, such as 3 or 200ms; got {deadline!r}")
     return Deadline(size, unit)
 
 

@@ -42,6 +42,8 @@ def find_columns(names: Sequence[str], wanted: WantedColumns) -> dict[str, int]:
         elif name is None:
             usual = [place for place in free if _is_usual_name(names[place], role)]
             matches = _matching(names, usual, role) or usual
+            if role == "arrival" and "finish" not in wanted:
+                matches = matches or _matching(names, free, "timestamp")
         else:
             matches = []
         if len(matches) > 1:

@@ -56,7 +56,7 @@ def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool)
     ]
     for earlier, later in TIME_ORDER:
         if earlier in times and later in times:
-            wrong = (times[later] < times[earlier]) & times["finish"].is_not_null()
+            wrong = (times[later] < times[earlier]) & times.get("finish", codes).is_not_null()
             problem = f"the {later} {{}} is before the {earlier}"
             faults.append(Fault(wrong.arg_true(), later, problem))
     good = pl.repeat(True, len(codes), eager=True)

@@ -1,0 +1,77 @@
+"""Records to replay, from files of values and from task logs."""
+
+import numpy as np
+import pytest
+
+from aoc_env.support.errors import InputError
+from aoc_env.trace.records import arrival_record, read_record
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(content):
+        path = tmp_path / "record [1].csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [
+        ("received\n1\n0\n", [[1], [0]]),
+        ("1\r\n0\r\n\r\n", [[1], [0]]),
+        ("link 1,link 2\nTRUE,false\n0.5,1", [[1, 0], [0.5, 1]]),
+        ("0,1\n1,0\n", [[0, 1], [1, 0]]),
+        ("0,25\n1\n", [[0.25], [1]]),
+        ("a;b\n0,1;1\n1;0\n".encode("utf-16"), [[0.1, 1], [1, 0]]),
+        ("# a b\n 1.0e+00   0\n0 1\n", [[1, 0], [0, 1]]),
+    ],
+)
+def test_a_record_however_it_was_saved(saved, content, values):
+    assert read_record(saved(content), 4).tolist() == values
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("received\n1\n\n0\n", "line 3, column 1: the value is missing"),
+        ("NA\n1\n", "line 1, column 1: the value is missing"),
+        ("a,b\n1,0\n0,x\n", "line 3, column 2: 'x' is not a number"),
+        ("a,b\n1,0\n0\n", "line 3"),
+        ("received\n", "no row of numbers"),
+        ("1\n" * 11, "more than the 10 values"),
+    ],
+)
+def test_a_bad_record_is_refused(saved, content, message):
+    with pytest.raises(InputError, match=message):
+        read_record(saved(content), 10)
+
+
+def test_numpy_files(tmp_path):
+    path = tmp_path / "record.npy"
+    np.save(path, [True, False])
+    assert read_record(path, 2).tolist() == [[1], [0]]
+    for array, message in [([1, np.nan], "index 1"), ([None], "numbers"), ([1] * 3, "more than")]:
+        np.save(path, array)
+        with pytest.raises(InputError, match=message):
+            read_record(path, 2)
+
+
+def test_arrivals_by_source_with_merged_ones_counted():
+    log = {"source": ["n10", "n2", "n2", "n2"], "arrival_ms": [50, 149, 149, 350]}
+    record = arrival_record(log, "100ms", 8)
+    assert record.sources == ("n2", "n10")
+    assert record.values.tolist() == [[1, 1], [0, 0], [0, 0], [1, 0]]
+    assert "1 of 4" in record.notes[-1]
+    with pytest.raises(InputError, match="4 rows for 2 source"):
+        arrival_record(log, "100ms", 7)
+
+
+@pytest.mark.parametrize("first", [0, 1234, 1_750_000_000])
+@pytest.mark.parametrize("slot", ["100ms", "0.1s", 0.1])
+def test_an_arrival_on_a_boundary_opens_the_slot(saved, first, slot):
+    times = [f"{first + tenths // 10}.{tenths % 10}" for tenths in range(1, 300)]
+    path = saved("source,arrival_s\n" + "".join(f"a,{time}\n" for time in times))
+    assert arrival_record(path, slot, 1000).values.tolist() == [[True]] * 299
