@@ -95,8 +95,10 @@ def _is_zip_by_content(name: str) -> bool:
 
 def _load_model(content: bytes) -> Any:
     """Rebuild the policy network alone, since a zip does not say which algorithm saved it."""
+    import torch
     from stable_baselines3.common.save_util import load_from_zip_file
 
+    torch.set_num_threads(1)  # on a busy machine, more threads spend their time waiting
     if not zipfile.is_zipfile(io.BytesIO(content)):
         raise InputError("it is not a whole zip file")
     data, weights, _ = load_from_zip_file(
