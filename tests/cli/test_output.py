@@ -1,5 +1,6 @@
 """What every command shares: encodings, progress, the version, and running out of memory."""
 
+import functools
 import io
 import re
 import sys
@@ -46,8 +47,9 @@ def test_any_encoding_serves(encoding, monkeypatch, tmp_path):
 
 
 def test_running_out_of_memory_is_one_line(refused, monkeypatch):
-    monkeypatch.setattr("aoc_cli.comparison.measure", lambda *_: np.empty(2**58))
-    assert "out of memory: Unable to allocate" in refused("evaluate", "--scenario", "pair")
+    # A function of this file would be reported as the user's own code.
+    monkeypatch.setattr("aoc_cli.evaluate.require_writable", functools.partial(np.full, 2**58))
+    assert "out of memory: Unable to allocate" in refused("evaluate", "--csv", "table.csv")
 
 
 def await_text(capsys, text):
