@@ -6,6 +6,7 @@ import re
 import runpy
 import shlex
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,13 @@ def exported_callables():
 def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    exec("\n".join(code_blocks(ROOT / page, "python")), {})
+    code = "\n".join(code_blocks(ROOT / page, "python"))
+    with warnings.catch_warnings():
+        if ".learn(200_000)" in code:
+            # One rollout keeps the test quick, but such a model may starve a source.
+            code = code.replace(".learn(200_000)", ".learn(1)")
+            warnings.filterwarnings("ignore", ".*the policy starves them", RuntimeWarning)
+        exec(code, {})
     assert "mean AoC" in capsys.readouterr().out
     lines = "".join(code_blocks(ROOT / page, "sh")).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("aoc-env")]
