@@ -6,21 +6,25 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aoc_env.features import FEATURES, READY, any_usable, feature_constants, write_features
+from aoc_agents.inputs import write_inputs
+from aoc_env.engine.observing import is_open, read_source, task_delay
+from aoc_env.features import FEATURES, READY, is_usable
 from aoc_env.network import Network, require_network
+from aoc_env.node_features import pair_constants
+from aoc_env.observation import ABSENT, Layout
 from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import kernel, lean_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.compiled import CompiledPolicy, best_of
+from aoc_policies.compiled import CompiledPolicy, Decision, best_of
 
 _ZERO = np.float32(0)
 
 
-def layer_shapes(width: int) -> dict[str, tuple[int, ...]]:
+def layer_shapes(width: int, features: int = FEATURES) -> dict[str, tuple[int, ...]]:
     """The weights that an agent needs, by their names in `Scorer`."""
     return {
-        "encode.weight": (width, FEATURES),
+        "encode.weight": (width, features),
         "encode.bias": (width,),
         "context.weight": (width, width),
         "context.bias": (width,),
@@ -86,18 +90,37 @@ def _read_out(features: Array, own: Array, context: Array, layers: _Layers, scor
         scores[index] = score if score > 0 else -np.inf
 
 
+@lean_kernel
+def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
+    """Whether some task is worth sending, or blocks a queue. If none is, the layers can rest."""
+    found = False
+    for index in range(layout.num_sources):
+        delay, own = (
+            task_delay(read_source(observation, layout.num_sources, index)),
+            constants[index],
+        )
+        found |= is_usable(delay, own.deadline, own.hard & (layout.queued == ABSENT))
+    return found
+
+
 @kernel
-def _best_score(observation: Array, data: _AgentData, memory: Record, scores: Array) -> int:
-    """`Scorer.forward` for one observation."""
-    count, layers = len(scores), data.layers
-    if not any_usable(observation, data.constants):
-        return count
-    features = np.empty((count, FEATURES), np.float32)
-    write_features(observation, data.constants, features)
-    codes, mean = features @ layers.encode, np.empty(len(layers.encode_bias), np.float32)
-    _activate(codes, layers.encode_bias, mean)
-    _read_out(features, codes @ layers.own, mean @ layers.context, layers, scores)
-    return best_of(scores, memory)
+def _best_scores(
+    observation: Array, layout: Layout, data: _AgentData, memory: Record, decision: Decision
+) -> None:
+    """`Scorer.forward` for one observation, for one node after another."""
+    count, layers, actions = layout.num_sources, data.layers, decision.actions
+    for node in range(layout.num_nodes):
+        actions[node] = count
+        if is_open(observation, layout, node) and _any_task(
+            observation, layout, data.constants[node]
+        ):
+            features = np.empty((count, len(layers.encode)), np.float32)
+            write_inputs(observation, layout, data.constants, node, actions[:node], features)
+            codes, mean = features @ layers.encode, np.empty(len(layers.encode_bias), np.float32)
+            _activate(codes, layers.encode_bias, mean)
+            scores = decision.scores[:count]
+            _read_out(features, codes @ layers.own, mean @ layers.context, layers, scores)
+            actions[node] = best_of(scores, memory)
 
 
 class Agent(CompiledPolicy):
@@ -116,15 +139,16 @@ class Agent(CompiledPolicy):
         KeyError: An array is missing from `weights`.
     """
 
-    rule = _best_score
+    rule = _best_scores
     modelled_fields = PAPER_MODEL
 
     def __init__(self, weights: Mapping[str, Array], network: Network | None) -> None:
         self.weights = {name: weights[name] for name in layer_shapes(0)}
         self.generalist = network is None
         if network is not None:
-            # It has met in training whatever its own network sets.
-            self.modelled_fields = self.modelled_fields.widened_to(require_network(network))
+            if np.shape(weights["encode.weight"])[1] > FEATURES:
+                # It has met in training whatever its own network sets.
+                self.modelled_fields = self.modelled_fields.widened_to(require_network(network))
             self._bind(network)
 
     def on(self, network: Network) -> Self:
@@ -137,8 +161,8 @@ class Agent(CompiledPolicy):
             A copy with the same weights.
 
         Raises:
-            ValueError: The network sets a field that the agent has not met, or has another number
-                of sources and the agent is no generalist.
+            ValueError: The network sets a field that the agent has not met, or has other spaces
+                and the agent is no generalist.
         """
         if not self.generalist:
             self._require_fit(network)
@@ -147,7 +171,7 @@ class Agent(CompiledPolicy):
         return bound
 
     def copy_for_run(self, network: Network, seed: int) -> Self:
-        """Return the copy that `evaluate` plays, moved to `network` as by `on`."""
+        """Return the copy that `evaluate` plays with `seed`, moved to `network` as by `on`."""
         return CompiledPolicy.copy_for_run(self.on(network), network, seed)
 
     def __getattr__(self, name: str) -> Any:
@@ -157,4 +181,4 @@ class Agent(CompiledPolicy):
 
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
-        self.rule_data = _AgentData(feature_constants(network), _layers(self.weights))
+        self.rule_data = _AgentData(pair_constants(network), _layers(self.weights))

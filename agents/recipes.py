@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from aoc_env.network import Network
+from aoc_env.network import Network, plain_data
 from aoc_env.scope import reads_only
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
@@ -68,7 +68,7 @@ class Recipe:
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as a run folder stores it."""
-        return vars(self) | {"network": self.network and self.network.to_dict()}
+        return vars(self) | {"network": self.network and plain_data(self.network)}
 
 
 def make_recipe(
@@ -87,6 +87,9 @@ def make_recipe(
         plain = plain or not SHAPED_FIELDS.covers(network)
         (PLAIN_FIELDS if plain else SHAPED_FIELDS).require(network, "training")
     chosen = _SHARED | _HYPERPARAMETERS[algorithm] | (_PLAIN[algorithm] if plain else {})
+    if network is not None and network.num_nodes > 1:  # a slot is then a step for each node
+        for name in {"gamma", "gae_lambda"} & set(chosen):
+            chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)
     for name, value in (hyperparameters or {}).items():
         require_choice(f"{algorithm} hyperparameter", name, chosen)
         if name in _RANGES:

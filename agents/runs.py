@@ -17,7 +17,9 @@ import safetensors
 import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
+from aoc_agents.inputs import FEATURE_COUNTS
 from aoc_agents.recipes import Recipe, make_recipe
+from aoc_agents.stored_network import NeedsNetworkError, rebuilt, records_of
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.arrays import Array
@@ -32,9 +34,10 @@ from aoc_env.support.files import (
     write_json,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # format 1 is the same without the wider networks, so it needs no migration
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
-PRETRAINED = (*SCENARIOS, "generalist")
+RECORDS = "records.safetensors"
+PRETRAINED = ("paper", "sparse", "mixed", "starved", "pair", "crowd", "generalist")
 WEIGHTS = Path(__file__).parent / "weights"
 _LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _LOCK = ".aoc-env.lock"
@@ -44,38 +47,43 @@ class FolderInUseError(InputError):
     """A folder holds something already, or another process is writing to it."""
 
 
-def load(path: str | os.PathLike[str]) -> Agent:
+def load(path: str | os.PathLike[str], network: Network | None = None) -> Agent:
     """Load a trained agent. Nothing is unpickled.
 
     Args:
         path: A run folder, or its `agent.safetensors` alone.
+        network: The network to play, by default the run's own. It is needed if the run had a
+            process or a cost of your own, since code is not stored.
 
     Returns:
         The agent that the run selected.
 
     Raises:
-        ValueError: A file is missing or damaged, or has a newer format.
+        ValueError: A file is missing or damaged, or has a newer format. Or the run needs a
+            network and got none, or one that does not fit.
     """
     file = Path(path)
     if not file.is_file():
-        read_recipe(file)
+        read_recipe(file, network)
         file /= AGENT
     weights, notes = read_arrays(file)
     try:
-        width = len(weights["encode.bias"])
-        for name, shape in layer_shapes(width).items():
+        width, features = weights["encode.weight"].shape
+        features = features if features in FEATURE_COUNTS else FEATURE_COUNTS[0]
+        for name, shape in layer_shapes(width, features).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
-    return Agent(weights, noted_recipe(file, notes).network)
+    agent = Agent(weights, noted_recipe(file, notes, network).network)
+    return agent if network is None else agent.on(network)
 
 
 def pretrained(name: str) -> Agent:
     """Load an agent that comes with the package.
 
     Args:
-        name: The name of a scenario, or "generalist".
+        name: "paper", "sparse", "mixed", "starved", "pair", "crowd" or "generalist".
 
     Returns:
         The agent.
@@ -83,6 +91,10 @@ def pretrained(name: str) -> Agent:
     Raises:
         ValueError: There is no agent of that name.
     """
+    if name in tuple(SCENARIOS) and name not in PRETRAINED:
+        raise InputError(
+            f"no agent is shipped for {name}; train one: aoc-env train --scenario {name}"
+        )
     require_choice("pretrained agent", name, PRETRAINED)
     return load(WEIGHTS / f"{name}.safetensors")
 
@@ -128,6 +140,8 @@ def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
 
     def write(place: Path) -> None:
         fill(place)
+        if records := records_of(recipe.network):
+            write_arrays(place / RECORDS, records)
         write_json(place / SETTINGS, settings)  # last, because it marks the folder as a run
 
     (_fill_in_place if folder.exists() else _create_whole)(folder, write)
@@ -140,7 +154,7 @@ def _fill_in_place(folder: Path, write: Callable[[Path], None]) -> None:
         try:
             write(folder)
         except BaseException:
-            for name in (SETTINGS, AGENT, CHECKPOINT):
+            for name in (SETTINGS, AGENT, CHECKPOINT, RECORDS):
                 (folder / name).unlink(missing_ok=True)
             raise
 
@@ -167,8 +181,8 @@ def remove_partial_files(folder: Path) -> list[str]:
     return [file.name for file in strays]
 
 
-def read_recipe(folder: Path) -> Recipe:
-    """The recipe in a run folder's settings."""
+def read_recipe(folder: Path, network: Network | None = None) -> Recipe:
+    """The recipe in a run folder's settings. `network` has the code that is not stored."""
     file = folder / SETTINGS
     if not file.is_file():
         reason = f"it has no {SETTINGS}" if folder.exists() else "it does not exist"
@@ -179,16 +193,20 @@ def read_recipe(folder: Path) -> Recipe:
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
     _require_known(file, version)
-    try:
-        return _recipe(settings)
-    except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise damaged(file, error) from None
+    return noted_recipe(file, {"recipe": settings}, network)
 
 
-def noted_recipe(file: Path, notes: Mapping[str, Any]) -> Recipe:
-    """The recipe in the notes of a weight file. A field that is newer than it gets its default."""
+def noted_recipe(file: Path, notes: Mapping[str, Any], network: Network | None = None) -> Recipe:
+    """The recipe in the notes of a file. A field that is newer than it gets its default."""
+    beside = file.with_name(RECORDS)
     try:
-        return _recipe(notes["recipe"])
+        settings = notes["recipe"]
+        if (own := settings["network"]) is not None:
+            own = rebuilt(own, network, lambda: read_arrays(beside)[0] if beside.exists() else {})
+        fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
+        return make_recipe(own, *(settings[field] for field in fields))
+    except NeedsNetworkError as error:
+        raise NeedsNetworkError(f"{file.parent}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
 
@@ -223,16 +241,10 @@ def damaged(file: Path, error: Exception) -> InputError:
     return InputError(f"{file} is damaged: {reason}")
 
 
-def _recipe(settings: Mapping[str, Any]) -> Recipe:
-    network = None if settings["network"] is None else Network(**settings["network"])
-    fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
-    return make_recipe(network, *(settings[field] for field in fields))
-
-
 def _require_known(file: Path, version: object) -> None:
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{file} has format_version {version!r}, and this aoc-env reads {FORMAT_VERSION}; "
+            f"{file} has format_version {version!r}, and this aoc-env reads 1 to {FORMAT_VERSION}; "
             "a newer aoc-env may open it"
         )
 

@@ -31,6 +31,6 @@ for _name in SCENARIOS:
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("tandem", "trace", "wrappers"):
+    if name in ("costs", "processes", "tandem", "trace", "wrappers"):
         return importlib.import_module(f"aoc_env.{name}")
     raise AttributeError(f"module 'aoc_env' has no attribute {name!r}")

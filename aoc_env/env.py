@@ -1,49 +1,69 @@
 """The single Gymnasium environment."""
 
+import functools
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env.engine.batch import action_error, initial_aoc, reset_copies
-from aoc_env.engine.observing import observe
-from aoc_env.engine.slot import NOBODY, advance, is_late
-from aoc_env.observation import observation_size, observation_space
+from aoc_env.engine.actions import action_error, checked_actions
+from aoc_env.engine.observing import observe, write_mask
+from aoc_env.engine.slot import advance, finished_late
+from aoc_env.engine.state import NOBODY, State, group_of
+from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.simulation import Simulation
-from aoc_env.support.arrays import Array, Records
+from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import entry_point, lean_kernel
 
 Info = dict[str, Any]
 
 
 @lean_kernel
-def _observe(groups: Records, sources: Records, observation: Array, mask: Array) -> None:
-    observe(groups[0], sources[0], 0, observation, mask)
+def _observe(state: State, observation: Array, mask: Array) -> None:
+    observe(group_of(state, 0), state.wider, np.uint64(0), observation)
+    write_mask(group_of(state, 0), state.wider, np.uint64(0), mask)
+
+
+@lean_kernel
+def _outcome(state: State, k: int) -> tuple[int, int, bool]:
+    """The source whose task finished at node k, its delay, and whether it was late."""
+    group, lane = group_of(state, 0), np.uint64(0)
+    node = group.nodes[k]
+    delay = int(node.finished_delay[lane])
+    return node.finished_source[lane], delay, finished_late(group, node, lane)
+
+
+@lean_kernel
+def _write_outcomes(state: State, sources: Array, delays: Array, late: Array) -> None:
+    for k in range(len(sources)):
+        sources[k], delays[k], late[k] = _outcome(state, k)
 
 
 @lean_kernel
 def _step(
-    groups: Records, sources: Records, action: Any, observation: Array, mask: Array
-) -> tuple[float, int, int, bool]:
-    shared = groups[0]
-    shared.action[0] = action
-    advance(shared, sources[0], shared.action)
-    _observe(groups, sources, observation, mask)
-    delay = shared.finished_delay[0]
-    return shared.reward[0], shared.finished_source[0], int(delay), is_late(delay, shared.deadline)
+    state: State, action: int, observation: Array, mask: Array
+) -> tuple[float, tuple[int, int, bool]]:
+    """Play a slot with this action of node 0, and return the reward and that node's outcome."""
+    group = group_of(state, 0)
+    group.nodes[0].action[0] = action
+    advance(group, state.wider)
+    _observe(state, observation, mask)
+    return group.shared.reward[0], _outcome(state, 0)
 
 
 class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
-    """N sources share one channel to one computing node. Keep their results fresh.
+    """N sources share the channels to K computing nodes. Keep their results fresh.
 
-    The action space is `Discrete(N + 1)`: 0 to N − 1 schedule that source, and N idles. An
-    observation is 6N + 1 unscaled float32 values, which `Observation` names. The reward is
-    −(1/N) Σ weights_i · c_i of the new slot. An episode never terminates, and `gym.make`
+    The action space is `Discrete(N + 1)`: 0 to N − 1 schedule that source, and N idles. With
+    several nodes it is `MultiDiscrete`, with such a choice for each. An observation is unscaled
+    float32 values, which `Observation` names. The reward is −(1/N) Σ weights_i · f(c_i) of the new
+    slot, less the energy of its attempts over N. An episode never terminates, and `gym.make`
     truncates it after `max_episode_steps`, by default 1,000.
 
     Args:
@@ -52,7 +72,7 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
         **fields: Fields of `Network`, which override those of `network`.
 
     Attributes:
-        network: The network of the episodes to come. Set it, to one with as many sources, and the
+        network: The network of the episodes to come. Set it, to one with the same spaces, and the
             next reset changes to it.
         running_network: The network of the present episode.
         np_random: Setting it reseeds the simulation, also in mid-episode.
@@ -71,10 +91,11 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
         **fields: Any,
     ) -> None:
         self._allocate(as_network(network).replace(**fields), 1)
-        self._idle = self.network.num_sources
-        self._size = observation_size(self._idle)
-        self.observation_space = observation_space(self._idle)
-        self.action_space = gym.spaces.Discrete(self._idle + 1)
+        network = self.network
+        self._idle, self._nodes = network.num_sources, network.num_nodes
+        self._size, self._mask_size = layout_of(network).size, self._nodes * (self._idle + 1)
+        self.observation_space = observation_space(network)
+        self.action_space = action_space(network)
         self.render_mode = render_mode
 
     @property
@@ -108,18 +129,18 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
         Raises:
             ValueError: An option is unknown or not valid.
         """
-        network, options = self._take_network(options)
-        initial = initial_aoc(options, self._idle)
+        network, initial = self._read_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._run(network)
         if seed is not None:
-            self._state.seed({0: int(seed)})
+            self._copies.seed({0: int(seed)})
         elif not self._started:
             self._seed_from_generator()
         self._started = True
-        reset_copies(self._state, np.ones(1, bool), initial)
+        self._copies.reset(np.ones(1, bool), initial)
         observation, mask = self._look()
-        info = {"action_mask": mask, "finished_source": NOBODY, "delay": 0, "late": False}
+        source, delay, late = (NOBODY, 0, False) if self._nodes == 1 else self._outcomes()
+        info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
         self._begin_frames(observation)
         return observation, info
 
@@ -127,31 +148,43 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
         """Play one slot.
 
         Args:
-            action: A source, or N to idle. An action that the mask rules out does nothing.
+            action: A source, or N to idle; with several nodes, an array of those. An action that
+                the mask rules out does nothing.
 
         Returns:
             The observation, the reward, False for terminated, False for truncated, and the info.
             The info has `action_mask`, `finished_source` (−1 if no task finished in this step),
-            that task's `delay`, and whether it was `late`.
+            that task's `delay`, and whether it was `late`. With several nodes, these three are
+            arrays with a value for each.
 
         Raises:
             ValueError: The action is outside the space.
             gymnasium.error.ResetNeeded: `reset` has not been called.
         """
-        try:
-            choice = operator.index(action)
-        except TypeError:
-            raise action_error(action, self._idle) from None
-        if not 0 <= choice <= self._idle:
-            raise action_error(choice, self._idle)
+        if self._nodes > 1:
+            action = checked_actions(action, self._running_network)
+            self._state.nodes["action"][0, :, 0], choice = action, action[0]
+        else:
+            try:
+                action = choice = operator.index(action)
+            except TypeError:
+                raise action_error(action, self._idle) from None
+            if not 0 <= choice <= self._idle:
+                raise action_error(choice, self._idle)
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        observation, mask = np.empty(self._size, np.float32), np.empty(self._idle + 1, np.bool_)
-        shared, sources = self._state
-        reward, source, delay, late = _step(shared, sources, choice, observation, mask)
+        observation, mask = np.empty(self._size, np.float32), np.empty(self._mask_size, np.bool_)
+        copies = self._copies
+        if copies.uses_numpy:
+            copies.prepare()
+        reward, outcome = self._compiled_step(copies.state, choice, observation, mask)
+        if copies.uses_numpy:
+            copies.played(1)
+            reward -= float(copies.age_costs()[0])
+        source, delay, late = outcome if self._nodes == 1 else self._outcomes()
         info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
         if self._renderer is not None:
-            self._renderer.record(observation, choice, source, delay)
+            self._renderer.record(observation, action, source, delay)
         return observation, reward, False, False, info
 
     def render(self) -> Any:
@@ -179,7 +212,7 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
         """Tell which actions do something now. MaskablePPO calls this.
 
         Returns:
-            N + 1 booleans. The last one is for idling, and is always true.
+            N + 1 booleans for each node in turn. The last of them is for idling, and always true.
         """
         return self._look()[1]
 
@@ -188,6 +221,16 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
             self._renderer.reset(self._running_network, self._state, self.metadata, observation)
 
     def _look(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
-        observation, mask = np.empty(self._size, np.float32), np.empty(self._idle + 1, np.bool_)
-        _observe(*self._state, observation, mask)
+        observation, mask = np.empty(self._size, np.float32), np.empty(self._mask_size, np.bool_)
+        _observe(self._state, observation, mask)
         return observation, mask
+
+    def _outcomes(self) -> tuple[Any, ...]:
+        sources, delays = np.empty((2, self._nodes), np.int64)
+        late = np.empty(self._nodes, bool)
+        _write_outcomes(self._state, sources, delays, late)
+        return sources, delays, late
+
+    @functools.cached_property
+    def _compiled_step(self) -> Callable[..., Any]:
+        return entry_point(_step, self._state, 0, np.empty(0, np.float32), np.empty(0, bool))

@@ -1,12 +1,15 @@
 """Features of each source, scaled to about 1 on any network. Saved agents depend on them."""
 
+from typing import Any
+
 import numpy as np
 
-from aoc_env.engine.observing import read_source, task_delay
+from aoc_env.engine.observing import SourceView, is_engaged, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop, is_late
+from aoc_env.fields import by_link
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots, service_slots, slot_value, valid_share
-from aoc_env.support.arrays import Array, Records
+from aoc_env.scales import cycle_slots, link_service_slots, slot_value, valid_share
+from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import lean_kernel
 
 # The first features change from slot to slot. The others describe the source and the network.
@@ -38,6 +41,10 @@ SOURCE_CONSTANTS = np.dtype(
         ("cycle", np.float64),  # T_i, the unit of its ages
         ("deadline", np.float64),
         ("hard", np.bool_),
+        # These three are filled in only for the features of pairs.
+        ("compute_rate", np.float64),
+        ("persistence", np.float64),  # of the link
+        ("energy", np.float64),
         ("fixed_features", np.float32, len(FIXED_FEATURES)),
     ],
     align=True,
@@ -45,28 +52,31 @@ SOURCE_CONSTANTS = np.dtype(
 
 
 def feature_constants(network: Network) -> Records:
-    """A SOURCE_CONSTANTS for each source."""
+    """A SOURCE_CONSTANTS for each node and source."""
     count, cycle, valid = network.num_sources, cycle_slots(network), valid_share(network)
-    per_result, hard = service_slots(network) / valid, network.deadline_type == "hard"
+    service, transmit_rate = link_service_slots(network).T, by_link(network, "transmit_rate").T
+    per_result, hard = service / valid, network.deadline_type == "hard"
     urgency = np.minimum(2 / np.array(network.deadline), 2)
     fixed = {
         "arrival_rate": network.arrival_rate,
-        "transmit_rate": network.transmit_rate,
+        "transmit_rate": transmit_rate,
         "present": 1.0,  # 0 in the rows that pad a small network to the size of a larger one
         "importance": np.log(network.weights * cycle**2 / (2 * per_result * slot_value(network))),
         "channel_share": np.log(count * per_result / cycle),  # against an even share
         "scarcity": 1 / (valid * cycle * network.arrival_rate),
-        "service_rate": 1 / service_slots(network),
+        "service_rate": 1 / service,
         "hard_urgency": urgency * hard,
         "soft_urgency": urgency * (not hard),
         "holds": float(network.protocol == "hold"),
         "fewness": 2 / count,
     }
-    constants = np.zeros(count, SOURCE_CONSTANTS)
+    constants = np.zeros(service.shape, SOURCE_CONSTANTS)
     for column, name in enumerate(FIXED_FEATURES):
-        constants["fixed_features"][:, column] = np.clip(fixed[name], -FEATURE_LIMIT, FEATURE_LIMIT)
+        constants["fixed_features"][..., column] = np.clip(
+            fixed[name], -FEATURE_LIMIT, FEATURE_LIMIT
+        )
     constants["arrival_rate"] = network.arrival_rate
-    constants["transmit_rate"] = network.transmit_rate
+    constants["transmit_rate"] = transmit_rate
     constants["cycle"], constants["deadline"], constants["hard"] = cycle, network.deadline, hard
     return constants
 
@@ -78,37 +88,36 @@ def is_usable(delay: float, deadline: float, hard: bool) -> bool:
 
 
 @lean_kernel
-def any_usable(observation: Array, constants: Records) -> bool:
-    """Whether some source has a task that can still give a result."""
-    count, usable = len(constants), False
-    for index in range(count):
-        delay = task_delay(read_source(observation, count, index))
-        usable |= is_usable(delay, constants[index].deadline, constants[index].hard)
-    return usable
-
-
-@lean_kernel
-def _compress(value: float) -> float:
+def compress(value: float) -> float:
+    """A logarithmic scale that keeps the sign, and is about 2 · value near 0."""
     return float(2 * np.sign(value) * np.log1p(abs(value)))
 
 
 @lean_kernel
+def write_source_features(
+    source: SourceView, own: Record, chance: float, can_schedule: Any, row: Array
+) -> None:
+    """Fill one source's 18 features. `chance` is that of a success on its link."""
+    for column in range(len(FIXED_FEATURES)):
+        row[FIRST_FIXED + column] = own.fixed_features[column]
+    delay, deadline, hard = task_delay(source), own.deadline, own.hard
+    row[AGE] = compress(source.aoc / own.cycle)
+    row[LATE_RATIO] = source.late_ratio * (not hard)
+    row[BUSY] = is_engaged(source)
+    row[READY] = row[DROP] = row[EXPECTED_DROP] = row[STALENESS] = 0
+    if is_usable(delay, deadline, hard):
+        drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
+        misses = (1 - chance) ** (np.floor(deadline) - delay) if hard else 0.0
+        waited = delay * own.arrival_rate
+        row[READY] = can_schedule
+        row[DROP], row[EXPECTED_DROP] = compress(drop), compress(drop * (1 - misses))
+        row[STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
+
+
+@lean_kernel
 def write_features(observation: Array, constants: Records, features: Array) -> None:
-    """Fill a row of `features` for each source."""
+    """Fill a row of `features` for each source of a network with one node."""
     count, can_schedule = len(constants), observation[len(observation) - 1]
     for index in range(count):
-        source, own, row = read_source(observation, count, index), constants[index], features[index]
-        for column in range(len(FIXED_FEATURES)):
-            row[FIRST_FIXED + column] = own.fixed_features[column]
-        delay, deadline, hard = task_delay(source), own.deadline, own.hard
-        row[AGE] = _compress(source.aoc / own.cycle)
-        row[LATE_RATIO] = source.late_ratio * (not hard)
-        row[BUSY] = source.transmitting + source.computing > 0
-        row[READY] = row[DROP] = row[EXPECTED_DROP] = row[STALENESS] = 0
-        if is_usable(delay, deadline, hard):
-            drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
-            misses = (1 - own.transmit_rate) ** (np.floor(deadline) - delay) if hard else 0.0
-            waited = delay * own.arrival_rate
-            row[READY] = can_schedule
-            row[DROP], row[EXPECTED_DROP] = _compress(drop), _compress(drop * (1 - misses))
-            row[STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
+        source, own = read_source(observation, count, index), constants[index]
+        write_source_features(source, own, own.transmit_rate, can_schedule, features[index])

@@ -2,15 +2,34 @@
 
 import dataclasses
 import inspect
+import math
 import reprlib
 from collections.abc import Mapping
 from typing import Any, Self
 
-from aoc_env.fields import Choice, Count, Shape, declare, declared_fields, field_values
-from aoc_env.support.checks import POSITIVE, POSITIVE_OR_INF, RATE, is_list
-from aoc_env.support.errors import InputError, KeywordError, unknown_name
+import numpy as np
 
-DEFAULT_SOURCES = 5
+from aoc_env.costs import AgeCost
+from aoc_env.fields import (
+    Choice,
+    Count,
+    Shape,
+    by_link,
+    by_source,
+    declare,
+    declared_fields,
+    field_values,
+    is_table,
+)
+from aoc_env.kinds import COST, PROCESS, as_plain_data, as_table, is_users_code
+from aoc_env.processes import Bursty, Process, Replay
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
+from aoc_env.support.errors import InputError, KeywordError, TooLargeError, unknown_name
+
+DEFAULT_SOURCES, DEFAULT_BUFFER = 5, 16
+MOST_NODES, MOST_LINKS = 64, 200_000
+RATE_OF = {"arrivals": "arrival_rate", "channel": "transmit_rate"}  # the mean of each process
 LEAST_DELAY = 2  # a slot to transmit and a slot to compute
 # Files and tables always name the first fields. They name a later one only where it is set.
 _ALWAYS_NAMED = 8
@@ -18,10 +37,11 @@ _ALWAYS_NAMED = 8
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
 class Network:
-    """Sources that share one channel to one computing node.
+    """Sources that share the channels to one or more computing nodes.
 
-    A network is frozen, and each argument is also an attribute. A per-source field takes one
-    number for all sources or one for each, and holds a tuple.
+    A network is frozen, and each argument is also an attribute. A field with a value for each
+    source is held as a tuple, and a table as a tuple of rows. `deadline` and `compute_rate` are
+    one float while all their values agree. A table of one row serves all sources.
 
     Args:
         {fields}
@@ -39,13 +59,23 @@ class Network:
     arrival_rate: tuple[float, ...] = declare(
         0.3, RATE, "λ, the chance of a new task in a slot.", Shape.PER_SOURCE
     )
-    transmit_rate: tuple[float, ...] = declare(
-        0.5, RATE, "μ_t, the chance that a transmission succeeds.", Shape.PER_SOURCE
+    transmit_rate: tuple[Any, ...] = declare(
+        0.5, RATE, "μ_t, the chance that a transmission succeeds.", Shape.PER_LINK
     )
-    compute_rate: float = declare(
-        1.0, RATE, "μ_c, the chance that the task at the node finishes in a slot."
+    compute_rate: Any = declare(
+        1.0,
+        RATE,
+        "μ_c, the chance that a task at a node finishes in a slot.",
+        Shape.PER_LINK,
+        single_if_alike=True,
     )
-    deadline: float = declare(4.0, POSITIVE_OR_INF, "w, the deadline in slots, or inf for none.")
+    deadline: Any = declare(
+        4.0,
+        POSITIVE_OR_INF,
+        "w, the deadline in slots, or inf for none.",
+        Shape.PER_SOURCE,
+        single_if_alike=True,
+    )
     deadline_type: str = declare(
         "soft", Choice("soft", "hard"), "Whether a late result is penalised or discarded."
     )
@@ -55,6 +85,27 @@ class Network:
     weights: tuple[float, ...] = declare(
         1.0, POSITIVE, "The factor of a source's AoC in the reward.", Shape.PER_SOURCE
     )
+    num_nodes: int = declare(
+        1,
+        Count(1, MOST_NODES),
+        "K, the number of nodes, each with its own channel. By default the width of a table, or 1.",
+    )
+    arrivals: Process | None = declare(
+        None, PROCESS, "How arrivals are spread over time; by default slots are independent."
+    )
+    channel: Process | None = declare(
+        None, PROCESS, "How each link changes over time; by default slots are independent."
+    )
+    queue: str = declare(
+        "replace", Choice("replace", "fifo"), "Whether a new task replaces the old one or queues."
+    )
+    buffer: int | None = declare(
+        None, Count(1, 10_000), "The tasks that a fifo transmitter holds; by default 16."
+    )
+    age_cost: AgeCost | None = declare(None, COST, "f, the cost of an AoC; by default f(c) = c.")
+    energy_cost: tuple[float, ...] = declare(
+        0.0, NOT_NEGATIVE, "e, the cost of one attempt to transmit.", Shape.PER_SOURCE
+    )
 
     def __init__(self, *in_order: Any, **by_name: Any) -> None:
         fields = declared_fields(self)
@@ -62,43 +113,88 @@ class Network:
             if name not in fields:
                 hint = unknown_name("field", name, fields)
                 raise KeywordError(f"got an unexpected keyword argument {name!r}: {hint}")
-        given = {name: field.default for name, field in fields.items()}
-        given |= _SIGNATURE.bind(*in_order, **by_name).arguments
+        given = _SIGNATURE.bind(*in_order, **by_name).arguments
         given |= given.pop("unknown", {})  # the fields that a subclass adds
-        if given["num_sources"] is None:
-            lengths = [len(given[name]) for name in self._listed(given)]
-            given["num_sources"] = next(iter(lengths), 0) or DEFAULT_SOURCES
-        count = fields["num_sources"].checked(given["num_sources"], 1)
-        vars(self).update({name: fields[name].checked(given[name], count) for name in fields})
+        given |= _built_processes(given)
+        size = self._size(given)
+        implied = {"num_sources": size[0], "num_nodes": size[1]}
+        if given.get("queue") == "fifo" and given.get("buffer") is None:
+            implied["buffer"] = DEFAULT_BUFFER
+        for name, rate in RATE_OF.items():
+            if isinstance(record := given.get(name), Replay):
+                stated = fields[rate].checked(given[rate], *size) if rate in given else None
+                implied[rate] = _recorded_rate(name, record, size, stated)
+        values = {name: field.default for name, field in fields.items()} | given | implied
+        vars(self).update({name: fields[name].checked(values[name], *size) for name in fields})
         self._check_combinations()
 
+    def _size(self, given: Mapping[str, Any]) -> tuple[int, int]:
+        """N and K as they are given, or as the lists, the tables and the records imply."""
+        widths, counts = self._widths(given).values(), self._lengths(given).values()
+        nodes = _size_field("num_nodes", given, next(iter(widths), 0) or 1)
+        count = _size_field("num_sources", given, next(iter(counts), 0) or DEFAULT_SOURCES)
+        if count * nodes > MOST_LINKS:
+            raise TooLargeError(
+                f"num_sources={count:,} with num_nodes={nodes} has {count * nodes:,} links, "
+                f"and the limit is {MOST_LINKS:,}"
+            )
+        return count, nodes
+
+    def _widths(self, values: Mapping[str, Any]) -> dict[str, int]:
+        """The number of nodes that each table among `values` has."""
+        return {
+            name: len(next(iter(values[name])))
+            for name, field in declared_fields(self).items()
+            if field.shape == Shape.PER_LINK and is_table(values.get(name))
+        }
+
+    def _lengths(self, values: Mapping[str, Any]) -> dict[str, int]:
+        """The number of sources that each list, table or record among `values` has."""
+        lengths = {}
+        for name, field in declared_fields(self).items():
+            value: Any = values.get(name)
+            if field.shape >= Shape.PER_SOURCE and is_list(value):
+                if not (is_table(value) and len(value) == 1):
+                    lengths[name] = len(value)
+            elif isinstance(value, Replay) and len(value.means) > 1:
+                nodes = _size_field(
+                    "num_nodes", values, max(self._widths(values).values(), default=1)
+                )
+                lengths[name] = len(value.means) // (nodes if name == "channel" else 1)
+        return lengths
+
     def _check_combinations(self) -> None:
-        if self.deadline_type == "hard" and self.deadline < LEAST_DELAY:
+        if self.deadline_type == "hard" and np.min(self.deadline) < LEAST_DELAY:
             raise InputError(
                 f"a hard deadline must be at least {LEAST_DELAY}, the least possible delay, "
-                f"got deadline={self.deadline:g}"
+                f"got deadline={np.min(self.deadline):g}"
             )
         if self.protocol == "pipelined" and self.compute_rate != 1:
-            raise InputError(f"protocol 'pipelined' needs compute_rate 1, got {self.compute_rate}")
-
-    def _listed(self, values: Mapping[str, Any]) -> list[str]:
-        """The per-source fields for which `values` has a list."""
-        return [
-            name
-            for name, field in declared_fields(self).items()
-            if field.shape >= Shape.PER_SOURCE and is_list(values.get(name))
-        ]
+            raise InputError(
+                f"protocol 'pipelined' needs compute_rate 1, got {np.min(self.compute_rate)}"
+            )
+        if self.buffer is not None and self.queue != "fifo":
+            raise InputError(f"buffer={self.buffer} needs queue='fifo', got queue={self.queue!r}")
+        for name, rate in RATE_OF.items():
+            if isinstance(process := getattr(self, name), Bursty):
+                rates = np.ravel(getattr(self, rate))
+                for outside in rates[(rates < process.bad) | (rates > process.good)][:1]:
+                    raise InputError(
+                        f"{rate} is the mean of {name}, so it must be from bad={process.bad:g} to "
+                        f"good={process.good:g}, got {outside:g}"
+                    )
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the network as plain data.
 
         Returns:
             Keyword arguments that build an equal network, with one number where all sources
-            agree. A field beyond the paper's model is left out while it has its default.
+            agree. A field beyond the paper's model is left out while it has its default. A
+            built-in process or cost is its table, but a record or your own code stays an object.
         """
         fields = declared_fields(self)
         return {
-            name: value
+            name: as_table(value)
             for place, (name, value) in enumerate(field_values(self).items())
             if place < _ALWAYS_NAMED or value != fields[name].default
         }
@@ -108,7 +204,8 @@ class Network:
 
         Args:
             **changes: New values of fields. If the sources are alike in all other fields, a new
-                `num_sources` or a list of another length changes their number.
+                `num_sources` or a list of another length changes their number. So it is with the
+                nodes. A new record brings its own rate.
 
         Returns:
             The changed copy.
@@ -116,11 +213,22 @@ class Network:
         Raises:
             ValueError: As for a new network.
         """
+        changes |= _built_processes(changes)
         values = self.to_dict() | changes
-        listed = self._listed(values)
-        if "num_sources" not in changes and listed and all(name in changes for name in listed):
-            values["num_sources"] = None
+        for name, rate in RATE_OF.items():
+            if isinstance(values.get(name), Replay) and rate not in changes:
+                del values[rate]
+        if values.get("queue") != "fifo" and "buffer" not in changes:
+            values.pop("buffer", None)
+        for size, implying in {"num_nodes": self._widths, "num_sources": self._lengths}.items():
+            names = implying(values)
+            if size not in changes and names and all(name in changes for name in names):
+                values[size] = None
         return type(self)(**values)
+
+    def __hash__(self) -> int:
+        # The user's own process or cost need not be hashable.
+        return hash(tuple(type(one) if is_users_code(one) else one for one in vars(self).values()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A network that was pickled before a field existed gets that field's default.
@@ -145,6 +253,53 @@ _SIGNATURE = Network.__signature__ = inspect.Signature(  # type: ignore[attr-def
 Network.__doc__ = inspect.cleandoc(Network.__doc__ or "").format(
     fields="\n    ".join(f"{name}: {field.help}" for name, field in FIELDS.items())
 )
+
+
+def _built_processes(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The processes among `values` as objects, which a record's rate and size come from."""
+    return {name: PROCESS.checked(name, values[name]) for name in RATE_OF if name in values}
+
+
+def _size_field(name: str, given: Mapping[str, Any], implied: int) -> int:
+    value = implied if given.get(name) is None else given[name]
+    return int(FIELDS[name].allowed.checked(name, value))
+
+
+def _recorded_rate(name: str, record: Replay, size: tuple[int, int], stated: Any) -> Any:
+    """The mean of the record for each source or link. A `stated` rate must agree with it."""
+    shape = size if name == "channel" else size[:1]
+    if len(record.means) not in (1, math.prod(shape)):
+        raise InputError(
+            f"{name} has a record of {len(record.means)} columns; it needs one, or one for each "
+            f"of the {math.prod(shape)} {'links' if name == 'channel' else 'sources'}"
+        )
+    means = np.resize(record.means, shape)
+    if stated is not None and not np.allclose(np.transpose(stated), means.T, rtol=1e-6, atol=0):
+        raise InputError(
+            f"{RATE_OF[name]} is the mean of the record in {name}, "
+            f"{reprlib.repr(record.means.tolist())}, so leave it out; got {reprlib.repr(stated)}"
+        )
+    return means.tolist()
+
+
+def mean_chances(network: Network, name: str) -> Array:
+    """The `rate` that the process in field `name` gets: (N,) for arrivals, (N, K) for links."""
+    rate = (by_link if name == "channel" else by_source)(network, RATE_OF[name])
+    rate.flags.writeable = False
+    return rate
+
+
+def link_persistence(network: Network) -> Array:
+    """For each link, how much its last chance says about the next: 0 for independent slots."""
+    rate = mean_chances(network, "channel")
+    return np.full(
+        rate.shape, 0.0 if network.channel is None else network.channel.persistence(rate)
+    )
+
+
+def plain_data(network: Network) -> dict[str, Any]:
+    """`to_dict` for JSON, which only names a record or the user's own code."""
+    return {name: as_plain_data(value) for name, value in network.to_dict().items()}
 
 
 def require_network(network: object) -> Network:

@@ -3,20 +3,16 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoc_env.env import AoCEnv, Info
 from aoc_env.network import Network
 from aoc_env.observation import AOC
-from aoc_env.scales import cycle_slots
+from aoc_env.scales import usual_cost
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
 from aoc_env.wrappers import Features
-
-
-def usual_aoc(network: Network) -> float:
-    """About the weighted mean AoC under a good policy, which is the unit of a scaled reward."""
-    return float(np.mean(cycle_slots(network) * network.weights))
 
 
 class _Scaling:
@@ -24,7 +20,7 @@ class _Scaling:
 
     def __init__(self, network: Network) -> None:
         self.network, self.features = network, Features(network)
-        self._usual, self._weights = usual_aoc(network), np.array(network.weights)
+        self._usual, self._weights = usual_cost(network), np.array(network.weights)
 
     def of(self, network: Network) -> "_Scaling":
         """This scaling, or a new one if the network has changed."""
@@ -40,7 +36,7 @@ class _Scaling:
 
 
 class ScaledAoCEnv(AoCEnv):
-    """`AoCEnv`, with `Features` as observations and the reward 1 − mean AoC / `usual_aoc`.
+    """`AoCEnv`, with `Features` as observations and the reward 1 − cost / `usual_cost`.
 
     It takes the same arguments. The info also has `mean_aoc`, the slot's (1/N) Σ weights_i · c_i.
     """
@@ -88,9 +84,10 @@ class ScaledAoCVectorEnv(AoCVectorEnv):
                 mean_aoc[copy] = played.mean_aoc(final[copy])
                 final[copy] = played.features(final[copy])
             info["final_info"].update(mean_aoc=mean_aoc, _mean_aoc=ended.copy())
-        # A raw reward is 0 only where the step was a reset, and Gymnasium wants 0 there.
-        rewards = np.where(rewards < 0, played.reward(rewards), 0.0)
-        return self._observe(observations, info), rewards, terminated, truncated, info
+        scaled = played.reward(rewards)
+        if self.autoreset_mode == AutoresetMode.NEXT_STEP and not rewards.all():
+            scaled[self._copies.per_copy("steps") == 0] = 0  # Gymnasium wants 0 for a reset
+        return self._observe(observations, info), scaled, terminated, truncated, info
 
     def _observe(self, observations: Array, info: Info) -> Array:
         self._scaling = self._scaling.of(self.running_network)

@@ -1,22 +1,30 @@
 """Rough time scales of a network, which size the tables, the warm-ups and the features.
 
-Saved agents depend on them through the features. `service_slots` and `fair_rates` are exact,
-because a bound uses them.
+Saved agents depend on them through the features. With one node, `service_slots` and `fair_rates`
+are exact, because a bound uses them.
 """
 
 import numpy as np
 
-from aoc_env.network import Network
+from aoc_env.costs import checked_costs
+from aoc_env.fields import by_link, by_source
+from aoc_env.network import RATE_OF, Network, mean_chances
 from aoc_env.support.arrays import Array
 
 
-def service_slots(network: Network) -> Array:
-    """s_i: the mean number of slots for which a finished task keeps the others from deciding."""
-    attempts: Array = 1 / np.array(network.transmit_rate)
+def link_service_slots(network: Network) -> Array:
+    """For each link, the mean number of slots for which a finished task keeps its node busy."""
+    attempts: Array = 1 / by_link(network, "transmit_rate")
     if network.protocol == "pipelined":
         return attempts
     pauses = attempts - 1 if network.protocol == "release" else 0
-    return np.asarray(attempts + pauses + 1 / network.compute_rate)
+    return np.asarray(attempts + pauses + 1 / by_link(network, "compute_rate"))
+
+
+def service_slots(network: Network) -> Array:
+    """s_i: `link_service_slots` for each source. Over several nodes it is the harmonic mean."""
+    service = link_service_slots(network)
+    return service[:, 0] if network.num_nodes == 1 else 1 / np.mean(1 / service, axis=1)
 
 
 def fair_rates(weights: Array, service: Array, most: Array) -> tuple[Array, float]:
@@ -38,24 +46,63 @@ def valid_share(network: Network) -> Array:
     """About the share of promptly scheduled tasks that give a result."""
     if network.deadline_type == "soft":
         return np.ones(network.num_sources)
-    spare = np.floor(network.deadline) - 1
-    stuck = (1 - np.array(network.transmit_rate)) * (1 - np.array(network.arrival_rate))
-    # The floor matters only for rates that vanish next to 1 in floating point.
-    return np.asarray(
-        np.maximum((1 - stuck**spare) * (1 - (1 - network.compute_rate) ** spare), 1e-15)
+    spare = np.floor(by_source(network, "deadline")) - 1
+    fails, unfinished = (
+        1 - by_link(network, name).mean(axis=1) for name in ("transmit_rate", "compute_rate")
     )
+    stuck = fails * (1 - np.array(network.arrival_rate))
+    # The floor matters only for rates that vanish next to 1 in floating point.
+    return np.asarray(np.maximum((1 - stuck**spare) * (1 - unfinished**spare), 1e-15))
 
 
 def cycle_slots(network: Network) -> Array:
     """T_i: about the time between a source's results under a good policy."""
     valid = valid_share(network)
-    arrivals = np.array(network.arrival_rate) * valid
-    rates, _ = fair_rates(np.array(network.weights), service_slots(network) / valid, arrivals)
+    arrivals, per_result = np.array(network.arrival_rate) * valid, service_slots(network) / valid
+    # A source uses one node at a time, which with one node follows from the node's capacity.
+    most = arrivals if network.num_nodes == 1 else np.minimum(arrivals, 1 / per_result)
+    rates, _ = fair_rates(np.array(network.weights), per_result / network.num_nodes, most)
     return np.asarray(1 / rates + 0.5 / arrivals)
 
 
 def slot_value(network: Network) -> float:
-    """About what a slot of the channel is worth, in units of Σ weights_i · c_i."""
+    """About what a slot of a channel is worth, in units of Σ weights_i · c_i."""
     per_result = service_slots(network) / valid_share(network)
     values = np.array(network.weights) * cycle_slots(network) ** 2 / (2 * per_result)
     return float(np.exp(np.log(values).mean()))
+
+
+def quiet_slots(network: Network) -> Array:
+    """For each source, the time scale of the quiet spells of its arrivals and its links, or 0."""
+    slots = np.zeros(network.num_sources)
+    for name in RATE_OF:
+        if (process := getattr(network, name)) is not None:
+            rate = mean_chances(network, name)
+            scales = np.broadcast_to(process.time_scale(rate), rate.shape)
+            slots += scales.reshape(len(slots), -1).max(axis=1)
+    return slots
+
+
+def memory_slots(network: Network) -> Array:
+    """For each source, about how long its AoC takes to forget: T_i, quiet spells, and queueing."""
+    slots = cycle_slots(network) + quiet_slots(network)
+    if network.buffer is not None:
+        busy = np.array(network.arrival_rate) * service_slots(network)
+        load = max(busy.sum() / network.num_nodes, busy.max())
+        tasks = min(network.buffer, 1 / (1 - load) if load < 1 else np.inf)
+        slots += tasks * load / np.array(network.arrival_rate)
+    return np.asarray(slots)
+
+
+def usual_cost(network: Network) -> float:
+    """About the size of the mean cost under a good policy, which is the unit of a scaled reward."""
+    cycles = cycle_slots(network)
+    ages = cycles if network.buffer is None else memory_slots(network)
+    if network.age_cost is None:
+        costs = ages
+    else:
+        quantiles = -np.log((np.arange(64) + 0.5) / 64)  # of an exponential law with mean 1
+        spread = 1 + np.multiply.outer(quantiles, ages)
+        costs = np.abs(checked_costs(network.age_cost, spread)).mean(axis=0)
+    attempts = 1 / (cycles * by_link(network, "transmit_rate").mean(axis=1))
+    return float(np.mean(costs * network.weights + attempts * network.energy_cost)) or 1.0

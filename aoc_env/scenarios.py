@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from aoc_env.kinds import beside
 from aoc_env.network import FIELDS, Network
+from aoc_env.processes import Bursty
 from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError, located, unknown_name
 from aoc_env.support.files import read_toml
@@ -27,6 +29,14 @@ SCENARIOS = {
         transmit_rate=np.linspace(0.1, 0.9, 50),
         deadline=10,
     ),
+    "fading": _HARD.replace(channel=Bursty(20, good=0.9, bad=0.1)),
+    "edge": _HARD.replace(
+        arrival_rate=0.2,
+        transmit_rate=[[(0.8, 0.5, 0.3)[(k - i) % 3] for k in range(3)] for i in range(12)],
+        compute_rate=[[1, 0.5, 0.25]],
+        deadline=[4] * 6 + [12] * 6,
+        channel=Bursty(10, good=0.95, bad=0.1),
+    ),
 }
 
 
@@ -34,8 +44,9 @@ def scenario(name: str | os.PathLike[str]) -> Network:
     """Get the network of a scenario.
 
     Args:
-        name: "paper", "sparse", "mixed", "starved", "pair" or "crowd", or the path of a TOML
-            file whose keys are fields of `Network`.
+        name: "paper", "sparse", "mixed", "starved", "pair", "crowd", "fading" or "edge", or the
+            path of a TOML file whose keys are fields of `Network`. The path of a record starts
+            from that file's folder.
 
     Returns:
         The network. Fields that a file leaves out have their defaults.
@@ -54,7 +65,7 @@ def scenario(name: str | os.PathLike[str]) -> Network:
     with located(str(path)):
         if not fields:
             raise InputError("the file sets no field")
-        return _from_fields(fields)
+        return _from_fields({name: beside(path, value) for name, value in fields.items()})
 
 
 def _from_fields(fields: Mapping[str, Any]) -> Network:

@@ -40,9 +40,10 @@ class Scope:
 
     def widened_to(self, network: Network) -> "Scope":
         """This scope, with all that `network` sets."""
-        fields = dict(self.fields)
-        for name, value in network.to_dict().items():
-            fields[name] = max(shape_of(value), fields.get(name, Shape.ONE))
+        fields, named = dict(self.fields), network.to_dict()
+        for name, value in field_values(network).items():
+            if name in named:
+                fields[name] = max(shape_of(value), fields.get(name, Shape.ONE))
         return dataclasses.replace(self, fields=fields)
 
     def require(self, network: Network, who: str) -> None:

@@ -11,11 +11,16 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
-from aoc_env.engine.state import allocate
+from aoc_env.engine.copies import Copies
+from aoc_env.kinds import as_table
 from aoc_env.network import Network
+from aoc_env.observation import describe_spaces, layout_of
+from aoc_env.processes import Replay
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
-from aoc_env.support.checks import is_list, require_choice
+from aoc_env.support.checks import NOT_NEGATIVE, is_list, per_source, require_choice
 from aoc_env.support.errors import InputError
+
+_MOST_LISTED = 100_000  # values of a record in a spec, which Gymnasium copies often
 
 
 class Simulation:
@@ -30,8 +35,14 @@ class Simulation:
     _started = False  # whether there has been a reset
 
     def _allocate(self, network: Network, copies: int) -> None:
-        self._state, self._copies = allocate(network, copies), copies
+        self._copies = Copies(network, copies)
+        self._state = self._copies.state
+        vars(self).pop("_compiled_step", None)
         self._network = self._running_network = network
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An environment keeps machine code under this name, and finds it again when it is missing.
+        return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
 
     @property
     def network(self) -> Network:
@@ -65,6 +76,7 @@ class Simulation:
         self._np_random, self._np_random_seed = generator, -1
         if self._started:  # otherwise the first reset does it
             self._seed_from_generator()
+            self._copies.forget_the_future()
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -83,30 +95,34 @@ class Simulation:
         """Called after a setter, for an environment whose `step` has to take notice."""
 
     def _seed_from_generator(self) -> None:
-        seeds = self.np_random.integers(2**63, size=self._copies).tolist()
-        self._state.seed(dict(enumerate(seeds)))
+        seeds = self.np_random.integers(2**63, size=self._copies.count).tolist()
+        self._copies.seed(dict(enumerate(seeds)))
 
     def _with_same_spaces(self, given: NetworkLike) -> Network:
-        network, count = as_network(given), self._running_network.num_sources
-        if network.num_sources != count:
+        network, running = as_network(given), self._running_network
+        if layout_of(network) != layout_of(running):
             raise InputError(
-                f"a network with num_sources={network.num_sources} has other spaces than this "
-                f"environment, which has num_sources={count}; make a new environment for it"
+                f"a network with {describe_spaces(network)} has other spaces than this "
+                f"environment, which has {describe_spaces(running)}; make a new environment for it"
             )
         return network
 
-    def _take_network(self, options: Mapping[str, Any] | None) -> tuple[Network, dict[str, Any]]:
-        """The network for a reset with these options, and the other options."""
-        others = dict(options or {})
-        for key in others:
+    def _read_options(self, options: Mapping[str, Any] | None) -> tuple[Network, tuple[float, ...]]:
+        """The network and c_i(0) for a reset with these options."""
+        options = options or {}
+        for key in options:
             require_choice("reset option", key, ("initial_aoc", "network"))
-        return self._with_same_spaces(others.pop("network", self._network)), others
+        network = self._with_same_spaces(options.get("network", self._network))
+        initial = options.get("initial_aoc", 0)
+        return network, per_source(
+            "initial_aoc", initial, network.num_sources, NOT_NEGATIVE.checked
+        )
 
     def _run(self, network: Network) -> None:
         """Change to `network`. The random streams run on, and every copy then needs a restart."""
         if network != self._running_network:
             streams = self._state.shared["counter"]
-            self._allocate(network, self._copies)
+            self._allocate(network, self._copies.count)
             self._state.shared["counter"] = streams
         self._network = network
 
@@ -122,6 +138,9 @@ def _as_json(name: str, value: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
+    if type(value) is Replay and value.values.size <= _MOST_LISTED:
+        return {"kind": "replay", "values": value.values.tolist()}
+    value = as_table(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):

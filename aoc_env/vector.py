@@ -1,7 +1,8 @@
 """The native vector environment."""
 
 import functools
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,13 +11,15 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoc_env.engine import batch
-from aoc_env.engine.batch import NO_LIMIT, checked_actions, initial_aoc, report_copies, reset_copies
+from aoc_env.engine.actions import actions_shape, checked_actions
+from aoc_env.engine.batch import NO_LIMIT, Outputs, report_copies
 from aoc_env.network import Network
-from aoc_env.observation import observation_size, observation_space
+from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, require_choice, whole_number
+from aoc_env.support.compiling import entry_point
 from aoc_env.support.errors import InputError
 
 Info = dict[str, Any]
@@ -38,7 +41,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         **fields: Fields of `Network`, which override those of `network`.
 
     Attributes:
-        network: The network of the episodes to come. Set it, to one with as many sources, and the
+        network: The network of the episodes to come. Set it, to one with the same spaces, and the
             next reset or autoreset changes to it. All copies must then reset together.
         running_network: The network of the present episodes.
         np_random: Setting it reseeds every copy, also in mid-episode.
@@ -65,12 +68,13 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         if max_episode_steps not in (None, -1):
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
         self._allocate(network, self.num_envs)
-        self.single_observation_space = observation_space(self.network.num_sources)
-        self.single_action_space = gym.spaces.Discrete(self.network.num_sources + 1)
+        self.single_observation_space = observation_space(network)
+        self.single_action_space = action_space(network)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
-        self._unused: list[tuple[Array, ...]] = []
+        self._actions_shape = actions_shape(network, self.num_envs)
+        self._unused: list[tuple[Outputs, Array, Array]] = []
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -120,12 +124,11 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
             )
         if not (self._started or which.all()):
             raise InputError("the first reset must reset every copy, so give no reset_mask")
-        network, options = self._take_network(options)
-        initial = initial_aoc(options, network.num_sources)
+        network, initial = self._read_options(options)
         self._require_all_for_change(network, which)
         self._seed(seed, which)
         self._run(network)
-        reset_copies(self._state, which, initial)
+        self._copies.reset(which, initial)
         self._started, self._usual_step = True, False
         return self._look(which)
 
@@ -133,7 +136,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         """Play one slot in every copy.
 
         Args:
-            actions: An integer for each copy.
+            actions: An integer for each copy. With several nodes, a row of them for each copy.
 
         Returns:
             The results of `AoCEnv.step` as arrays with a row for each copy. No later step
@@ -149,19 +152,23 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
             return self._restart_on_new_network(actions)
         # The compiled call checks the range of the usual kind of array, before any copy moves.
         usual = type(actions) is np.ndarray and actions.dtype is _INT64
-        if not (usual and actions.shape == self._shape):
-            actions = checked_actions(actions, self.num_envs, self.network.num_sources)
-        outputs = (self._unused or self._allocate_outputs()).pop()
-        observations, masks, rewards, truncated, source, delay, late, terminated, every = outputs
-        shared, sources = self._state
-        ended = (self._in_threads or batch.step_copies)(
-            shared, sources, actions, self._limit,
-            observations, masks, rewards, truncated, source, delay, late,
-        )  # fmt: skip
-        info = _info(masks, source, delay, late, every)
+        if usual and actions.shape == self._actions_shape:
+            flat = actions.ravel()
+        else:
+            flat = checked_actions(actions, self._running_network, self.num_envs)
+        outputs, terminated, every = (self._unused or self._allocate_outputs()).pop()
+        copies, observations, rewards = self._copies, outputs.observations, outputs.rewards
+        if copies.uses_numpy:
+            copies.prepare(self._limit)
+        ended = self._compiled_step(copies.state, flat, self._limit, outputs)
         if ended == batch.BAD_ACTION:
-            checked_actions(actions, self.num_envs, self.network.num_sources)
-        elif ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
+            checked_actions(actions, self._running_network, self.num_envs)
+        if copies.uses_numpy:
+            copies.played(1)
+            if self._running_network.age_cost is not None:
+                rewards -= copies.age_costs() * (copies.per_copy("steps") > 0)
+        info, truncated = self._info(outputs, every), outputs.truncated
+        if ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
             observations, info = self._reset_now(observations, truncated, info)
         elif ended and self.autoreset_mode == AutoresetMode.DISABLED:
             self._usual_step = False
@@ -204,12 +211,12 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
             values = values[0]
         setattr(self, name, values)
 
-    def _allocate(self, network: Network, copies: int) -> None:
-        super()._allocate(network, copies)
-        threads = batch.useful_threads(self._state.sources)
-        self._in_threads = (
-            functools.partial(batch.step_many_copies, threads) if threads > 1 else None
-        )
+    @functools.cached_property
+    def _compiled_step(self) -> Callable[..., int]:
+        if (threads := batch.useful_threads(self._state.sources)) > 1:
+            return functools.partial(batch.step_many_copies, threads)
+        outputs = self._allocate_outputs()[-1][0]
+        return entry_point(batch.step_copies, self._state, np.empty(0, np.int64), 0, outputs)
 
     def _settings_changed(self) -> None:
         self._usual_step = False  # so the next step calls `_prepare_step`
@@ -237,10 +244,10 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
 
     def _restart_on_new_network(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         """The step that "NextStep" spends on a reset."""
-        checked_actions(actions, self.num_envs, self.network.num_sources)
+        checked_actions(actions, self.network, self.num_envs)
         every = np.ones(self._shape, bool)
         self._run(self._network)
-        reset_copies(self._state, every)
+        self._copies.reset(every)
         observations, info = self._look(every)
         return observations, np.zeros(self._shape), ~every, ~every, info
 
@@ -257,17 +264,15 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         if not self._started:
             self._seed_from_generator()
         given = {copy: one for copy, one in enumerate(seeds) if one is not None and which[copy]}
-        self._state.seed(given)
+        self._copies.seed(given)
 
     def _ended(self, after_steps: int = 0) -> Array:
-        return self._state.per_copy("steps") + after_steps >= self._limit
+        return self._copies.per_copy("steps") + after_steps >= self._limit
 
     def _look(self, present: Array) -> tuple[Array, Info]:
-        *arrays, _terminated, _every = (self._unused or self._allocate_outputs()).pop()
-        report_copies(*self._state, *arrays)
-        now = batch.Outputs(*arrays)
-        info = _info(now.masks, now.finished_source, now.delay, now.late, present)
-        return now.observations, info
+        outputs, _, _ = (self._unused or self._allocate_outputs()).pop()
+        report_copies(self._state, outputs)
+        return outputs.observations, self._info(outputs, present)
 
     def _reset_now(self, observations: Array, ended: Array, info: Info) -> tuple[Array, Info]:
         final = np.full(self.num_envs, None, object)
@@ -275,40 +280,51 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
             final[copy] = observations[copy]
         final_info = info | {key: ended.copy() for key in info if key.startswith("_")}
         self._run(self._network)
-        reset_copies(self._state, ended)
+        self._copies.reset(ended)
         observations, info = self._look(np.ones(self._shape, bool))
         info.update(final_obs=final, final_info=final_info)
         info.update(_final_obs=ended.copy(), _final_info=ended.copy())
         return observations, info
 
-    def _allocate_outputs(self) -> list[tuple[Array, ...]]:
-        """Arrays for the next steps, each used once. Slices of a block cost less than new ones."""
-        count = self.network.num_sources
-        size = observation_size(count)
+    def _allocate_outputs(self) -> list[tuple[Outputs, Array, Array]]:
+        """Arrays for the next steps, each used once. Slices of a block cost less than new ones.
+
+        With each step's Outputs come an array of False and one of True.
+        """
+        count, nodes, size = (
+            self.network.num_sources,
+            self.network.num_nodes,
+            layout_of(self.network).size,
+        )
         shape = (max(1, min(64, _BLOCK_BYTES // (4 * size * self.num_envs))), self.num_envs)
-        outputs = batch.Outputs(
+        per_node = (shape[0], self.num_envs * nodes)
+        blocks = Outputs(
             observations=np.empty((*shape, size), np.float32),
-            masks=np.empty((*shape, count + 1), bool),
+            masks=np.empty((*shape, nodes * (count + 1)), bool),
             rewards=np.empty(shape),
             truncated=np.zeros(shape, bool),
-            finished_source=np.empty(shape, np.int64),
-            delay=np.empty(shape, np.int64),
-            late=np.zeros(shape, bool),
+            finished_source=np.empty(per_node, np.int64),
+            delay=np.empty(per_node, np.int64),
+            late=np.zeros(per_node, bool),
         )
-        terminated, every = np.zeros(shape, bool), np.ones(shape, bool)
-        self._unused = list(zip(*outputs, terminated, every, strict=False))
+        # This is Outputs._make without a call in Python for each step.
+        outputs = map(tuple.__new__, itertools.repeat(Outputs), zip(*blocks, strict=False))
+        self._unused = list(zip(outputs, np.zeros(shape, bool), np.ones(shape, bool), strict=False))
         return self._unused
 
-
-def _info(masks: Array, source: Array, delay: Array, late: Array, present: Array) -> Info:
-    """Gymnasium's form: beside each key, `_key` tells which copies have it."""
-    return {
-        "action_mask": masks,
-        "_action_mask": present,
-        "finished_source": source,
-        "_finished_source": present,
-        "delay": delay,
-        "_delay": present,
-        "late": late,
-        "_late": present,
-    }
+    def _info(self, outputs: Outputs, present: Array) -> Info:
+        """Gymnasium's form: beside each key, `_key` tells which copies have it."""
+        info = {
+            "action_mask": outputs.masks,
+            "_action_mask": present,
+            "finished_source": outputs.finished_source,
+            "_finished_source": present,
+            "delay": outputs.delay,
+            "_delay": present,
+            "late": outputs.late,
+            "_late": present,
+        }
+        if len(self._actions_shape) > 1:
+            for key in ("finished_source", "delay", "late"):
+                info[key] = info[key].reshape(self._actions_shape)
+        return info

@@ -1,5 +1,6 @@
 """The agents' feature scaling, for any learner."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
@@ -10,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from aoc_env.features import FEATURE_LIMIT, FEATURES, feature_constants, write_features
 from aoc_env.network import Network, require_network
-from aoc_env.observation import as_batch, require_raw_space
+from aoc_env.node_features import PAIR_FEATURES, pair_constants, write_node_features
+from aoc_env.observation import Layout, as_batch, layout_of, make_layout, require_raw_space
 from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel
@@ -27,11 +29,23 @@ else:
 @lean_kernel
 def _write_batch(batch: Array, constants: Records, features: Array) -> None:
     for row in range(len(batch)):
-        write_features(batch[row], constants, features[row])
+        write_features(batch[row], constants[0], features[row, 0])
+
+
+@lean_kernel
+def _write_pairs(
+    batch: Array, layout: Layout, constants: Records, nobody: Array, features: Array
+) -> None:
+    for row in range(len(batch)):
+        for node in range(layout.num_nodes):
+            write_node_features(batch[row], layout, constants, node, nobody, features[row, node])
 
 
 class Features:
     """A function from raw observations to the agents' 18 features of each source.
+
+    With several nodes, a `fifo` queue or a `channel`, there are 25 for each source, for each node
+    in turn.
 
     Args:
         network: The network whose rates and time scales the features use.
@@ -44,8 +58,11 @@ class Features:
     """
 
     def __init__(self, network: Network) -> None:
-        self._constants = feature_constants(require_network(network))
-        size = network.num_sources * FEATURES
+        self._network, self._layout = network, layout_of(require_network(network))
+        self._of_pairs = self._layout != make_layout(network.num_sources)
+        self._constants = pair_constants(network) if self._of_pairs else feature_constants(network)
+        self._shape = *self._constants.shape, PAIR_FEATURES if self._of_pairs else FEATURES
+        size = math.prod(self._shape)
         self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
     def __call__(self, observation: ArrayLike) -> Array:
@@ -55,16 +72,18 @@ class Features:
             observation: A raw observation, or a batch.
 
         Returns:
-            18N float32 values for each observation.
+            The float32 values of `space` for each observation.
 
         Raises:
             ValueError: The observation is not a raw one of this network.
         """
-        count = len(self._constants)
-        batch = as_batch(observation, count)
-        features = np.empty((len(batch), count, FEATURES), np.float32)
-        _write_batch(batch, self._constants, features)
-        return features.reshape(*np.shape(observation)[:-1], count * FEATURES)
+        batch = as_batch(observation, self._network)
+        features = np.empty((len(batch), *self._shape), np.float32)
+        if self._of_pairs:
+            _write_pairs(batch, self._layout, self._constants, np.zeros(0, np.int64), features)
+        else:
+            _write_batch(batch, self._constants, features)
+        return features.reshape(*np.shape(observation)[:-1], math.prod(self._shape))
 
 
 class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):
@@ -82,7 +101,7 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.Rec
         gym.ObservationWrapper.__init__(self, env)
         self._base = cast(Simulation, env.unwrapped)
         self._network = self._base.running_network
-        require_raw_space("ScaledObservation", env.observation_space, self._network.num_sources)
+        require_raw_space("ScaledObservation", env.observation_space, self._network)
         self.features = Features(self._network)
         self.observation_space = self.features.space
 
@@ -114,8 +133,9 @@ class ScaledVectorObservation(ArrayVectorWrapper):
         self._features_of: dict[Network, Features] = {}
         self._follow_networks()
         self._just_ended = False
-        count = self._networks[0].num_sources
-        require_raw_space("ScaledVectorObservation", env.single_observation_space, count)
+        require_raw_space(
+            "ScaledVectorObservation", env.single_observation_space, self._networks[0]
+        )
         self.single_observation_space = self.features.space
         self.observation_space = batch_space(self.features.space, env.num_envs)
         # TorchRL looks for this on the outermost wrapper.

@@ -30,6 +30,7 @@ UNTRAINED: dict[str, Callable[[Network], Policy]] = {
     "max-age-first": MaxAgeFirst,
     "stationary-random": StationaryRandom,
     "max-weight-tuned": MaxWeight.tuned,
+    "max-weight-link-aware": functools.partial(MaxWeight, link_aware=True),
     "max-age-first-skip-empty": functools.partial(MaxAgeFirst, skip_empty=True),
     "stationary-random-tuned": StationaryRandom.tuned,
     "stationary-random-skip-empty": functools.partial(StationaryRandom, skip_empty=True),
@@ -104,6 +105,8 @@ def scenario_name(network: Network) -> str | None:
 def rivals(network: Network) -> list[str]:
     """The paper's three baselines, and each stronger policy that is quick to build here."""
     names = list(BASELINES)
+    if network.channel is not None or network.num_nodes > 1:
+        names.append("max-weight-link-aware")
     if source_classes(network).max() > 0:
         names.append("max-weight-tuned")
     if Index.modelled_fields.covers(network) and has_small_tables(network):

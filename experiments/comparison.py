@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from aoc_env.network import Network
+from aoc_env.network import Network, plain_data
 from aoc_env.support.checks import whole_number
 from aoc_policies.bounds import Bound
 from aoc_policies.evaluation import (
@@ -53,7 +53,7 @@ def comparison(
         rows.append(row | {"gap": bound.gap(row["mean_aoc"]) if bound else math.nan})
     return {
         "format_version": FORMAT_VERSION,
-        "network": reference.network.to_dict(),
+        "network": plain_data(reference.network),
         "slots": reference.slots,
         "warmup": reference.warmup,
         "seed": reference.seed,

@@ -6,9 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoc_env.engine.actions import actions_shape
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.network import Network, require_network
-from aoc_env.observation import Observation, as_batch
+from aoc_env.observation import Observation, as_batch, describe_spaces, layout_of
 from aoc_env.scope import Scope, reads_only
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed
@@ -44,7 +45,7 @@ class Policy:
             observation: A batch, so that `observation.aoc` has a row for each copy of the network.
 
         Returns:
-            An action for each row.
+            An action for each row. With several nodes, a row of actions, one for each node.
         """
         raise NotImplementedError(f"{type(self).__name__} must define act(observation)")
 
@@ -70,14 +71,14 @@ class Policy:
             ValueError: The observation is not a raw one of this network, or `act` did not return
                 an action for each row.
         """
-        batch = as_batch(observation, self.network.num_sources)
-        actions = np.asarray(self.act(Observation(batch)))
-        if actions.shape != (len(batch),):
+        batch = as_batch(observation, self.network)
+        actions = np.asarray(self.act(Observation(batch, self.network)))
+        if actions.shape != (shape := actions_shape(self.network, len(batch))):
             raise InputError(
                 f"{type(self).__name__}.act must return an action for each of the {len(batch)} "
-                f"observations, got shape {actions.shape}"
+                f"observations, in shape {shape}, got shape {actions.shape}"
             )
-        return actions.reshape(np.shape(observation)[:-1])[()], state
+        return actions.reshape(actions_shape(self.network, *np.shape(observation)[:-1]))[()], state
 
     def copy_for_run(self, network: Network, seed: int) -> Self:
         """Make the copy that `evaluate` plays.
@@ -101,8 +102,8 @@ class Policy:
         self.rng = np.random.default_rng(spawn_seeds(seed, "policy", 2))
 
     def _require_fit(self, network: Network) -> None:
-        if require_network(network).num_sources != self.network.num_sources:
+        if layout_of(require_network(network)) != layout_of(self.network):
             raise InputError(
-                f"this {type(self).__name__} is for num_sources={self.network.num_sources}, "
-                f"but the network has num_sources={network.num_sources}"
+                f"this {type(self).__name__} is for {describe_spaces(self.network)}, "
+                f"but the network has {describe_spaces(network)}"
             )

@@ -5,42 +5,59 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.engine.observing import read_source
+from aoc_env.engine.observing import SourceView, expected_chance, is_engaged, is_open, read_source
 from aoc_env.engine.slot import aoc_drop
-from aoc_env.fields import Shape
-from aoc_env.network import Network
+from aoc_env.fields import Shape, by_link, by_source
+from aoc_env.network import Network, link_persistence
+from aoc_env.observation import Layout
 from aoc_env.scope import reads_only
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import lean_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.compiled import CompiledPolicy, best_of, random_share
+from aoc_policies.compiled import CompiledPolicy, Decision, random_share, take_best_pairs
 from aoc_policies.tuning import tune
 
 
 class _MaxWeightData(NamedTuple):
-    factors: Array  # β_i · μ_t,i
-    deadline: float
+    beta: Array
+    deadlines: Array
     hard: bool
+    rates: Array  # μ_t,ik, in the order of the scores
+    link_aware: bool
+    persistence: Array  # of each link, in that order too
 
 
 @lean_kernel
-def _max_weight(observation: Array, data: _MaxWeightData, memory: Record, scores: Array) -> int:
-    for index in range(len(scores)):
-        source = read_source(observation, len(scores), index)
-        drop = aoc_drop(source.aoc, source.delay, source.late_ratio, data.deadline, data.hard)
-        scores[index] = data.factors[index] * drop
-    return best_of(scores, memory)
+def _max_weight(
+    observation: Array, layout: Layout, data: _MaxWeightData, memory: Record, decision: Decision
+) -> None:
+    count, scores = layout.num_sources, decision.scores
+    for node in range(layout.num_nodes):
+        for index in range(count):
+            source, pair = read_source(observation, count, index), np.uint64(node * count + index)
+            deadline, rate = data.deadlines[index], data.rates[pair]
+            drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
+            scores[pair] = data.beta[index] * rate * drop
+            if data.link_aware:
+                rate = expected_chance(
+                    observation, layout, index, node, rate, data.persistence[pair]
+                )
+                scores[pair] = data.beta[index] * rate * drop if drop > 0 else -np.inf
+    take_best_pairs(observation, layout, memory, decision)
 
 
 class MaxWeight(CompiledPolicy):
     """Schedules the source with the largest β_i · μ_t,i · w_i.
 
-    w_i is the drop in AoC if the task got through now, under the network's deadline type.
+    w_i is the drop in AoC if the task got through now, under the network's deadline type. With
+    several nodes, it takes the best pair of a source and a node, removes both, and repeats.
 
     Args:
         network: The network that the policy is for.
         beta: β, a positive factor for all sources or for each. By default the network's weights.
+        link_aware: Whether to score only sources with w_i > 0, and to use the link's expected
+            chance in this slot, given its last one, in place of its mean μ_t.
         seed: Fixes how `predict` breaks ties.
 
     Raises:
@@ -49,20 +66,32 @@ class MaxWeight(CompiledPolicy):
 
     rule = _max_weight
     modelled_fields = reads_only(
-        transmit_rate=Shape.PER_SOURCE,
-        deadline=Shape.ONE,
+        transmit_rate=Shape.PER_LINK,
+        deadline=Shape.PER_SOURCE,
         deadline_type=Shape.ONE,
         weights=Shape.PER_SOURCE,
     )
 
     def __init__(
-        self, network: Network, beta: ArrayLike | None = None, *, seed: int | None = None
+        self,
+        network: Network,
+        beta: ArrayLike | None = None,
+        *,
+        link_aware: bool = False,
+        seed: int | None = None,
     ) -> None:
         super().__init__(network, seed=seed)
         beta = network.weights if beta is None else beta
         self.beta = per_source("beta", beta, network.num_sources, POSITIVE.checked)
-        factors = np.multiply(self.beta, network.transmit_rate)
-        self.rule_data = _MaxWeightData(factors, network.deadline, network.deadline_type == "hard")
+        rates = by_link(network, "transmit_rate").T.ravel()
+        self.rule_data = _MaxWeightData(
+            beta=np.array(self.beta),
+            deadlines=by_source(network, "deadline"),
+            hard=network.deadline_type == "hard",
+            rates=rates,
+            link_aware=bool(link_aware),
+            persistence=link_persistence(network).T.ravel() if link_aware else 0 * rates,
+        )
 
     @classmethod
     def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
@@ -83,15 +112,20 @@ class _MaxAgeData(NamedTuple):
 
 
 @lean_kernel
-def _max_age_first(observation: Array, data: _MaxAgeData, memory: Record, scores: Array) -> int:
-    for index in range(len(scores)):
-        source = read_source(observation, len(scores), index)
-        scores[index] = -np.inf if data.skip_empty and not source.has_task else source.aoc
-    return best_of(scores, memory)
+def _max_age_first(
+    observation: Array, layout: Layout, data: _MaxAgeData, memory: Record, decision: Decision
+) -> None:
+    count = layout.num_sources
+    for node in range(layout.num_nodes):
+        for index in range(count):
+            source = read_source(observation, count, index)
+            skipped = data.skip_empty and not source.has_task
+            decision.scores[node * count + index] = -np.inf if skipped else source.aoc
+    take_best_pairs(observation, layout, memory, decision)
 
 
 class MaxAgeFirst(CompiledPolicy):
-    """Schedules the source with the largest AoC c_i.
+    """Schedules the source with the largest AoC c_i, and on further nodes the next largest.
 
     Args:
         network: The network that the policy is for.
@@ -116,20 +150,28 @@ class _RandomData(NamedTuple):
 
 
 @lean_kernel
-def _stationary_random(observation: Array, data: _RandomData, memory: Record, sums: Array) -> int:
-    count, offered = len(sums), 0.0
+def _is_waiting(source: SourceView) -> bool:
+    return (source.has_task > 0) & (not is_engaged(source))
+
+
+@lean_kernel
+def _stationary_random(
+    observation: Array, layout: Layout, data: _RandomData, memory: Record, decision: Decision
+) -> None:
+    count, sums, offered = layout.num_sources, decision.scores, 0.0
     for index in range(count):
-        has_task = read_source(observation, count, index).has_task
-        offered += data.q[index] * (has_task if data.skip_empty else 1.0)
+        source = read_source(observation, count, index)
+        offered += data.q[index] * (_is_waiting(source) if data.skip_empty else True)
         sums[index] = offered
-    point, choice = random_share(memory) / data.total * offered, 0
-    for index in range(count):
-        choice += sums[index] <= point
-    return choice
+    for node in range(layout.num_nodes):
+        point, choice = random_share(memory) / data.total * offered, 0
+        for index in range(count):
+            choice += sums[index] <= point
+        decision.actions[node] = choice
 
 
 class StationaryRandom(CompiledPolicy):
-    """Schedules source i with probability q_i, and idles with the rest.
+    """Schedules source i with probability q_i, and idles with the rest. Each node draws alone.
 
     Args:
         network: The network that the policy is for.
@@ -175,18 +217,26 @@ class StationaryRandom(CompiledPolicy):
 
 
 @lean_kernel
-def _round_robin(observation: Array, data: None, memory: Record, scores: Array) -> int:
-    count = len(scores)
-    for offset in range(count):
-        index: int = (memory.next_source + offset) % count
-        if read_source(observation, count, index).has_task:
-            memory.next_source = index + 1
-            return index
-    return count
+def _round_robin(
+    observation: Array, layout: Layout, data: None, memory: Record, decision: Decision
+) -> None:
+    count, first, passed = layout.num_sources, memory.next_source, 0
+    for node in range(layout.num_nodes):
+        decision.actions[node] = count
+        while (
+            passed < count
+            and decision.actions[node] == count
+            and is_open(observation, layout, node)
+        ):
+            index, passed = (first + passed) % count, passed + 1
+            if _is_waiting(read_source(observation, count, index)):
+                decision.actions[node], memory.next_source = index, index + 1
 
 
 class RoundRobin(CompiledPolicy):
-    """Schedules the next source in turn that holds a task. Each row of a batch has its own turn.
+    """Schedules the next source in turn that holds a task, on each node in order.
+
+    Each row of a batch has its own turn.
 
     Args:
         network: The network that the policy is for.

@@ -1,23 +1,33 @@
 """Schedulers whose decision is a compiled rule, so that `evaluate` never returns to Python.
 
-A rule is a kernel `rule(observation, rule_data, memory, scores)` that returns an action. It is
-called only in slots with a decision. `rule_data` is the policy's own named tuple, `memory` is the
-MEMORY of one copy of the network, and `scores` has room for a number for each source.
+A rule is a kernel `rule(observation, layout, rule_data, memory, decision)` that writes an action
+for each node into `decision.actions`. With one node, it is called only in slots with a decision.
+`rule_data` is the policy's own named tuple, and `memory` is the MEMORY of one copy of the network.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from aoc_env.engine.actions import actions_shape
+from aoc_env.engine.observing import is_engaged, is_open, read_source
 from aoc_env.engine.random import first_counters, uniform
-from aoc_env.observation import Observation, as_batch
+from aoc_env.observation import Layout, Observation, as_batch, layout_of
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
 from aoc_env.support.compiling import lean_kernel
 from aoc_policies.base import Policy
 
-Rule = Callable[[Array, Any, Record, Array], int]
+
+class Decision(NamedTuple):
+    """Where a rule works, and leaves its result."""
+
+    scores: Array  # room for a number for each node and source: source i of node k is k · N + i
+    actions: Array  # for each node
+
+
+Rule = Callable[[Array, Layout, Any, Record, Decision], None]
 MEMORY = np.dtype(
     [
         ("counter", np.uint64, (1,)),  # of the rule's random stream
@@ -36,12 +46,11 @@ class CompiledPolicy(Policy):
 
     def act(self, observation: Observation) -> Array:
         """Return the rule's action for each row of `observation`."""
-        count = self.network.num_sources
-        batch = as_batch(observation.array, count)
-        actions = np.full(len(batch), count)
-        decide = _compile_for_batches(type(self).rule)
-        decide(batch, self.rule_data, self.rule_memories(len(batch)), np.empty(count), actions)
-        return actions
+        batch, layout = as_batch(observation.array, self.network), layout_of(self.network)
+        actions = np.full((len(batch), layout.num_nodes), layout.num_sources)
+        memories, decide = self.rule_memories(len(batch)), _compile_for_batches(type(self).rule)
+        decide(batch, layout, self.rule_data, memories, new_decision(layout), actions)
+        return actions.reshape(actions_shape(self.network, len(batch)))
 
     def rule_memories(self, copies: int) -> Records:
         """Return a MEMORY for each of `copies`. They last until the number changes."""
@@ -56,13 +65,23 @@ class CompiledPolicy(Policy):
         self._memories = np.zeros(0, MEMORY)
 
 
+def new_decision(layout: Layout) -> Decision:
+    """The arrays for one thread."""
+    scores = aligned_zeros((layout.num_nodes * layout.num_sources,), float)
+    return Decision(scores, aligned_zeros((layout.num_nodes,), np.int64))
+
+
 @functools.cache
 def _compile_for_batches(rule: Rule) -> Callable[..., None]:
     @lean_kernel
-    def decide(batch: Array, data: Any, memories: Records, scores: Array, actions: Array) -> None:
+    def decide(
+        batch: Array, layout: Layout, data: Any, memories: Records, decision: Decision, out: Array
+    ) -> None:
         for row in range(len(batch)):
-            if batch[row, -1]:  # can_schedule
-                actions[row] = rule(batch[row], data, memories[row], scores)
+            if layout.num_nodes > 1 or is_open(batch[row], layout, 0):
+                rule(batch[row], layout, data, memories[row], decision)
+                for node in range(layout.num_nodes):
+                    out[row, node] = decision.actions[node]
 
     return decide
 
@@ -75,7 +94,7 @@ def random_share(memory: Record) -> float:
 
 @lean_kernel
 def best_of(scores: Array, memory: Record) -> int:
-    """The source with the largest score, with ties broken uniformly. All at −inf: idle."""
+    """The place of the largest score, with ties broken uniformly. All at −inf: one past the end."""
     best = -np.inf
     for index in range(len(scores)):
         best = max(best, scores[index])
@@ -93,3 +112,29 @@ def best_of(scores: Array, memory: Record) -> int:
         skip -= scores[index] == best
         winner += skip >= 0
     return winner
+
+
+@lean_kernel
+def take_best_pairs(observation: Array, layout: Layout, memory: Record, decision: Decision) -> None:
+    """Decide from the scores: take the best pair, remove its node and its source, and repeat.
+
+    A pair is left out if it scores −inf, its node cannot schedule, or its source is engaged.
+    """
+    count, nodes, scores = layout.num_sources, layout.num_nodes, decision.scores
+    if nodes == 1:  # the node can schedule, so no source is engaged
+        decision.actions[0] = best_of(scores, memory)
+        return
+    open_nodes = 0
+    for node in range(nodes):
+        decision.actions[node], can_schedule = count, is_open(observation, layout, node)
+        open_nodes += can_schedule
+        for index in range(count):
+            if not can_schedule or is_engaged(read_source(observation, count, index)):
+                scores[node * count + index] = -np.inf
+    for _ in range(open_nodes):
+        node, index = divmod(best_of(scores, memory), count)
+        if node == nodes:
+            return
+        decision.actions[node] = index
+        scores[node * count : (node + 1) * count] = -np.inf
+        scores[index::count] = -np.inf

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
+from aoc_env.network import Network
+from aoc_env.scales import memory_slots, quiet_slots
 from aoc_env.support.arrays import Array
 
 _FALSE_ALARM = 1e-6  # the chance that the test for a trend fires on a steady run
 # In a steady state the tail of an age is about exponential, so this has a chance near e^-40.
 _COLLAPSE = 40
+_LEAST_SPELLS = 600
 
 
 def drifting_sources(
-    first: Array, second: Array, last: Array, slots: int, time_scales: Array
+    first: Array, second: Array, last: Array, slots: int, network: Network
 ) -> tuple[int, ...]:
     """The sources whose AoC has not settled. Arrays have a row per replica and a column per source.
 
@@ -21,13 +24,17 @@ def drifting_sources(
         second: The mean AoC in the second half.
         last: The AoC in the last slot.
         slots: The slots that each replica was measured for.
-        time_scales: For each source, an age that is ordinary on this network.
+        network: The network that was simulated.
     """
     silent = (last > slots).any(axis=0)
+    # A run that has met few quiet spells may look steady, and give too narrow an interval.
+    too_short = slots * len(last) < _LEAST_SPELLS * quiet_slots(network)
     # A collapse in a few replicas inflates the variance, and so hides from the test for a trend.
-    ordinary = np.maximum(np.quantile((first + second) / 2, 0.25, axis=0), time_scales)
+    ordinary = np.maximum(np.quantile((first + second) / 2, 0.25, axis=0), memory_slots(network))
     collapsed = np.max([first, second, last], axis=(0, 1)) > _COLLAPSE * ordinary
-    return tuple(np.flatnonzero(silent | collapsed | _has_trend(second - first)).tolist())
+    return tuple(
+        np.flatnonzero(silent | too_short | collapsed | _has_trend(second - first)).tolist()
+    )
 
 
 def _has_trend(changes: Array) -> Array:

@@ -8,26 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.batch import start_copies
+from aoc_env.engine.copies import Copies
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.engine.state import LANES, by_copy
+from aoc_env.engine.state import LANES
 from aoc_env.network import Network, require_network
-from aoc_env.scales import cycle_slots
-from aoc_env.support.arrays import aligned_zeros
-from aoc_env.support.checks import checked_seed, whole_number
+from aoc_env.scales import memory_slots
+from aoc_env.support.checks import Range, checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
 from aoc_policies.drift import drifting_sources
 from aoc_policies.rollout import player, wrapped_player
+from aoc_policies.tally import MOST_AGE, Tally
 from aoc_policies.wrapped import Wrapper
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
 LEAST_REPLICAS = 2 * LANES
+_PERCENT = Range("from 0 to 100", lambda value: 0 <= value <= 100)
 
 
 class Difference(NamedTuple):
-    """A difference in mean AoC, and the half-width of its paired 95% interval."""
+    """A difference in mean cost (by default the AoC), and half its paired 95% interval."""
 
     mean: float
     ci95: float
@@ -49,6 +50,15 @@ class Evaluation:
         seed: the seed of the evaluation.
         network: the network that was simulated.
         replica_means: the mean AoC of each independent replica.
+        mean_cost: the time average of minus the reward. It equals `mean_aoc` unless the network
+            has an `age_cost` or an `energy_cost`.
+        cost_ci95: the half-width of its 95% interval; infinite while AoC is drifting.
+        attempts: attempts to transmit per slot, over all nodes.
+        mean_peak_aoc: a source's AoC in the slot before a result, averaged over its results and
+            then over the sources, without weights.
+        replica_costs: the mean cost of each replica.
+        aoc_shares: the share of all sources' slots with an AoC of 0, 1, 2 and so on, where an AoC
+            is rounded up to whole slots.
     """
 
     mean_aoc: float
@@ -62,6 +72,52 @@ class Evaluation:
     seed: int
     network: Network = dataclasses.field(repr=False)
     replica_means: tuple[float, ...] = dataclasses.field(repr=False)
+    mean_cost: float = math.nan
+    cost_ci95: float = math.nan
+    attempts: float = math.nan
+    mean_peak_aoc: float = math.nan
+    replica_costs: tuple[float, ...] = dataclasses.field(default=(), repr=False)
+    aoc_shares: tuple[float, ...] = dataclasses.field(default=(), repr=False)
+
+    @property
+    def p95_aoc(self) -> int:
+        """The 95th percentile of the AoC, over all sources and slots."""
+        return self.percentile(95)
+
+    @property
+    def p99_aoc(self) -> int:
+        """The 99th percentile of the AoC, over all sources and slots."""
+        return self.percentile(99)
+
+    def percentile(self, percent: float) -> int:
+        """Find a percentile of the AoC, over all sources and slots and without weights.
+
+        Args:
+            percent: From 0 to 100.
+
+        Returns:
+            The least whole age that the AoC is at or below in that share of the slots.
+
+        Raises:
+            ValueError: `percent` is out of its range.
+        """
+        below = np.cumsum(self.aoc_shares)
+        share = _PERCENT.checked("percent", percent) / 100
+        return int(np.argmax((below >= share * below[-1] - 1e-12) & (below > 0)))
+
+    def share_above(self, age: int) -> float:
+        """Find how often an AoC is older than a limit.
+
+        Args:
+            age: The limit, in whole slots.
+
+        Returns:
+            The share of all sources' slots with c_i > age, without weights.
+
+        Raises:
+            ValueError: `age` is not a whole number from 0 to 2^24 − 1.
+        """
+        return math.fsum(self.aoc_shares[whole_number("age", age, 0, MOST_AGE - 1) + 1 :])
 
     def __sub__(self, other: "Evaluation") -> Difference:
         """Take the paired difference from another evaluation.
@@ -70,7 +126,7 @@ class Evaluation:
             other: An evaluation with the same network, seed, slots and warm-up.
 
         Returns:
-            This mean AoC less the other's, with an interval that is infinite if either drifts.
+            This mean cost less the other's, with an interval that is infinite if either drifts.
 
         Raises:
             ValueError: The two did not meet the same random numbers.
@@ -81,14 +137,16 @@ class Evaluation:
                     f"a paired difference needs the same {field}, "
                     f"got {getattr(self, field)} and {getattr(other, field)}"
                 )
-        gaps = np.subtract(self.replica_means, other.replica_means)
+        own, others = (one.replica_costs or one.replica_means for one in (self, other))
+        gaps = np.subtract(own, others)
         settled = not (self.drifting or other.drifting)
         return Difference(float(gaps.mean()), ci95(gaps) if settled else math.inf)
 
     def __str__(self) -> str:
         if self.drifting:
             return f"no long-run mean: the AoC of sources {list(self.drifting)} is still drifting"
-        return f"mean AoC {self.mean_aoc:.3f} ± {self.ci95:.3f}"
+        cost = f", mean cost {self.mean_cost:.4g} ± {self.cost_ci95:.2g}" * has_costs(self.network)
+        return f"mean AoC {self.mean_aoc:.3f} ± {self.ci95:.3f}{cost}"
 
 
 def evaluate(
@@ -110,7 +168,7 @@ def evaluate(
         seed: Fixes the network's random numbers and a Policy's own. Evaluations with the same
             seed have common random numbers, so their difference is paired.
         warmup: The slots that each replica plays before it is measured. By default about 50
-            times the slowest source's time between results.
+            times the slowest source's time between results, with its quiet spells and queueing.
         wrappers: Functions that each wrap a single environment, innermost first, as for
             `gym.make_vec`. The policy observes and acts through them. The result is still the
             true AoC, on the same random numbers. An empty list states that a model needs none
@@ -145,7 +203,8 @@ def measure(
     """`evaluate` without the warning, for callers that report drift themselves."""
     require_network(network)
     slots, seed = whole_number("slots", slots, LEAST_SLOTS), checked_seed(seed)
-    settling = max(1000, math.ceil(50 * cycle_slots(network).max()))
+    memory = memory_slots(network)
+    settling = max(1000, math.ceil(50 * memory.max()))
     # Many replicas make batched policies quick, but each one pays for a warm-up.
     replicas = LEAST_REPLICAS * min(max(slots // (LEAST_REPLICAS * 10 * settling), 1), 8)
     half = -(-slots // (2 * replicas))
@@ -154,39 +213,52 @@ def measure(
     warmup = whole_number("warmup", warmup, 0)
 
     replica_seeds = spawn_seeds(seed, "evaluation", replicas)
-    state = start_copies(network, replica_seeds, "replicas")
+    copies = Copies.started(network, replica_seeds)
     if wrappers is None:
-        play = player(policy, network, state, seed)
+        play = player(policy, copies, seed)
     else:
-        play = wrapped_player(policy, network, state, seed, wrappers, replica_seeds)
-    warming, first_half, second_half = aligned_zeros((3, *state.sources.shape, LANES), float)
-    play(warmup, warming)
-    finished, late = -state.sources["finished"].sum(), -state.sources["late"].sum()
-    play(half, first_half)
-    play(half, second_half)
-    finished, late = finished + state.sources["finished"].sum(), late + state.sources["late"].sum()
+        play = wrapped_player(policy, copies, seed, wrappers, replica_seeds)
+    play(warmup, Tally(copies, warmup))
+    tally = Tally(copies, 2 * half)
+    play(half, tally)
+    first = tally.aoc_sums() / half
+    play(half, tally)
+    means = tally.aoc_sums() / tally.slots
 
-    first, second = by_copy(first_half) / half, by_copy(second_half) / half
-    last = by_copy(state.sources["aoc"])
-    drifting = drifting_sources(first, second, last, 2 * half, cycle_slots(network))
-    means = (first + second) / 2
+    drifting = drifting_sources(
+        first, 2 * means - first, copies.per_source("aoc"), tally.slots, network
+    )
+    counts, measured = tally.counts(), tally.slots * replicas
     replica_means = (means * network.weights).mean(axis=1)
-    measured = 2 * half * replicas
+    age_costs = replica_means if network.age_cost is None else tally.age_costs / tally.slots
+    replica_costs = age_costs + counts.energy / (tally.slots * network.num_sources)
+    finished = counts.finished.sum()
     return Evaluation(
         mean_aoc=float(replica_means.mean()),
         ci95=math.inf if drifting else ci95(replica_means),
         source_aoc=tuple(means.mean(axis=0).tolist()),
-        throughput=float(finished - late * (network.deadline_type == "hard")) / measured,
-        late_share=float(late / finished) if finished else math.nan,
+        throughput=float(counts.results.sum()) / measured,
+        late_share=float(counts.late.sum() / finished) if finished else math.nan,
         drifting=drifting,
         slots=measured,
         warmup=warmup,
         seed=seed,
         network=network,
         replica_means=tuple(replica_means.tolist()),
+        mean_cost=float(replica_costs.mean()),
+        cost_ci95=math.inf if drifting else ci95(replica_costs),
+        attempts=float(counts.attempts) / measured,
+        mean_peak_aoc=float(tally.mean_peaks().mean()),
+        replica_costs=tuple(replica_costs.tolist()),
+        aoc_shares=tuple(tally.age_shares().tolist()),
     )
 
 
+def has_costs(network: Network) -> bool:
+    """Whether the mean cost is something other than the mean AoC."""
+    return network.age_cost is not None or any(network.energy_cost)
+
+
 def slots_to_settle(network: Network) -> int:
-    """The slots in which each replica sees about 20 results of the slowest source."""
-    return int(20 * LEAST_REPLICAS * cycle_slots(network).max())
+    """The slots in which each replica lasts 20 times the slowest source's memory."""
+    return int(20 * LEAST_REPLICAS * memory_slots(network).max())

@@ -8,10 +8,11 @@ import numpy as np
 from aoc_env.engine.observing import read_source, task_delay
 from aoc_env.engine.slot import soft_penalty
 from aoc_env.network import Network
+from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import lean_kernel
 from aoc_policies.baselines import MaxWeight
-from aoc_policies.compiled import CompiledPolicy, best_of
+from aoc_policies.compiled import CompiledPolicy, Decision, best_of
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
 from aoc_policies.tuning import can_tune, trial_cost
@@ -32,14 +33,17 @@ class _IndexData(NamedTuple):
 
 
 @lean_kernel
-def _highest_index(observation: Array, data: _IndexData, memory: Record, scores: Array) -> int:
+def _highest_index(
+    observation: Array, layout: Layout, data: _IndexData, memory: Record, decision: Decision
+) -> None:
+    scores = decision.scores
     for position in range(len(scores)):
         source = read_source(observation, len(scores), position)
         grid, delay = data.benefits.grids[position], task_delay(source)
         aoc = source.aoc - soft_penalty(source.late_ratio, delay + 1.0, data.soft_deadline)
         index = benefit(grid, data.benefits.values, aoc, delay) / grid.service_slots
         scores[position] = index if index > data.threshold else -np.inf
-    return best_of(scores, memory)
+    decision.actions[0] = best_of(scores, memory)
 
 
 class Index(CompiledPolicy):

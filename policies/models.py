@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 
 from aoc_env.network import Network
-from aoc_env.observation import observation_space
+from aoc_env.observation import action_space, describe_spaces, observation_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.wrappers import Features
@@ -55,7 +55,7 @@ def _transforms(
     expected = getattr(layers[0] if layers else model, "observation_space", None)
     if expected is None:
         return []
-    raw, features = observation_space(network.num_sources), Features(network)
+    raw, features = observation_space(network), Features(network)
     given = raw if wrapped is None else wrapped.observation_space
     scaled = expected == features.space and given == raw
     _require_same_spaces(model, expected, features.space if scaled else given, network, wrapped)
@@ -72,8 +72,8 @@ def _require_same_spaces(
     network: Network,
     wrapped: gym.Env[Any, Any] | None,
 ) -> None:
-    source = f"a network with num_sources={network.num_sources}"
-    actions: gym.Space[Any] = gym.spaces.Discrete(network.num_sources + 1)
+    source = f"a network with {describe_spaces(network)}"
+    actions = action_space(network)
     if wrapped is not None:
         source, actions = f"{source} in these wrappers", wrapped.action_space
     if expected.shape != given.shape:

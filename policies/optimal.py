@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.engine.observing import read_source, task_delay
-from aoc_env.engine.slot import NOBODY
+from aoc_env.engine.state import NOBODY
 from aoc_env.network import Network
+from aoc_env.observation import Layout
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import lean_kernel
 from aoc_env.support.errors import InputError, NotModelledError, TooLargeError
 from aoc_env.support.progress import Report, working
-from aoc_policies.compiled import CompiledPolicy
+from aoc_policies.compiled import CompiledPolicy, Decision
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
 from aoc_policies.markov.bellman import Bellman
 from aoc_policies.markov.chain import Chain, count_states, delay_caps, expiring_delay
@@ -49,15 +50,17 @@ class Solution(NamedTuple):
 
 
 @lean_kernel
-def _look_up(observation: Array, table: ActionTable, memory: Record, scores: Array) -> int:
-    count, place = len(scores), 0
+def _look_up(
+    observation: Array, layout: Layout, table: ActionTable, memory: Record, decision: Decision
+) -> None:
+    count, place = layout.num_sources, 0
     for index in range(count):
         delay, cap = task_delay(read_source(observation, count, index)), table.delay_caps[index]
         place = place * (cap + 1) + (int(min(delay, cap)) if delay <= table.expiry else 0)
     for index in range(count):
         aoc, cap = read_source(observation, count, index).aoc, table.age_caps[index]
         place = place * cap + int(min(max(aoc, 1), cap)) - 1
-    return int(table.actions[place])
+    decision.actions[0] = table.actions[place]
 
 
 class Optimal(CompiledPolicy):
@@ -142,16 +145,16 @@ def _require_fit(network: Network, level: int, most_states: int) -> None:
     delays, ages = _caps(network, level)
     states = count_states(network, delays) * math.prod(ages)
     problem = f"the optimum for num_sources={network.num_sources}"
-    cycle = cycle_slots(network).max()
+    cycle, because = cycle_slots(network).max(), ""
     if cycle > _USUAL_CYCLE:
-        problem += f", with about {cycle:,.0f} slots between results,"
+        because = f" where results are {cycle:,.0f} slots apart"
         most_states = max(1, int(most_states * _USUAL_CYCLE / cycle))
     if states > most_states:
         raise TooLargeError(
             f"{problem} has about 10^{math.log10(states):.1f} states, and the limit is "
-            f"10^{math.log10(most_states):.1f}; use Index and lower_bound instead"
+            f"10^{math.log10(most_states):.1f}{because}; use Index and lower_bound instead"
         )
-    require_memory(f"{problem.rstrip(',')}, with {states:,} states,", states * _BYTES_PER_STATE)
+    require_memory(f"{problem}, with {states:,} states,", states * _BYTES_PER_STATE)
 
 
 @functools.lru_cache(maxsize=4)

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.engine.batch import start_copies
+from aoc_env.engine.copies import Copies
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.engine.state import LANES, by_copy
+from aoc_env.engine.state import LANES
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots
-from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_env.scales import memory_slots
+from aoc_env.support.arrays import Array
 from aoc_policies.rollout import player
+from aoc_policies.tally import Tally
 
 _OLD_AGES = (10, 30, 100, 1000)  # in times between results
 _PATIENCE = 100  # in the slowest source's times between results
@@ -23,17 +24,16 @@ _PATIENCE = 100  # in the slowest source's times between results
 
 def recovers(policy: Any, network: Network) -> bool:
     """Whether every source gets a result again, from each of several starts with very old ages."""
-    cycles = cycle_slots(network)
-    ages = _old_starts(cycles)
-    state = start_copies(network, spawn_seeds(0, "recovery", LANES), "replicas")
-    state.sources["aoc"][0] += ages.T
-    play = player(policy, network, state, seed=0)
-    totals, slots = aligned_zeros((*state.sources.shape, LANES), float), math.ceil(cycles.max())
+    cycles = memory_slots(network)
+    ages, slots = _old_starts(cycles), math.ceil(cycles.max())
+    copies = Copies.started(network, spawn_seeds(0, "recovery", LANES))
+    copies.state.sources["aoc"][0] += ages.T
+    play, tally = player(policy, copies, seed=0), Tally(copies, _PATIENCE * slots)
     served = np.zeros(ages.shape, bool)
     for _ in range(_PATIENCE):
-        unserved_aoc = by_copy(state.sources["aoc"]) + slots
-        play(slots, totals)
-        served |= ~np.isclose(by_copy(state.sources["aoc"]), unserved_aoc, rtol=1e-12)
+        unserved_aoc = copies.per_source("aoc") + slots
+        play(slots, tally)
+        served |= ~np.isclose(copies.per_source("aoc"), unserved_aoc, rtol=1e-12)
         if served.all():
             return True
     return False

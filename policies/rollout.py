@@ -1,4 +1,4 @@
-"""Playing a policy on many copies of a network, and summing their AoC."""
+"""Playing a policy on many copies of a network, and tallying what happens."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -7,91 +7,98 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.batch import checked_actions
-from aoc_env.engine.observing import observe
+from aoc_env.engine.actions import checked_actions
+from aoc_env.engine.batch import set_actions
+from aoc_env.engine.copies import Copies
+from aoc_env.engine.observing import observe, write_mask
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import LANES, State, rows
-from aoc_env.network import Network
-from aoc_env.observation import observation_size
-from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
+from aoc_env.engine.state import LANES, State, group_of, rows
+from aoc_env.observation import Layout, layout_of
+from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import lean_kernel, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
-from aoc_policies.compiled import CompiledPolicy, Rule
+from aoc_policies.compiled import CompiledPolicy, Decision, Rule, new_decision
 from aoc_policies.models import as_function
+from aoc_policies.tally import Sums, Tally, add_slot
 from aoc_policies.wrapped import WrappedReplicas, Wrapper
 
-# Plays so many slots, and adds each one's AoC to totals of shape (groups, N, LANES).
-Player = Callable[[int, Array], None]
-_CHUNK = 2**22  # slots times sources of one compiled call, which Ctrl-C cannot interrupt
+Player = Callable[[int, Tally], None]  # plays so many slots, and adds them to the tally
+# Slots times links of one compiled call, which Ctrl-C cannot interrupt. A cost of the age needs
+# every AoC of the call, and those should stay in the cache.
+_CHUNK, _CHUNK_WITH_COST = 2**22, 2**16
 
 
 class _Workspace(NamedTuple):
     """The arrays that one thread works in."""
 
-    actions: Array
     deciding: Array  # the lanes that have a decision in this slot
     observation: Array
-    mask: Array
-    scores: Array
+    ages: Array  # each AoC as (slots, LANES, N), or empty if no cost of the age needs them
 
 
-def player(policy: Any, network: Network, state: State, seed: int) -> Player:
-    """The quickest way to play `policy` on the copies in `state`."""
+def player(policy: Any, copies: Copies, seed: int) -> Player:
+    """The quickest way to play `policy` on the copies, which come in whole groups."""
     if isinstance(policy, Policy):
-        policy = policy.copy_for_run(network, seed)
+        policy = policy.copy_for_run(copies.network, seed)
         kind = type(policy)
         # A subclass that changes the decisions must not be played by its parent's rule.
         if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
-            return _compiled_player(policy, state)
-    return _batched_player(policy, network, state)
+            return _compiled_player(policy, copies)
+    decide, batch = as_function(policy, copies.network), _Batch(copies)
+
+    def play(slots: int, tally: Tally) -> None:
+        for _ in range(slots):
+            batch.step(decide(batch.observations.copy(), batch.masks), tally)
+
+    return play
 
 
 def wrapped_player(
-    policy: Any,
-    network: Network,
-    state: State,
-    seed: int,
-    wrappers: Sequence[Wrapper],
-    replica_seeds: list[int],
+    policy: Any, copies: Copies, seed: int, wrappers: Sequence[Wrapper], replica_seeds: list[int]
 ) -> Player:
-    """Play `policy` through the user's wrappers, and repeat each slot on the copies in `state`."""
+    """Play `policy` through the user's wrappers, and repeat each slot on the copies."""
     if isinstance(policy, Policy):
-        policy = policy.copy_for_run(network, seed)
-    replicas = WrappedReplicas(policy, network, wrappers, replica_seeds)
-    observations = np.empty((len(replica_seeds), observation_size(network.num_sources)), np.float32)
-    masks = np.empty((len(replica_seeds), network.num_sources + 1), bool)
+        policy = policy.copy_for_run(copies.network, seed)
+    replicas = WrappedReplicas(policy, copies.network, wrappers, replica_seeds)
+    batch = _Batch(copies)
 
-    def play(slots: int, totals: Array) -> None:
+    def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
             actions, seen = replicas.next_slot()
-            _advance_all(*state, actions, totals)
-            _observe_all(*state, observations, masks)
-            if not np.array_equal(seen, observations):
+            batch.step(actions, tally)
+            if not np.array_equal(seen, batch.observations):
                 raise InputError("a wrapper changed the network, its state or its random numbers")
 
     return play
 
 
-def _compiled_player(policy: CompiledPolicy, state: State) -> Player:
-    groups, count = state.sources.shape
+def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
+    state, layout = copies.state, layout_of(copies.network)
+    groups, has_cost = len(state.shared), copies.network.age_cost is not None
     memories, run = policy.rule_memories(groups * LANES), _compile_player(type(policy).rule)
-    chunk = max(1, _CHUNK // (LANES * count))
+    values = LANES * layout.num_sources * layout.num_nodes
+    chunk = max(1, (_CHUNK_WITH_COST if has_cost else _CHUNK) // values)
 
-    def play(slots: int, totals: Array) -> None:
-        def play_group(group: int, length: int) -> None:
-            workspace = _Workspace(
-                actions=aligned_zeros((LANES,), np.int64),
-                deciding=aligned_zeros((LANES,), np.uint64),
-                observation=aligned_zeros((observation_size(count),), np.float32),
-                mask=aligned_zeros((count + 1,), bool),
-                scores=aligned_zeros((count,), float),
-            )
-            run(state, group, policy.rule_data, memories, workspace, totals[group], length)
+    def play_group(number: int, slots: int, tally: Tally) -> None:
+        work = _Workspace(
+            deciding=aligned_zeros((LANES,), np.uint64),
+            observation=aligned_zeros((layout.size,), np.float32),
+            ages=np.empty((slots * has_cost, LANES, layout.num_sources)),
+        )
+        data, decision = policy.rule_data, new_decision(layout)
+        run(state, number, slots, layout, data, memories, decision, work, tally.sums)
+        if has_cost:
+            tally.age_costs[number * LANES :][:LANES] += copies.age_costs(work.ages).sum(axis=0)
 
+    def play(slots: int, tally: Tally) -> None:
         with ThreadPoolExecutor(thread_count()) as pool:
-            for done in range(0, slots, chunk):
-                list(pool.map(play_group, range(groups), [min(chunk, slots - done)] * groups))
+            while slots:
+                length = min(slots, chunk, copies.prepare())
+                list(pool.map(play_group, range(groups), [length] * groups, [tally] * groups))
+                copies.played(length)
+                tally.slots += length
+                slots -= length
 
     return play
 
@@ -101,61 +108,70 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
     @lean_kernel
     def play_group(
         state: State,
-        group: int,
+        number: int,
+        slots: int,
+        layout: Layout,
         data: Any,
         memories: Records,
+        decision: Decision,
         work: _Workspace,
-        totals: Array,
-        slots: int,
+        sums: Sums,
     ) -> None:
-        shared, sources, own = state.shared[group], state.sources[group], memories[rows(group)]
-        for _ in range(slots):
+        group, own = group_of(state, number), memories[rows(number)]
+        shared, nodes = group.shared, group.nodes
+        for slot in range(slots):
             # Listing the lanes that decide, without a branch, is quicker than testing each in turn.
-            listed = 0
+            listed, first = np.uint64(0), nodes[0]
             for lane in range(shared.copies):
                 work.deciding[listed] = lane
-                listed += shared.can_schedule[lane]
+                listed += np.uint64(first.can_schedule[lane] | (len(nodes) > 1))
             for lane in work.deciding[:listed]:
-                observe(shared, sources, lane, work.observation, work.mask)
-                work.actions[lane] = rule(work.observation, data, own[lane], work.scores)
-            _advance_and_sum(shared, sources, work.actions, totals)
+                observe(group, state.wider, lane, work.observation)
+                rule(work.observation, layout, data, own[lane], decision)
+                first.action[lane] = decision.actions[0]
+                for k in range(1, len(nodes)):
+                    nodes[k].action[lane] = decision.actions[k]
+            advance(group, state.wider)
+            add_slot(group, sums)
+            for index in range(len(group.sources) if len(work.ages) else 0):
+                for lane in range(shared.copies):
+                    work.ages[slot, lane, index] = group.sources[index].aoc[lane]
 
     return play_group
 
 
-def _batched_player(policy: Any, network: Network, state: State) -> Player:
-    count, copies = network.num_sources, len(state.per_copy("steps"))
-    decide = as_function(policy, network)
-    observations = np.empty((copies, observation_size(count)), np.float32)
-    masks = np.empty((copies, count + 1), bool)
-    _observe_all(*state, observations, masks)
+class _Batch:
+    """Steps all copies with actions from Python, and keeps their observations and masks."""
 
-    def play(slots: int, totals: Array) -> None:
-        for _ in range(slots):
-            actions = checked_actions(decide(observations.copy(), masks), copies, count)
-            _advance_all(*state, actions, totals)
-            _observe_all(*state, observations, masks)
+    def __init__(self, copies: Copies) -> None:
+        self._copies, layout = copies, layout_of(copies.network)
+        self.observations = np.empty((copies.count, layout.size), np.float32)
+        self.masks = np.empty((copies.count, layout.num_nodes * (layout.num_sources + 1)), bool)
+        _observe_all(copies.state, self.observations, self.masks)
 
-    return play
-
-
-@lean_kernel
-def _advance_and_sum(shared: Record, sources: Records, actions: Array, totals: Array) -> None:
-    advance(shared, sources, actions)
-    for index in range(len(sources)):
-        source, total = sources[index], totals[index]
-        for lane in range(shared.copies):
-            total[lane] += source.aoc[lane]
+    def step(self, actions: Any, tally: Tally) -> None:
+        copies = self._copies
+        actions = checked_actions(actions, copies.network, copies.count)
+        copies.prepare()
+        _advance_all(copies.state, actions, tally.sums)
+        copies.played(1)
+        _observe_all(copies.state, self.observations, self.masks)
+        tally.age_costs += copies.age_costs()
+        tally.slots += 1
 
 
 @lean_kernel
-def _advance_all(groups: Records, sources: Records, actions: Array, totals: Array) -> None:
-    for group in range(len(groups)):
-        _advance_and_sum(groups[group], sources[group], actions[rows(group)], totals[group])
+def _advance_all(state: State, actions: Array, sums: Sums) -> None:
+    for number in range(len(state.shared)):
+        group = group_of(state, number)
+        set_actions(group, actions)
+        advance(group, state.wider)
+        add_slot(group, sums)
 
 
 @lean_kernel
-def _observe_all(groups: Records, sources: Records, observations: Array, masks: Array) -> None:
+def _observe_all(state: State, observations: Array, masks: Array) -> None:
     for copy in range(len(observations)):
-        group, lane = divmod(copy, LANES)
-        observe(groups[group], sources[group], np.uint64(lane), observations[copy], masks[copy])
+        group, lane = group_of(state, copy // LANES), np.uint64(copy % LANES)
+        observe(group, state.wider, lane, observations[copy])
+        write_mask(group, state.wider, lane, masks[copy])

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoc_env.fields import Shape, declared_fields
+from aoc_env.fields import Shape, by_link, by_source, declared_fields
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 
 
 def _per_source_values(network: Network) -> dict[str, Array]:
-    fields = declared_fields(network).values()
-    names = [field.name for field in fields if field.shape >= Shape.PER_SOURCE]
-    return {name: np.array(getattr(network, name)) for name in names}
+    """Each field that can differ between sources, with a value or a row for each."""
+    as_array = {Shape.PER_SOURCE: by_source, Shape.PER_LINK: by_link}
+    fields = [field for field in declared_fields(network).values() if field.shape in as_array]
+    return {field.name: as_array[field.shape](network, field.name) for field in fields}
 
 
 def source_classes(network: Network) -> Array:

@@ -4,15 +4,16 @@ This package does not import torch, so it knows Stable-Baselines3's classes by t
 """
 
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from aoc_env.features import FEATURES, PRESENT
+from aoc_env.features import PRESENT
 from aoc_env.network import Network
-from aoc_env.observation import BLOCKS, HAS_TASK, observation_space
+from aoc_env.observation import HAS_TASK, observation_space
 from aoc_env.support.errors import InputError
 from aoc_env.wrappers import Features
 
@@ -23,7 +24,14 @@ _NEUTRAL = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordEpisodeStatistics"),
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "NormalizeReward"),
     *("RecordVideo", "RenderCollection", "HumanRendering", "SyncVectorEnv", "AsyncVectorEnv"),
+    "ActionMasker",
 }
+_ENVS = gym.Env, gym.vector.VectorEnv  # our own are known by their spaces
+_OF_REWARDS = gym.RewardWrapper, gym.vector.VectorRewardWrapper
+_CHANGING = (
+    *(gym.ObservationWrapper, gym.vector.VectorObservationWrapper),
+    *(gym.ActionWrapper, gym.vector.VectorActionWrapper),
+)
 
 
 def layers(model: Any) -> list[Any]:
@@ -45,9 +53,11 @@ def transforms(layers: list[Any]) -> Iterator[Transform]:
         elif name == "VecFrameStack":
             yield _frame_stack(layer.stacked_obs)
         elif "venv" in vars(layer) and name not in _NEUTRAL:
-            raise InputError(
-                f"the model was trained in {name}, which evaluate cannot repeat; pass a function "
-                "that changes a batch of observations in the same way and then predicts"
+            warnings.warn(
+                f"the model was trained in {name}, which evaluate cannot repeat; if it changes "
+                "observations, pass a function that changes them in the same way and then predicts",
+                RuntimeWarning,
+                stacklevel=2,
             )
 
 
@@ -75,10 +85,10 @@ def saw_plain_observations(model: Any, network: Network) -> bool | None:
     if last is None:
         return None
     if model.observation_space == Features(network).space:
-        flags = last[:, PRESENT::FEATURES]
-    elif model.observation_space == observation_space(network.num_sources):
-        has_task = last[:, :-1].reshape(len(last), BLOCKS, -1)[:, HAS_TASK]
-        flags = np.append(has_task, last[:, -1])  # and `can_schedule`
+        flags = last.reshape(len(last), network.num_nodes * network.num_sources, -1)[..., PRESENT]
+    elif model.observation_space == observation_space(network):
+        count = network.num_sources
+        flags = np.append(last[:, HAS_TASK * count :][:, :count], last[:, -1])  # and `can_schedule`
     else:
         return None
     return bool(np.isin(flags, (0, 1)).all())
@@ -100,14 +110,18 @@ def require_statistics(model: Any, network: Network) -> None:
 
 
 def require_no_other_wrappers(model: Any, network: Network, advice: str) -> None:
-    """Refuse a model whose Gymnasium wrappers may have changed its observations or actions."""
+    """Refuse a model whose Gymnasium wrappers change observations or actions. Warn if they may."""
     found = layers(model)
-    neutral = _NEUTRAL | {kind.__name__ for kind in _neutral_classes()}
+    ours = {kind.__name__ for kind in _subclasses(*_ENVS) if kind.__module__.startswith("aoc_")}
+    neutral = _NEUTRAL | ours | {kind.__name__ for kind in _subclasses(*_OF_REWARDS)}
     if names := [name for name in _class_names(found[0] if found else None) if name not in neutral]:
-        raise InputError(
+        message = (
             f"the model was trained in {', '.join(names)}, which may change observations or "
             f"actions; {advice}, or wrappers=[] if it needs none"
         )
+        if {kind.__name__ for kind in _subclasses(*_CHANGING)} & set(names):
+            raise InputError(message)
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     if not _has_vec_normalize(model) and saw_plain_observations(model, network) is False:
         raise InputError(f"the model records observations that were rescaled; {advice}")
 
@@ -135,12 +149,7 @@ def _names_in(text: str) -> list[str]:
     return re.findall(r"<(\w+)(?=<| instance)", text)
 
 
-def _neutral_classes() -> Iterator[type]:
-    """The wrappers of rewards, and our own classes, whose features are known by their space."""
-    waiting: list[type] = [gym.Env, gym.vector.VectorEnv]
-    while waiting:
-        kind = waiting.pop()
-        waiting += kind.__subclasses__()
-        of_rewards = issubclass(kind, gym.RewardWrapper | gym.vector.VectorRewardWrapper)
-        if of_rewards or kind.__module__.startswith("aoc_"):
-            yield kind
+def _subclasses(*bases: type) -> Iterator[type]:
+    for kind in bases:
+        yield kind
+        yield from _subclasses(*kind.__subclasses__())

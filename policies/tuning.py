@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from aoc_env.fields import by_link
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots
+from aoc_env.scales import memory_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.progress import tracked
 from aoc_policies.base import Policy
@@ -18,17 +19,17 @@ _MOST_CLASSES = 6
 
 
 def _trial_slots(network: Network) -> int:
-    return min(1_000_000, 10_000_000 // network.num_sources)
+    return min(1_000_000, 10_000_000 // (network.num_sources * network.num_nodes))
 
 
 def can_tune(network: Network) -> bool:
     """Whether a short run lasts a few of the slowest source's cycles, and so tells anything."""
-    return bool(_trial_slots(network) / LEAST_REPLICAS >= 4 * cycle_slots(network).max())
+    return bool(_trial_slots(network) / LEAST_REPLICAS >= 4 * memory_slots(network).max())
 
 
 def trial_cost(policy: Policy) -> float:
-    """The mean AoC in a short run, on the same random numbers for every candidate."""
-    return measure(policy, policy.network, _trial_slots(policy.network), _SEED).mean_aoc
+    """The mean cost in a short run, on the same random numbers for every candidate."""
+    return measure(policy, policy.network, _trial_slots(policy.network), _SEED).mean_cost
 
 
 def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
@@ -40,13 +41,14 @@ def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
     weights, labels = np.array(network.weights), source_classes(network)
     if labels.max() == 0:
         return weights
-    square_root_law = np.log(weights / network.transmit_rate) / 2
+    transmit_rates = by_link(network, "transmit_rate").mean(axis=1)
+    square_root_law = np.log(weights / transmit_rates) / 2
     if not can_tune(network):
         return np.asarray(np.exp(square_root_law))
     if labels.max() < _MOST_CLASSES:
         directions = list(np.eye(labels.max() + 1)[:, labels])
     else:
-        traits = np.log([network.transmit_rate, network.arrival_rate, network.weights])
+        traits = np.log([transmit_rates, np.array(network.arrival_rate), weights])
         directions = [(row - row.mean()) / row.std() for row in traits if np.ptp(row) > 0]
 
     def cost(logarithms: Array) -> float:

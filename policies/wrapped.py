@@ -27,7 +27,7 @@ class _Replica(AoCEnv):
 
     def __init__(self, network: Network, seed: int) -> None:
         super().__init__(network)
-        self.unmeasured: collections.deque[tuple[int, Array]] = collections.deque()
+        self.unmeasured: collections.deque[tuple[Array, Array]] = collections.deque()
         self._replica_seed, self._has_stepped = seed, False
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
@@ -37,7 +37,7 @@ class _Replica(AoCEnv):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         result = super().step(action)
-        self.unmeasured.append((int(action), result[0].copy()))
+        self.unmeasured.append((np.array(action, np.int64), result[0].copy()))
         self._has_stepped = True
         return result
 

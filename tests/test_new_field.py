@@ -6,17 +6,20 @@ import pickle
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import aoc_policies
 from aoc_agents import Agent, pretrained, runs
+from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
-from aoc_env.engine.state import allocate
+from aoc_env.engine.parameters import allocate
 from aoc_env.fields import Shape, declare
 from aoc_env.network import FIELDS
-from aoc_env.support.checks import POSITIVE_OR_INF, SHARE
+from aoc_env.node_features import PAIR_FEATURES
+from aoc_env.support.checks import POSITIVE, SHARE
 from aoc_experiments import catalog
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, Optimal, evaluate, lower_bound
 from aoc_policies.bounds import best_bound, price, rate, shared_view
@@ -31,8 +34,8 @@ class Lossy(Network):
 
 
 @wider
-class OwnDeadlines(Network):
-    deadline: tuple[float, ...] = declare(4.0, POSITIVE_OR_INF, "A new shape.", Shape.PER_SOURCE)
+class LinkWeights(Network):
+    weights: tuple[float, ...] = declare(1.0, POSITIVE, "A new shape.", Shape.PER_LINK)
 
 
 PAIR = scenario("pair")
@@ -78,16 +81,17 @@ def test_tables_leave_out_what_does_not_model_it_and_training_goes_plain():
 def test_an_agent_plays_only_with_fields_that_it_has_met():
     with pytest.raises(ValueError, match="Agent does not model loss"):
         evaluate(pretrained("pair"), LOSSY)
-    assert (
-        Agent(pretrained("pair").weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
-    )
+    weights = {name: np.ones(shape) for name, shape in layer_shapes(2, PAIR_FEATURES).items()}
+    assert Agent(weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
+    with pytest.raises(ValueError, match="Agent does not model energy_cost"):
+        Agent(weights, LOSSY).on(LOSSY.replace(energy_cost=1))
 
 
 def test_a_heuristic_refuses_only_a_shape_that_it_cannot_read():
-    network = OwnDeadlines(deadline=[3, 9])
+    network = LinkWeights(weights=[[3, 9]])
     assert MaxWeight(LOSSY).network == LOSSY
     assert MaxAgeFirst(network).network == network
-    with pytest.raises(ValueError, match="MaxWeight does not model deadline per source"):
+    with pytest.raises(ValueError, match="MaxWeight does not model weights per link"):
         MaxWeight(network)
 
 
@@ -107,13 +111,22 @@ OTHER_VALUES = {
     "deadline_type": "hard",
     "protocol": "release",
     "weights": 2,
+    "num_nodes": 2,
+    "arrivals": "periodic",
+    "channel": "bursty:5",
+    "queue": "replace",
+    "buffer": 3,
+    "age_cost": "power:2",
+    "energy_cost": 1,
 }
 
 
 @pytest.mark.parametrize("name", FIELDS)
 def test_each_field_reaches_the_simulator(name):
-    usual, other = (allocate(one, 1) for one in (Network(), Network(**{name: OTHER_VALUES[name]})))
-    assert [part.tobytes() for part in usual] != [part.tobytes() for part in other]
+    usual = Network(queue="fifo")
+    other = usual.replace(**{name: OTHER_VALUES[name]})
+    assert pickle.dumps(allocate(usual, 1)) == pickle.dumps(allocate(usual.replace(), 1))
+    assert pickle.dumps(allocate(usual, 1)) != pickle.dumps(allocate(other, 1))
 
 
 def test_a_run_stored_before_a_field_existed_resumes(tmp_path):

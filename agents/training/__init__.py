@@ -16,6 +16,7 @@ from typing import Any
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import make_recipe
+from aoc_agents.stored_network import unstored_fields
 from aoc_agents.training.loop import Training
 from aoc_agents.training.validation import NO_RECOVERY
 from aoc_env.network import Network, require_network
@@ -37,7 +38,8 @@ def train(
         network: The network to train on.
         seed: Fixes the run on one machine.
         algorithm: "ppo", "a2c" or "dqn".
-        steps: How long to train, by default 3·10^6. A step is a decision, or with `plain` a slot.
+        steps: How long to train, by default 3·10^6. A step is a decision, or with `plain` one
+            node's turn in a slot.
         folder: A new or empty folder in which the run is saved as it goes. None saves nothing.
         plain: Whether to learn from the environment's own reward instead of the shaped one. A
             network with a field that the shaped reward does not model is always trained so.
@@ -53,9 +55,16 @@ def train(
 
     Warns:
         RuntimeWarning: The agent does not recover from very old ages.
+        UserWarning: `folder` cannot store a process or a cost of your own.
     """
     recipe = make_recipe(require_network(network), algorithm, steps, seed, plain, hyperparameters)
     training = Training(recipe, None if folder is None else Path(folder))
+    if folder is not None and (fields := unstored_fields(network)):
+        warnings.warn(
+            f"{folder} cannot store the code of your {' and '.join(fields)}; "
+            "open it with load(folder, network=network)",
+            stacklevel=2,
+        )
     agent = training.run()
     if not training.best_score().recovers:
         warnings.warn(f"{NO_RECOVERY} It may need more steps.", RuntimeWarning, stacklevel=2)

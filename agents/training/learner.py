@@ -8,14 +8,14 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
+from aoc_agents.inputs import feature_count
 from aoc_agents.recipes import Recipe
-from aoc_agents.training.plain_env import plain_env
+from aoc_agents.training.plain_env import PlainEnv
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import SOURCE
-from aoc_env.features import FEATURES
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_policies.markov.relaxation import require_small_tables
@@ -40,7 +40,7 @@ class Learner:
             ScorerQPolicy if kind is DQN else ScorerPolicy,
             env,
             learning_rate=lambda _: rate * max(1 - self.steps / recipe.steps, 0),
-            policy_kwargs={"width": width},
+            policy_kwargs={"width": width, "features": feature_count(recipe.network)},
             seed=seed % 2**32,
             device="cpu",
             **options,
@@ -89,13 +89,13 @@ def _environment(recipe: Recipe, num_envs: int) -> gym.vector.VectorEnv[Array, A
     if not recipe.plain:
         require_small_tables(recipe.network, "; train with plain=True (--plain)")
         return ShapedEnv([recipe.network], num_envs)
-    return plain_env(recipe.network, num_envs, recipe.hyperparameters["gamma"])
+    return PlainEnv(recipe.network, num_envs, recipe.hyperparameters["gamma"])
 
 
 def _require_room(recipe: Recipe) -> None:
     options, count = recipe.hyperparameters, recipe.network.num_sources if recipe.network else 50
     rollout = options["num_envs"] * options.get("n_steps", 1)
-    stored = 4 * FEATURES * 2 * (rollout + options.get("buffer_size", 0))
+    stored = 4 * feature_count(recipe.network) * 2 * (rollout + options.get("buffer_size", 0))
     working = 4 * options["width"] * 6 * options.get("batch_size", rollout)
     sizes = ", ".join(f"{key}={value}" for key, value in options.items() if isinstance(value, int))
     require_memory(

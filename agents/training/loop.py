@@ -14,6 +14,7 @@ from aoc_agents.training.validation import Score, Validation
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
+from aoc_policies.evaluation import has_costs
 
 # The shares of a run after which it validates: closer together early, where the curve is steep.
 _VALIDATIONS = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 0.8, 1.0)
@@ -38,7 +39,11 @@ class Training:
         arrays, notes = (
             runs.read_arrays(folder / runs.CHECKPOINT) if folder and resume else ({}, {})
         )
-        if folder and resume and runs.noted_recipe(folder / runs.CHECKPOINT, notes) != recipe:
+        if (
+            folder
+            and resume
+            and runs.noted_recipe(folder / runs.CHECKPOINT, notes, recipe.network) != recipe
+        ):
             raise InputError(f"{folder}: {runs.SETTINGS} does not match {runs.CHECKPOINT}")
 
         from aoc_agents.training.learner import (
@@ -49,7 +54,12 @@ class Training:
         self._learner = Learner(recipe, notes.get("steps", 0))
         if resume:
             self._learner.restore(arrays)
-            self.curve, self.seconds = notes["curve"], notes["seconds"]
+            self.seconds = notes["seconds"]
+            # In format 1, a point has only the mean AoC, which is its cost.
+            self.curve = [
+                one | {"mean_cost": one.get("mean_cost", one.get("mean_aoc"))}
+                for one in notes["curve"]
+            ]
             self._best = {name: arrays[_BEST + name] for name in layer_shapes(0)}
             if folder:
                 self._repair(folder)
@@ -111,7 +121,10 @@ class Training:
         score = self.validation.score(Agent(weights, self.recipe.network))
         if not self.curve or score.replaces(self.best_score()):
             self._best, self._best_score = weights, score
-        point = {"steps": self.steps, "seconds": self.seconds, "mean_aoc": score.samples.mean()}
+        point = {"steps": self.steps, "seconds": self.seconds}
+        if not (self.recipe.network and has_costs(self.recipe.network)):
+            point["mean_aoc"] = score.samples.mean()
+        point["mean_cost"] = score.samples.mean()
         self.curve.append(point | {"ci95": ci95(score.samples), "recovers": score.recovers})
 
     def _repair(self, folder: Path) -> None:
@@ -119,7 +132,7 @@ class Training:
             for name in runs.remove_partial_files(folder):
                 self.repairs.append(f"removed the half-written file {name}")
             try:
-                runs.load(folder)
+                runs.load(folder, self.recipe.network)
             except InputError as error:
                 runs.write_arrays(folder / runs.AGENT, self._best, recipe=self.recipe.to_dict())
                 self.repairs.append(f"{error}; restored it from {runs.CHECKPOINT}")

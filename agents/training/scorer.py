@@ -18,9 +18,9 @@ class Scorer(nn.Module):
     One small network serves all sources. Each sees itself and the mean over all, so N is free.
     """
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, features: int = FEATURES) -> None:
         super().__init__()
-        self.encode = nn.Linear(FEATURES, width)
+        self.encode = nn.Linear(features, width)
         self.context = nn.Linear(width, width)
         self.own = nn.Linear(width, width, bias=False)
         self.score = nn.Linear(width, 1)
@@ -28,8 +28,8 @@ class Scorer(nn.Module):
 
     def forward(self, observations: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The scores (0 where not ready), which actions are ready, and the values."""
-        batch, most = len(observations), observations.shape[1] // FEATURES
-        rows = observations.reshape(-1, FEATURES)
+        rows = observations.reshape(-1, self.encode.in_features)
+        batch, most = len(observations), len(rows) // len(observations)
         ready = rows[:, READY] > 0
         places = ready.nonzero()[:, 0]
         present = rows[:, PRESENT]
@@ -54,12 +54,12 @@ class Scorer(nn.Module):
 class ScorerPolicy(ActorCriticPolicy):
     """For PPO and A2C: the scores are masked logits."""
 
-    def __init__(self, *arguments: Any, width: int, **options: Any) -> None:
-        self.width = width
+    def __init__(self, *arguments: Any, width: int, features: int, **options: Any) -> None:
+        self.sizes = width, features
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Any) -> None:
-        self.scorer = Scorer(self.width)
+        self.scorer = Scorer(*self.sizes)
         self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5, fused=True)
 
     def _logarithms(self, observations: Any) -> tuple[Tensor, Tensor]:
@@ -83,9 +83,9 @@ class ScorerPolicy(ActorCriticPolicy):
 
 
 class _ScorerQNetwork(QNetwork):
-    def __init__(self, width: int, **options: Any) -> None:
+    def __init__(self, width: int, features: int, **options: Any) -> None:
         super().__init__(**options)
-        self.q_net, self.scorer = nn.Sequential(), Scorer(width)
+        self.q_net, self.scorer = nn.Sequential(), Scorer(width, features)
 
     def forward(self, obs: Any) -> Tensor:
         # An action that is not ready does nothing, so it is worth just less than idling.
@@ -96,12 +96,12 @@ class _ScorerQNetwork(QNetwork):
 class ScorerQPolicy(DQNPolicy):
     """For DQN: a score is the advantage over idling."""
 
-    def __init__(self, *arguments: Any, width: int, **options: Any) -> None:
-        self.width = width
+    def __init__(self, *arguments: Any, width: int, features: int, **options: Any) -> None:
+        self.sizes = width, features
         super().__init__(*arguments, **options)
 
     def make_q_net(self) -> QNetwork:
-        return _ScorerQNetwork(self.width, **self._update_features_extractor(self.net_args))
+        return _ScorerQNetwork(*self.sizes, **self._update_features_extractor(self.net_args))
 
     @property
     def scorer(self) -> Scorer:

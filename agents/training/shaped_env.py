@@ -15,9 +15,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from aoc_env.engine.observing import observe
+from aoc_env.engine.parameters import allocate
 from aoc_env.engine.random import first_counters
-from aoc_env.engine.slot import NOBODY, advance, restart
-from aoc_env.engine.state import SHARED, SOURCE, State, allocate
+from aoc_env.engine.slot import advance, restart
+from aoc_env.engine.state import NOBODY, NODE, SHARED, SOURCE, Group, State
 from aoc_env.features import (
     FEATURE_LIMIT,
     FEATURES,
@@ -60,7 +61,7 @@ def _stack(networks: Sequence[Network], most_sources: int) -> _Networks:
     constants = np.zeros((len(networks), most_sources), SOURCE_CONSTANTS)
     grids, start = np.zeros(constants.shape, GRID), 0
     for row, (network, table) in enumerate(zip(networks, tables, strict=True)):
-        constants[row, : network.num_sources] = feature_constants(network)
+        constants[row, : network.num_sources] = feature_constants(network)[0]
         grids[row, : network.num_sources] = table.grids
         grids["start"][row] += start
         start += len(table.values)
@@ -83,7 +84,12 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self.single_observation_space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape)
         self.single_action_space = gym.spaces.Discrete(most + 1)
         # The copies move at their own pace, so each is a group of its own.
-        self._state = State(np.zeros(num_envs, SHARED), np.zeros((num_envs, most), SOURCE))
+        self._state = State(
+            np.zeros(num_envs, SHARED),
+            np.zeros((num_envs, 1), NODE),
+            np.zeros((num_envs, most), SOURCE),
+            None,
+        )
         for row, network in enumerate(networks):
             own, one = slice(row, None, len(networks)), allocate(network, 1)
             self._state.shared[own] = one.shared
@@ -114,7 +120,7 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         return observations, self._rewards(), terminated, truncated, {}
 
     def _play(self, which: Array, actions: Array) -> Array:
-        _play_copies(*self._state, self._copies, self._networks, which, actions, self._features)
+        _play_copies(self._state, self._copies, self._networks, which, actions, self._features)
         return self._features.reshape(self.num_envs, -1).copy()
 
     def _running_sum(self, name: str, values: Array | None) -> Array:
@@ -135,18 +141,17 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
 
 @lean_kernel
 def _usable(shared: Record, source: Record) -> bool:
-    return is_usable(source.delay[0], shared.deadline, shared.hard)
+    return is_usable(source.delay[0], source.deadline, shared.hard)
 
 
 @lean_kernel
-def _play_to_decision(
-    shared: Record, sources: Records, table: BenefitTable, action: int
-) -> tuple[float, int]:
+def _play_to_decision(group: Group, table: BenefitTable, action: int) -> tuple[float, int]:
     """Take the action, idle until there is a choice again, and return the cost and the slots."""
+    shared, node, sources = group.shared, group.nodes[0], group.sources
     idle, cost = len(sources), 0.0
     chosen = action if 0 <= action < idle and _usable(shared, sources[action]) else idle
     for slot in range(1, _LONGEST_STEP + 1):
-        busy = not shared.can_schedule[0] or (slot == 1 and chosen != idle)
+        busy = not node.can_schedule[0] or (slot == 1 and chosen != idle)
         cost -= table.price * busy
         for index in range(len(sources)):
             source = sources[index]
@@ -155,13 +160,13 @@ def _play_to_decision(
                 cost += max(gain, 0.0)  # it waits where sending was better
             elif slot == 1:
                 cost += max(-gain, 0.0)  # it sends where waiting was better
-        shared.action[0] = chosen if slot == 1 else idle
-        advance(shared, sources, shared.action)
-        if not shared.hard and shared.finished_source[0] != NOBODY:
+        node.action[0] = chosen if slot == 1 else idle
+        advance(group, None)
+        if not shared.hard and node.finished_source[0] != NOBODY:
             # The relaxation has no penalty, so this one is charged for as long as it will last.
-            penalty = sources[chosen].aoc[0] - shared.finished_delay[0]
+            penalty = sources[chosen].aoc[0] - node.finished_delay[0]
             cost += penalty * table.grids[chosen].age_cost
-        if shared.can_schedule[0]:
+        if node.can_schedule[0]:
             for index in range(len(sources)):
                 if _usable(shared, sources[index]):
                     return cost, slot
@@ -170,8 +175,7 @@ def _play_to_decision(
 
 @kernel
 def _play_copies(
-    groups: Records,
-    sources: Records,
+    state: State,
     copies: Records,
     networks: _Networks,
     which: Array,
@@ -179,15 +183,15 @@ def _play_copies(
     features: Array,
 ) -> None:
     """Step the listed copies. The action NOBODY restarts one."""
-    most = sources.shape[1]
-    observation, mask = np.empty(BLOCKS * most + 1, np.float32), np.empty(most + 1, np.bool_)
+    observation = np.empty(BLOCKS * state.sources.shape[1] + 1, np.float32)
     for index in which:
-        copy, shared = copies[index], groups[index]
+        copy, lane = copies[index], np.uint64(0)
         row, count = copy.network, networks.num_sources[copy.network]
-        own, seen = sources[index, :count], observation[: BLOCKS * count + 1]
+        group = Group(index, state.shared[index], state.nodes[index], state.sources[index, :count])
         if actions[index] == NOBODY:
-            restart(shared, own, 0)
+            restart(group, None, lane)
         table = BenefitTable(networks.prices[row], networks.grids[row], networks.benefits)
-        copy.cost, copy.slots = _play_to_decision(shared, own, table, actions[index])
-        observe(shared, own, 0, seen, mask)
+        copy.cost, copy.slots = _play_to_decision(group, table, actions[index])
+        seen = observation[: BLOCKS * count + 1]
+        observe(group, None, lane, seen)
         write_features(seen, networks.constants[row, :count], features[index])

@@ -21,7 +21,7 @@ NO_RECOVERY = (
 
 
 class Score(NamedTuple):
-    """Independent measurements of a policy's mean AoC, and whether it recovers from old ages."""
+    """Independent measurements of a policy's mean cost, and whether it recovers from old ages."""
 
     samples: Array
     recovers: bool
@@ -47,21 +47,21 @@ class Validation:
         # A short run is not worth a long validation.
         self._budget = min(3 * recipe.steps, 15_000_000) / len(self._networks)
         self._units = [
-            1.0 if recipe.network else self._aoc(MaxWeight(network), network).mean()
+            1.0 if recipe.network else self._costs(MaxWeight(network), network).mean()
             for network in self._networks
         ]
 
     def samples(self, policy: Any) -> Array:
         """32 independent measurements of the policy."""
         pairs = zip(self._networks, self._units, strict=True)
-        return np.asarray(np.mean([self._aoc(policy, one) / unit for one, unit in pairs], axis=0))
+        return np.asarray(np.mean([self._costs(policy, one) / unit for one, unit in pairs], axis=0))
 
     def score(self, policy: Any) -> Score:
         """The measurements, with the test of recovery."""
         return Score(self.samples(policy), all(recovers(policy, one) for one in self._networks))
 
-    def _aoc(self, policy: Any, network: Network) -> Array:
+    def _costs(self, policy: Any, network: Network) -> Array:
         affordable = int(self._budget / max(network.num_sources, 5))
         slots = max(affordable, 50_000, slots_to_settle(network) // 2)
-        means = measure(policy, network, slots, self._seed).replica_means
+        means = measure(policy, network, slots, self._seed).replica_costs
         return np.asarray(np.reshape(means, (32, -1)).mean(axis=1))

@@ -2,8 +2,20 @@
 
 from typing import Any, NamedTuple
 
-from aoc_env.observation import AOC, COMPUTING, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING
-from aoc_env.support.arrays import Array, Record, Records
+from aoc_env.engine.random import DRAW_RANGE
+from aoc_env.engine.state import NOBODY, Group, Wider
+from aoc_env.observation import (
+    ABSENT,
+    AOC,
+    BLOCKS,
+    COMPUTING,
+    DELAY,
+    HAS_TASK,
+    LATE_RATIO,
+    TRANSMITTING,
+    Layout,
+)
+from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import lean_kernel
 
 
@@ -19,9 +31,9 @@ class SourceView(NamedTuple):
 
 
 @lean_kernel
-def observe(shared: Record, sources: Records, lane: Any, observation: Array, mask: Array) -> None:
-    """Write one copy's observation and action mask."""
-    count, can_schedule = len(sources), shared.can_schedule[lane] != 0
+def observe(group: Group, wider: Wider | None, lane: Any, observation: Array) -> None:
+    """Write one copy's observation."""
+    sources, count, nodes = group.sources, len(group.sources), len(group.nodes)
     for index in range(count):
         source = sources[index]
         aoc, delay = source.aoc[lane], source.delay[lane]
@@ -31,8 +43,36 @@ def observe(shared: Record, sources: Records, lane: Any, observation: Array, mas
         observation[LATE_RATIO * count + index] = source.late_ratio[lane]
         observation[TRANSMITTING * count + index] = source.transmitting[lane]
         observation[COMPUTING * count + index] = source.computing[lane]
-        mask[index] = can_schedule & (delay > 0)
-    observation[len(observation) - 1], mask[count] = can_schedule, True
+    if wider is None:
+        observation[BLOCKS * count] = group.nodes[0].can_schedule[lane]
+    else:
+        layout, ports = wider.layout, wider.ports[group.number]
+        if layout.queued != ABSENT:
+            for index in range(count):
+                observation[layout.queued + index] = ports[index].queued[lane]
+        if layout.node != ABSENT:
+            for index in range(count):
+                observation[layout.node + index] = ports[index].node[lane]
+        if layout.link != ABSENT:
+            links, seen = wider.links.records[group.number], observation[layout.link :]
+            for index in range(len(links)):
+                seen[index] = links[index].threshold[lane] * (1 / DRAW_RANGE)
+        for k in range(nodes):
+            observation[layout.can_schedule + k] = group.nodes[k].can_schedule[lane]
+
+
+@lean_kernel
+def write_mask(group: Group, wider: Wider | None, lane: Any, mask: Array) -> None:
+    """Write one copy's action mask: that of each node, one after another."""
+    count = len(group.sources)
+    for k in range(1 if wider is None else len(group.nodes)):
+        own, can_schedule = mask[k * (count + 1) :], group.nodes[k].can_schedule[lane] != 0
+        for index in range(count):
+            allowed = can_schedule & (group.sources[index].delay[lane] > 0)
+            if wider is not None:
+                allowed &= wider.ports[group.number, index].node[lane] == NOBODY
+            own[index] = allowed
+        own[count] = True
 
 
 @lean_kernel
@@ -52,3 +92,26 @@ def read_source(observation: Array, count: int, index: int) -> SourceView:
 def task_delay(source: SourceView) -> float:
     """The delay of a source's waiting task, or 0 if it has none."""
     return source.delay * source.has_task
+
+
+@lean_kernel
+def is_engaged(source: SourceView) -> bool:
+    """Whether a source keeps a channel or has a task at a node, so that no node can take it."""
+    return source.transmitting + source.computing > 0
+
+
+@lean_kernel
+def is_open(observation: Array, layout: Layout, node: int) -> bool:
+    """Whether a node can schedule."""
+    return bool(observation[layout.can_schedule + node] != 0)
+
+
+@lean_kernel
+def expected_chance(
+    observation: Array, layout: Layout, index: int, node: int, rate: float, persistence: float
+) -> float:
+    """A link's expected chance in this slot, given its chance in the slot before."""
+    if layout.link == ABSENT:
+        return rate
+    last = observation[layout.link + index * layout.num_nodes + node]
+    return float(min(max(rate + persistence * (last - rate), 0.0), 1.0))

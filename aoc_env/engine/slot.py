@@ -6,11 +6,15 @@ arrivals and channel, which is the method of common random numbers.
 
 from typing import Any
 
-from aoc_env.engine.random import DRAW_RANGE, draw, skip
-from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import lean_kernel
+import numpy as np
 
-NOBODY = -1  # in place of a source's index
+from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
+from aoc_env.engine.queues import queue_arrivals
+from aoc_env.engine.random import draw, skip
+from aoc_env.engine.routing import clear, collect, connect
+from aoc_env.engine.state import NOBODY, Group, Wider
+from aoc_env.support.arrays import Record
+from aoc_env.support.compiling import lean_kernel
 
 
 @lean_kernel
@@ -66,23 +70,29 @@ def arrive(arrives: bool, delay: float) -> float:
 
 
 @lean_kernel
-def _advance_source(shared: Record, source: Record, index: int) -> None:
-    """The stages of a slot for one source, in each copy of a group."""
+def _advance_source(shared: Record, node: Record, source: Record, index: int, port: Record) -> None:
+    """The stages of a slot for one source, in each copy of a group.
+
+    `node` is the one node, and `port` is None. In a Wider network, both are the source's port.
+    """
     # The compiler vectorises this loop only while its constants are read before it.
-    deadline, hard, holds, pipelined = shared.deadline, shared.hard, shared.holds, shared.pipelined
+    hard, holds, pipelined = shared.hard, shared.holds, shared.pipelined
     arrival, transmission = source.arrival_threshold, source.transmit_threshold
-    computation, weight = shared.compute_threshold, source.weight
+    computation, deadline, weight = source.compute_threshold, source.deadline, source.weight
     for lane in range(shared.copies):
+        if port is not None:
+            arrival, transmission = port.arrival_threshold[lane], port.transmit_threshold[lane]
+            computation = port.compute_threshold[lane]
         aoc, delay, computing = source.aoc[lane], source.delay[lane], source.computing[lane]
         finished, late = source.finished[lane], source.late[lane]
 
-        has_channel = schedule(shared.action[lane] == index, delay, source.transmitting[lane])
+        has_channel = schedule(node.action[lane] == index, delay, source.transmitting[lane])
         # An attempt, or a task at the node, closes the next slot under `hold` and `release`.
         closes = (has_channel | (computing > 0)) & (not pipelined)
-        success = has_channel & (shared.channel_draw[lane] < transmission)
+        success = has_channel & (node.channel_draw[lane] < transmission)
         delay, computing = transmit(success, delay, computing)
         aoc, delay, computing = grow_older(aoc, delay, computing)
-        finishes = (computing > 0) & (shared.node_draw[lane] < computation)
+        finishes = (computing > 0) & (node.node_draw[lane] < computation)
         renewed = aoc_after_task(aoc, computing, source.late_ratio[lane], deadline, hard)
         aoc = renewed if finishes else aoc
         finished, late = finished + finishes, late + (finishes & is_late(computing, deadline))
@@ -93,41 +103,93 @@ def _advance_source(shared: Record, source: Record, index: int) -> None:
         source.computing[lane] = 0.0 if finishes else computing
         source.finished[lane], source.late[lane] = finished, late
         source.late_ratio[lane] = late / max(finished, 1.0)
-        shared.can_schedule[lane] &= not closes
-        shared.finished_source[lane] += finishes * (index - NOBODY)
-        shared.finished_delay[lane] += finishes * computing
+        node.can_schedule[lane] &= not closes
+        node.finished_source[lane] += finishes * (index - NOBODY)
+        node.finished_delay[lane] += finishes * computing
+        node.attempts[lane] += has_channel
         shared.reward[lane] -= weight * aoc
 
 
 @lean_kernel
-def advance(shared: Record, sources: Records, actions: Array) -> None:
-    """Play one slot in each copy of a group. The rewards are then in `shared`."""
+def _begin_slot(shared: Record, node: Record) -> None:
+    """Drop an action that does not count, and take a node's two draws."""
     for lane in range(shared.copies):
-        shared.action[lane] = actions[lane] if shared.can_schedule[lane] else NOBODY
-        shared.channel_draw[lane] = draw(shared.counter, lane)
-        shared.can_schedule[lane], shared.reward[lane] = True, 0.0
-        shared.finished_source[lane], shared.finished_delay[lane] = NOBODY, 0.0
-        shared.steps[lane] += 1
-    if shared.compute_threshold < DRAW_RANGE:
+        node.action[lane] = node.action[lane] if node.can_schedule[lane] else NOBODY
+        node.channel_draw[lane] = draw(shared.counter, lane)
+        node.can_schedule[lane] = True
+        node.finished_source[lane], node.finished_delay[lane] = NOBODY, 0.0
+    if shared.slow_nodes:
         for lane in range(shared.copies):
-            shared.node_draw[lane] = draw(shared.counter, lane)
+            node.node_draw[lane] = draw(shared.counter, lane)
     else:  # the task finishes whatever the draw is
         for lane in range(shared.copies):
             skip(shared.counter, lane)
-    for index in range(len(sources)):
-        _advance_source(shared, sources[index], index)
+
+
+@lean_kernel
+def advance(group: Group, wider: Wider | None) -> None:
+    """Play one slot in each copy of a group, with the actions that are in its nodes."""
+    shared, nodes, sources = group.shared, group.nodes, group.sources
+    for lane in range(shared.copies):
+        shared.reward[lane] = 0.0
+        shared.steps[lane] += 1
+    for k in range(len(nodes)):
+        _begin_slot(shared, nodes[k])
+    if wider is None:
+        for index in range(len(sources)):
+            _advance_source(shared, nodes[0], sources[index], index, None)
+    else:
+        first, stop = np.uint64(0), shared.copies
+        ports, arrivals = wider.ports[group.number], wider.arrivals.records[group.number]
+        move_chances(group, wider.links, LINK_LAG, first, stop)
+        move_chances(group, wider.arrivals, ARRIVAL_LAG, first, stop)
+        connect(group, wider)
+        for index in range(len(sources)):
+            port, chance = ports[index], arrivals[index]
+            for lane in range(shared.copies):
+                port.arrival_threshold[lane] = chance.threshold[lane]
+            _advance_source(shared, port, sources[index], index, port)
+        collect(group, wider)
+        if wider.queues.size:
+            queue_arrivals(group, wider, first, stop)
     for lane in range(shared.copies):
         shared.reward[lane] /= len(sources)
 
 
 @lean_kernel
-def restart(shared: Record, sources: Records, lane: Any) -> None:
+def restart(group: Group, wider: Wider | None, lane: Any) -> None:
     """Take one copy to slot 1. Its random stream runs on."""
-    shared.steps[lane], shared.can_schedule[lane], shared.reward[lane] = 0, True, 0.0
-    shared.finished_source[lane], shared.finished_delay[lane] = NOBODY, 0.0
-    for index in range(len(sources)):
-        source = sources[index]
+    shared, next_lane = group.shared, lane + np.uint64(1)
+    shared.steps[lane], shared.reward[lane] = 0, 0.0
+    for k in range(len(group.nodes)):
+        node = group.nodes[k]
+        node.can_schedule[lane], node.finished_delay[lane] = True, 0.0
+        node.finished_source[lane] = node.source[lane] = NOBODY
+    if wider is not None:
+        for chances in (wider.links, wider.arrivals):
+            records = chances.records[group.number]
+            for index in range(len(records)):
+                records[index].threshold[lane] = records[index].mean_threshold
+        move_chances(group, wider.arrivals, ARRIVAL_LAG, lane, next_lane)
+    for index in range(len(group.sources)):
+        source = group.sources[index]
+        arrival = source.arrival_threshold
+        if wider is not None:
+            arrival = wider.arrivals.records[group.number, index].threshold[lane]
+            port = wider.ports[group.number, index]
+            port.node[lane], port.queued[lane] = NOBODY, 0
+            clear(port, lane)
         source.aoc[lane] = 1.0
-        source.delay[lane] = arrive(draw(shared.counter, lane) < source.arrival_threshold, 0.0)
+        source.delay[lane] = arrive(draw(shared.counter, lane) < arrival, 0.0)
         source.transmitting[lane] = source.computing[lane] = 0.0
         source.finished[lane] = source.late[lane] = source.late_ratio[lane] = 0.0
+    if wider is not None:  # noqa: SIM102, as Numba drops a branch only for a test of its own
+        if wider.queues.size:
+            queue_arrivals(group, wider, lane, next_lane)
+
+
+@lean_kernel
+def finished_late(group: Group, node: Record, lane: Any) -> bool:
+    """Whether a task finished at this node in the last slot, and missed its deadline."""
+    source = group.sources[max(node.finished_source[lane], 0)]
+    return is_late(node.finished_delay[lane], source.deadline)

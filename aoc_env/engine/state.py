@@ -3,19 +3,20 @@
 The copies are stored in groups of up to LANES. Each field of a record holds the values of a whole
 group side by side, so that the compiler steps several copies with one vector instruction. A copy's
 place in its group is its lane: copy i is lane i % LANES of group i // LANES.
+
+A random event happens if its draw is below its threshold.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.random import first_counters, threshold
-from aoc_env.network import Network
-from aoc_env.support.arrays import CACHE_LINE, Array, Records, aligned_zeros
-from aoc_env.support.checks import require_memory
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.observation import Layout
+from aoc_env.support.arrays import CACHE_LINE, Array, Record, Records
+from aoc_env.support.compiling import inlined, lean_kernel
 
 LANES = 32
+NOBODY = -1  # in place of the index of a source or a node
 
 
 def _record(fields: list[Any]) -> np.dtype[np.void]:
@@ -24,93 +25,134 @@ def _record(fields: list[Any]) -> np.dtype[np.void]:
     return np.dtype([*fields, ("padding", np.uint8, -used % CACHE_LINE)], align=True)
 
 
-# What the sources of a network share: the channel, the node and the random stream.
+# What belongs to a copy as a whole.
 SHARED = _record(
     [
         ("counter", np.uint64, LANES),  # of the random stream
         ("counter_before", np.uint64, LANES),
         ("steps", np.int64, LANES),  # since the reset
-        ("can_schedule", np.int64, LANES),
-        # What the last slot took and gave.
-        ("action", np.int64, LANES),
-        ("channel_draw", np.int64, LANES),
-        ("node_draw", np.int64, LANES),
-        ("reward", np.float64, LANES),
-        ("finished_source", np.int64, LANES),
-        ("finished_delay", np.float64, LANES),
+        ("reward", np.float64, LANES),  # of the last slot
+        ("energy", np.float64, LANES),  # the cost of all attempts so far
         # Parameters, which are the same in all lanes.
         ("copies", np.uint64),  # the lanes in use
-        ("compute_threshold", np.int64),
-        ("deadline", np.float64),
+        ("slow_nodes", np.bool_),  # whether some μ_c is below 1
         ("hard", np.bool_),
         ("holds", np.bool_),
         ("pipelined", np.bool_),
     ]
 )
+_NODE_FIELDS = [
+    # What a slot takes.
+    ("action", np.int64, LANES),
+    ("channel_draw", np.int64, LANES),
+    ("node_draw", np.int64, LANES),
+    # What it gives.
+    ("can_schedule", np.int64, LANES),
+    ("finished_source", np.int64, LANES),
+    ("finished_delay", np.float64, LANES),
+    ("attempts", np.int64, LANES),  # so far
+]
+# A node with its channel. `source` is the one that it engages, in a Wider network only.
+NODE = _record([*_NODE_FIELDS, ("source", np.int64, LANES)])
 SOURCE = _record(
     [
         ("aoc", np.float64, LANES),  # c_i
         ("delay", np.float64, LANES),  # z_i, or 0 for an empty transmitter
         ("transmitting", np.float64, LANES),
-        ("computing", np.float64, LANES),  # the delay of the task at the node, or 0
+        ("computing", np.float64, LANES),  # the delay of the task at a node, or 0
         ("finished", np.float64, LANES),  # G_i
         ("late", np.float64, LANES),  # A_i
         ("late_ratio", np.float64, LANES),
-        # Parameters. An event happens if its draw is below its threshold.
+        # Parameters. A Wider network has its thresholds in the source's PORT instead.
         ("arrival_threshold", np.int64),
         ("transmit_threshold", np.int64),
-        ("weight", np.float64),
+        ("compute_threshold", np.int64),
+        ("deadline", np.float64),
+        ("weight", np.float64),  # of c_i in the reward; 0 where NumPy adds a cost of the age
+        ("energy_cost", np.float64),
     ]
 )
+# In a Wider network, a source sees whichever node it uses through its port, which acts as a NODE.
+PORT = _record(
+    [
+        *_NODE_FIELDS,
+        ("node", np.int64, LANES),  # that engages the source
+        ("arrival_threshold", np.int64, LANES),
+        ("transmit_threshold", np.int64, LANES),
+        ("compute_threshold", np.int64, LANES),
+        # A fifo queue is a ring, whose oldest task is at `head`.
+        ("head", np.int64, LANES),
+        ("queued", np.int64, LANES),
+        ("arrived", np.int64, LANES),  # in this slot, also if the queue had no room
+    ]
+)
+# The chance of one source's arrivals, or of one link.
+CHANCE = _record(
+    [
+        ("threshold", np.int64, LANES),  # in the latest slot that has used it
+        ("mean_threshold", np.int64),
+        # Of a Bursty process.
+        ("good_threshold", np.int64),
+        ("bad_threshold", np.int64),
+        ("redraw", np.int64),  # the threshold for drawing the state afresh
+        ("redraw_good", np.int64),  # for doing so and getting the good state
+        ("first_good", np.int64),  # for the good state in slot 1
+    ]
+)
+CONSTANT, BURSTY, MADE_AHEAD = range(3)
+
+
+class Chances(NamedTuple):
+    """The process of all arrivals, or of all links."""
+
+    kind: int  # CONSTANT, BURSTY or MADE_AHEAD
+    records: Records  # a CHANCE for each group, and each source or link
+    ahead: Array  # the block that NumPy has made: (copies, slots, sources or links)
+
+
+class Wider(NamedTuple):
+    """The further state of a network with several nodes, processes, queues or energy costs."""
+
+    layout: Layout
+    ports: Records  # a PORT for each group and source
+    arrivals: Chances
+    links: Chances  # link (i, k) is number i · K + k
+    compute_thresholds: Array  # of each link
+    queues: Array  # each waiting task's step of arrival: (copies, N, buffer); empty without fifo
 
 
 class State(NamedTuple):
     """All copies of a network, with its parameters."""
 
     shared: Records  # a SHARED for each group
+    nodes: Records  # a NODE for each group and node
     sources: Records  # a SOURCE for each group and source
-
-    def per_copy(self, field: str) -> Array:
-        """A field of SHARED as a new array with a value per copy."""
-        return self.shared[field].flatten()[: self.shared["copies"].sum()]
-
-    def seed(self, seeds: dict[int, int]) -> None:
-        """Give some copies, by their index, a new random stream."""
-        place = np.divmod(np.array(list(seeds), int), LANES)
-        self.shared["counter"][place] = first_counters(list(seeds.values()))
+    # Numba compiles a kernel anew for None, without the branches that need it. For that, a kernel
+    # has to get it as an argument of its own.
+    wider: Wider | None
 
 
-def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
-    """Copies that still need a seed and a restart. `field` is the caller's name for `copies`."""
-    groups, count = -(-copies // LANES), network.num_sources
-    # Three times the state leaves room for the spaces' bounds and two steps' observations.
-    size = 3 * groups * (SHARED.itemsize + count * SOURCE.itemsize)
-    require_memory(f"{field}={copies:,} with num_sources={count:,}", size)
-    state = State(aligned_zeros((groups,), SHARED), aligned_zeros((groups, count), SOURCE))
-    state.shared["copies"] = np.minimum(LANES, copies - LANES * np.arange(groups))
-    set_parameters(state, network)
-    return state
+class Group(NamedTuple):
+    """One group's part of a State."""
+
+    number: int
+    shared: Record
+    nodes: Records
+    sources: Records
 
 
-def set_parameters(state: State, network: Network) -> None:
-    """Write the fields of a network where the slot reads them."""
-    shared, sources = state
-    shared["compute_threshold"] = threshold(network.compute_rate)
-    shared["deadline"] = network.deadline
-    shared["hard"] = network.deadline_type == "hard"
-    shared["holds"] = network.protocol == "hold"
-    shared["pipelined"] = network.protocol == "pipelined"
-    sources["arrival_threshold"] = threshold(network.arrival_rate)
-    sources["transmit_threshold"] = threshold(network.transmit_rate)
-    sources["weight"] = network.weights
-
-
-def by_copy(values: Array) -> Array:
-    """Values of shape (groups, N, LANES) as (groups · LANES, N)."""
-    return values.transpose(0, 2, 1).reshape(-1, values.shape[1])
+@inlined
+def group_of(state: State, number: int) -> Group:
+    """The records of one group."""
+    return Group(number, state.shared[number], state.nodes[number], state.sources[number])
 
 
 @lean_kernel
 def rows(group: int) -> slice:
     """A group's part of an array that has a row per copy."""
     return slice(group * LANES, (group + 1) * LANES)
+
+
+def by_copy(values: Array) -> Array:
+    """Values of shape (groups, N, LANES) as (groups · LANES, N)."""
+    return values.transpose(0, 2, 1).reshape(-1, values.shape[1])

@@ -4,8 +4,7 @@ import collections
 import time
 from typing import Any, Protocol
 
-from aoc_env.engine.slot import NOBODY
-from aoc_env.engine.state import State
+from aoc_env.engine.state import NOBODY, State
 from aoc_env.network import Network
 from aoc_env.rendering.scene import HISTORY, Scene, Slot
 from aoc_env.rendering.terminal import Terminal

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.slot import NOBODY, is_late
-from aoc_env.engine.state import State
+from aoc_env.engine.slot import is_late
+from aoc_env.engine.state import NOBODY, State
 from aoc_env.network import Network
 from aoc_env.observation import Observation
 from aoc_env.support.arrays import Array
@@ -57,7 +57,7 @@ class Scene:
         ]
         views = [Observation(slot.observation) for slot in history]
         now = views[-1]
-        self.slot = int(state.per_copy("steps")[0]) + 1
+        self.slot = int(state.shared["steps"][0, 0]) + 1
         self.aoc = np.array([self._sum(view.aoc) for view in views]) / sizes
         self.aoc_limit = _round_up(self.aoc.max() + 1)
         self.late_word = "discarded" if network.deadline_type == "hard" else "late"

@@ -39,7 +39,12 @@ def lean_kernel(function: Function) -> Function:
     return compiled(function, _nrt=False, forceinline=True)
 
 
-def compiled(function: Function, **options: bool) -> Function:
+def inlined(function: Function) -> Function:
+    """Paste a function into each kernel that calls it. Only such a one can return records."""
+    return compiled(function, inline="always")
+
+
+def compiled(function: Function, **options: bool | str) -> Function:
     """Compile a function with these options of `numba.njit`. It may be a closure."""
     renamed = FunctionType(
         function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
@@ -113,3 +118,15 @@ def _spelling(value: Any) -> str:
     if isinstance(value, type) and issubclass(value, tuple):
         return repr(getattr(value, "_fields", ""))
     return ""
+
+
+def entry_point(function: Function, *examples: Any) -> Function:
+    """A kernel's machine code for arguments like these, to call without Numba's search by type.
+
+    That search costs as much as a slot. Nothing then checks the arguments, and the result cannot
+    be pickled.
+    """
+    if numba.config.DISABLE_JIT:
+        return function
+    dispatcher: Any = function
+    return cast(Function, dispatcher.compile(tuple(map(numba.typeof, examples))))

@@ -39,8 +39,8 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        count = env.get_wrapper_attr("running_network").num_sources
-        require_raw_space("RecordTasks", env.observation_space, count)
+        network = env.get_wrapper_attr("running_network")
+        require_raw_space("RecordTasks", env.observation_space, network)
         # For each episode, the start and finish of its tasks by source and arrival.
         self._episodes: list[dict[tuple[int, int], _Progress]] = []
         self._slot = 0

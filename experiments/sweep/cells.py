@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.loop import Training
-from aoc_env.network import Network
+from aoc_env.network import Network, plain_data
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
@@ -89,7 +89,7 @@ class Cell:
         """Describe the cell as it is hashed for its key and saved beside its result."""
         return {
             "format_version": FORMAT_VERSION,
-            "network": self.network.to_dict(),
+            "network": plain_data(self.network),
             "policy": _describe(self.player),
             "slots": self.slots,
             "seed": self.seed,

@@ -10,7 +10,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from aoc_env.engine.slot import NOBODY
+from aoc_env.engine.state import NOBODY
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aoc_env.engine.slot import NOBODY
+from aoc_env.engine.state import NOBODY
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel, lean_kernel
 from aoc_policies.markov.chain import Chain, Transitions

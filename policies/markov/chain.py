@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.slot import NOBODY
+from aoc_env.engine.state import NOBODY
 from aoc_env.network import Network
 from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array
@@ -64,8 +64,9 @@ class Transitions(NamedTuple):
 
 def expiring_delay(network: Network) -> float:
     """The largest z_i that can still give a result."""
-    finite = network.deadline_type == "hard" and math.isfinite(network.deadline)
-    return math.floor(network.deadline) - 1 if finite else math.inf
+    deadline: float = network.deadline
+    finite = network.deadline_type == "hard" and math.isfinite(deadline)
+    return math.floor(deadline) - 1 if finite else math.inf
 
 
 def delay_caps(network: Network, neglected: float) -> list[int]:
@@ -81,7 +82,7 @@ def count_states(network: Network, caps: Sequence[int]) -> int:
     """An upper limit on the states of a Chain that merges none."""
     phases = 1 if network.protocol == "pipelined" else 2
     phases += len(caps) * (network.protocol == "hold")
-    phases += sum(cap + 1 for cap in caps) * (network.compute_rate < 1)
+    phases += sum(cap + 1 for cap in caps) * bool(network.compute_rate < 1)
     return phases * math.prod(cap + 1 for cap in caps)
 
 

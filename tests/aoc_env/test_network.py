@@ -38,7 +38,7 @@ def test_replace_resizes_only_sources_that_are_alike():
         ({"arrival_rate": [0.1] * 2, "weights": [1] * 3}, "weights has 3 values"),
         ({"arrival_rate": []}, "arrival_rate has 0 values"),
         ({"arrival_rate": "0.3"}, "arrival_rate must be a number, got '0.3'"),
-        ({"compute_rate": [0.5]}, "compute_rate must be a number"),
+        ({"compute_rate": ["0.5"]}, r"compute_rate\[0\] must be a number"),
         ({"weights": math.inf}, "weights .* got inf"),
         ({"deadline": 0}, "deadline must be positive, got 0"),
         ({"deadline": math.nan}, "deadline must be positive, got nan"),

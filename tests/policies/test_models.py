@@ -112,11 +112,11 @@ def test_wrappers_of_rewards_need_not_be_given():
     assert run(model) == run(model, []) == by_hand(model, np.asarray)
 
 
-def test_an_unknown_vec_env_wrapper_is_refused():
+def test_an_unknown_vec_env_wrapper_gets_a_warning():
     class Halved(vec_env.VecMonitor):
         pass
 
-    with pytest.raises(ValueError, match="trained in Halved, which evaluate cannot repeat"):
+    with pytest.warns(RuntimeWarning, match="trained in Halved, which evaluate cannot repeat"):
         run(PPO("MlpPolicy", Halved(vec_env.DummyVecEnv([lambda: gym.make(ID)]))))
 
 
@@ -176,7 +176,7 @@ class Stalling(gym.Wrapper):
     [
         ([lambda env: wrappers.TimeLimit(env, 5)], "ended the episode"),
         ([lambda env: Meddling(env, lambda base: base.reset())], "resets the environment"),
-        ([lambda env: Meddling(env, lambda base: base._state.seed({0: 1}))], "random numbers"),
+        ([lambda env: Meddling(env, lambda base: base._copies.seed({0: 1}))], "random numbers"),
         ([Stalling], "played no slot"),
         ([wrappers.NormalizeObservation], "would learn new statistics"),
         ([ScaledVectorObservation], "must wrap the single environment"),
@@ -201,3 +201,12 @@ def test_the_recipes_of_the_guides(capsys):
     observation, info = env.reset(seed=0)
     assert observation in env.observation_space
     assert (observation["mask"] == info["action_mask"]).all()
+
+
+def test_a_wrapper_that_may_be_harmless_gets_a_warning_and_a_figure():
+    class Logged(gym.Wrapper):
+        pass
+
+    model = trained(Logged(gym.make(ID)))
+    with pytest.warns(RuntimeWarning, match="trained in Logged, which may change"):
+        assert run(model) == by_hand(model, np.asarray)

@@ -8,10 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from aoc_env import AoCEnv, Network, Observation
+from aoc_env.costs import Above, Power
+from aoc_env.fields import by_link
+from aoc_env.processes import Bursty, Process
+from aoc_env.scope import PAPER_MODEL
 
 PAGE = Path(__file__).parents[3] / "docs" / "background" / "slot.md"
 plain = types.ModuleType(__name__)
@@ -30,39 +34,139 @@ def splitmix64(seed):
         yield (mix(counter % 2**64) >> 11) / 2**53
 
 
+class Wave(Process):
+    """Chances that the test can work out for any slot."""
+
+    def generate(self, rate, slots, rng, state):
+        first = state or 0
+        return np.array([wave(rate, slot) for slot in range(first, first + slots)]), first + slots
+
+
+def wave(rate, slot):
+    return ((slot + np.arange(rate.size).reshape(rate.shape)) % 5 / 4).astype(np.float32)
+
+
+class Luck:
+    """The random events, from the stream in the order in which the kernel draws."""
+
+    def __init__(self, network, seed):
+        self.network, self.stream, self.slot = network, splitmix64(seed), 0
+        self.link = self.mean_link = by_link(network, "transmit_rate")
+        self.arrival = self.mean_arrival = np.array(network.arrival_rate)
+        self.draw_arrivals()
+
+    def draws(self, *shape):
+        return np.reshape([next(self.stream) for _ in range(math.prod(shape))], shape)
+
+    def moved(self, process, chances, rate):
+        if isinstance(process, Wave):
+            return wave(rate, self.slot)
+        if process is None:
+            return rate
+        drawn = self.draws(*rate.shape) * (process.coherence if self.slot else 1)
+        is_good = drawn < (rate - process.bad) / (process.good - process.bad)
+        return np.where(drawn < 1, np.where(is_good, process.good, process.bad), chances)
+
+    def draw_arrivals(self):
+        self.arrival = self.moved(self.network.arrivals, self.arrival, self.mean_arrival)
+        self.arrived = self.draws(len(self.arrival)) < self.arrival
+
+    def next_slot(self):
+        self.channel_draws, self.node_draws = self.draws(self.network.num_nodes, 2).T
+        self.link = self.moved(self.network.channel, self.link, self.mean_link)
+        self.slot += 1
+        self.draw_arrivals()
+
+    def transmission_succeeds(self, i, k):
+        return self.channel_draws[k] < self.link[i, k]
+
+    def task_finishes(self, i, k):
+        return self.node_draws[k] < by_link(self.network, "compute_rate")[i, k]
+
+    def task_arrives(self, i):
+        return self.arrived[i]
+
+
 @st.composite
 def networks(draw):
-    count = draw(st.integers(1, 4))
-    rates = st.lists(st.floats(0.1, 1), min_size=count, max_size=count)
+    count, nodes = draw(st.integers(1, 4)), draw(st.integers(1, 3))
+
+    def each(values, size=count):
+        return st.lists(values, min_size=size, max_size=size)
+
+    def any_shape(values):
+        return draw(values | each(values) | each(each(values, nodes)))
+
+    rates, deadlines = st.floats(0.1, 1), st.sampled_from([2, 2.5, 4, math.inf])
+    processes = st.sampled_from([None, Bursty(3, bad=0.05), Wave()])
     protocol = draw(st.sampled_from(["hold", "release", "pipelined"]))
+    buffer = draw(st.sampled_from([None, None, 1, 3]))
     return Network(
-        arrival_rate=draw(rates),
-        transmit_rate=draw(rates),
-        weights=draw(rates),
-        compute_rate=1 if protocol == "pipelined" else draw(st.sampled_from([0.4, 1])),
-        deadline=draw(st.sampled_from([2, 2.5, 4, math.inf])),
+        num_sources=count,
+        num_nodes=nodes,
+        arrival_rate=draw(each(rates)),
+        transmit_rate=any_shape(rates),
+        compute_rate=1 if protocol == "pipelined" else any_shape(st.sampled_from([0.4, 1])),
+        weights=draw(each(rates)),
+        deadline=draw(deadlines | each(deadlines)),
         deadline_type=draw(st.sampled_from(["soft", "hard"])),
         protocol=protocol,
+        arrivals=draw(processes),
+        channel=draw(processes),
+        queue="fifo" if buffer else "replace",
+        buffer=buffer,
+        age_cost=draw(st.sampled_from([None, Power(2), Above(4), np.sqrt])),
+        energy_cost=draw(st.just(0) | each(rates)),
     )
 
 
-@given(networks(), st.integers(0, 2**32))
-def test_the_plain_slot_equals_the_kernel(network, seed):
-    env, stream, can_schedule = AoCEnv(network), splitmix64(seed), True
-    env.reset(seed=seed)
-    sources = [plain.Source(waiting=1 if next(stream) < r else None) for r in network.arrival_rate]
-    events = ["transmission", "computation", *(("arrival", i) for i in range(len(sources)))]
-
-    def happens(event, chance):
-        return draws[event] < chance
-
-    for action in np.random.default_rng(seed).integers(len(sources) + 1, size=150):
-        draws = dict(zip(events, stream, strict=False))
-        expected, can_schedule = plain.play_slot(network, sources, can_schedule, action, happens)
-        observation, reward, *_ = env.step(action)
-        view = Observation(observation)
-        assert (reward, view.can_schedule) == (pytest.approx(expected), can_schedule)
-        assert view.aoc == pytest.approx([one.aoc for one in sources])
-        assert (view.delay * view.has_task).tolist() == [one.waiting or 0 for one in sources]
+def assert_same_run(network, seed, slots):
+    env, luck, count = AoCEnv(network), Luck(network, seed), network.num_sources
+    observation, info = env.reset(seed=seed)
+    sources = [plain.Source(waiting=[1] * int(arrived)) for arrived in luck.arrived]
+    nodes = [plain.Node() for _ in range(network.num_nodes)]
+    for actions in np.random.default_rng(seed).integers(count + 1, size=(slots, len(nodes))):
+        view, engaged = Observation(observation, network), [node.source for node in nodes]
+        assert observation in env.observation_space
+        assert np.allclose(view.aoc, [one.aoc for one in sources])
+        assert (view.delay * view.has_task).tolist() == [
+            max(one.waiting, default=0) for one in sources
+        ]
         assert view.computing.tolist() == [one.computing or 0 for one in sources]
-        assert view.transmitting.tolist() == [one.transmitting for one in sources]
+        assert view.transmitting.tolist() == [
+            i in engaged and one.computing is None for i, one in enumerate(sources)
+        ]
+        assert np.ravel(view.can_schedule).tolist() == [node.can_schedule for node in nodes]
+        if network.buffer:
+            assert view.queued.tolist() == [len(one.waiting) for one in sources]
+        if len(nodes) > 1:
+            assert view.node.tolist() == [
+                engaged.index(i) if i in engaged else -1 for i in range(count)
+            ]
+        if network.channel:
+            assert np.allclose(view.link, luck.link)  # which is still that of the slot before
+        free = [bool(one.waiting) and i not in engaged for i, one in enumerate(sources)]
+        masks = [[*(node.can_schedule and one for one in free), True] for node in nodes]
+        assert info["action_mask"].tolist() == np.ravel(masks).tolist()
+
+        luck.next_slot()
+        expected = plain.play_slot(network, sources, nodes, actions, luck)
+        observation, reward, _, _, info = env.step(actions if len(nodes) > 1 else actions[0])
+        assert reward == pytest.approx(expected)
+
+
+@settings(max_examples=150)
+@given(networks(), st.integers(0, 2**32))
+def test_the_plain_slot_equals_the_kernel_on_mixes_of_all_fields(network, seed):
+    assert_same_run(network, seed, 50)
+
+
+@given(networks(), st.integers(0, 2**32))
+def test_and_on_the_papers_model(network, seed):
+    first_link = {name: by_link(network, name)[:, 0] for name in ("transmit_rate", "compute_rate")}
+    fields = {name: getattr(network, name) for name in PAPER_MODEL.fields}
+    assert_same_run(Network(**fields | first_link), seed, 100)
+
+
+def test_and_across_the_blocks_of_a_numpy_process():
+    assert_same_run(Network(num_nodes=2, arrivals=Wave(), channel=Wave()), 0, 1100)

@@ -1,0 +1,31 @@
+"""Which features an agent's neural network takes.
+
+One that is trained within the paper's model takes the 18 features of each source. Any other takes
+the 25 of each source for one node at a time. The shape of its first layer tells which.
+"""
+
+from aoc_env.features import FEATURES, write_features
+from aoc_env.network import Network
+from aoc_env.node_features import PAIR_FEATURES, write_node_features
+from aoc_env.observation import Layout
+from aoc_env.scope import PAPER_MODEL
+from aoc_env.support.arrays import Array, Records
+from aoc_env.support.compiling import lean_kernel
+
+FEATURE_COUNTS = (FEATURES, PAIR_FEATURES)
+
+
+def feature_count(network: Network | None) -> int:
+    """How many features of a source a new agent for this network takes. None: a generalist."""
+    return FEATURES if network is None or PAPER_MODEL.covers(network) else PAIR_FEATURES
+
+
+@lean_kernel
+def write_inputs(
+    observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
+) -> None:
+    """Fill a row for each source, with as many features as `features` has columns."""
+    if features.shape[1] == FEATURES:
+        write_features(observation, constants[0], features)
+    else:
+        write_node_features(observation, layout, constants, node, taken, features)

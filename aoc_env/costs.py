@@ -1,0 +1,75 @@
+"""Costs of an age, for a network's `age_cost`. Any NumPy function of an array of AoCs is one."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import POSITIVE
+from aoc_env.support.errors import InputError
+
+__all__ = ["Above", "Power"]
+
+AgeCost = Callable[[Array], ArrayLike]
+
+
+@dataclasses.dataclass(frozen=True)
+class Power:
+    """The cost f(c) = c^exponent.
+
+    Args:
+        exponent: A positive number. Above 1, old ages cost more than in proportion.
+
+    Raises:
+        ValueError: The exponent is not positive and finite.
+    """
+
+    exponent: float
+
+    def __post_init__(self) -> None:
+        vars(self)["exponent"] = POSITIVE.checked("exponent", self.exponent)
+
+    def __call__(self, aoc: ArrayLike) -> Array:
+        """Return the cost of each age in `aoc`."""
+        return np.asarray(np.asarray(aoc, float) ** self.exponent)
+
+
+@dataclasses.dataclass(frozen=True)
+class Above:
+    """The cost f(c) = 1 if c > limit, and otherwise 0. Its mean is the chance of a violation.
+
+    Args:
+        limit: The oldest AoC that is free, in slots.
+
+    Raises:
+        ValueError: The limit is not positive and finite.
+    """
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        vars(self)["limit"] = POSITIVE.checked("limit", self.limit)
+
+    def __call__(self, aoc: ArrayLike) -> Array:
+        """Return the cost of each age in `aoc`."""
+        return np.greater(aoc, self.limit).astype(float)
+
+
+def checked_costs(cost: AgeCost, aoc: Array) -> Array:
+    """`cost(aoc)`, or an error that says what is wrong. The cost may overwrite its input."""
+    with np.errstate(all="ignore"):  # the check below names the age instead
+        costs = np.asarray(cost(aoc.copy()))
+    name = f"age_cost {getattr(cost, '__name__', cost)}"
+    if costs.shape != aoc.shape or costs.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} must return a number for each AoC, of shape {aoc.shape}, "
+            f"got {costs.dtype} {costs.shape}"
+        )
+    if not np.isfinite(costs).all():
+        first = np.isfinite(costs).argmin()
+        raise InputError(
+            f"{name} must be finite, got {costs.flat[first]} for an AoC of {aoc.flat[first]:g}"
+        )
+    return costs

@@ -1,0 +1,152 @@
+"""The built-in processes and costs, as files and options spell them."""
+
+import dataclasses
+import math
+import os
+import reprlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aoc_env.costs import Above, Power, checked_costs
+from aoc_env.processes import Bursty, Periodic, Process, Replay
+from aoc_env.support.checks import parse_numbers, require_choice
+from aoc_env.support.errors import InputError, located
+
+_PLAIN_KINDS = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
+NONE = "none"  # TOML and the command line have no None
+
+
+class _Kinds:
+    """The values of a field that takes an object, a table such as {kind = "bursty"}, or None."""
+
+    description: str
+    kinds: Mapping[str, Any]
+
+    def checked(self, name: str, value: Any) -> Any:
+        if isinstance(value, str):
+            value = self.parse(name, value)
+        with located(name):
+            return self._built(value) if isinstance(value, Mapping) else self._own(value)
+
+    def parse(self, name: str, text: str) -> dict[str, Any] | None:
+        """The table that "bursty:20", "bursty:20:good=0.9" or "replay:link.csv" stands for."""
+        kind, _, rest = text.strip().partition(":")
+        with located(name):
+            require_choice("kind", kind, [*self.kinds, NONE])
+            if kind == "replay":
+                return {"kind": kind, "file": rest} if rest else {"kind": kind}
+            keys = [] if kind == NONE else _settings(self.kinds[kind])
+            parts = rest.replace(",", ":").split(":") if rest else []
+            if len(parts) > len(keys):
+                raise InputError(f"{kind} takes {', '.join(keys) or 'nothing'}, got {text!r}")
+            table: dict[str, Any] = {"kind": kind}
+            for usual_key, part in zip(keys, parts, strict=False):
+                key, _, number = part.rpartition("=")
+                if (key := key.strip() or usual_key) in table:
+                    raise InputError(f"{key} is given twice in {text!r}")
+                table[key] = parse_numbers(key, number)
+        return None if kind == NONE else table
+
+    def _built(self, table: Mapping[str, Any]) -> Any:
+        settings = dict(table)
+        require_choice("kind", kind := settings.pop("kind", None), self.kinds)
+        if kind == "replay":
+            return _replay(settings)
+        for key in settings:
+            require_choice(f"{kind} setting", key, _settings(self.kinds[kind]))
+        for field in dataclasses.fields(self.kinds[kind]):
+            if field.default is dataclasses.MISSING and field.name not in settings:
+                raise InputError(f"{kind} needs its {field.name}, as in {kind}:20")
+        return self.kinds[kind](**settings)
+
+    def _own(self, value: object) -> object:
+        raise NotImplementedError
+
+
+class _Processes(_Kinds):
+    description = "none, bursty:COHERENCE[:GOOD:BAD], periodic, replay:FILE, or in Python a Process"
+    kinds = {"bursty": Bursty, "periodic": Periodic, "replay": Replay}  # noqa: RUF012
+
+    def _own(self, value: object) -> object:
+        if not (value is None or isinstance(value, Process)):
+            raise InputError(f"expected a process such as Bursty(20), got {reprlib.repr(value)}")
+        return value
+
+
+class _Costs(_Kinds):
+    description = "none, power:EXPONENT, above:LIMIT, or in Python a NumPy function"
+    kinds = {"power": Power, "above": Above}  # noqa: RUF012
+
+    def _own(self, value: Any) -> object:
+        if value is not None:
+            if isinstance(value, type) or not callable(value):
+                raise InputError(f"expected a cost such as Power(2), got {reprlib.repr(value)}")
+            checked_costs(value, np.array([[1.0, 2.0, 3.0], [2.5, 4.0, 5.0]]))
+        return value
+
+
+PROCESS, COST = _Processes(), _Costs()
+
+
+def _settings(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def _replay(settings: dict[str, Any]) -> Replay:
+    if "log" in settings and "slot" in settings:
+        return Replay.from_log(settings.pop("log"), **settings)
+    if list(settings) not in (["file"], ["values"]):
+        raise InputError(
+            f"replay takes a file, or values, or a log and a slot, got {reprlib.repr(settings)}"
+        )
+    return Replay(*settings.values())
+
+
+def is_users_code(value: object) -> bool:
+    """Whether a field's value is a process or a cost that no file can hold."""
+    is_object = isinstance(value, Process) or callable(value)
+    return is_object and type(value) not in (*_PLAIN_KINDS, Replay)
+
+
+def as_table(value: Any) -> Any:
+    """A built-in process or cost as its table. Any other value, a record too, stays as it is."""
+    if type(value) in _PLAIN_KINDS:
+        return {"kind": _PLAIN_KINDS[type(value)], **vars(value)}
+    return value
+
+
+def as_plain_data(value: Any) -> Any:
+    """A field's value for JSON. A record and the user's own code are only named."""
+    if type(value) is Replay:
+        slots, columns = value.values.shape
+        return {"kind": "record", "slots": slots, "columns": columns, "sha256": value.digest}
+    if is_users_code(value):
+        return {"kind": "code", "name": getattr(value, "__qualname__", type(value).__qualname__)}
+    return as_table(value)
+
+
+def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
+    """A field's value as an option spells it. A list of over `longest` numbers shows its range."""
+    value = as_plain_data(value)
+    if isinstance(value, Mapping):
+        return ":".join(spelled(item, longest, digits) for item in value.values())
+    if isinstance(value, list | tuple):
+        if np.size(value) > longest:
+            return f"{np.min(value):g}..{np.max(value):g}"
+        return f"[{','.join(spelled(item, longest, digits) for item in value)}]"
+    return (
+        f"{value:.{digits}g}" if isinstance(value, float) else str(NONE if value is None else value)
+    )
+
+
+def beside(file: Path, value: Any) -> Any:
+    """A field's value from `file`, with the path of a record starting from that file's folder."""
+    if isinstance(value, str) and value.startswith("replay:"):
+        value = PROCESS.parse("replay", value)
+    if not isinstance(value, Mapping):
+        return value
+    paths = (key for key in ("file", "log") if isinstance(value.get(key), str))
+    return {**value, **{key: os.fspath(file.parent / value[key]) for key in paths}}

@@ -1,0 +1,370 @@
+"""How arrivals and the states of links are spread over time.
+
+A process gives a chance for each slot and each source or link. The network's `arrival_rate` and
+`transmit_rate` stay the long-run means. A process never depends on the actions.
+"""
+
+import dataclasses
+import hashlib
+import math
+import os
+import warnings
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import SHARE, Range
+from aoc_env.support.errors import InputError, TooLargeError, located
+
+__all__ = ["Bursty", "Periodic", "Process", "Replay"]
+
+MOST_RECORD_VALUES = 50_000_000
+_SAMPLE_VALUES = 2**20  # from which the memory of a user's process is estimated
+_AT_LEAST_ONE = Range("finite and at least 1", lambda value: 1 <= value < math.inf)
+_INSIDE = Range("between 0 and 1", lambda value: 0 < value < 1)
+
+
+class Process:
+    """The base class of processes. To write your own, subclass it and define `generate`.
+
+    One object serves all copies of a network, so keep what changes in `state`, not in `self`, and
+    take all random numbers from `rng`. In each method, `rate` is the long-run mean that the chances
+    must have: an array of shape (N,) for arrivals, and (N, K) for links.
+    """
+
+    def initial_state(self, rate: Array, rng: np.random.Generator) -> Any:
+        """Begin an episode. Draw from the steady state, so that slot 1 is like any other.
+
+        Args:
+            rate: The mean chance of each source or link.
+            rng: The random numbers of this episode.
+
+        Returns:
+            Whatever `generate` needs to carry on from. By default None.
+        """
+        return None
+
+    def generate(
+        self, rate: Array, slots: int, rng: np.random.Generator, state: Any
+    ) -> tuple[ArrayLike, Any]:
+        """Make the next block of slots.
+
+        Args:
+            rate: The mean chance of each source or link.
+            slots: The length of the block.
+            rng: The random numbers of this episode.
+            state: What `initial_state` or the previous call returned.
+
+        Returns:
+            Chances from 0 to 1, of shape (slots, *rate.shape), and the state after the block.
+        """
+        raise InputError(f"{type(self).__name__} must define generate(rate, slots, rng, state)")
+
+    def persistence(self, rate: Array) -> Array:
+        """Tell how much one slot's chance says about the next. Link-aware policies use this.
+
+        Args:
+            rate: The mean chance of each source or link.
+
+        Returns:
+            For each, the ρ for which the next chance is about rate + ρ · (last − rate). By
+            default it is estimated from a sample.
+        """
+        return _lag_one_correlation(self._sample(rate))
+
+    def time_scale(self, rate: Array) -> Array:
+        """Tell how long the quiet spells are. `evaluate` sizes its warm-up and its checks by this.
+
+        Args:
+            rate: The mean chance of each source or link.
+
+        Returns:
+            For each, a number of slots. By default it is estimated from a sample of up to 2^17
+            slots, so define it if your process has rarer spells.
+        """
+        return _quiet_time(self._sample(rate))
+
+    def _sample(self, rate: Array) -> Array:
+        rng, slots = np.random.default_rng(0), min(max(_SAMPLE_VALUES // rate.size, 64), 2**17)
+        return checked_block(self, rate, slots, rng, self.initial_state(rate, rng))[0]
+
+    def __eq__(self, other: object) -> bool:
+        if type(other) is not type(self) or vars(self).keys() != vars(other).keys():
+            return False
+        return all(np.array_equal(value, vars(other)[name]) for name, value in vars(self).items())
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({settings})"
+
+
+@dataclasses.dataclass(frozen=True)
+class Bursty(Process):
+    """The Gilbert-Elliott model: each source or link is either in a good or in a bad state.
+
+    In slot 1, and in each later slot with probability 1/`coherence`, the state is drawn afresh. It
+    is then good with probability (rate − bad)/(good − bad), so the rate must lie in [bad, good].
+
+    Args:
+        coherence: The mean number of slots between draws. At least 1.
+        good: The chance in the good state.
+        bad: The chance in the bad state, which is below `good`.
+
+    Raises:
+        ValueError: An argument is out of its range.
+    """
+
+    coherence: float
+    good: float = 1
+    bad: float = 0
+
+    def __post_init__(self) -> None:
+        for name, allowed in {"coherence": _AT_LEAST_ONE, "good": SHARE, "bad": SHARE}.items():
+            vars(self)[name] = allowed.checked(name, getattr(self, name))
+        if self.bad >= self.good:
+            raise InputError(f"bad must be below good, got bad={self.bad:g}, good={self.good:g}")
+
+    def good_share(self, rate: Array) -> Array:
+        """Return the share of slots in the good state that gives the mean `rate`."""
+        return (rate - self.bad) / (self.good - self.bad)
+
+    def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
+        """Return whether each source or link starts in the good state."""
+        return rng.random(rate.shape) < self.good_share(rate)
+
+    def generate(
+        self, rate: Array, slots: int, rng: np.random.Generator, state: Array
+    ) -> tuple[Array, Array]:
+        """Make a block. The simulator has a compiled twin, and calls this only for a subclass."""
+        draws = rng.random((slots, *rate.shape)) * self.coherence
+        # A state that is drawn afresh is the lowest bit of a number that grows with the slot.
+        marks = np.arange(2, 2 * slots + 2, 2, dtype=np.int32).reshape(-1, *[1] * rate.ndim)
+        marks = (marks + (draws < self.good_share(rate))) * (draws < 1)
+        np.maximum(marks[0], state, out=marks[0])
+        is_good = np.maximum.accumulate(marks) & 1
+        return self.bad + (self.good - self.bad) * is_good, is_good[-1]
+
+    def persistence(self, rate: Array) -> Array:
+        """Return the chance that the state is not drawn afresh."""
+        return np.full(rate.shape, 1 - 1 / self.coherence)
+
+    def time_scale(self, rate: Array) -> Array:
+        """Return the mean wait for a success in the bad state, or the coherence if it is longer."""
+        ends = np.maximum(self.good_share(rate) / self.coherence, self.bad)
+        return np.asarray(np.maximum(1 / ends, self.coherence))
+
+
+@dataclasses.dataclass(frozen=True)
+class Periodic(Process):
+    """Events that are evenly spaced, 1/rate slots apart, with a random phase in each episode."""
+
+    def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
+        """Return the phases φ."""
+        return rng.random(rate.shape)
+
+    def generate(
+        self, rate: Array, slots: int, rng: np.random.Generator, state: Array
+    ) -> tuple[Array, Array]:
+        """Make a block, in which slot t has ⌊t · rate + φ⌋ − ⌊(t − 1) · rate + φ⌋."""
+        reached = np.multiply.outer(np.arange(slots + 1), rate) + state
+        return np.diff(np.floor(reached), axis=0).clip(0, 1), reached[-1] % 1
+
+    def persistence(self, rate: Array) -> Array:
+        """Return the correlation of neighbouring slots, which is negative."""
+        return np.asarray(-np.minimum(rate, 1 - rate) / np.maximum(rate, 1 - rate))
+
+    def time_scale(self, rate: Array) -> Array:
+        """Return 0, since no spell is quieter than another."""
+        return np.zeros(rate.shape)
+
+
+class Replay(Process):
+    """A record, played as a loop that is entered at a uniformly random place in each episode.
+
+    The network's rate is then the record's mean, so leave the rate out.
+
+    Args:
+        values: Chances from 0 to 1, usually 0 or 1, with a row for each slot: an array, or the
+            path of a CSV or .npy file. One column serves all sources or links, each from its own
+            place. With a column for each, they share the place. The columns of links go source by
+            source, or an array has the shape (slots, N, K).
+
+    Attributes:
+        values: The record, as a read-only array of shape (slots, columns).
+        means: The mean of each column.
+        digest: A hash of the values.
+
+    Raises:
+        ValueError: The file cannot be read, or the record is empty, has over 5·10^7 values, has a
+            value outside [0, 1], or has a column of only zeros.
+    """
+
+    def __init__(self, values: ArrayLike | str | os.PathLike[str]) -> None:
+        where = ""
+        if isinstance(values, str | os.PathLike):
+            from aoc_env.trace.records import read_record
+
+            where, values = os.fspath(values), read_record(Path(values), MOST_RECORD_VALUES)
+        with located(where):
+            self.values = _checked_record(values)
+        self.means: Array = self.values.mean(axis=0, dtype=float)
+        self.digest = hashlib.sha256(self.values.data).hexdigest()[:20]
+        self._known: dict[str, Array] = {}
+
+    @classmethod
+    def from_log(cls, path: Any, slot: Any, **options: Any) -> Self:
+        """Make arrivals from the timestamps of a task log, which needs no sources or finishes.
+
+        Slot j covers the times from t0 + j · slot up to t0 + (j + 1) · slot, where t0 is the first
+        arrival. The record ends with the slot of the last arrival.
+
+        Args:
+            path: Any log that `aoc_env.trace.measure_log` reads.
+            slot: The length of a slot, such as "100ms".
+            **options: How to read the log, as for `measure_log`.
+
+        Returns:
+            A record with a column for each source of the log, or one if it has no sources.
+
+        Raises:
+            ValueError: The log cannot be read, or the record would be too long.
+
+        Warns:
+            UserWarning: With each note on the log. Several arrivals in a slot count as one, and a
+                note gives their number.
+        """
+        from aoc_env.trace.records import arrival_record
+
+        record = arrival_record(path, slot, MOST_RECORD_VALUES, **options)
+        for note in record.notes:
+            warnings.warn(note, stacklevel=2)
+        return cls(record.values)
+
+    def split(self, share: float) -> tuple[Self, Self]:
+        """Cut the record in two, to train on one part and to test on the other.
+
+        Args:
+            share: The share of the slots that goes to the first part.
+
+        Returns:
+            The earlier and the later part. Each has its own mean.
+
+        Raises:
+            ValueError: `share` is not between 0 and 1, or a part would be empty or all zeros.
+        """
+        cut = round(_INSIDE.checked("share", share) * len(self.values))
+        with located(f"split({share:g}) at slot {cut:,}"):
+            return type(self)(self.values[:cut]), type(self)(self.values[cut:])
+
+    def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
+        """Return the row at which each source or link enters the record."""
+        return rng.integers(len(self.values), size=rate.size if len(self.means) == 1 else 1)
+
+    def generate(
+        self, rate: Array, slots: int, rng: np.random.Generator, state: Array
+    ) -> tuple[Array, Array]:
+        """Make a block from the next rows."""
+        rows = np.arange(slots)[:, None] + state
+        chances = self.values.take(rows, axis=0, mode="wrap")
+        return chances.reshape(slots, *rate.shape), (state + slots) % len(self.values)
+
+    def persistence(self, rate: Array) -> Array:
+        """Return the correlation of neighbouring rows."""
+        return self._of_columns(_lag_one_correlation, rate)
+
+    def time_scale(self, rate: Array) -> Array:
+        """Return the length of the quiet spells that matter to the mean AoC."""
+        return self._of_columns(_quiet_time, rate)
+
+    def _of_columns(self, statistic: Any, rate: Array) -> Array:
+        if statistic.__name__ not in self._known:
+            self._known[statistic.__name__] = statistic(self.values)
+        return np.resize(self._known[statistic.__name__], rate.shape)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and repr(other) == repr(self)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        slots, columns = self.values.shape
+        return f"{type(self).__name__}(<{slots} x {columns} values, {self.digest}>)"
+
+
+def checked_block(
+    process: Process, rate: Array, slots: int, rng: np.random.Generator, state: Any
+) -> tuple[Array, Any]:
+    """`process.generate`, or an error that says what is wrong with its result."""
+    result, name = process.generate(rate, slots, rng, state), f"{type(process).__name__}.generate"
+    if not (isinstance(result, tuple) and len(result) == 2):
+        raise InputError(f"{name} must return the chances and a state, got {type(result).__name__}")
+    chances, shape = np.asarray(result[0]), (slots, *rate.shape)
+    if chances.shape != shape or chances.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} must return chances of shape {shape}, got {chances.dtype} {chances.shape}"
+        )
+    _require_chances(f"the chances of {name}", chances)
+    return chances, result[1]
+
+
+def _require_chances(what: str, values: Array) -> None:
+    if not (values.min() >= 0 and values.max() <= 1):
+        place = np.argwhere(~((values >= 0) & (values <= 1)))[0]
+        raise InputError(
+            f"{what} must be from 0 to 1, got {values[tuple(place)]:g} at index {place.tolist()}"
+        )
+
+
+def _checked_record(values: ArrayLike) -> Array:
+    try:
+        record = np.asarray(values)
+    except ValueError:
+        raise InputError("the rows of a record must have one length") from None
+    if record.size > MOST_RECORD_VALUES:
+        raise TooLargeError(
+            f"the record has {record.size:,} values, and the limit is {MOST_RECORD_VALUES:,}"
+        )
+    if record.size == 0:
+        raise InputError("the record is empty")
+    if record.dtype.kind not in "biuf" or not 1 <= record.ndim <= 3:
+        raise InputError(
+            f"a record must be numbers with a row for each slot, got {record.dtype} {record.shape}"
+        )
+    _require_chances("the values of a record", record)
+    record = np.array(record.reshape(len(record), -1), np.float32, order="C")
+    if not record.any(axis=0).all():
+        column = int(record.any(axis=0).argmin())
+        raise InputError(
+            f"column {column} of the record is all zeros, so nothing would get through"
+        )
+    record.flags.writeable = False
+    return record
+
+
+def _lag_one_correlation(chances: Array) -> Array:
+    """Around the loop, along the first axis. It is 0 for a chance that never changes."""
+    centred = chances - chances.mean(axis=0, dtype=float)
+    variance = (centred**2).mean(axis=0)
+    return np.asarray((centred * np.roll(centred, 1, 0)).mean(axis=0) / np.maximum(variance, 1e-12))
+
+
+def _quiet_time(chances: Array) -> Array:
+    """A time scale of the waits until the chances add up to 1, around the loop.
+
+    It is the mean wait if waits are exponential. It is longer where a few spells decide the mean
+    age, because a run must then meet many of those for its interval to be right.
+    """
+    scales = []
+    for column in chances.reshape(len(chances), -1).T:
+        sums = np.cumsum(np.tile(column, 2), dtype=float)
+        waits = np.searchsorted(sums, sums[: len(column)] + (1 - 1e-6)) - np.arange(len(column))
+        skewed = np.mean(waits.astype(float) ** 3) / (6 * waits.mean() ** 2)
+        scales.append(max(skewed, waits.max() / 8))
+    return np.reshape(scales, chances.shape[1:])

@@ -1,0 +1,131 @@
+"""Adding up what happens in a rollout: ages, their distribution, their peaks and their costs.
+
+An AoC grows by 1 in each slot until a result comes. So each stretch between two results covers a
+range of ages once, and the distribution needs work only where a stretch begins or ends.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoc_env.engine.copies import Copies
+from aoc_env.engine.slot import finished_late
+from aoc_env.engine.state import LANES, NOBODY, Group, by_copy
+from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_env.support.compiling import lean_kernel
+
+MOST_AGE = 2**24  # in the distribution; older ages count as this one
+
+
+class Sums(NamedTuple):
+    """The running sums, with a row for each group. Ages in `origins` and `edges` are rounded up."""
+
+    aoc: Array  # over the slots: (groups, N, LANES)
+    renewed_aoc: Array  # over the results, of the AoC that each left: (groups, N)
+    origins: Array  # each present AoC less the copy's steps: (groups, N, LANES)
+    edges: Array  # for each age, the stretches that begin with it less those that end before it
+    highest: Array  # the highest age that `edges` has in use, alone in a cache line
+    listed: Array  # room for a list of lanes
+
+
+@lean_kernel
+def add_slot(group: Group, sums: Sums) -> None:
+    """Add the slot that a group has just played."""
+    shared, number = group.shared, group.number
+    for index in range(len(group.sources)):
+        source, total = group.sources[index], sums.aoc[number, index]
+        for lane in range(shared.copies):
+            total[lane] += source.aoc[lane]
+    edges, origins, listed = sums.edges[number], sums.origins[number], sums.listed[number]
+    highest, last_edge = sums.highest[number, 0], len(edges) - 1
+    for k in range(len(group.nodes)):
+        # Listing the lanes, without a branch, is quicker than testing each in turn.
+        node, results = group.nodes[k], np.uint64(0)
+        for lane in range(shared.copies):
+            listed[results] = lane
+            results += np.uint64(node.finished_source[lane] != NOBODY)
+        for lane in listed[:results]:
+            if shared.hard and finished_late(group, node, lane):
+                continue
+            position, steps = np.uint64(node.finished_source[lane]), shared.steps[lane]
+            aoc = group.sources[position].aoc[lane]
+            begins: Any = np.int64(np.ceil(aoc))
+            ends = origins[position, lane] + steps
+            edges[np.uint64(min(begins, last_edge))] += 1
+            edges[np.uint64(min(ends, last_edge))] -= 1
+            origins[position, lane], highest = begins - steps, max(highest, ends)
+            sums.renewed_aoc[number, position] += aoc
+    sums.highest[number, 0] = highest
+
+
+class Tally:
+    """What a number of copies, in whole groups, do from now on for at most `slots` slots."""
+
+    def __init__(self, copies: Copies, slots: int) -> None:
+        self._copies, self.slots = copies, 0
+        groups, count = copies.state.sources.shape
+        self._first_aoc = copies.per_source("aoc").copy()
+        self._before = self._counts()
+        # A soft penalty at most doubles a delay, which is no longer than the run.
+        oldest = 2 * (copies.per_copy("steps").max() + slots + 2) + self._first_aoc.max()
+        self.age_costs = np.zeros(copies.count)
+        self.sums = Sums(
+            aoc=aligned_zeros((groups, count, LANES), float),
+            renewed_aoc=aligned_zeros((groups, -(-count // 8) * 8), float),
+            origins=aligned_zeros((groups, count, LANES), np.int64),
+            edges=np.zeros((groups, int(min(oldest, MOST_AGE)) + 1), np.int64),
+            highest=aligned_zeros((groups, 8), np.int64),
+            listed=aligned_zeros((groups, LANES), np.uint64),
+        )
+        ages = np.ceil(copies.state.sources["aoc"])
+        self.sums.origins[:] = ages - copies.state.shared["steps"][:, None]
+
+    def aoc_sums(self) -> Array:
+        """The sum of each copy's and source's AoC so far."""
+        return np.array(by_copy(self.sums.aoc))
+
+    def counts(self) -> "Counts":
+        """The events so far."""
+        return Counts(*(now - then for now, then in zip(self._counts(), self._before, strict=True)))
+
+    def mean_peaks(self) -> Array:
+        """For each source, the mean of its AoC in the slot before a result. NaN without one."""
+        results, copies = self.counts().results, self._copies
+        # Each result takes its peak and that slot's growth away, and leaves the renewed AoC.
+        taken = (self._first_aoc + self.slots - copies.per_source("aoc")).sum(axis=0)
+        taken += self.sums.renewed_aoc.sum(axis=0)[: len(results)]
+        return np.asarray(taken / np.where(results, results, np.nan) - 1)
+
+    def age_shares(self) -> Array:
+        """The share of all sources' slots with each AoC from 0 up, rounded up to whole slots."""
+        last_edge = self.sums.edges.shape[1] - 1
+        begin, end = (
+            np.minimum(np.ceil(aoc).ravel() + 1, last_edge).astype(int)
+            for aoc in (self._first_aoc, self._copies.per_source("aoc"))
+        )
+        size = min(max(self.sums.highest.max(), begin.max(), end.max()), last_edge) + 1
+        edges = self.sums.edges[:, :size].sum(axis=0)
+        counts = np.cumsum(edges + np.bincount(begin, None, size) - np.bincount(end, None, size))
+        counts[-1] = self.slots * len(begin) - counts[:-1].sum()
+        return np.asarray(counts / counts.sum())
+
+    def _counts(self) -> "Counts":
+        copies = self._copies
+        finished, late = (copies.per_source(name).sum(axis=0) for name in ("finished", "late"))
+        return Counts(
+            finished=finished,
+            late=late,
+            results=finished - late * (copies.network.deadline_type == "hard"),
+            attempts=copies.state.nodes["attempts"].sum(),
+            energy=copies.per_copy("energy"),
+        )
+
+
+class Counts(NamedTuple):
+    """Numbers of events: the first three for each source, over all copies."""
+
+    finished: Array
+    late: Array
+    results: Array
+    attempts: Array  # in all
+    energy: Array  # their cost in each copy
