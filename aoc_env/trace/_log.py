@@ -3,22 +3,19 @@
 import math
 import os
 import reprlib
-from collections.abc import Container
-from pathlib import Path
+from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from aoc_env.support.errors import InputError
 from aoc_env.trace._curves import Curves
 from aoc_env.trace._integrals import Indices, Times, sort_by_group
 from aoc_env.trace._report import Report, combine, why_missing
 from aoc_env.trace.reading.cells import null_unless
-from aoc_env.trace.reading.clock import Clock, checked_time_format, read_times
-from aoc_env.trace.reading.formats import read_file, read_frame
-from aoc_env.trace.reading.rows import Sources, good_rows, read_sources
-from aoc_env.trace.reading.table import Table
+from aoc_env.trace.reading.log import TaskLog, read_log
+from aoc_env.trace.reading.names import ROLES
+from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.threads import map_in_threads
 from aoc_env.trace.units import NANOSECONDS, Duration, convert, parse_deadline
 
@@ -27,10 +24,16 @@ def measure_log(
     log: str | os.PathLike[str] | Any,
     deadline: Duration = math.inf,
     *,
-    arrival: str | None = None,
-    finish: str | None = None,
-    start: str | None = None,
-    source: str | None = None,
+    arrival: str | int | None = None,
+    finish: str | int | None = None,
+    start: str | int | None = None,
+    source: str | int | None = None,
+    duration: str | int | None = None,
+    duration_unit: str | None = None,
+    duration_from: str | None = None,
+    status: str | int | None = None,
+    ok: str | int | Iterable[object] | None = None,
+    where: str | Iterable[str] | Mapping[str, object] | None = None,
     time_unit: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
@@ -41,20 +44,33 @@ def measure_log(
     """Measure the AoI, AoC and throughput of every source in a task log.
 
     The log has a row for each task, in any order. Columns with usual names, such as "Submit Time"
-    or "device_id", are found without help. The keywords are the options of `aoc-env trace`.
+    or "device_id", are found without help. The keywords are the options of `aoc-env trace`. A
+    column is given by its name, by a dotted name if it is nested, or by its number, from 1.
 
     Args:
-        log: The path of a CSV, TSV, JSON Lines or Parquet file, a Polars or pandas frame, or a
-            mapping from names to columns.
+        log: The path of a CSV, TSV, JSON, JSON Lines, Parquet or Excel file, which may be
+            compressed, "-" for standard input, a Polars or pandas frame, or a mapping from names to
+            columns.
         deadline: The longest delay w that is not late. It is a text such as "200ms", a timedelta,
             or a number in the unit of the figures, and must be positive. By default there is none.
-        arrival: The name of the column with the time at which each task arrives.
-        finish: The name of the column with the time at which it finishes. A task whose finish is
-            empty is lost.
-        start: The name of the column with the time at which its computation starts, which only the
-            soft AoC needs. "" ignores such a column.
-        source: The name of the column with its source. "" ignores such a column. Without one, all
-            tasks belong to one source, called "all".
+        arrival: The column with the time at which each task arrives.
+        finish: The column with the time at which it finishes. A task whose finish is empty,
+            "Unknown" or a placeholder such as 0 is lost.
+        start: The column with the time at which its computation starts, which only the soft AoC
+            needs. "" ignores such a column.
+        source: The column with its source. "" ignores such a column. Without one, all tasks belong
+            to one source, called "all".
+        duration: The column with the time from arrival to finish, in place of one of the two.
+        duration_unit: The unit of the durations. By default it is that of their header, else
+            `time_unit`, else that of the times beside them.
+        duration_from: "start" if the durations leave out the wait for the start, or "arrival". By
+            default it is told from their header.
+        status: The column that says whether a task succeeded. One that did not is lost. "" ignores
+            such a column.
+        ok: The statuses that mean success, as a list or as a text with commas. By default the usual
+            words, HTTP codes and exit codes are known.
+        where: Which rows to read: a text such as "queue=gpu" or "queue!=debug", a list of such
+            texts, or a mapping from columns to a value or a list of values.
         time_unit: The unit of the figures, and of numbers whose header names none: "ns", "us",
             "ms", "s", "min", "h" or "d". By default the figures are in the unit of the deadline,
             or else in that of the columns.
@@ -79,16 +95,26 @@ def measure_log(
             100,000,000 rows or 32 GiB, or would not fit in the free memory.
     """
     size, deadline_unit = parse_deadline(deadline)
-    time_format = checked_time_format(time_unit, decimal, date_order, time_zone)
-
-    wanted = {"arrival": arrival, "finish": finish, "start": start, "source": source}
-    is_path = isinstance(log, str | os.PathLike)
-    table = read_file(Path(log), wanted, encoding, decimal) if is_path else read_frame(log, wanted)
-    if table.cells.is_empty():
-        raise InputError("the log has a header but no tasks")
-    clock = read_times(table, time_format, time_format.time_unit or deadline_unit)
-    sources = read_sources(table)
-    good = good_rows(table, clock, sources, skip_bad_rows)
+    options = ReadingOptions(
+        needs_finish=True,
+        arrival=arrival,
+        finish=finish,
+        start=start,
+        source=source,
+        duration=duration,
+        duration_unit=duration_unit,
+        duration_from=duration_from,
+        status=status,
+        ok=ok,
+        where=where,
+        time_unit=time_unit,
+        decimal=decimal,
+        date_order=date_order,
+        time_zone=time_zone,
+        encoding=encoding,
+        skip_bad_rows=skip_bad_rows,
+    )
+    table, clock, _, good = tasks = read_log(log, options, deadline_unit)
 
     if clock.unit is None and clock.has_units:
         if size < math.inf:
@@ -101,8 +127,8 @@ def measure_log(
         deadline_on_clock = (
             convert(deadline_on_clock, given_in, "ns") if clock.in_nanoseconds else size
         )
-    no_starts = _sources_without_starts(table, clock, sources, good)
-    curves = _curves_by_source(table, clock, sources, good, deadline_on_clock, no_starts)
+    no_starts = _sources_without_starts(tasks)
+    curves = _curves_by_source(tasks, deadline_on_clock, no_starts)
     results = map_in_threads(lambda name: curves[name].measure(), curves, len(good))
     reasons = {name: why_missing(result, no_starts.get(name)) for name, result in results.items()}
     return Report(
@@ -110,7 +136,8 @@ def measure_log(
         partial=combine(results.values(), partial=True),
         unit=clock.unit,
         deadline=size,
-        columns=table.names,
+        columns={role: table.names[role] for role in ROLES if role in table.names},
+        column_units=clock.units,
         skipped_rows=len(good) - int(good.sum()),
         notes=table.notes,
         sources=results,
@@ -119,10 +146,9 @@ def measure_log(
     )
 
 
-def _sources_without_starts(
-    table: Table, clock: Clock, sources: Sources, good: pl.Series
-) -> dict[str, str]:
+def _sources_without_starts(log: TaskLog) -> dict[str, str]:
     """The sources that lack the start of a finished task, each with the reason to report."""
+    table, clock, sources, good = log
     if "start" not in clock.times:
         return dict.fromkeys(sources.names, "the log has no start column (see --start)")
     finished = good & clock.times["finish"].is_not_null()
@@ -134,15 +160,10 @@ def _sources_without_starts(
 
 
 def _curves_by_source(
-    table: Table,
-    clock: Clock,
-    sources: Sources,
-    good: pl.Series,
-    deadline: float,
-    no_starts: Container[str],
+    log: TaskLog, deadline: float, no_starts: Container[str]
 ) -> dict[str, Curves]:
     """The curves of each source that has a good row. `deadline` is on the scale of the times."""
-    names, codes = sources.names, sources.codes
+    table, clock, (names, codes), good = log
     finished = good & clock.times["finish"].is_not_null()
     lost = np.bincount(codes.filter(good & ~finished).to_numpy(), minlength=len(names))
     # The rows that take no part in the curves form one more group, at the end.

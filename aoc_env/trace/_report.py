@@ -34,13 +34,16 @@ class Report:
         unit: The unit of the figures, such as "ms". It is None if the times are plain numbers
             and no header or argument names their unit.
         deadline: The deadline w, in the unit of the figures.
-        columns: The header of the column that was read as "arrival" and "finish", and as "start"
-            and "source" if there is one.
+        columns: The header of the column that was read as each of "arrival", "start", "finish",
+            "duration", "source" and "status". A role that no column has is left out.
         skipped_rows: The number of bad rows that were left out.
         notes: Remarks on how the log was read, such as an encoding that was guessed.
         sources: Each source's `Measurement`, by its name.
         missing: For each source that lacks a figure, the reason.
         curves: Each source's `Curves`, by its name.
+        column_units: How each column of times was read, by its role: in a unit such as "ms", as
+            "epoch ms" or the like, as "date-time", or "as written" for durations such as 1m30s.
+            It is None for plain numbers in an unknown unit.
     """
 
     overall: Measurement
@@ -53,6 +56,7 @@ class Report:
     sources: dict[str, Measurement] = field(repr=False)
     missing: dict[str, str] = field(repr=False)
     curves: dict[str, Curves] = field(repr=False)
+    column_units: dict[str, str | None] = field(default_factory=dict)
 
 
 def combine(sources: Iterable[Measurement], partial: bool) -> Measurement:

@@ -1,7 +1,11 @@
 """Records to replay, with a row for each slot: from a file of values, or from a task log."""
 
+import dataclasses
+import io
+import itertools
 import os
 import re
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,15 +14,18 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError, TooLargeError, located
 from aoc_env.trace.reading.cells import MISSING, SPACES, tidy_series
-from aoc_env.trace.reading.clock import checked_time_format, read_times
-from aoc_env.trace.reading.formats import read_file, read_frame
+from aoc_env.trace.reading.containers import unpack
+from aoc_env.trace.reading.log import read_log
 from aoc_env.trace.reading.numbers import to_numbers
-from aoc_env.trace.reading.rows import good_rows, read_sources
-from aoc_env.trace.reading.text import as_utf8, open_text
+from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.preview import is_time
+from aoc_env.trace.reading.text import CHUNK, Content, as_utf8, first_bytes, first_lines, open_text
 from aoc_env.trace.units import NANOSECONDS, Duration, parse_deadline
 
+_READING_OPTIONS = [each.name for each in dataclasses.fields(ReadingOptions)][1:]
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -42,7 +49,7 @@ def read_record(path: str | os.PathLike[str], most_values: int) -> NDArray[np.fl
 
     Args:
         path: A text file of numbers or of true and false, with or without a header, or a NumPy
-            `.npy` file.
+            `.npy` file. It may be compressed.
         most_values: The most values that the record may have.
 
     Returns:
@@ -53,88 +60,122 @@ def read_record(path: str | os.PathLike[str], most_values: int) -> NDArray[np.fl
             or no number.
     """
     path = Path(path)
-    try:
-        with path.open("rb") as file:
-            head = file.read(2**16)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if head.startswith(b"\x93NUMPY"):
-        return _read_array(path, most_values)
-    lines: list[str] = []
-    with open_text(as_utf8(path, head, None, [])) as text:
-        cells = 0
-        while block := text.readlines(2**20):
-            lines += block
-            cells += len(block)
-            _require_size(str(path), cells - 200, most_values)
+    content = unpack(path, [])
     with located(str(path)):
-        values = _parse_lines(pl.Series(lines, dtype=pl.String).str.strip_chars_end("\r\n"))
-    _require_size(str(path), values.size, most_values)
-    return values
+        if first_bytes(content).startswith(b"\x93NUMPY"):
+            return _read_array(content, most_values)
+        return _read_text(as_utf8(content, None, []), most_values)
 
 
-def _read_array(path: Path, most_values: int) -> NDArray[np.float64]:
+def _read_array(content: Content, most_values: int) -> NDArray[np.float64]:
     try:
-        array = np.load(path, mmap_mode="r", allow_pickle=False)
+        if isinstance(content, bytes):
+            array = np.load(io.BytesIO(content), allow_pickle=False)
+        else:
+            array = np.load(content, mmap_mode="r", allow_pickle=False)
     except (ValueError, EOFError) as error:
-        raise InputError(f"{path} is not a whole array of numbers: {error}") from None
+        raise InputError(f"this is not a whole array of numbers: {error}") from None
     if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or not array.size:
         raise InputError(
-            f"{path} holds {array.dtype} of shape {array.shape}; a record has numbers, in a row "
+            f"it holds {array.dtype} of shape {array.shape}; a record has numbers, in a row "
             "for each slot"
         )
-    _require_size(str(path), array.size, most_values)
+    _require_size(array.size, most_values)
     values = np.array(array, np.float64, order="C").reshape(len(array), -1)
     if not (is_finite := np.isfinite(values).all(axis=1)).all():
-        raise InputError(f"{path}: the row at index {is_finite.argmin()} is not all numbers")
+        raise InputError(f"the row at index {is_finite.argmin()} is not all numbers")
     return values
 
 
-def _parse_lines(lines: pl.Series) -> NDArray[np.float64]:
-    has_text = lines.str.contains(rf"[^,;|{SPACES}]").arg_true()
-    lines = lines.head(has_text[-1] + 1 if len(has_text) else 0)
-    above = next((number for number, line in enumerate(lines) if _is_data(line)), None)
-    if above is None:
+def _read_text(content: Content, most_values: int) -> NDArray[np.float64]:
+    head = [line.rstrip("\r\n") for line in first_lines(content)]
+    first, separator, header = _layout(head)
+    parts, number = [], first + 1
+    width = len(_split(pl.Series(head[first : first + 1]), separator)[0])
+    if header and separator != " " and len(header) > width:
+        width = len(header)
+    with open_text(content) as file:
+        lines = itertools.islice(file, first, None)
+        for block in _blocks(lines, CHUNK // width + 1):
+            rows = _split(pl.Series(block), separator)
+            _require_size((number - first - 1 + len(rows)) * max(width - 1, 1), most_values)
+            parts.append(_to_values(rows, width, number))
+            number += len(rows)
+    values = np.concatenate(parts)
+    # pandas and R put the rows' numbers in a first column that has no name.
+    if width > 1 and header[:1] == [""] and (np.diff(values[:, 0]) == 1).all():
+        values = np.ascontiguousarray(values[:, 1:])
+    _require_size(values.size, most_values)
+    return values
+
+
+def _layout(lines: list[str]) -> tuple[int, str, list[str]]:
+    """The index of the first row of values, the separator, and the header's cells if it has one."""
+    first = next((index for index, line in enumerate(lines) if _has_value(line)), None)
+    if first is None:
         raise InputError("found no row of numbers")
-    body = lines.slice(above)
-    sample = "\n".join(body.head(1_000))
+    sample = re.sub(r'"[^"]*"', "", "\n".join(lines[first : first + 1_000]))
     separator = next((each for each in ";\t|," if each in sample), " ")
-    if separator == "," and re.search(r"(?m)^\s*\"?[01],(?:[2-9]|\d\d+)\"?(\s|$)", sample):
-        separator = " "
-    if separator == " ":
-        body = body.str.strip_chars(SPACES).str.replace_all(" +", " ")
-    rows = body.str.split(separator)
-    widths = rows.list.len()
-    if len(uneven := (widths != widths[0]).arg_true()):
-        raise InputError(
-            f"line {above + uneven[0] + 1} has {widths[uneven[0]]} cells, and line {above + 1} "
-            f"has {widths[0]}"
-        )
-    cells = tidy_series(rows.explode().str.strip_chars(SPACES + '"'))
-    values = to_numbers(cells.str.replace(",", ".", literal=True), ".", pl.Float64())
-    values = values.fill_null(cells.str.to_lowercase().replace_strict(_TRUTH, default=None))
-    if len(wrong := (~values.is_finite().fill_null(False)).arg_true()):
-        row, column = divmod(wrong[0], widths[0])
-        problem = "the value is missing" if cells[wrong[0]] is None else "is not a number"
-        cell = "" if cells[wrong[0]] is None else f"{cells[wrong[0]][:60]!r} "
-        raise InputError(f"line {above + row + 1}, column {column + 1}: {cell}{problem}")
-    return np.array(values.to_numpy(), np.float64).reshape(len(rows), -1)
+    above = [index for index in range(first) if not re.match(r"#|sep=|\s*$", lines[index])]
+    # A comma is a decimal mark under a header of one cell, or where it gives values such as 25.
+    if separator == "," and not (above and "," in lines[above[-1]]):
+        has_fractions = re.search(r"(?m)^ *0,([2-9]|\d\d+)( |$)", sample)
+        separator = " " if has_fractions or (above and above[-1] == first - 1) else ","
+    if not above:
+        return first, separator, []
+    # What follows the header is a value, even if it is empty or a word. Only a title comes before.
+    widths = _split(pl.Series(lines[: first + 1]), separator).list.len()
+    header = above[-1]
+    while header - 1 in above and widths[header - 1] == widths[header] == widths[first]:
+        header -= 1
+    return header + 1, separator, _split(pl.Series([lines[header]]), separator)[0].to_list()
 
 
-def _is_data(line: str) -> bool:
-    cells = [cell.strip(SPACES + '"').lower() for cell in re.split("[,;|\t]", line)]
-    words = [cell.split()[0] for cell in cells if cell]
+def _has_value(line: str) -> bool:
+    cells = [cell.strip(SPACES + '"').lower().split() for cell in re.split("[,;|\t]", line)]
     return not line.startswith("#") and any(
-        word in _TRUTH or word in MISSING or re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", word)
-        for word in words
+        words[0] in _TRUTH or words[0] in MISSING or is_time(words[0]) for words in cells if words
     )
 
 
-def _require_size(what: str, count: int, most_values: int) -> None:
+def _blocks(lines: Iterator[str], length: int) -> Iterator[list[str]]:
+    """The lines in blocks, without the empty ones at the end."""
+    held: list[str] = []
+    while block := list(itertools.islice(lines, length)):
+        block, held = held[:1] + block, []
+        while block and not block[-1].strip(SPACES + ",;|"):
+            held = [block.pop()]
+        if block:
+            yield block
+
+
+def _split(lines: pl.Series, separator: str) -> pl.Series:
+    """The cells of each line. A separator may end the line, and quotes may guard a comma."""
+    text = lines.str.replace_all(r'"(\d+),(\d+)"', "$1.$2").str.replace_all('"', "", literal=True)
+    if separator == " ":
+        return text.str.strip_chars(SPACES).str.replace_all(" +", " ").str.split(" ")
+    return text.str.strip_chars_end().str.strip_suffix(separator).str.split(separator)
+
+
+def _to_values(rows: pl.Series, width: int, first_line: int) -> NDArray[np.float64]:
+    """The rows as numbers. The first of them is in line `first_line` of the file."""
+    if len(uneven := (rows.list.len() != width).arg_true()):
+        found = sum(map(bool, rows[uneven[0]]))
+        raise InputError(f"line {first_line + uneven[0]} has {found} values instead of {width}")
+    cells = tidy_series(rows.explode())
+    values = to_numbers(cells.str.replace(",", ".", literal=True), ".", pl.Float64())
+    if values.has_nulls():
+        values = values.fill_null(cells.str.to_lowercase().replace_strict(_TRUTH, default=None))
+    if len(wrong := (~values.is_finite().fill_null(False)).arg_true()):
+        (row, column), cell = divmod(wrong[0], width), cells[wrong[0]]
+        problem = "the value is missing" if cell is None else f"{cell[:60]!r} is not a number"
+        raise InputError(f"line {first_line + row}, column {column + 1}: {problem}")
+    return values.to_numpy().reshape(len(rows), width)
+
+
+def _require_size(count: int, most_values: int) -> None:
     if count > most_values:
-        raise TooLargeError(
-            f"{what} has more than the {most_values:,} values that a record may have"
-        )
+        raise TooLargeError(f"it has more than the {most_values:,} values that a record may have")
 
 
 def arrival_record(
@@ -161,23 +202,10 @@ def arrival_record(
     size, slot_unit = parse_deadline(slot, "slot")
     if size == np.inf:
         raise InputError(f"slot must be finite, got {slot!r}")
-    time_format = checked_time_format(
-        *(options.pop(name, None) for name in ("time_unit", "decimal", "date_order", "time_zone"))
-    )
-    wanted = {role: options.pop(role, None) for role in ("arrival", "source")}
-    wanted |= {role: name for role in ("finish", "start") if (name := options.pop(role, None))}
-    encoding, skip_bad_rows = options.pop("encoding", None), options.pop("skip_bad_rows", False)
-    if options:
-        raise InputError(f"unknown option {next(iter(options))!r}")
-    if isinstance(log, str | os.PathLike):
-        table = read_file(Path(log), wanted, encoding, time_format.decimal)
-    else:
-        table = read_frame(log, wanted)
-    if table.cells.is_empty():
-        raise InputError("the log has a header but no tasks")
-    clock = read_times(table, time_format, time_format.time_unit or slot_unit)
-    sources = read_sources(table)
-    good = good_rows(table, clock, sources, skip_bad_rows)
+    for name in options:
+        require_choice("option", name, _READING_OPTIONS)
+    reading = ReadingOptions(needs_finish=False, **options)
+    table, clock, sources, good = read_log(log, reading, slot_unit)
 
     length = Fraction(repr(size))
     if clock.unit:
@@ -215,7 +243,7 @@ def _slot_numbers(times: NDArray[Any], length: Fraction) -> NDArray[np.int64]:
     if times.dtype.kind == "f":
         # In floats 0.3 / 0.1 is just under 3, so allow for the rounding of the times.
         rounding = 4 * np.spacing(np.abs(times).max())
-        return np.floor((since_first + rounding) / float(length)).astype(np.int64)
+        return np.asarray((since_first + rounding) / float(length), np.int64)
     if max(int(since_first.max() + 1) * length.denominator, length.numerator) >= 2**63:
         since_first = since_first.astype(object)
     return np.asarray(since_first * length.denominator // length.numerator, np.int64)

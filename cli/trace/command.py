@@ -30,7 +30,10 @@ def _option(text: str, metavar: str) -> typer.models.OptionInfo:
 
 def trace(
     log: Annotated[
-        Path, typer.Argument(help="A CSV, TSV, JSON Lines or Parquet file, a task a row.")
+        Path,
+        typer.Argument(
+            help="A task a row, as CSV, JSON, Parquet or xlsx, also compressed; - for stdin."
+        ),
     ],
     deadline: Annotated[
         str | None,
@@ -44,6 +47,23 @@ def trace(
         str | None, _option("When its computation starts; '' for none.", "COLUMN")
     ] = None,
     source: Annotated[str | None, _option("Who sent it; '' for one source.", "COLUMN")] = None,
+    duration: Annotated[
+        str | None, _option("How long it took, in place of its arrival or finish.", "COLUMN")
+    ] = None,
+    duration_unit: Annotated[str | None, _option("Of the durations, such as ms.", "UNIT")] = None,
+    duration_from: Annotated[
+        str | None, _option("What durations count from: arrival or start.", "TIME")
+    ] = None,
+    status: Annotated[
+        str | None, _option("Whether it succeeded, or else is lost; '' for none.", "COLUMN")
+    ] = None,
+    ok: Annotated[
+        str | None, _option("The statuses that mean success, with commas.", "VALUES")
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        _option("Read only these rows; != leaves rows out. May be repeated.", "COLUMN=VALUE"),
+    ] = None,
     time_unit: Annotated[
         str | None,
         _option(
@@ -66,7 +86,8 @@ def trace(
 ) -> None:
     """Measure AoI, AoC and throughput on a log of task times.
 
-    Columns with obvious names are found without options. The limit is 100,000,000 rows.
+    Columns with usual names are found without options. A COLUMN is a name, a dotted name in nested
+    JSON, or a number from 1. The limit is 100,000,000 rows.
     """
     from aoc_env.trace import measure_log
 
@@ -78,6 +99,12 @@ def trace(
         finish=finish,
         start=start,
         source=source,
+        duration=duration,
+        duration_unit=duration_unit,
+        duration_from=duration_from,
+        status=status,
+        ok=ok,
+        where=where,
         time_unit=time_unit,
         decimal=decimal,
         date_order=date_order,
@@ -94,7 +121,7 @@ def trace(
     if plot:
         from aoc_cli.trace.plot import plot_curves
 
-        plot_curves(report, plot)
+        plot_curves(report, plot, _columns_read(report))
     (_print_json if as_json else _print_table)(report)
 
 
@@ -109,6 +136,14 @@ def _check_outputs(log: Path, csv: Path | None, plot: Path | None) -> None:
             raise InputError(f"{path} is the log itself; write to another file")
     if csv and plot and csv.resolve() == plot.resolve():
         raise InputError("--csv and --plot name the same file")
+
+
+def _columns_read(report: "Report") -> str:
+    """Which column had which role, and in what unit it was read."""
+    units = {role: f" ({unit or 'no unit'})" for role, unit in report.column_units.items()}
+    return ", ".join(
+        f"{role} {name!r}{units.get(role, '')}" for role, name in report.columns.items()
+    )
 
 
 def _rows(report: "Report") -> list[_Row]:
@@ -133,7 +168,7 @@ def _print_table(report: "Report") -> None:
         ages = result.aoi, result.soft_aoc, result.hard_aoc, result.peak_aoc, result.max_aoc
         figures = map(_figure, (*ages, result.throughput * factor))
         table.append([name or f"({scope})", *(f"{count:,}" for count in counts), *figures])
-    title = f"Times in {unit}; deadline {report.deadline:.12g}"
+    title = f"Times in {unit}; deadline {report.deadline:.12g}; {_columns_read(report)}"
     print_table([*_HEADERS, f"throughput{per}"], table, title)
 
     by_reason: dict[str, list[str]] = {}
@@ -165,6 +200,9 @@ def _print_json(report: "Report") -> None:
             "unit": report.unit,
             "deadline": report.deadline,
             "skipped_rows": report.skipped_rows,
+            "columns": report.columns,
+            "column_units": report.column_units,
+            "notes": report.notes,
             "overall": dataclasses.asdict(report.overall),
             "partial": dataclasses.asdict(report.partial),
             "sources": [
@@ -181,6 +219,7 @@ def _write_csv(path: Path, report: "Report") -> None:
         "deadline": report.deadline,
         "skipped_rows": report.skipped_rows,
         "format_version": FORMAT_VERSION,
+        "columns": _columns_read(report),
     }
     rows = (
         {

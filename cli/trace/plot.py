@@ -1,6 +1,7 @@
 """The figure of `aoc-env trace --plot`."""
 
 import math
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -26,16 +27,16 @@ _STYLES: list[dict[str, Any]] = [
 ]
 
 
-def plot_curves(report: Report, path: Path) -> None:
+def plot_curves(report: Report, path: Path, caption: str) -> None:
     """Save the figure of `draw`, with a note if the font cannot show a source's name."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")
-        save_figure(draw(report), path)
+        save_figure(draw(report, caption), path)
     if any("Glyph" in str(warning.message) for warning in caught):
         note("note: the font lacks letters of a source's name and draws boxes for them")
 
 
-def draw(report: Report) -> Figure:
+def draw(report: Report, caption: str = "") -> Figure:
     """A row per source. A long log gets its highest values beside a close-up of its middle."""
     names = list(report.sources)
     if len(names) > _MOST_SOURCES:
@@ -64,7 +65,11 @@ def draw(report: Report) -> Figure:
             _draw_panel(whole, times, ages, title if len(times) else f"{title}: no task finished")
             close_up.set_visible(close_up is whole)
     unit = f" ({report.unit})" if report.unit else ""
-    figure.supxlabel(f"time since the source's first arrival{unit}", fontsize="medium")
+    label = [
+        f"time since the source's first arrival{unit}",
+        *textwrap.wrap(printable(caption), 130),
+    ]
+    figure.supxlabel("\n".join(map(literal, label)), fontsize="medium")
     figure.supylabel(f"age{unit}", fontsize="medium")
     drawn = {line.get_label() for axes in panels for line in axes.lines}
     handles = [Line2D([], [], **style) for style in _STYLES if style["label"] in drawn]

@@ -6,7 +6,7 @@ import polars as pl
 
 SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff\x1a\0"
 MISSING = ["", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "n.a.", "nan", "nat", "none"]
-MISSING += ["null", "(null)", "nil", r"\n"]
+MISSING += ["null", "(null)", "nil", r"\n", "unknown", "<unknown>", "<none>", "<nil>", "never"]
 
 
 class Factorized(NamedTuple):

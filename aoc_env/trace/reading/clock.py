@@ -1,16 +1,16 @@
 """Columns of times, each in its own format and unit, brought onto one clock."""
 
+import shlex
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import polars as pl
 
-from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import tidy_series, unreadable_positions
-from aoc_env.trace.reading.columns import header_unit
-from aoc_env.trace.reading.date_text import COMPACT, DATE_ORDERS
-from aoc_env.trace.reading.dates import read_dates, require_time_zone
+from aoc_env.trace.reading.date_text import COMPACT
+from aoc_env.trace.reading.dates import read_dates
+from aoc_env.trace.reading.durations import add_duration, read_spelled
+from aoc_env.trace.reading.names import TIME_ROLES, header_unit
 from aoc_env.trace.reading.numbers import (
     NO_NUMBERS,
     decimal_marks,
@@ -19,22 +19,14 @@ from aoc_env.trace.reading.numbers import (
     read_epoch,
     read_plain,
 )
+from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.reading.table import Fault, Table
 from aoc_env.trace.threads import map_in_threads
-from aoc_env.trace.units import NANOSECONDS, parse_unit
+from aoc_env.trace.units import NANOSECONDS
 
 # A column's kind is what its cells show: _DATE for date-times, a unit such as "ms" for epoch times
 # of that size, or None for plain numbers.
-_DATE = "date"
-
-
-class TimeFormat(NamedTuple):
-    """What the user has said about how the times are written. None leaves it to the cells."""
-
-    time_unit: str | None
-    decimal: str | None
-    date_order: str | None
-    time_zone: str | None
+_DATE = "date-time"
 
 
 @dataclass
@@ -46,6 +38,7 @@ class Clock:
         has_units: Whether the columns' own units are known.
         in_nanoseconds: Whether `times` count nanoseconds. Otherwise they are in `unit`.
         times: Each role's times, all Int64 or all Float64, and null where there is none.
+        units: How each column was read, such as "ms", "epoch s" or "date-time", if that is known.
         faults: The cells that could not be read as times.
     """
 
@@ -53,38 +46,26 @@ class Clock:
     has_units: bool = False
     in_nanoseconds: bool = False
     times: dict[str, pl.Series] = field(default_factory=dict)
+    units: dict[str, str | None] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
 
 
-def checked_time_format(
-    time_unit: str | None, decimal: str | None, date_order: str | None, time_zone: str | None
-) -> TimeFormat:
-    """Check these options of `measure_log`, and give the unit its short name."""
-    time_unit = None if time_unit is None else parse_unit(time_unit)
-    if decimal is not None:
-        require_choice("decimal mark", decimal, (".", ","))
-    if date_order is not None:
-        require_choice("date order", date_order, DATE_ORDERS)
-    if time_zone is not None:
-        require_time_zone(time_zone)
-    return TimeFormat(time_unit, decimal, date_order, time_zone)
-
-
-def read_times(table: Table, time_format: TimeFormat, unit: str | None) -> Clock:
+def read_times(table: Table, options: ReadingOptions, unit: str | None) -> Clock:
     """Read the time columns for figures in `unit`; without one, in the unit of the columns."""
-    cells = {role: _simplified(table, role) for role in table.names if role != "source"}
+    cells = {role: _simplified(table, role) for role in TIME_ROLES if role in table.names}
     samples = {role: sample for role in cells if len(sample := _sample(cells[role]))}
-    dated = [role for role in samples if _holds_dates(samples[role])]
+    dated = [role for role in samples if role != "duration" and _holds_dates(samples[role])]
     marks = decimal_marks(
-        table, {role: samples[role] for role in samples if role not in dated}, time_format.decimal
+        table, {role: samples[role] for role in samples if role not in dated}, options.decimal
     )
     kinds = {
         role: _DATE if role in dated else epoch_unit(table, role, samples[role], marks[role])
         for role in samples
+        if role != "duration"
     }
     # A column without a single time does not affect the unit. Its cells are reported one by one.
     kinds = {role: kind for role, kind in kinds.items() if kind != NO_NUMBERS}
-    units = _column_units(table, kinds, time_format.time_unit)
+    units = _column_units(table, kinds, options.time_unit)
 
     common = set(units.values())
     clock = Clock(
@@ -96,8 +77,8 @@ def read_times(table: Table, time_format: TimeFormat, unit: str | None) -> Clock
         clock.times = read_dates(
             table,
             {role: cells[role] for role in dated},
-            time_format.date_order,
-            time_format.time_zone,
+            options.date_order,
+            options.time_zone,
             len(kinds) > len(dated),
             clock.faults,
         )
@@ -112,7 +93,9 @@ def read_times(table: Table, time_format: TimeFormat, unit: str | None) -> Clock
         _to_one_unit(clock, units, table)
 
     dtype = next((times.dtype for times in clock.times.values()), pl.Int64())
-    for role in cells:
+    for role in (role for role in cells if role != "duration"):
+        is_epoch = units.get(role) == kinds.get(role) and kinds.get(role) in NANOSECONDS
+        clock.units[role] = f"epoch {units[role]}" if is_epoch else units.get(role)
         times = clock.times.setdefault(
             role, pl.Series(dtype=dtype).extend_constant(None, len(table.cells))
         )
@@ -120,7 +103,55 @@ def read_times(table: Table, time_format: TimeFormat, unit: str | None) -> Clock
         if clock.in_nanoseconds and kinds.get(role) in NANOSECONDS:
             problem += f" in epoch {kinds[role]}, as the rest of the column is"
         clock.faults.append(Fault(unreadable_positions(cells[role], times), role, problem))
+    if "duration" in cells:
+        unit = units.get("arrival" if "arrival" in cells else "finish")
+        sample = samples.get("duration", cells["duration"].clear())
+        duration = _read_duration(table, options, clock, sample, marks.get("duration", "."), unit)
+        clock.faults.append(
+            Fault(
+                unreadable_positions(cells["duration"], duration),
+                "duration",
+                "{} is not a duration",
+            )
+        )
+        add_duration(clock.times, duration, table.duration_from, clock.in_nanoseconds)
     return clock
+
+
+def _read_duration(
+    table: Table,
+    options: ReadingOptions,
+    clock: Clock,
+    sample: pl.Series,
+    mark: str,
+    beside: str | None,
+) -> pl.Series:
+    """The durations on the clock's scale. `beside` is the unit or kind of their timestamps."""
+    cells, name = _simplified(table, "duration"), table.names["duration"]
+    if cells.dtype.is_temporal():
+        raise InputError(f"column {name!r} holds date-times; name a duration with --duration")
+    unit: str | None
+    if sample.dtype == pl.String and 2 * is_number(sample, mark).sum() < len(sample):
+        values, unit, clock.units["duration"] = read_spelled(cells), "ns", "as written"
+    else:
+        values = read_plain(cells, sample, mark).cast(pl.Float64)
+        unit = options.duration_unit or header_unit(name) or options.time_unit
+        if unit is None and (name, table.names.get("arrival")) == ("elapsed", "timeStamp"):
+            unit = "ms" if clock.has_units else None  # as JMeter writes it
+        elif unit is None and beside == _DATE:
+            raise InputError(
+                f"column {name!r} does not show its unit; give it with --duration-unit"
+            )
+        elif unit is None and (unit := beside):
+            table.notes.append(f"read {name!r} in {unit}, like the times (see --duration-unit)")
+        clock.units["duration"] = unit
+    if unit is None or not any(times.count() for times in clock.times.values()):
+        return values
+    if not clock.has_units:
+        raise _no_unit(table, next(iter(clock.times)))
+    return values * (
+        NANOSECONDS[unit] / NANOSECONDS["ns" if clock.in_nanoseconds else clock.unit or "s"]
+    )
 
 
 def _simplified(table: Table, role: str) -> pl.Series:
@@ -171,10 +202,21 @@ def _column_units(
         role: header_unit(table.names[role]) or time_unit or kind for role, kind in kinds.items()
     }
     for role, kind in kinds.items():
-        if kind is None and _DATE in kinds.values():
+        has_no_unit = units[role] is None and any(kinds.values())
+        if kind is None and (_DATE in kinds.values() or has_no_unit):
+            advice = f"name a column of times with --{role}"
+            if role != "arrival":
+                as_duration = (
+                    f"if it is a duration, give --duration {shlex.quote(table.names[role])}"
+                )
+                advice = as_duration if role == "finish" else "--start '' reads the log without it"
             raise InputError(
                 f"{_first_cell(table, role)} is no epoch time, but another column holds "
-                f"date-times; name a column of times with --{role}"
+                f"date-times or epoch times; {advice}"
+            )
+        if kind and time_unit == units[role] != kind:
+            table.notes.append(
+                f"read {table.names[role]!r} in {time_unit}, though it looks like epoch {kind}"
             )
         if units[role] is None and any(units.values()):
             raise _no_unit(table, role)

@@ -1,87 +1,244 @@
-"""Which column holds what, and what a header says about its unit."""
+"""Which column has which role."""
 
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace.units import UNITS
-
-# For each role the column that the user named, None to look for it, or "" to do without.
-WantedColumns = Mapping[str, str | None]
-
-# Each pair is a time and one that cannot come before it.
-TIME_ORDER = (("arrival", "finish"), ("arrival", "start"), ("start", "finish"))
-
-_REQUIRED = ("arrival", "finish")
-_USUAL_NAMES = {
-    "arrival": "arrival|arrived?|created|creation|generated|generation|submit|submitted|submission"
-    "|enqueued?|queued",
-    "finish": "finish|finished|end|ended|completed|completion|done|departure",
-    "start": "start|started|begin|began",
-    "source": "source|src|device|sensor|client|sender",
-}
-_PREFIXES = "(?:task|job|compute|computation|processing|service|date|timestamp|time|ts|t|of){0,3}"
-_SUFFIXES = f"(?:stamp|date|time|ts|at|on|utc|epoch|unix|in|id|name){{0,4}}(?:{'|'.join(UNITS)})?"
+from aoc_env.trace.reading import names as usual
+from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.preview import Preview
+from aoc_env.trace.reading.status import status_columns
 
 
-class AmbiguousColumnsError(InputError):
-    """The header was found, but it does not settle which column to take."""
+@dataclass
+class Columns:
+    """The columns to read.
+
+    Attributes:
+        places: The position of each role's column. Further keys are "job" for Slurm's job ids,
+            "where 0" and so on for the conditions, and "status 0" and so on for the columns that
+            may hold the status, the likeliest first.
+        duration_from: The role of the time from which a duration counts.
+        notes: Remarks for the user on the choice.
+    """
+
+    places: dict[str, int] = field(default_factory=dict)
+    duration_from: str = "arrival"
+    notes: list[str] = field(default_factory=list)
 
 
-def find_columns(names: Sequence[str], wanted: WantedColumns) -> dict[str, int]:
-    """The position of each role's column. Start and source may be absent."""
-    found: dict[str, int] = {}
-    for role, name in sorted(wanted.items(), key=lambda item: not item[1]):
-        # The user may name one column for start and for arrival or finish.
-        taken = [place for other, place in found.items() if other != "start"]
-        free = [place for place in range(len(names)) if place not in taken]
+def count_times(names: list[str], options: ReadingOptions) -> int:
+    """How many of arrival, finish and duration a row of text names. A header names two."""
+    header = Preview(names, [], "")
+    return sum(
+        any(not name.isdigit() for _ in header.places_of(name))
+        if (name := options.named.get(role))
+        else any(usual.is_usual_name(name, role) for name in names)
+        for role in ("arrival", "finish", "duration")
+    )
+
+
+def find_columns(preview: Preview, options: ReadingOptions) -> Columns:
+    """Take the columns that the user named, and look for the others."""
+    search = _Search(preview, options)
+    places, names = search.places, preview.names
+    for role, name in options.named.items():
         if name:
-            matches = [place for place, other in enumerate(names) if other.strip() == name.strip()]
-            matches = matches or _matching(names, range(len(names)), name)
-        elif name is None:
-            usual = [place for place in free if _is_usual_name(names[place], role)]
-            matches = _matching(names, usual, role) or usual
-            if role == "arrival" and "finish" not in wanted:
-                matches = matches or _matching(names, free, "timestamp")
-        else:
-            matches = []
+            search.take_named(role, name)
+    search.find_times()
+    search.find("source")
+    for number, condition in enumerate(options.conditions):
+        search.take_named(f"where {number}", condition.column)
+    if "status" in places:
+        places["status 0"] = places.pop("status")
+    elif "status" not in options.named and (options.needs_finish or options.ok is not None):
+        free = (place for place in status_columns(names) if place not in places.values())
+        places |= {f"status {rank}": place for rank, place in enumerate(list(free))}
+    for place, name in enumerate(names):
+        if usual.letters(name) in ("jobid", "jobidraw"):
+            places.setdefault("job", place)
+    return search.columns
+
+
+class _Search:
+    def __init__(self, preview: Preview, options: ReadingOptions) -> None:
+        self.preview, self.names, self.options = preview, preview.names, options
+        self.columns = Columns()
+        self.places, self.notes = self.columns.places, self.columns.notes
+
+    def take_named(self, key: str, name: str) -> None:
+        matches, role = self.preview.places_of(name), key.split()[0]
+        if not matches:
+            advice = f"Give --{role} one of these names, or a number from 1 to {len(self.names)}"
+            raise self.preview.missing(f"column {name!r}", advice)
         if len(matches) > 1:
-            rivals = " and ".join(repr(names[place]) for place in matches[:4])
-            raise AmbiguousColumnsError(
-                f"columns {rivals} could each be the {role}; rename one or choose with --{role}"
-            )
-        if matches and matches[0] in taken and role != "start":
-            raise AmbiguousColumnsError(f"--{role} names column {name!r}, which has another role")
-        if matches:
-            found[role] = matches[0]
-        elif name or role in _REQUIRED:
-            listed = ", ".join(repr(other[:60]) for other in names[:30]) + ", ..." * (
-                len(names) > 30
-            )
-            missing = f"column {name!r}" if name else f"{role} column"
-            raise InputError(f"found no {missing} among {listed}; name it with --{role}")
-    return found
+            raise self._question(role, matches)
+        # One column may be the start as well as the arrival or the finish.
+        exclusive = ("arrival", "finish", "duration", "source")
+        if role in exclusive and matches[0] in map(self.places.get, exclusive):
+            raise InputError(f"--{role} names column {name!r}, which has another role")
+        self.places[key] = matches[0]
 
+    def find_times(self) -> None:
+        """Find two of arrival, finish and duration, or just the arrival if that is enough."""
+        places, options = self.places, self.options
+        if not {"finish", "duration"} <= set(places):
+            self.find("arrival")
+        asks_for_more = options.duration or options.duration_unit or options.duration_from
+        if options.needs_finish or asks_for_more or "arrival" not in places:
+            if not {"arrival", "duration"} <= set(places):
+                self.find("finish")
+            if not {"finish", "duration"} <= set(places):
+                self._find_timestamp()
+        if options.needs_finish or asks_for_more or "arrival" not in places:
+            if len({"arrival", "finish"} & set(places)) == 1:
+                self.find("duration")
+            self.find("start")
+        if "duration" in places:
+            self._place_duration()
+        elif options.duration_unit or options.duration_from:
+            raise InputError("no duration is read from this log; name its column with --duration")
 
-def header_unit(name: str) -> str | None:
-    """The unit that ends a header such as "arrival_ms" or "Finish (s)"."""
-    words = _words(name)
-    return UNITS.get(words[-1]) if len(words) > 1 else None
+        has_duration = "duration" in places and self.columns.duration_from == "arrival"
+        if "arrival" not in places and not ("finish" in places and has_duration):
+            missing = "arrival"
+        elif options.needs_finish and not {"finish", "duration"} & set(places):
+            missing = "finish or duration"
+        else:
+            return
+        raise self.preview.missing(
+            f"{missing} column", self.preview.guess(places, options.needs_finish)
+        )
 
+    def find(self, role: str) -> None:
+        """Give the role to the column with a usual name, or ask if several have a like claim."""
+        if role in self.options.named:
+            return
+        fitting = self._fitting(role)
+        if role == "arrival":
+            fitting = self._arrivals(fitting)
+        elif role == "finish" and not fitting and "arrival" in self.places:
+            fitting = [
+                each for each in self._free() if usual.has_stem(self.names[each], usual.RECEIVED)
+            ]
+        if not fitting:
+            return
+        # JMeter's "Latency" is the time to the first byte, and its "elapsed" that to the last.
+        exact = "elapsed" if role == "duration" and "timeStamp" in self.names else role
+        best = (
+            [place for place in fitting if usual.letters(self.names[place]) == exact]
+            or [place for place in fitting if usual.is_plain_name(self.names[place], role)]
+            or fitting
+        )
+        rivals = [place for place in fitting if place != best[0]]
+        # Age counts from when a task was made, so an earlier time may be the true arrival.
+        has_earlier = any(self.preview.is_earlier(rival, best[0]) for rival in rivals)
+        if len(best) > 1 or (role == "arrival" and has_earlier):
+            raise self._question(role, fitting)
+        self.places[role] = best[0]
+        if rivals:
+            self._note_choice(role, f"{self.preview.option(role, rivals[0])} takes another")
 
-def _matching(names: Sequence[str], places: Sequence[int], name: str) -> list[int]:
-    """The columns among `places` called `name`, apart from case, spaces and punctuation."""
-    letters = "".join(_words(name))
-    return [place for place in places if letters and "".join(_words(names[place])) == letters]
+    def _free(self) -> list[int]:
+        taken = [place for role, place in self.places.items() if role != "start"]
+        return [place for place in range(len(self.names)) if place not in taken]
 
+    def _fitting(self, role: str) -> list[int]:
+        """The free columns with a usual name. One that is not plain must also hold times."""
+        return [
+            place
+            for place in self._free()
+            if usual.is_usual_name(name := self.names[place], role)
+            and (role == "source" or usual.is_plain_name(name, role) or self._may_be_times(place))
+        ]
 
-def _is_usual_name(name: str, role: str) -> bool:
-    """Whether a header, such as "Submit Time" or "device_id", is a usual one for the role."""
-    letters = "".join(_words(name))
-    return bool(re.fullmatch(f"{_PREFIXES}(?:{_USUAL_NAMES[role]}){_SUFFIXES}", letters))
+    def _may_be_times(self, place: int) -> bool:
+        cells = {row[place] for row in self.preview.rows} - {""}
+        return not cells or any(
+            character.isdigit() for cell in cells - {"0", "1"} for character in cell
+        )
 
+    def _arrivals(self, fitting: list[int]) -> list[int]:
+        """The candidates, less a time of reception that is the finish and a time spent waiting."""
+        finishes = [self.places["finish"]] if "finish" in self.places else self._fitting("finish")
+        if not finishes:
+            sent = [
+                each for each in fitting if not usual.has_stem(self.names[each], usual.RECEIVED)
+            ]
+            return sent or fitting
+        for place in fitting:
+            waits, ends = self.preview.numbers(place), self.preview.numbers(finishes[0])
+            name = self.names[place]
+            # A wait stays small while the finishes move on, and it does not rise from row to row.
+            if (
+                usual.has_stem(name, "(?:en)?queued?(?!at|on|ts|date|timestamp)")
+                and waits
+                and ends
+                and max(waits) < max(ends) / 2
+                and (len(fitting) > 1 or waits != sorted(waits))
+            ):
+                doubt = f"column {name!r} seems to hold a duration, and not the time of arrival"
+                advice = f"if it is the arrival, give {self.preview.option('arrival', place)}"
+                if len(fitting) == 1:
+                    raise InputError(f"{doubt}; name another with --arrival, or {advice}")
+                self.notes.append(f"{doubt}; {advice}")
+                return [other for other in fitting if other != place]
+        return fitting
 
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W_]+", spaced.casefold())
+    def _find_timestamp(self) -> None:
+        """Without an arrival, take a "timestamp", or a start that has no finish, in its place."""
+        if "arrival" in self.places or "arrival" in self.options.named:
+            return
+        stamps = [place for place in self._free() if usual.is_timestamp_name(self.names[place])]
+        if "finish" in self.places:
+            finish = self.places["finish"]
+            stamps = [place for place in stamps if self.preview.is_earlier(place, finish)]
+            stamps = [] if self._fitting("duration") else stamps
+        elif "start" not in self.options.named:
+            starts = self._fitting("start")
+            # A timestamp after the start is when the row was written.
+            stamps = [
+                place
+                for place in stamps
+                if all(self.preview.is_earlier(place, start) for start in starts)
+            ] or starts
+        if len(stamps) > 1:
+            raise self._question("arrival", stamps)
+        if stamps:
+            self.places["arrival"] = stamps[0]
+            has_duration = "duration" in self.places or self._fitting("duration")
+            as_finish = f"if it is the finish, give {self.preview.option('finish', stamps[0])}"
+            is_open = has_duration and usual.is_timestamp_name(self.names[stamps[0]])
+            self._note_choice("arrival", as_finish if is_open else "--arrival names another")
+
+    def _place_duration(self) -> None:
+        """Settle whether the duration counts from the arrival or from the start."""
+        name, origin = self.names[self.places["duration"]], self.options.duration_from
+        is_run_time = usual.has_stem(name, usual.RUN_TIME) and "timeStamp" not in self.names
+        if "start" not in self.places:
+            if origin == "start":
+                raise InputError(
+                    "--duration-from start needs a start; name its column with --start"
+                )
+            if is_run_time and not origin:
+                self.notes.append(
+                    f"if {name!r} leaves out a wait for the start, the ages are wrong"
+                )
+        elif not origin and is_run_time:
+            origin = "start"
+            self.notes.append(f"{name!r} counts from the start (see --duration-from)")
+        elif not (origin or self.options.duration or usual.has_stem(name, usual.DELAY)):
+            origin = "start"
+            if "arrival" in self.places:
+                raise InputError(
+                    f"column {name!r} may or may not include the wait for the start; give "
+                    "--duration-from arrival or --duration-from start"
+                )
+        self.columns.duration_from = origin or "arrival"
+
+    def _note_choice(self, role: str, alternative: str) -> None:
+        self.notes.append(f"took {self.names[self.places[role]]!r} as the {role}; {alternative}")
+
+    def _question(self, role: str, places: list[int]) -> InputError:
+        rivals = " and ".join(repr(self.names[place]) for place in places[:4])
+        choices = " or ".join(self.preview.option(role, place) for place in places[:4])
+        return InputError(f"columns {rivals} could each be the {role}; give {choices}")

@@ -3,6 +3,7 @@
 import datetime
 import functools
 import re
+import zoneinfo
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import factorize, null_unless, tidy_series
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -143,3 +145,9 @@ def utc_offset(zone: str) -> int | None:
     if not match:
         return None
     return (-1 if match[1] == "-" else 1) * (int(match[2] or 0) * 3_600 + int(match[3] or 0) * 60)
+
+
+def require_time_zone(time_zone: str) -> None:
+    """Refuse a zone that is neither an offset from UTC nor in the IANA database."""
+    if utc_offset(time_zone) is None and time_zone not in zoneinfo.available_timezones():
+        raise InputError(f"unknown --time-zone {time_zone!r}; try UTC, +01:00 or Europe/Vienna")

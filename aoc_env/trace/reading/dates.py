@@ -1,7 +1,5 @@
 """Columns of date-times, brought to UTC."""
 
-import zoneinfo
-
 import polars as pl
 
 from aoc_env.support.errors import InputError
@@ -87,9 +85,3 @@ def _from_local(times: pl.Series, time_zone: str) -> pl.Series:
     return local.dt.replace_time_zone(
         time_zone, ambiguous="null", non_existent="null"
     ).to_physical()
-
-
-def require_time_zone(time_zone: str) -> None:
-    """Refuse a zone that is neither an offset from UTC nor in the IANA database."""
-    if utc_offset(time_zone) is None and time_zone not in zoneinfo.available_timezones():
-        raise InputError(f"unknown --time-zone {time_zone!r}; try UTC, +01:00 or Europe/Vienna")

@@ -1,12 +1,8 @@
-"""A table from a log in any format: CSV, TSV, JSON Lines, Parquet or a data frame."""
+"""A table from a log in any format: separated text, JSON, Parquet or a data frame."""
 
-import itertools
-import json
 import re
 import reprlib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from decimal import Decimal
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,61 +10,65 @@ import numpy as np
 import polars as pl
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.columns import WantedColumns, find_columns
+from aoc_env.trace.reading.columns import find_columns
+from aoc_env.trace.reading.containers import unpack
+from aoc_env.trace.reading.json_logs import read_json
+from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.preview import PREVIEW_ROWS, Preview
 from aoc_env.trace.reading.separated import read_separated
-from aoc_env.trace.reading.table import Table, collect_table, frame_from_records, require_room
-from aoc_env.trace.reading.text import Content, as_utf8, estimate_lines, first_lines, open_text
+from aoc_env.trace.reading.table import Table, collect_table, require_room
+from aoc_env.trace.reading.text import as_utf8, estimate_lines, first_bytes, first_lines, size_of
 
-MAX_BYTES = 32 * 2**30
 _UNREADABLE = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
-# The first bytes of zip (and xlsx), gzip, zstd, xz, bzip2 and xls files.
-_PACKED = (b"PK\3\4", b"\x1f\x8b", b"\x28\xb5\x2f\xfd", b"\xfd7zXZ", b"BZh9", b"\xd0\xcf\x11\xe0")
+# How the files begin that are not read, what they are, and what to do instead.
+_OTHER_BINARIES = {
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it in, as in zstd -dc FILE | aoc-env trace -",
+    rb"(?s).{257}ustar": "a tar archive; unpack the log",
+    rb"SQLite format": "an SQLite database; export the table of tasks as CSV",
+}
+_OTHER_TEXTS = {
+    r"(?i)<(!doctype )?html": "a web page; download the raw file instead",
+    r"<\?xml|<\w+[^,;|]*>$": "XML; export the log as CSV, in JMeter with "
+    "-Jjmeter.save.saveservice.output_format=csv",
+    r"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
+    r"apiVersion:": "YAML; export the log as JSON, in kubectl with -o json",
+}
 
 
-def read_file(
-    path: Path, wanted: WantedColumns, encoding: str | None, decimal: str | None
-) -> Table:
+def read_file(path: Path, options: ReadingOptions) -> Table:
     """Read a file. Its format is told from its content, and never from its name."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a regular file")
-        with path.open("rb") as file:
-            head = file.read(2**16)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(
-            f"{path} is over the limit of {MAX_BYTES // 2**30} GiB; split it by source"
-        )
-    if head.startswith(_PACKED):
-        raise InputError(f"{path} is compressed or a workbook; unpack it, or save it as CSV")
+    notes: list[str] = []
+    content = unpack(path, notes)
+    head, name = first_bytes(content), "standard input" if str(path) == "-" else path
+    for signature, advice in _OTHER_BINARIES.items():
+        if re.match(signature, head):
+            raise InputError(f"{name} is {advice}")
     try:
         if head.startswith(b"PAR1"):
-            return read_frame(pl.scan_parquet(path.absolute(), glob=False), wanted)
-        require_room(estimate_lines(path), path.stat().st_size)
-        notes: list[str] = []
-        content = as_utf8(path.absolute(), head, encoding, notes)
+            return read_frame(pl.scan_parquet(content, glob=False), options)
+        require_room(estimate_lines(content), size_of(content))
+        content = as_utf8(content, options.encoding, notes)
         lines = first_lines(content)
-        first = next((line for line in lines if line.strip()), None)
+        first = next((line.strip() for line in lines if line.strip()), None)
         if first is None:
-            raise InputError(f"{path} is empty")
-        if re.match(r"\s*(\[\s*(\{|$)|\{\s*$)", first):
-            raise InputError(f"{path} is one JSON document; save it with one object on each line")
-        is_json = any(re.match(r'\s*\{\s*"', line) for line in lines[:10])
-        if is_json:
-            table = _read_json_lines(content, lines, wanted)
-        else:
-            table = read_separated(content, lines, wanted, decimal)
+            raise InputError(f"{name} is empty")
+        for start, advice in _OTHER_TEXTS.items():
+            if re.match(start, first):
+                raise InputError(f"{name} begins with {first[:60]!r}, so it seems to be {advice}")
+        table = read_json(content, lines, options) or read_separated(content, lines, options)
     except _UNREADABLE as error:
-        raise InputError(f"cannot read {path}: {str(error).splitlines()[0]}") from None
+        raise InputError(f"cannot read {name}: {str(error).splitlines()[0]}") from None
     table.notes[:0] = notes
     return table
 
 
-def read_frame(frame: Any, wanted: WantedColumns) -> Table:
+def read_frame(frame: Any, options: ReadingOptions) -> Table:
     """Read a Polars or pandas frame, or a mapping from names to columns."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        lazy, names = frame.lazy(), frame.collect_schema().names()
+        lazy = frame.lazy()
+        while nested := [name for name, kind in lazy.collect_schema().items() if kind == pl.Struct]:
+            lazy = lazy.unnest(nested, separator=".")
+        names = lazy.collect_schema().names()
     elif isinstance(frame, Mapping) or hasattr(frame, "iloc"):
         names = [str(name) for name in frame]
         columns = [_series(column) for _, column in frame.items()]
@@ -77,9 +77,10 @@ def read_frame(frame: Any, wanted: WantedColumns) -> Table:
         lazy = pl.LazyFrame({str(place): column for place, column in enumerate(columns)})
     else:
         raise InputError(f"a log is a path or a data frame, got {type(frame).__name__}")
-    places = find_columns(names, wanted)
     require_room(lazy.select(pl.len()).collect().item())
-    return collect_table(lazy, names, places)
+    head = lazy.head(PREVIEW_ROWS).with_columns(pl.selectors.temporal().to_physical()).collect()
+    rows = [["" if cell is None else str(cell).strip() for cell in row] for row in head.rows()]
+    return collect_table(lazy, names, find_columns(Preview(names, rows, "a table"), options))
 
 
 def _series(column: Any) -> pl.Series:
@@ -102,41 +103,3 @@ def _series(column: Any) -> pl.Series:
     return pl.Series(
         column.astype("string").to_numpy(object, na_value=None).tolist(), dtype=pl.String
     )
-
-
-def _read_json_lines(content: Content, lines: list[str], wanted: WantedColumns) -> Table:
-    names = list({key: None for line in lines[:5_000] for key in _json_object(line) or ()})
-    places = find_columns(names, wanted)
-
-    def filled_lines() -> Iterator[tuple[int, str]]:
-        with open_text(content) as file:
-            yield from (entry for entry in enumerate(file, 1) if entry[1].strip())
-
-    def records() -> Iterator[Sequence[str | None]]:
-        for _, line in filled_lines():
-            task = _json_object(line)
-            values = [(task or {}).get(name) for name in names] + [task is None or None]
-            yield [None if value is None else str(value) for value in values]
-
-    table = None
-    # Polars rounds an epoch time's decimals to a float, and it stops at NaN or at a broken line.
-    epochs = re.findall(r":\s*(\d{9,}\.\d+)", "".join(lines))
-    if all(Decimal(repr(float(number))) == Decimal(number) for number in epochs):
-        with suppress(pl.exceptions.ComputeError), open_text(content) as file:
-            frame = pl.scan_ndjson(file.buffer, schema=dict.fromkeys(names, pl.String))
-            table = collect_table(frame, names, places)
-    width = len(names)
-    table = table or collect_table(
-        frame_from_records(records(), width + 1), names, places, pl.nth(width).is_not_null()
-    )
-    table.why_broken = "is not a JSON object"
-    table.row_number = lambda index: next(itertools.islice(filled_lines(), index, None))[0]
-    return table
-
-
-def _json_object(line: str) -> dict[str, Any] | None:
-    try:
-        value = json.loads(line, parse_float=str, parse_int=str, parse_constant=str)
-    except (ValueError, RecursionError):
-        return None
-    return value if isinstance(value, dict) else None

@@ -1,6 +1,7 @@
 """The rows of a log: which source each belongs to, and which of them are bad."""
 
 import re
+import shlex
 import unicodedata
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import polars as pl
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import SPACES, factorize
 from aoc_env.trace.reading.clock import Clock
-from aoc_env.trace.reading.columns import TIME_ORDER
+from aoc_env.trace.reading.names import TIME_ORDER
 from aoc_env.trace.reading.table import Fault, Table
 
 _ONLY_SOURCE = "all"
@@ -48,16 +49,21 @@ def _natural_order(name: str) -> tuple[str, str]:
 def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool) -> pl.Series:
     """Which rows are good. A bad one is an error, or with `skip_bad_rows` a note in the table."""
     times, codes = clock.times, sources.codes
+    anchor = "arrival" if "arrival" in table.names else "finish"
     faults = [
         Fault(table.cells["broken"].arg_true(), None, table.why_broken),
         *clock.faults,
-        Fault(times["arrival"].is_null().arg_true(), "arrival", "the arrival is missing"),
+        Fault(times["arrival"].is_null().arg_true(), anchor, "the arrival is missing"),
         Fault(codes.is_null().arg_true(), "source", "the source is missing"),
     ]
     for earlier, later in TIME_ORDER:
         if earlier in times and later in times:
             wrong = (times[later] < times[earlier]) & times.get("finish", codes).is_not_null()
             problem = f"the {later} {{}} is before the {earlier}"
+            if later not in table.names:
+                later, problem = "duration", f"{{}} puts the finish before the {earlier}"
+            elif 2 * wrong.sum() > len(wrong) and not skip_bad_rows:
+                raise _mostly_out_of_order(table, wrong.arg_true()[0], earlier, later)
             faults.append(Fault(wrong.arg_true(), later, problem))
     good = pl.repeat(True, len(codes), eager=True)
     if faults := [fault for fault in faults if len(fault.positions)]:
@@ -68,9 +74,22 @@ def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool)
             first = f"{table.cell(positions[0], role)}: {problem}"
         bad = pl.concat([fault.positions for fault in faults]).unique()
         if len(bad) == len(good):
-            raise InputError(f"{first}; no row is good, so check the columns and --time-unit")
+            if role and re.fullmatch(r"'\d\d?:[\d:.,]+'", table.text(positions[0], role)):
+                first += ", for it has no date"
+            raise InputError(f"{first}; no row is good, so check the column (--{role or anchor})")
         if not skip_bad_rows:
             raise InputError(f"{first}; --skip-bad-rows leaves out such rows ({len(bad):,} here)")
         table.notes.append(f"bad rows skipped: {len(bad):,}; the first is {first}")
         good = good.scatter(bad, False)
     return good
+
+
+def _mostly_out_of_order(table: Table, position: int, earlier: str, later: str) -> InputError:
+    """Skipping such rows would hide the cause, which is a column in the wrong role."""
+    advice = "--start '' reads the log without starts"
+    if "start" not in (earlier, later):
+        advice = f"if it is a duration, give --duration {shlex.quote(table.names[later])}"
+    return InputError(
+        f"{table.cell(position, later)}: the {later} {table.text(position, later)} is before the "
+        f"{earlier}, as in most rows, so check the columns and their units; {advice}"
+    )

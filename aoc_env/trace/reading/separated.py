@@ -1,4 +1,4 @@
-"""CSV and TSV files."""
+"""Text with a row on each line: CSV, TSV, and columns that are separated by spaces."""
 
 import csv
 import itertools
@@ -8,23 +8,41 @@ from contextlib import suppress
 
 import polars as pl
 
+from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import MISSING, SPACES
-from aoc_env.trace.reading.columns import WantedColumns, find_columns
+from aoc_env.trace.reading.columns import find_columns
+from aoc_env.trace.reading.header import REMARK, SPACED_CELL, Header, find_header, split_line
+from aoc_env.trace.reading.names import TIME_ROLES
+from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.preview import PREVIEW_ROWS, Preview
 from aoc_env.trace.reading.table import Table, collect_table, frame_from_records
-from aoc_env.trace.reading.text import Content, Header, find_header, open_text
+from aoc_env.trace.reading.text import Content, first_lines, open_text, size_of
 
 
-def read_separated(
-    content: Content, lines: list[str], wanted: WantedColumns, decimal: str | None
-) -> Table:
+def read_separated(content: Content, lines: list[str], options: ReadingOptions) -> Table:
     """Read the file with the fastest of three readers that accepts it.
 
     They are Polars parsing the numbers, Polars keeping every cell as text, and Python's `csv`.
     `lines` holds the first lines of the content.
     """
-    header = find_header(lines, wanted)
-    places = find_columns(header.names, wanted)
+    header = find_header(lines, options)
+    kind = (
+        f"text separated by {header.separator!r}" if len(header.names) > 1 else "one column of text"
+    )
+    if header.separator == " ":
+        content = _spaces_to_tabs(content, header.lines_above)
+        lines = first_lines(content)
+        tabbed = split_line(lines, header.lines_above, "\t")
+        header = tabbed if header.lines else header._replace(separator="\t")
+    width, first = len(header.names), header.lines_above + header.lines
+    rows = [
+        (split_line(lines, number, header.separator).names + [""] * width)[:width]
+        for number in range(first, min(first + PREVIEW_ROWS, len(lines)))
+        if not re.match(REMARK, lines[number])
+    ]
+    kind += "" if header.lines else ", without a header"
+    columns = find_columns(Preview(header.names, rows, kind), options)
     # One column more than the header has catches the rows that are too long.
     broken = pl.nth(len(header.names)).str.strip_chars(SPACES).str.len_bytes() > 0
     table = None
@@ -33,20 +51,52 @@ def read_separated(
         for typed in (True, False):
             with suppress(pl.exceptions.ComputeError):
                 frame = (
-                    _scan_typed(content, header, places, decimal)
+                    _scan_typed(content, header, columns.places, options.decimal)
                     if typed
                     else _scan(content, header)
                 )
-                table = collect_table(frame, header.names, places, broken)
+                table = collect_table(frame, header.names, columns, broken)
                 break
     if table is None:
         frame = frame_from_records(_records(content, header), len(header.names) + 1)
-        table = collect_table(frame, header.names, places, broken)
-    table.separator, table.why_broken = header.separator, "has more cells than the header"
-    table.row_number = lambda index: header.lines_above + 2 + index
+        table = collect_table(frame, header.names, columns, broken)
+    table.separator = header.separator
+    table.why_broken = f"has more cells than the {'header' if header.lines else 'first row'}"
+    table.row_number = lambda index: header.lines_above + bool(header.lines) + 1 + index
     if header.lines_above:
-        table.notes.append(f"the header is in row {header.lines_above + 1}; ignored what is above")
+        what = "the header is" if header.lines else "the data begins"
+        table.notes.append(f"{what} in row {header.lines_above + 1}; ignored what is above")
     return table
+
+
+def _spaces_to_tabs(content: Content, lines_above: int) -> bytes:
+    """The same lines, with one tab between the cells."""
+    require_memory("splitting the file at its spaces", 12 * size_of(content))
+    with open_text(content) as file:
+        first, *rest = file.read().split("\n")[lines_above:]
+    first = re.sub("^#", " ", first.rstrip())
+    lines = pl.Series("line", [first, *rest]).str.strip_chars_end("\r")
+    line, filled = pl.col("line").str, lines.filter(~lines.str.contains(REMARK))
+    cells = line.extract_all(SPACED_CELL)
+    widths = filled.str.count_matches(SPACED_CELL)
+    if widths.n_unique() > 1:
+        # Some cells are empty or hold spaces. Aligned columns meet where every line has a space.
+        cuts = [0]
+        for gap in re.finditer(r"(?<=\S) +(?=\S)", first):
+            blank = (
+                at for at in range(*gap.span()) if filled.str.slice(at, 1).is_in(["", " "]).all()
+            )
+            cuts += itertools.islice(blank, 1)
+        is_padded = 2 * filled.str.contains("  ").sum() > len(filled)
+        if is_padded and len(cuts) >= len(re.split("  +", first.strip())):
+            lengths = [*(end - begin for begin, end in itertools.pairwise(cuts)), None]
+            cells = pl.concat_list(
+                line.slice(*part).str.strip_chars() for part in zip(cuts, lengths, strict=True)
+            )
+        else:
+            cells = pl.when(cells.list.len() < widths[0]).then(line.split(" ")).otherwise(cells)
+    text = lines.to_frame().select(cells.list.join("\t").str.join("\n")).item()
+    return b"\n" * lines_above + str(text).encode()
 
 
 def _scan_typed(
@@ -61,8 +111,9 @@ def _scan_typed(
         cells = head.to_series(place).drop_nulls()
         is_missing = cells.str.to_lowercase().is_in(MISSING)
         numbers = cells.filter(~is_missing)
-        if role == "source":
-            dtypes[cells.name] = pl.Categorical()
+        if role not in TIME_ROLES:
+            if role != "job" and place not in map(places.get, TIME_ROLES):
+                dtypes[cells.name] = pl.Categorical()
             continue
         if len(numbers) and numbers.str.contains(r"^-?\d+$").all():
             dtypes[cells.name] = pl.Int64()
@@ -98,7 +149,7 @@ def _scan(
 
 
 def _records(content: Content, header: Header) -> Iterator[Sequence[str]]:
-    width, row = len(header.names) + 1, header.lines_above + 2
+    width, row = len(header.names) + 1, header.lines_above + bool(header.lines) + 1
     padded_quote = re.compile(rf'" +(?=[{header.separator}\r\n]|$)')
     with open_text(content) as file:
         rest = itertools.islice(file, header.lines_above + header.lines, None)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import polars as pl
@@ -10,9 +10,11 @@ import polars as pl
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import tidy
+from aoc_env.trace.reading.columns import Columns
 
 MAX_ROWS = 100_000_000
 _BYTES_PER_ROW = 170  # At the peak, besides the text of a file.
+_RULE = "^[-=+: ]+$"  # The line under a header.
 
 
 class Fault(NamedTuple):
@@ -34,9 +36,10 @@ class Table:
     """The cells of a log, and what a message needs to point to one of them.
 
     Attributes:
-        cells: A column for each role. The column `index` has each row's position before empty
-            rows were dropped, and `broken` marks the rows that could not be split into cells.
-        names: The header of each role's column.
+        cells: A column for each key of `Columns.places`. `index` has each row's position before
+            any was dropped, and `broken` marks the rows that could not be split into cells.
+        names: The header of each of these columns.
+        duration_from: The role of the time from which a duration counts.
         notes: Remarks for the user on how the log was read.
         separator: The separator of a CSV or TSV file, and "" for other logs.
         why_broken: What is wrong with a broken row, such as "is not a JSON object".
@@ -45,7 +48,8 @@ class Table:
 
     cells: pl.DataFrame
     names: dict[str, str]
-    notes: list[str] = field(default_factory=list)
+    duration_from: str
+    notes: list[str]
     separator: str = ""
     why_broken: str = ""
     row_number: Callable[[int], int] = lambda index: index + 1
@@ -64,36 +68,39 @@ class Table:
 
 
 def collect_table(
-    frame: pl.LazyFrame, names: list[str], places: dict[str, int], broken: pl.Expr | None = None
+    frame: pl.LazyFrame, names: list[str], columns: Columns, broken: pl.Expr | None = None
 ) -> Table:
     """Load the wanted columns of a frame, without its empty rows and comment rows.
 
-    `names` has the headers of all columns, `places` the position of each role's column, and
-    `broken` is true for the rows that could not be split into cells.
+    `names` has the headers of all columns, and `broken` is true for the rows that could not be
+    split into cells.
     """
     schema = frame.collect_schema()
-    columns = {role: pl.nth(place) for role, place in places.items()}
-    for role, place in places.items():
+    wanted, headers = {}, {}
+    for role, place in columns.places.items():
         kind = schema.dtypes()[place]
         if kind.is_nested() or kind in (pl.Object, pl.Binary):
-            raise InputError(f"column {names[place]!r} holds {kind}; name another with --{role}")
+            if role == "job" or role.startswith("status"):
+                continue
+            option = role.split()[0]
+            raise InputError(f"column {names[place]!r} holds {kind}; name another with --{option}")
+        wanted[role], headers[role] = pl.nth(place), names[place]
         if kind == pl.Duration:
-            columns[role] = columns[role].dt.total_nanoseconds()
-            names[place] += " (ns)"
-    cells = frame.select(**columns, broken=False if broken is None else broken).collect()
+            wanted[role] = wanted[role].dt.total_nanoseconds()
+            headers[role] += " (ns)"
+    cells = frame.select(**wanted, broken=False if broken is None else broken).collect()
     _require_row_limit(len(cells))
-    table = Table(cells.with_row_index(), {role: names[place] for role, place in places.items()})
+    table = Table(cells.with_row_index(), headers, columns.duration_from, columns.notes)
 
-    # Only a row without an arrival can be empty, so most files need no look at the other columns.
-    arrival = pl.col("arrival")
-    if cells.schema["arrival"] == pl.String:
+    # Only a row without its first time can be empty, so most files need no look at the other cells.
+    role = "arrival" if "arrival" in wanted else "finish"
+    time = pl.col(role)
+    if cells.schema[role] == pl.String:
         # A cell that begins with a digit is neither empty nor a comment; ":" follows "9".
-        arrival = tidy(
-            arrival.filter(~arrival.is_between(pl.lit("0"), pl.lit(":")).fill_null(False))
-        )
-        suspect = arrival.is_null() | arrival.str.starts_with("#")
+        time = tidy(time.filter(~time.is_between(pl.lit("0"), pl.lit(":")).fill_null(False)))
+        suspect = time.is_null() | time.str.contains(f"^#|{_RULE}")
     else:
-        suspect = arrival.is_null()
+        suspect = time.is_null()
     if cells.select(suspect.any()).item():
         texts = {
             place: pl.nth(place).cast(pl.String)
@@ -101,7 +108,9 @@ def collect_table(
             if kind in (pl.String, pl.Categorical)
         }
         blank = [
-            (tidy(texts[place]) if place in texts else pl.nth(place)).is_null()
+            tidy(texts[place]).str.contains(_RULE).fill_null(True)
+            if place in texts
+            else pl.nth(place).is_null()
             for place in range(len(schema))
         ]
         if 0 in texts:

@@ -371,13 +371,13 @@ def test_a_code_page_is_guessed_aloud_or_given(read, name, encoding):
         (b"PK\3\4", {}, "workbook"),
         (b"\x89PNG\0\0\0\rIHDR" + bytes(range(256)), {}, "is not CSV"),
         (b"PAR1 cut short", {}, "cannot read"),
-        ('[{"arrival": 1}]', {}, "one JSON document"),
+        ('[{"arrival": 1},', {}, "one JSON document, but is not valid"),
         (CLEAN + '"open,1,2,3\n' + LINES[1], {}, "row 10 has a quotation mark"),
         (text(lambda time: f"{epoch_ms(time):.5E}"), {}, "a spreadsheet has rounded"),
         (text(int, int, spelled("%Y-%m-%d %H:%M:%S")), {}, "row 2, column 'arrival'.*no epoch"),
-        (text(spelled("%H:%M:%S")), {}, "row 2, column 'arrival'.*not a time"),
+        (text(spelled("%H:%M:%S")), {}, "row 2, column 'arrival'.*no date; no row is good"),
         (text(spelled("%Y-%m-%d %H:%M:%S")), {"deadline": 3}, "--deadline with a unit"),
-        ("finish,arrival\n1,2\n", {"deadline": 3}, "no row is good"),
+        ("finish,arrival\n1,2\n", {"deadline": 3}, "before the arrival, as in most rows"),
         (CLEAN, {"start": "begun"}, "no column 'begun'"),
         (CLEAN, {"time_unit": "weeks"}, "unknown time unit"),
         (CLEAN, {"time_zone": "Mars"}, "unknown --time-zone"),
@@ -398,6 +398,6 @@ def test_size_limits_are_checked_before_reading(read, monkeypatch):
     monkeypatch.setattr("aoc_env.trace.reading.table.MAX_ROWS", 5)
     with pytest.raises(InputError, match="about 9 rows and the limit is 5"):
         read(CLEAN)
-    monkeypatch.setattr("aoc_env.trace.reading.formats.MAX_BYTES", 5)
+    monkeypatch.setattr("aoc_env.trace.reading.containers.MAX_BYTES", 5)
     with pytest.raises(InputError, match="over the limit"):
         read(CLEAN)

@@ -1,5 +1,7 @@
 """Records to replay, from files of values and from task logs."""
 
+import gzip
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,11 @@ def saved(tmp_path):
         ("link 1,link 2\nTRUE,false\n0.5,1", [[1, 0], [0.5, 1]]),
         ("0,1\n1,0\n", [[0, 1], [1, 0]]),
         ("0,25\n1\n", [[0.25], [1]]),
+        ("chance\n0,1\n1,0\n", [[0.1], [1]]),
+        ('"0,5","0,25"\n', [[0.5, 0.25]]),
+        (",a\n0,1\n1,0\n", [[1], [0]]),
+        ("Links of the lab\n\na;b;\n1;0;\n;;\n", [[1, 0]]),
+        (gzip.compress(b"1\n0\n"), [[1], [0]]),
         ("a;b\n0,1;1\n1;0\n".encode("utf-16"), [[0.1, 1], [1, 0]]),
         ("# a b\n 1.0e+00   0\n0 1\n", [[1, 0], [0, 1]]),
     ],
@@ -37,6 +44,9 @@ def test_a_record_however_it_was_saved(saved, content, values):
     ("content", "message"),
     [
         ("received\n1\n\n0\n", "line 3, column 1: the value is missing"),
+        ("received\n\n1\n", "line 2, column 1: the value is missing"),
+        ("received\nerror\n1\n", "line 2, column 1: 'error' is not a number"),
+        ("a,b\n1,\n0,\n", "line 2 has 1 values instead of 2"),
         ("NA\n1\n", "line 1, column 1: the value is missing"),
         ("a,b\n1,0\n0,x\n", "line 3, column 2: 'x' is not a number"),
         ("a,b\n1,0\n0\n", "line 3"),
@@ -75,3 +85,14 @@ def test_an_arrival_on_a_boundary_opens_the_slot(saved, first, slot):
     times = [f"{first + tenths // 10}.{tenths % 10}" for tenths in range(1, 300)]
     path = saved("source,arrival_s\n" + "".join(f"a,{time}\n" for time in times))
     assert arrival_record(path, slot, 1000).values.tolist() == [[True]] * 299
+
+
+def test_a_gap_between_two_blocks_is_found(saved, monkeypatch):
+    monkeypatch.setattr("aoc_env.trace.records.CHUNK", 2)
+    with pytest.raises(InputError, match="line 2, column 1: the value is missing"):
+        read_record(saved("1\n" + "\n" * 8 + "0\n"), 100)
+
+
+def test_an_unknown_option_is_refused():
+    with pytest.raises(InputError, match="did you mean 'source'"):
+        arrival_record({"arrival": [0]}, 1, 10, sources="a")

@@ -1,0 +1,140 @@
+"""JSON Lines and JSON documents. A nested value has a dotted name, such as "metrics.arrival"."""
+
+import functools
+import itertools
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from aoc_env.support.checks import require_memory
+from aoc_env.support.errors import InputError
+from aoc_env.trace.reading.columns import Columns, find_columns
+from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.preview import PREVIEW_ROWS, Preview
+from aoc_env.trace.reading.table import Table, collect_table, frame_from_records
+from aoc_env.trace.reading.text import Content, open_text, size_of
+
+# The keys, and the indices in lists, that lead to a value.
+_Route = tuple[str | int, ...]
+_NAMES_WITHIN_ROWS = 5_000
+_MOST_DEPTH = _MOST_LIST_ITEMS = 10
+# Numbers stay text, because a float would round the decimals of an epoch time.
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+
+
+def read_json(content: Content, lines: list[str], options: ReadingOptions) -> Table | None:
+    """Read the content if it is JSON. `lines` holds its first lines."""
+    filled = [line.strip() for line in lines if line.strip()]
+    is_open = len(filled) == 1 or filled[0].endswith(("{", "[", ","))
+    if re.match(r"\[\s*([{\]]|$)", filled[0]) or (filled[0].startswith("{") and is_open):
+        return _read_document(content, options)
+    if any(re.match(r'\{\s*"', line) for line in filled[:10]):
+        return _read_lines(content, filled, options)
+    return None
+
+
+def _read_document(content: Content, options: ReadingOptions) -> Table:
+    require_memory("reading this JSON document (JSON Lines needs less)", 15 * size_of(content))
+    try:
+        with open_text(content) as file:
+            document = _decode(file.read())
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"the log seems to be one JSON document, but is not valid: {error}"
+        ) from None
+    tasks = max(_lists_of_objects(document), key=len, default=[document])
+    routes, preview = _preview(tasks[:_NAMES_WITHIN_ROWS], "a JSON document")
+    return _table_of(tasks, routes, preview.names, find_columns(preview, options))
+
+
+def _lists_of_objects(value: Any) -> Iterator[list[Any]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        yield value
+    elif isinstance(value, dict):
+        for item in value.values():
+            yield from _lists_of_objects(item)
+
+
+def _read_lines(content: Content, lines: list[str], options: ReadingOptions) -> Table:
+    routes, preview = _preview([_parse(line) for line in lines[:_NAMES_WITHIN_ROWS]], "JSON Lines")
+    columns = find_columns(preview, options)
+
+    def filled_lines() -> Iterator[tuple[int, str]]:
+        with open_text(content) as file:
+            yield from (entry for entry in enumerate(file, 1) if entry[1].strip())
+
+    table = None
+    # Polars rounds an epoch time's decimals to a float, and it stops at NaN or at a broken line.
+    epochs = re.findall(r":\s*(\d{9,}\.\d+)", "".join(lines))
+    is_exact = all(Decimal(repr(float(number))) == Decimal(number) for number in epochs)
+    if is_exact and all(len(routes[place]) == 1 for place in columns.places.values()):
+        keys = [str(route[0]) if len(route) == 1 else None for route in routes]
+        with suppress(pl.exceptions.PolarsError), open_text(content) as file:
+            frame = pl.scan_ndjson(
+                file.buffer, schema={key: pl.String for key in keys if key is not None}
+            )
+            cells = (pl.lit(None) if key is None else pl.col(key) for key in keys)
+            table = collect_table(
+                frame.select(cell.alias(str(place)) for place, cell in enumerate(cells)),
+                preview.names,
+                columns,
+            )
+    tasks = (_parse(line) for _, line in filled_lines())
+    table = table or _table_of(tasks, routes, preview.names, columns)
+    table.row_number = lambda index: next(itertools.islice(filled_lines(), index, None))[0]
+    return table
+
+
+def _parse(line: str) -> Any:
+    with suppress(ValueError, RecursionError):
+        return _decode(line)
+    return None
+
+
+def _preview(tasks: list[Any], kind: str) -> tuple[list[_Route], Preview]:
+    tasks = [task for task in tasks if isinstance(task, dict)]
+    routes = list(dict.fromkeys(route for task in tasks for route in _routes(task, ())))
+    rows = [[(_at(task, route) or "").strip() for route in routes] for task in tasks[:PREVIEW_ROWS]]
+    return routes, Preview([".".join(map(str, route)) for route in routes], rows, kind)
+
+
+def _routes(value: Any, route: _Route) -> Iterator[_Route]:
+    if not isinstance(value, dict | list) or len(route) == _MOST_DEPTH:
+        yield route
+        return
+    for key, item in (
+        value.items() if isinstance(value, dict) else enumerate(value[:_MOST_LIST_ITEMS])
+    ):
+        yield from _routes(item, (*route, key))
+
+
+def _at(task: Any, route: _Route) -> str | None:
+    try:
+        value = functools.reduce(lambda inner, key: inner[key], route, task)
+    except (LookupError, TypeError):
+        return None
+    return None if value is None else str(value)
+
+
+def _table_of(
+    tasks: Iterable[Any], routes: list[_Route], names: list[str], columns: Columns
+) -> Table:
+    """Pick the wanted values out of objects that were parsed in Python."""
+    places = sorted(set(columns.places.values()))
+    records = (
+        [
+            *(_at(task, routes[place]) for place in places),
+            None if isinstance(task, dict) else "broken",
+        ]
+        for task in tasks
+    )
+    columns.places = {key: places.index(place) for key, place in columns.places.items()}
+    frame, broken = frame_from_records(records, len(places) + 1), pl.nth(len(places)).is_not_null()
+    table = collect_table(frame, [names[place] for place in places], columns, broken)
+    table.why_broken = "is not a JSON object"
+    return table

@@ -1,0 +1,80 @@
+"""What the user has said about how to read a log."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from aoc_env.support.checks import is_list, require_choice
+from aoc_env.support.errors import InputError
+from aoc_env.trace.reading.date_text import DATE_ORDERS, require_time_zone
+from aoc_env.trace.reading.names import ROLES
+from aoc_env.trace.units import parse_unit
+
+
+class Condition(NamedTuple):
+    """Keep the rows in which a column has one of the values, or else those in which it has none."""
+
+    column: str
+    is_equal: bool
+    values: list[object]
+
+
+@dataclass
+class ReadingOptions:
+    """The keywords of `measure_log`, checked. Only `needs_finish` is not the user's to set."""
+
+    needs_finish: bool
+    arrival: str | int | None = None
+    finish: str | int | None = None
+    start: str | int | None = None
+    source: str | int | None = None
+    duration: str | int | None = None
+    status: str | int | None = None
+    ok: object = None
+    where: str | Iterable[str] | Mapping[str, object] | None = None
+    duration_unit: str | None = None
+    duration_from: str | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    time_zone: str | None = None
+    encoding: str | None = None
+    skip_bad_rows: bool = False
+
+    def __post_init__(self) -> None:
+        # A role is absent here if its column is to be looked for, and "" if it is to be ignored.
+        self.named = {
+            role: str(name) for role in ROLES if (name := getattr(self, role)) is not None
+        }
+        self.conditions = _conditions(self.where or ())
+        if self.time_unit is not None:
+            self.time_unit = parse_unit(self.time_unit)
+        if self.duration_unit is not None:
+            self.duration_unit = parse_unit(self.duration_unit)
+        if self.duration_from is not None:
+            require_choice("--duration-from", self.duration_from, ("arrival", "start"))
+        if self.decimal is not None:
+            require_choice("decimal mark", self.decimal, (".", ","))
+        if self.date_order is not None:
+            require_choice("date order", self.date_order, DATE_ORDERS)
+        if self.time_zone is not None:
+            require_time_zone(self.time_zone)
+        if all(self.named.get(role) for role in ("arrival", "finish", "duration")):
+            raise InputError(
+                "--duration stands in for --arrival or --finish; give two of the three"
+            )
+
+
+def _conditions(where: str | Iterable[str] | Mapping[str, object]) -> list[Condition]:
+    if isinstance(where, Mapping):
+        return [
+            Condition(str(column), True, list(value) if is_list(value) else [value])  # type: ignore[arg-type]
+            for column, value in where.items()
+        ]
+    values: dict[tuple[str, bool], list[object]] = {}
+    for text in [where] if isinstance(where, str) else where:
+        if not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", str(text))):
+            raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, got {text!r}")
+        values.setdefault((match[1].strip(), match[2] != "!="), []).append(match[3])
+    return [Condition(*key, each) for key, each in values.items()]
