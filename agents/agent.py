@@ -14,7 +14,7 @@ from aoc_env.node_features import pair_constants
 from aoc_env.observation import ABSENT, Layout
 from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import kernel, lean_kernel
+from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_env.support.errors import InputError
 from aoc_policies.compiled import CompiledPolicy, Decision, best_of
 
@@ -66,7 +66,7 @@ def _layers(weights: Mapping[str, Array]) -> _Layers:
     )
 
 
-@lean_kernel
+@inner_kernel
 def _activate(codes: Array, bias: Array, mean: Array) -> None:
     """Add the bias to each source's code, apply ReLU, and take the mean over the sources."""
     share = np.float32(1 / len(codes))
@@ -77,7 +77,7 @@ def _activate(codes: Array, bias: Array, mean: Array) -> None:
             mean[unit] += share * codes[index, unit]
 
 
-@lean_kernel
+@inner_kernel
 def _read_out(features: Array, own: Array, context: Array, layers: _Layers, scores: Array) -> None:
     """The last layer. A source that is not ready, or no better than idling, scores −inf."""
     for index in range(len(scores)):
@@ -90,7 +90,7 @@ def _read_out(features: Array, own: Array, context: Array, layers: _Layers, scor
         scores[index] = score if score > 0 else -np.inf
 
 
-@lean_kernel
+@inner_kernel
 def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
     """Whether some task is worth sending, or blocks a queue. If none is, the layers can rest."""
     found = False

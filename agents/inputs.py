@@ -10,7 +10,7 @@ from aoc_env.node_features import PAIR_FEATURES, write_node_features
 from aoc_env.observation import Layout
 from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 FEATURE_COUNTS = (FEATURES, PAIR_FEATURES)
 
@@ -20,7 +20,7 @@ def feature_count(network: Network | None) -> int:
     return FEATURES if network is None or PAPER_MODEL.covers(network) else PAIR_FEATURES
 
 
-@lean_kernel
+@inner_kernel
 def write_inputs(
     observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
 ) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from aoc_env.engine.actions import action_error, checked_actions
 from aoc_env.engine.observing import observe, write_mask
-from aoc_env.engine.slot import advance, finished_late
+from aoc_env.engine.slot import advance, finished_late, is_late
 from aoc_env.engine.state import NOBODY, State, group_of
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.rendering.renderer import Renderer
@@ -25,36 +25,22 @@ Info = dict[str, Any]
 
 
 @lean_kernel
-def _observe(state: State, observation: Array, mask: Array) -> None:
-    observe(group_of(state, 0), state.wider, np.uint64(0), observation)
-    write_mask(group_of(state, 0), state.wider, np.uint64(0), mask)
-
-
-@lean_kernel
-def _outcome(state: State, k: int) -> tuple[int, int, bool]:
-    """The source whose task finished at node k, its delay, and whether it was late."""
-    group, lane = group_of(state, 0), np.uint64(0)
-    node = group.nodes[k]
-    delay = int(node.finished_delay[lane])
-    return node.finished_source[lane], delay, finished_late(group, node, lane)
-
-
-@lean_kernel
-def _write_outcomes(state: State, sources: Array, delays: Array, late: Array) -> None:
-    for k in range(len(sources)):
-        sources[k], delays[k], late[k] = _outcome(state, k)
-
-
-@lean_kernel
 def _step(
     state: State, action: int, observation: Array, mask: Array
 ) -> tuple[float, tuple[int, int, bool]]:
-    """Play a slot with this action of node 0, and return the reward and that node's outcome."""
-    group = group_of(state, 0)
-    group.nodes[0].action[0] = action
-    advance(group, state.wider)
-    _observe(state, observation, mask)
-    return group.shared.reward[0], _outcome(state, 0)
+    """Play a slot with this action of node 0, or none with NOBODY, and observe.
+
+    Return the reward, and node 0's finished source, its task's delay, and whether that was late.
+    """
+    group, lane = group_of(state, 0), np.uint64(0)
+    node = group.nodes[0]
+    if action != NOBODY:
+        node.action[lane] = action
+        advance(group, state.wider)
+    observe(group, state.wider, lane, observation)
+    write_mask(group, state.wider, lane, mask)
+    delay, late = int(node.finished_delay[lane]), finished_late(group, node, lane)
+    return group.shared.reward[lane], (node.finished_source[lane], delay, late)
 
 
 class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
@@ -222,14 +208,14 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
 
     def _look(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
         observation, mask = np.empty(self._size, np.float32), np.empty(self._mask_size, np.bool_)
-        _observe(self._state, observation, mask)
+        self._compiled_step(self._state, NOBODY, observation, mask)
         return observation, mask
 
     def _outcomes(self) -> tuple[Any, ...]:
-        sources, delays = np.empty((2, self._nodes), np.int64)
-        late = np.empty(self._nodes, bool)
-        _write_outcomes(self._state, sources, delays, late)
-        return sources, delays, late
+        nodes = self._state.nodes[0]
+        sources, delays = nodes["finished_source"][:, 0].copy(), nodes["finished_delay"][:, 0]
+        deadlines = self._state.sources["deadline"][0, sources]
+        return sources, delays.astype(np.int64), is_late(delays, deadlines)
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., Any]:

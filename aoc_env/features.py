@@ -10,7 +10,7 @@ from aoc_env.fields import by_link
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, link_service_slots, slot_value, valid_share
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 # The first features change from slot to slot. The others describe the source and the network.
 CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
@@ -81,19 +81,19 @@ def feature_constants(network: Network) -> Records:
     return constants
 
 
-@lean_kernel
+@inner_kernel
 def is_usable(delay: float, deadline: float, hard: bool) -> bool:
     """Whether there is a task (delay 0: none) that can still give a result."""
     return delay > 0 and not (hard and is_late(delay + 1, deadline))
 
 
-@lean_kernel
+@inner_kernel
 def compress(value: float) -> float:
     """A logarithmic scale that keeps the sign, and is about 2 · value near 0."""
     return float(2 * np.sign(value) * np.log1p(abs(value)))
 
 
-@lean_kernel
+@inner_kernel
 def write_source_features(
     source: SourceView, own: Record, chance: float, can_schedule: Any, row: Array
 ) -> None:
@@ -114,7 +114,7 @@ def write_source_features(
         row[STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
 
 
-@lean_kernel
+@inner_kernel
 def write_features(observation: Array, constants: Records, features: Array) -> None:
     """Fill a row of `features` for each source of a network with one node."""
     count, can_schedule = len(constants), observation[len(observation) - 1]

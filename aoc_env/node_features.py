@@ -21,7 +21,7 @@ from aoc_env.network import Network, link_persistence
 from aoc_env.observation import ABSENT, Layout
 from aoc_env.scales import cycle_slots, usual_cost
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 NODE_FEATURE_NAMES = (
     "link_chance",
@@ -49,19 +49,19 @@ def pair_constants(network: Network) -> Records:
     return constants
 
 
-@lean_kernel
+@inner_kernel
 def _link_chance(observation: Array, layout: Layout, own: Record, index: int, node: int) -> float:
     return expected_chance(observation, layout, index, node, own.transmit_rate, own.persistence)
 
 
-@lean_kernel
+@inner_kernel
 def _in_time_chance(own: Record, delay: float) -> float:
     """The chance that a task which gets through now is computed by its deadline."""
     slots_left = np.floor(own.deadline) - delay
     return 1 - (1 - own.compute_rate) ** slots_left if delay > 0 and slots_left > 0 else 0.0
 
 
-@lean_kernel
+@inner_kernel
 def write_node_features(
     observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
 ) -> None:

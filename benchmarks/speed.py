@@ -1,4 +1,4 @@
-"""Steps per second beside Gymnasium's CartPole, growth with N, and start-up."""
+"""Steps per second beside Gymnasium's CartPole, wider networks, growth with N · K, and start-up."""
 
 import os
 import statistics
@@ -13,10 +13,18 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env import scenario
+from aoc_env.processes import Bursty
 from aoc_policies import MaxWeight, evaluate
 
 Run = Callable[[], int]  # does some work, and returns how many steps that was
-FIRST_STEP = "import gymnasium as g; e = g.make('aoc_env:AoC-v0'); e.reset(); e.step(0)"
+FIRST_STEP = (
+    "import gymnasium as g; e = g.make('aoc_env:AoC-v0'); "
+    "e.reset(); e.step(e.action_space.sample())"
+)
+
+
+class BurstyInNumPy(Bursty):
+    """A subclass is played by its `generate`, as a user's own process is."""
 
 
 def rates(*runs: Run, rounds: int = 15) -> list[float]:
@@ -44,11 +52,11 @@ def single(env_id: str) -> Run:
     return run
 
 
-def vector(env_id: str, copies: int, **fields: int) -> Run:
+def vector(env_id: str, copies: int, **fields: object) -> Run:
     envs = gym.make_vec(env_id, copies, **fields)
     envs.reset(seed=0)
-    shape = 500 if copies > 64 else 2000, copies
-    batches = list(np.random.default_rng(0).integers(envs.single_action_space.n, size=shape))
+    envs.action_space.seed(0)
+    batches = [envs.action_space.sample() for _ in range(500 if copies > 64 else 2000)]
 
     def run() -> int:
         for actions in batches:
@@ -95,15 +103,29 @@ def main() -> None:
         fast, limit = rates(vector("AoC-v0", copies), writing(copies))
         print(f"vector, {copies:,}: {fast / limit:.0%} of the rate of only writing observations")
 
-    for count in (5, 50, 500):
-        [rate] = rates(vector("AoC-v0", 256, num_sources=count), rounds=5)
+    twin = vector("AoC-Fading-v0", 256, channel=BurstyInNumPy(20, good=0.9, bad=0.1))
+    runs = (vector(env_id, 256) for env_id in ("AoC-v0", "AoC-Fading-v0", "AoC-Edge-v0"))
+    paper, fading, edge, in_numpy = rates(*runs, twin)
+    print(
+        f"256 copies: paper {paper:,.0f}/s; fading {fading / paper:.2f}, edge {edge / paper:.3f} of that"
+    )
+    print(f"fading's process in NumPy: {in_numpy / fading:.2f} of the built-in one")
+
+    sizes = [{"num_sources": count} for count in (5, 50, 500)]
+    sizes += [
+        {"num_sources": count, "num_nodes": nodes, "channel": Bursty(20)}
+        for count, nodes in ((25, 4), (100, 10), (250, 40))
+    ]
+    for fields in sizes:
+        [rate] = rates(vector("AoC-v0", 256, **fields), rounds=3)
         tracemalloc.start()
-        envs = gym.make_vec("AoC-v0", 4096, num_sources=count)
+        envs = gym.make_vec("AoC-v0", 4096, **fields)
         envs.reset(seed=0)
-        envs.step(np.zeros(4096, int))
+        envs.step(np.zeros(envs.action_space.shape, int))
         size = tracemalloc.get_traced_memory()[1] / 4096
         tracemalloc.stop()
-        print(f"{count:3} sources: {1e9 / rate:6,.0f} ns a step, {size:7,.0f} bytes a copy")
+        shape = f"{envs.network.num_sources:3} sources × {envs.network.num_nodes:2} nodes"
+        print(f"{shape}: {1e9 / rate:6,.0f} ns a step, {size:7,.0f} bytes a copy")
 
     with tempfile.TemporaryDirectory() as cache:
         cold = start_up(FIRST_STEP, cache)
@@ -111,6 +133,9 @@ def main() -> None:
         cartpole = FIRST_STEP.replace("aoc_env:AoC-v0", "CartPole-v1")
         peer = statistics.median(start_up(cartpole, cache) for _ in range(5))
     print(f"first step: {cold:.2f} s cold, {warm:.2f} s warm, CartPole {peer:.2f} s")
+    with tempfile.TemporaryDirectory() as cache:
+        cold = start_up(FIRST_STEP.replace("AoC-v0", "AoC-Edge-v0"), cache)
+    print(f"first step of edge: {cold:.2f} s cold")
 
 
 if __name__ == "__main__":

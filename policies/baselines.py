@@ -13,7 +13,7 @@ from aoc_env.observation import Layout
 from aoc_env.scope import reads_only
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
 from aoc_policies.compiled import CompiledPolicy, Decision, random_share, take_best_pairs
 from aoc_policies.tuning import tune
@@ -28,7 +28,7 @@ class _MaxWeightData(NamedTuple):
     persistence: Array  # of each link, in that order too
 
 
-@lean_kernel
+@inner_kernel
 def _max_weight(
     observation: Array, layout: Layout, data: _MaxWeightData, memory: Record, decision: Decision
 ) -> None:
@@ -111,7 +111,7 @@ class _MaxAgeData(NamedTuple):
     skip_empty: bool
 
 
-@lean_kernel
+@inner_kernel
 def _max_age_first(
     observation: Array, layout: Layout, data: _MaxAgeData, memory: Record, decision: Decision
 ) -> None:
@@ -149,12 +149,12 @@ class _RandomData(NamedTuple):
     skip_empty: bool
 
 
-@lean_kernel
+@inner_kernel
 def _is_waiting(source: SourceView) -> bool:
     return (source.has_task > 0) & (not is_engaged(source))
 
 
-@lean_kernel
+@inner_kernel
 def _stationary_random(
     observation: Array, layout: Layout, data: _RandomData, memory: Record, decision: Decision
 ) -> None:
@@ -216,7 +216,7 @@ class StationaryRandom(CompiledPolicy):
         return cls(network, q / q.sum(), seed=seed)
 
 
-@lean_kernel
+@inner_kernel
 def _round_robin(
     observation: Array, layout: Layout, data: None, memory: Record, decision: Decision
 ) -> None:

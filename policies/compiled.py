@@ -16,7 +16,7 @@ from aoc_env.engine.observing import is_engaged, is_open, read_source
 from aoc_env.engine.random import first_counters, uniform
 from aoc_env.observation import Layout, Observation, as_batch, layout_of
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel, lean_kernel
 from aoc_policies.base import Policy
 
 
@@ -86,13 +86,13 @@ def _compile_for_batches(rule: Rule) -> Callable[..., None]:
     return decide
 
 
-@lean_kernel
+@inner_kernel
 def random_share(memory: Record) -> float:
     """A uniform number in [0, 1) from the rule's own random stream."""
     return uniform(memory.counter, 0)
 
 
-@lean_kernel
+@inner_kernel
 def best_of(scores: Array, memory: Record) -> int:
     """The place of the largest score, with ties broken uniformly. All at −inf: one past the end."""
     best = -np.inf
@@ -114,7 +114,7 @@ def best_of(scores: Array, memory: Record) -> int:
     return winner
 
 
-@lean_kernel
+@inner_kernel
 def take_best_pairs(observation: Array, layout: Layout, memory: Record, decision: Decision) -> None:
     """Decide from the scores: take the best pair, remove its node and its source, and repeat.
 

@@ -10,7 +10,7 @@ from aoc_env.engine.slot import soft_penalty
 from aoc_env.network import Network
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight
 from aoc_policies.compiled import CompiledPolicy, Decision, best_of
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table
@@ -32,7 +32,7 @@ class _IndexData(NamedTuple):
     soft_deadline: float  # inf under a hard one
 
 
-@lean_kernel
+@inner_kernel
 def _highest_index(
     observation: Array, layout: Layout, data: _IndexData, memory: Record, decision: Decision
 ) -> None:

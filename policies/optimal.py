@@ -13,7 +13,7 @@ from aoc_env.observation import Layout
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import require_memory
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError, NotModelledError, TooLargeError
 from aoc_env.support.progress import Report, working
 from aoc_policies.compiled import CompiledPolicy, Decision
@@ -49,7 +49,7 @@ class Solution(NamedTuple):
     table: ActionTable
 
 
-@lean_kernel
+@inner_kernel
 def _look_up(
     observation: Array, layout: Layout, table: ActionTable, memory: Record, decision: Decision
 ) -> None:

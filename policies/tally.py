@@ -12,7 +12,7 @@ from aoc_env.engine.copies import Copies
 from aoc_env.engine.slot import finished_late
 from aoc_env.engine.state import LANES, NOBODY, Group, by_copy
 from aoc_env.support.arrays import Array, aligned_zeros
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 MOST_AGE = 2**24  # in the distribution; older ages count as this one
 
@@ -28,7 +28,7 @@ class Sums(NamedTuple):
     listed: Array  # room for a list of lanes
 
 
-@lean_kernel
+@inner_kernel
 def add_slot(group: Group, sums: Sums) -> None:
     """Add the slot that a group has just played."""
     shared, number = group.shared, group.number

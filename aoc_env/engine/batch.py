@@ -10,7 +10,7 @@ from aoc_env.engine.slot import advance, finished_late, restart
 from aoc_env.engine.state import LANES, Group, State, Wider, group_of, rows
 from aoc_env.support import threads
 from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import lean_kernel, thread_count
+from aoc_env.support.compiling import inner_kernel, lean_kernel, thread_count
 
 # With fewer sources to step, a thread costs more to wake than it saves.
 SOURCES_PER_THREAD = 4096
@@ -42,7 +42,7 @@ def restart_copies(state: State, which: Array, initial: Array) -> None:
                 group.sources[index].aoc[lane] += initial[index]
 
 
-@lean_kernel
+@inner_kernel
 def set_actions(group: Group, actions: Array) -> None:
     """Hand a group's nodes their part of `actions`, which has those of each copy in turn."""
     count = len(group.nodes)
@@ -53,7 +53,7 @@ def set_actions(group: Group, actions: Array) -> None:
             node.action[lane] = own[lane * np.uint64(count) + np.uint64(k)]
 
 
-@lean_kernel
+@inner_kernel
 def _report(group: Group, wider: Wider | None, limit: int, outputs: Outputs) -> int:
     """Write a group's part of the outputs, and return how many of its copies are truncated."""
     shared, part = group.shared, rows(group.number)
@@ -83,7 +83,7 @@ def report_copies(state: State, outputs: Outputs) -> None:
         _report(group_of(state, number), state.wider, NO_LIMIT, outputs)
 
 
-@lean_kernel
+@inner_kernel
 def _any_outside(actions: Array, idle: int) -> bool:
     outside = False
     for place in range(len(actions)):
@@ -91,7 +91,7 @@ def _any_outside(actions: Array, idle: int) -> bool:
     return outside
 
 
-@lean_kernel
+@inner_kernel
 def _step_range(
     first: int, stop: int, state: State, actions: Array, limit: int, outputs: Outputs
 ) -> int:

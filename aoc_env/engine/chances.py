@@ -6,13 +6,13 @@ import numpy as np
 
 from aoc_env.engine.random import DRAW_RANGE, draw
 from aoc_env.engine.state import BURSTY, LANES, MADE_AHEAD, Chances, Group
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 # A step draws the arrivals of the slot that it begins, but uses the links of the slot that it ends.
 ARRIVAL_LAG, LINK_LAG = 0, 1
 
 
-@lean_kernel
+@inner_kernel
 def move_chances(group: Group, chances: Chances, lag: int, first_lane: Any, stop_lane: Any) -> None:
     """Set the thresholds of some lanes to those of slot 1 + steps − `lag`."""
     shared, records = group.shared, chances.records[group.number]

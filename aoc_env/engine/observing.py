@@ -16,7 +16,7 @@ from aoc_env.observation import (
     Layout,
 )
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 
 class SourceView(NamedTuple):
@@ -30,7 +30,7 @@ class SourceView(NamedTuple):
     computing: float
 
 
-@lean_kernel
+@inner_kernel
 def observe(group: Group, wider: Wider | None, lane: Any, observation: Array) -> None:
     """Write one copy's observation."""
     sources, count, nodes = group.sources, len(group.sources), len(group.nodes)
@@ -49,10 +49,10 @@ def observe(group: Group, wider: Wider | None, lane: Any, observation: Array) ->
         layout, ports = wider.layout, wider.ports[group.number]
         if layout.queued != ABSENT:
             for index in range(count):
-                observation[layout.queued + index] = ports[index].queued[lane]
+                observation[layout.queued + index] = wider.queues[group.number, index].length[lane]
         if layout.node != ABSENT:
             for index in range(count):
-                observation[layout.node + index] = ports[index].node[lane]
+                observation[layout.node + index] = ports[index].partner[lane]
         if layout.link != ABSENT:
             links, seen = wider.links.records[group.number], observation[layout.link :]
             for index in range(len(links)):
@@ -61,7 +61,7 @@ def observe(group: Group, wider: Wider | None, lane: Any, observation: Array) ->
             observation[layout.can_schedule + k] = group.nodes[k].can_schedule[lane]
 
 
-@lean_kernel
+@inner_kernel
 def write_mask(group: Group, wider: Wider | None, lane: Any, mask: Array) -> None:
     """Write one copy's action mask: that of each node, one after another."""
     count = len(group.sources)
@@ -70,12 +70,12 @@ def write_mask(group: Group, wider: Wider | None, lane: Any, mask: Array) -> Non
         for index in range(count):
             allowed = can_schedule & (group.sources[index].delay[lane] > 0)
             if wider is not None:
-                allowed &= wider.ports[group.number, index].node[lane] == NOBODY
+                allowed &= wider.ports[group.number, index].partner[lane] == NOBODY
             own[index] = allowed
         own[count] = True
 
 
-@lean_kernel
+@inner_kernel
 def read_source(observation: Array, count: int, index: int) -> SourceView:
     """Source `index` in an observation of `count` sources. A value that is not used is not read."""
     return SourceView(
@@ -88,25 +88,25 @@ def read_source(observation: Array, count: int, index: int) -> SourceView:
     )
 
 
-@lean_kernel
+@inner_kernel
 def task_delay(source: SourceView) -> float:
     """The delay of a source's waiting task, or 0 if it has none."""
     return source.delay * source.has_task
 
 
-@lean_kernel
+@inner_kernel
 def is_engaged(source: SourceView) -> bool:
     """Whether a source keeps a channel or has a task at a node, so that no node can take it."""
     return source.transmitting + source.computing > 0
 
 
-@lean_kernel
+@inner_kernel
 def is_open(observation: Array, layout: Layout, node: int) -> bool:
     """Whether a node can schedule."""
     return bool(observation[layout.can_schedule + node] != 0)
 
 
-@lean_kernel
+@inner_kernel
 def expected_chance(
     observation: Array, layout: Layout, index: int, node: int, rate: float, persistence: float
 ) -> float:

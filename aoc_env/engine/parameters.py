@@ -10,7 +10,7 @@ from aoc_env.engine.state import (
     LANES,
     MADE_AHEAD,
     NODE,
-    PORT,
+    QUEUE,
     SHARED,
     SOURCE,
     Chances,
@@ -58,13 +58,15 @@ def _is_wider(network: Network) -> bool:
 
 
 def _wider(network: Network, copies: int) -> Wider:
+    groups = -(-copies // LANES)
     return Wider(
         layout=layout_of(network),
-        ports=aligned_zeros((-(-copies // LANES), network.num_sources), PORT),
+        ports=aligned_zeros((groups, network.num_sources), NODE),
         arrivals=_chances(network, "arrivals", copies),
         links=_chances(network, "channel", copies),
         compute_thresholds=threshold(by_link(network, "compute_rate")).ravel(),
-        queues=np.zeros((copies, network.num_sources, network.buffer or 0), np.int64),
+        queues=aligned_zeros((groups, network.num_sources if network.buffer else 0), QUEUE),
+        rings=np.zeros((copies, network.num_sources, network.buffer or 0), np.int64),
     )
 
 
@@ -96,7 +98,7 @@ def _bytes(network: Network, copies: int) -> int:
     # The spaces' bounds and two steps' observations and masks take room too.
     of_copy = 18 * layout_of(network).size + 2 * nodes * (count + 1)
     if _is_wider(network):
-        of_group += count * (PORT.itemsize + (1 + nodes) * CHANCE.itemsize)
+        of_group += count * (NODE.itemsize + QUEUE.itemsize + (1 + nodes) * CHANCE.itemsize)
         of_copy += 8 * count * (network.buffer or 0)
         for name in _PROCESS_FIELDS:
             of_copy += 4 * _block_slots(network, name) * mean_chances(network, name).size

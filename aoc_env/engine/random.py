@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 DRAW_RANGE = 2**53
 
 
-@lean_kernel
+@inner_kernel
 def scramble(bits: Any) -> Any:
     """The hash that turns a counter into 64 random bits."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -21,20 +21,20 @@ def scramble(bits: Any) -> Any:
     return bits ^ (bits >> np.uint64(31))
 
 
-@lean_kernel
+@inner_kernel
 def skip(counters: NDArray[np.uint64], which: Any) -> None:
     """Advance one counter past a draw that is not needed."""
     counters[which] += np.uint64(0x9E3779B97F4A7C15)
 
 
-@lean_kernel
+@inner_kernel
 def draw(counters: NDArray[np.uint64], which: Any) -> np.int64:
     """Advance one counter and return a uniform integer below DRAW_RANGE."""
     skip(counters, which)
     return np.int64(scramble(counters[which]) >> np.uint64(11))
 
 
-@lean_kernel
+@inner_kernel
 def uniform(counters: NDArray[np.uint64], which: Any) -> float:
     """Advance one counter and return a uniform number in [0, 1)."""
     return float(draw(counters, which) / DRAW_RANGE)
@@ -48,7 +48,7 @@ def threshold(probability: ArrayLike) -> NDArray[np.int64]:
 def first_counters(seeds: list[int]) -> NDArray[np.uint64]:
     """Counters far apart from each other, also for neighbouring seeds."""
     bits = np.array([seed % 2**64 for seed in seeds], np.uint64)
-    return np.asarray(scramble.py_func(bits))  # type: ignore[attr-defined]
+    return np.asarray(scramble(bits))
 
 
 def spawn_seeds(seed: int | None, purpose: str, count: int) -> list[int]:

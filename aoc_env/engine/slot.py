@@ -14,40 +14,40 @@ from aoc_env.engine.random import draw, skip
 from aoc_env.engine.routing import clear, collect, connect
 from aoc_env.engine.state import NOBODY, Group, Wider
 from aoc_env.support.arrays import Record
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 
 
-@lean_kernel
+@inner_kernel
 def is_late(delay: float, deadline: float) -> bool:
     """Whether a task with this delay has missed the deadline."""
     return delay > deadline
 
 
-@lean_kernel
+@inner_kernel
 def soft_penalty(late_ratio: float, delay: float, deadline: float) -> float:
     """What a soft deadline adds to the AoC: (A_i / G_i) · max(D − w, 0)."""
     return late_ratio * max(delay - deadline, 0.0)
 
 
-@lean_kernel
+@inner_kernel
 def schedule(chosen: bool, delay: float, transmitting: float) -> bool:
     """Whether the source has the channel in this slot."""
     return (transmitting > 0) | (chosen & (delay > 0))
 
 
-@lean_kernel
+@inner_kernel
 def transmit(success: bool, delay: float, computing: float) -> tuple[float, float]:
     """The delays of the tasks in the transmitter and at the node, 0 for none."""
     return (0.0, delay) if success else (delay, computing)
 
 
-@lean_kernel
+@inner_kernel
 def grow_older(aoc: float, delay: float, computing: float) -> tuple[float, float, float]:
     """The next slot begins: the AoC and the delay of each task grow by 1."""
     return aoc + 1, delay + (delay > 0), computing + (computing > 0)
 
 
-@lean_kernel
+@inner_kernel
 def aoc_after_task(
     aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool
 ) -> float:
@@ -57,32 +57,34 @@ def aoc_after_task(
     return delay + soft_penalty(late_ratio, delay, deadline)
 
 
-@lean_kernel
+@inner_kernel
 def aoc_drop(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> float:
     """Max-Weight's w_i: how much lower c_i is next slot if the waiting task finishes at once."""
     return aoc + 1.0 - aoc_after_task(aoc + 1.0, delay + 1.0, late_ratio, deadline, hard)
 
 
-@lean_kernel
+@inner_kernel
 def arrive(arrives: bool, delay: float) -> float:
     """The delay in the transmitter, where a new task replaces the old one."""
     return 1.0 if arrives else delay
 
 
-@lean_kernel
-def _advance_source(shared: Record, node: Record, source: Record, index: int, port: Record) -> None:
+@inner_kernel
+def _advance_source(
+    shared: Record, node: Record, source: Record, index: int, wider: Wider | None
+) -> None:
     """The stages of a slot for one source, in each copy of a group.
 
-    `node` is the one node, and `port` is None. In a Wider network, both are the source's port.
+    `node` is the one node, or in a Wider network the source's port.
     """
     # The compiler vectorises this loop only while its constants are read before it.
     hard, holds, pipelined = shared.hard, shared.holds, shared.pipelined
     arrival, transmission = source.arrival_threshold, source.transmit_threshold
     computation, deadline, weight = source.compute_threshold, source.deadline, source.weight
     for lane in range(shared.copies):
-        if port is not None:
-            arrival, transmission = port.arrival_threshold[lane], port.transmit_threshold[lane]
-            computation = port.compute_threshold[lane]
+        if wider is not None:
+            arrival, transmission = node.arrival_threshold[lane], node.transmit_threshold[lane]
+            computation = node.compute_threshold[lane]
         aoc, delay, computing = source.aoc[lane], source.delay[lane], source.computing[lane]
         finished, late = source.finished[lane], source.late[lane]
 
@@ -110,7 +112,7 @@ def _advance_source(shared: Record, node: Record, source: Record, index: int, po
         shared.reward[lane] -= weight * aoc
 
 
-@lean_kernel
+@inner_kernel
 def _begin_slot(shared: Record, node: Record) -> None:
     """Drop an action that does not count, and take a node's two draws."""
     for lane in range(shared.copies):
@@ -126,7 +128,7 @@ def _begin_slot(shared: Record, node: Record) -> None:
             skip(shared.counter, lane)
 
 
-@lean_kernel
+@inner_kernel
 def advance(group: Group, wider: Wider | None) -> None:
     """Play one slot in each copy of a group, with the actions that are in its nodes."""
     shared, nodes, sources = group.shared, group.nodes, group.sources
@@ -135,28 +137,23 @@ def advance(group: Group, wider: Wider | None) -> None:
         shared.steps[lane] += 1
     for k in range(len(nodes)):
         _begin_slot(shared, nodes[k])
-    if wider is None:
-        for index in range(len(sources)):
-            _advance_source(shared, nodes[0], sources[index], index, None)
-    else:
-        first, stop = np.uint64(0), shared.copies
-        ports, arrivals = wider.ports[group.number], wider.arrivals.records[group.number]
-        move_chances(group, wider.links, LINK_LAG, first, stop)
-        move_chances(group, wider.arrivals, ARRIVAL_LAG, first, stop)
+    if wider is not None:
+        move_chances(group, wider.links, LINK_LAG, np.uint64(0), shared.copies)
+        move_chances(group, wider.arrivals, ARRIVAL_LAG, np.uint64(0), shared.copies)
         connect(group, wider)
-        for index in range(len(sources)):
-            port, chance = ports[index], arrivals[index]
-            for lane in range(shared.copies):
-                port.arrival_threshold[lane] = chance.threshold[lane]
-            _advance_source(shared, port, sources[index], index, port)
+    for index in range(len(sources)):
+        node = nodes[0]
+        if wider is not None:
+            node = wider.ports[group.number, index]
+        _advance_source(shared, node, sources[index], index, wider)
+    if wider is not None:
         collect(group, wider)
-        if wider.queues.size:
-            queue_arrivals(group, wider, first, stop)
+        queue_arrivals(group, wider, np.uint64(0), shared.copies)
     for lane in range(shared.copies):
         shared.reward[lane] /= len(sources)
 
 
-@lean_kernel
+@inner_kernel
 def restart(group: Group, wider: Wider | None, lane: Any) -> None:
     """Take one copy to slot 1. Its random stream runs on."""
     shared, next_lane = group.shared, lane + np.uint64(1)
@@ -164,7 +161,7 @@ def restart(group: Group, wider: Wider | None, lane: Any) -> None:
     for k in range(len(group.nodes)):
         node = group.nodes[k]
         node.can_schedule[lane], node.finished_delay[lane] = True, 0.0
-        node.finished_source[lane] = node.source[lane] = NOBODY
+        node.finished_source[lane] = node.partner[lane] = NOBODY
     if wider is not None:
         for chances in (wider.links, wider.arrivals):
             records = chances.records[group.number]
@@ -177,18 +174,19 @@ def restart(group: Group, wider: Wider | None, lane: Any) -> None:
         if wider is not None:
             arrival = wider.arrivals.records[group.number, index].threshold[lane]
             port = wider.ports[group.number, index]
-            port.node[lane], port.queued[lane] = NOBODY, 0
+            port.partner[lane] = NOBODY
             clear(port, lane)
         source.aoc[lane] = 1.0
         source.delay[lane] = arrive(draw(shared.counter, lane) < arrival, 0.0)
         source.transmitting[lane] = source.computing[lane] = 0.0
         source.finished[lane] = source.late[lane] = source.late_ratio[lane] = 0.0
-    if wider is not None:  # noqa: SIM102, as Numba drops a branch only for a test of its own
-        if wider.queues.size:
-            queue_arrivals(group, wider, lane, next_lane)
+    if wider is not None:
+        for index in range(wider.queues.shape[1]):
+            wider.queues[group.number, index].length[lane] = 0
+        queue_arrivals(group, wider, lane, next_lane)
 
 
-@lean_kernel
+@inner_kernel
 def finished_late(group: Group, node: Record, lane: Any) -> bool:
     """Whether a task finished at this node in the last slot, and missed its deadline."""
     source = group.sources[max(node.finished_source[lane], 0)]

@@ -13,7 +13,7 @@ import numpy as np
 
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import CACHE_LINE, Array, Record, Records
-from aoc_env.support.compiling import inlined, lean_kernel
+from aoc_env.support.compiling import inlined, inner_kernel
 
 LANES = 32
 NOBODY = -1  # in place of the index of a source or a node
@@ -41,19 +41,26 @@ SHARED = _record(
         ("pipelined", np.bool_),
     ]
 )
-_NODE_FIELDS = [
-    # What a slot takes.
-    ("action", np.int64, LANES),
-    ("channel_draw", np.int64, LANES),
-    ("node_draw", np.int64, LANES),
-    # What it gives.
-    ("can_schedule", np.int64, LANES),
-    ("finished_source", np.int64, LANES),
-    ("finished_delay", np.float64, LANES),
-    ("attempts", np.int64, LANES),  # so far
-]
-# A node with its channel. `source` is the one that it engages, in a Wider network only.
-NODE = _record([*_NODE_FIELDS, ("source", np.int64, LANES)])
+# A node with its channel. In a Wider network, each source also has such a record as its *port*,
+# through which it sees whichever node it uses.
+NODE = _record(
+    [
+        # What a slot takes.
+        ("action", np.int64, LANES),
+        ("channel_draw", np.int64, LANES),
+        ("node_draw", np.int64, LANES),
+        # What it gives.
+        ("can_schedule", np.int64, LANES),
+        ("finished_source", np.int64, LANES),
+        ("finished_delay", np.float64, LANES),
+        ("attempts", np.int64, LANES),  # so far; of a port, in this slot
+        # Only in a Wider network.
+        ("partner", np.int64, LANES),  # the source that a node engages, or a port's node
+        ("arrival_threshold", np.int64, LANES),
+        ("transmit_threshold", np.int64, LANES),
+        ("compute_threshold", np.int64, LANES),
+    ]
+)
 SOURCE = _record(
     [
         ("aoc", np.float64, LANES),  # c_i
@@ -63,7 +70,7 @@ SOURCE = _record(
         ("finished", np.float64, LANES),  # G_i
         ("late", np.float64, LANES),  # A_i
         ("late_ratio", np.float64, LANES),
-        # Parameters. A Wider network has its thresholds in the source's PORT instead.
+        # Parameters. A Wider network has its thresholds in the source's port instead.
         ("arrival_threshold", np.int64),
         ("transmit_threshold", np.int64),
         ("compute_threshold", np.int64),
@@ -72,17 +79,11 @@ SOURCE = _record(
         ("energy_cost", np.float64),
     ]
 )
-# In a Wider network, a source sees whichever node it uses through its port, which acts as a NODE.
-PORT = _record(
+# A fifo queue is a ring, whose oldest task is at `head`.
+QUEUE = _record(
     [
-        *_NODE_FIELDS,
-        ("node", np.int64, LANES),  # that engages the source
-        ("arrival_threshold", np.int64, LANES),
-        ("transmit_threshold", np.int64, LANES),
-        ("compute_threshold", np.int64, LANES),
-        # A fifo queue is a ring, whose oldest task is at `head`.
         ("head", np.int64, LANES),
-        ("queued", np.int64, LANES),
+        ("length", np.int64, LANES),
         ("arrived", np.int64, LANES),  # in this slot, also if the queue had no room
     ]
 )
@@ -114,11 +115,12 @@ class Wider(NamedTuple):
     """The further state of a network with several nodes, processes, queues or energy costs."""
 
     layout: Layout
-    ports: Records  # a PORT for each group and source
+    ports: Records  # a NODE for each group and source
     arrivals: Chances
     links: Chances  # link (i, k) is number i · K + k
     compute_thresholds: Array  # of each link
-    queues: Array  # each waiting task's step of arrival: (copies, N, buffer); empty without fifo
+    queues: Records  # a QUEUE for each group and source; empty without fifo
+    rings: Array  # each waiting task's step of arrival: (copies, N, buffer)
 
 
 class State(NamedTuple):
@@ -147,7 +149,7 @@ def group_of(state: State, number: int) -> Group:
     return Group(number, state.shared[number], state.nodes[number], state.sources[number])
 
 
-@lean_kernel
+@inner_kernel
 def rows(group: int) -> slice:
     """A group's part of an array that has a row per copy."""
     return slice(group * LANES, (group + 1) * LANES)

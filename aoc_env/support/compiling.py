@@ -19,6 +19,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_MARK = "_kernel_"  # between the name of a function and its fingerprint
 
 
 def thread_count() -> int:
@@ -39,6 +40,15 @@ def lean_kernel(function: Function) -> Function:
     return compiled(function, _nrt=False, forceinline=True)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A lean kernel that is compiled only as a part of others, which takes far less time.
+
+    From Python, it runs as plain Python.
+    """
+    register = numba.extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)
+    return cast(Function, register(_fingerprinted(function, "inner")))
+
+
 def inlined(function: Function) -> Function:
     """Paste a function into each kernel that calls it. Only such a one can return records."""
     return compiled(function, inline="always")
@@ -46,10 +56,7 @@ def inlined(function: Function) -> Function:
 
 def compiled(function: Function, **options: bool | str) -> Function:
     """Compile a function with these options of `numba.njit`. It may be a closure."""
-    renamed = FunctionType(
-        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
-    )
-    renamed.__qualname__ = "_".join([function.__name__, *options, _fingerprint(function)])
+    renamed = _fingerprinted(function, repr(options))
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(renamed)
     if not numba.config.DISABLE_JIT:
         with contextlib.suppress(RuntimeError, OSError):  # no folder can be written
@@ -77,7 +84,16 @@ class _Cache(FunctionCache):  # type: ignore[misc]
         return signature, codegen.magic_tuple()
 
 
-def _fingerprint(function: Callable[..., Any]) -> str:
+def _fingerprinted(function: Callable[..., Any], options: str) -> FunctionType:
+    """A copy of the function, with a name that changes whenever its machine code could."""
+    renamed = FunctionType(
+        function.__code__, function.__globals__, None, function.__defaults__, function.__closure__
+    )
+    renamed.__qualname__ = f"{function.__name__}{_MARK}{_fingerprint(function, options)}"
+    return renamed
+
+
+def _fingerprint(function: Callable[..., Any], options: str) -> str:
     """A digest of the function's file, and of each kernel and constant that it can reach."""
     reachable = [value for name, value in function.__globals__.items() if name[:2] != "__"]
     reachable += [cell.cell_contents for cell in function.__closure__ or ()]
@@ -89,7 +105,7 @@ def _fingerprint(function: Callable[..., Any]) -> str:
                 if id(member) not in modules:
                     reachable.append(member)
                     modules.add(id(member))
-    source = _source_digest(function.__code__.co_filename)
+    source = _source_digest(function.__code__.co_filename) + options
     return hashlib.sha256("".join([source, *map(_spelling, reachable)]).encode()).hexdigest()[:10]
 
 
@@ -107,6 +123,8 @@ def _spelling(value: Any) -> str:
     """Text that changes with a value that Numba can freeze, and nothing for any other value."""
     if numba.extending.is_jitted(value):
         return str(value.py_func.__qualname__)  # which has its own fingerprint
+    if isinstance(value, FunctionType) and _MARK in value.__qualname__:
+        return value.__qualname__
     if isinstance(value, int | float | str | np.generic):
         return repr(value)
     if isinstance(value, np.dtype):

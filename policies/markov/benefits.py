@@ -6,7 +6,7 @@ import numpy as np
 
 from aoc_env.scales import service_slots
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import inner_kernel
 from aoc_policies.markov.chain import expiring_delay
 from aoc_policies.markov.relaxation import Relaxation
 
@@ -59,7 +59,7 @@ def benefit_table(relaxation: Relaxation, risk: float = 0.0) -> BenefitTable:
     return BenefitTable(float(relaxation.price), grids, np.concatenate(values))
 
 
-@lean_kernel
+@inner_kernel
 def benefit(grid: Record, values: Array, aoc: float, delay: float) -> float:
     """The benefit of sending a task (delay 0: none), continued in a line past the oldest age."""
     if delay <= 0 or delay > grid.expiry:

@@ -1,0 +1,99 @@
+import json
+import math
+import shutil
+
+import numpy as np
+import pytest
+import torch
+
+from aoc_agents import Agent, load, pretrained, runs, train
+from aoc_agents.training.loop import Training
+from aoc_agents.training.plain_env import PlainEnv
+from aoc_agents.training.scorer import Scorer
+from aoc_env import Network, scenario
+from aoc_env.features import READY
+from aoc_env.node_features import PAIR_FEATURES
+from aoc_env.processes import Bursty, Process, Replay
+from aoc_env.wrappers import Features
+from aoc_policies import MaxWeight, evaluate
+
+EDGE = scenario("edge")
+BRIEF = {"steps": 2048, "num_envs": 64}
+torch.set_num_threads(1)
+# An agent that has hardly trained need not recover from old ages.
+brief = pytest.mark.filterwarnings("ignore:The agent does not recover")
+
+
+def test_plain_training_on_edge_clearly_learns():
+    agent, rival = train(EDGE, steps=250_000), MaxWeight(EDGE)
+    difference = evaluate(agent, EDGE, 200_000, 7) - evaluate(rival, EDGE, 200_000, 7)
+    assert difference.mean + difference.ci95 < -0.1 * 19.54
+
+
+def test_the_compiled_agent_decides_node_by_node_as_the_torch_network():
+    torch.manual_seed(0)
+    network = EDGE.replace(queue="fifo", buffer=3, energy_cost=1)
+    scorer, envs = Scorer(8, PAIR_FEATURES), PlainEnv(network, 200, 0.9)
+    scorer.score.bias.data += 0.2
+    agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
+    features, _ = envs.reset(seed=0)
+    for _ in range(15):
+        chosen = agent.predict(envs._observations)[0]
+        for actions in chosen.T:
+            with torch.no_grad():
+                scores, ready, _ = scorer(torch.tensor(features))
+            scores = scores.masked_fill(~ready, -math.inf).numpy()
+            assert scores[np.arange(200), actions] == pytest.approx(scores.max(axis=1), abs=1e-6)
+            features = envs.step(actions)[0]
+    assert (chosen < 12).mean() > 0.1
+
+
+def test_the_features_of_a_pair_by_hand():
+    network = Network(1, 0.5, 0.5, [[0.5, 1]], 3, "hard", channel=Bursty(2), queue="fifo", buffer=5)
+    rows = [[9, delay, 1, 0, 0, 0, 3, -1, 1, 0, 1, 1] for delay in (1, 3)]
+    fresh, stale = Features(network)(rows).reshape(2, 2, PAIR_FEATURES)
+    assert fresh[0, 18:] == pytest.approx([0.75, 0.75 * 0.75, 0.25, 0.5, math.log(4), 0.5, 0])
+    assert fresh[1, 18:] == pytest.approx([0.25, 0.25, 0, 0, math.log(4), 1, 0])
+    assert (stale[0, READY], stale[0, 19]) == (1, 0)  # it is too late, but blocks the queue
+
+
+@brief
+@pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn"])
+def test_a_run_keeps_its_record(tmp_path, algorithm):
+    (tmp_path / "link.csv").write_text("1\n0\n1\n1\n")
+    network = Network(3, num_nodes=2, channel=Replay(tmp_path / "link.csv"), age_cost="power:2")
+    agent = train(network, folder=tmp_path / "run", algorithm=algorithm, **BRIEF)
+    (tmp_path / "link.csv").unlink()
+    loaded = load(tmp_path / "run")
+    assert loaded.network == network
+    assert (loaded.weights["encode.weight"] == agent.weights["encode.weight"]).all()
+    assert Training(runs.read_recipe(tmp_path / "run"), tmp_path / "run", resume=True).steps >= 2048
+    alone = shutil.copy(tmp_path / "run" / runs.AGENT, tmp_path)
+    with pytest.raises(ValueError, match=r"channel is a record.* load\(path, network=network\)"):
+        load(alone)
+    assert load(alone, network).network == network
+
+
+class Noise(Process):
+    def generate(self, rate, slots, rng, state):
+        return rate * 2 * rng.random((slots, *rate.shape)), None
+
+
+@brief
+def test_a_run_with_the_users_code_says_so_and_asks_for_the_network(tmp_path):
+    network = Network(2, arrivals=Noise(), age_cost=lambda aoc: np.log(aoc))
+    with pytest.warns(UserWarning, match="cannot store the code of your arrivals and age_cost"):
+        train(network, folder=tmp_path, **BRIEF)
+    stored = json.loads((tmp_path / runs.SETTINGS).read_text())["network"]
+    assert stored["arrivals"] == {"kind": "code", "name": "Noise"}
+    for given in (None, Network(2)):
+        with pytest.raises(ValueError, match="its arrivals is your own Noise, which is not stored"):
+            load(tmp_path, given)
+    assert load(tmp_path, network=network).network == network
+
+
+def test_shipped_agents_say_what_they_do_not_model():
+    with pytest.raises(ValueError, match="Agent does not model channel"):
+        evaluate(pretrained("generalist"), scenario("fading"))
+    with pytest.raises(ValueError, match="no agent is shipped for edge"):
+        pretrained("edge")
