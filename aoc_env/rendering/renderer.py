@@ -4,9 +4,12 @@ import collections
 import time
 from typing import Any, Protocol
 
+import numpy as np
+
 from aoc_env.engine.state import NOBODY, State
 from aoc_env.network import Network
-from aoc_env.rendering.scene import HISTORY, Scene, Slot
+from aoc_env.rendering.events import Slot
+from aoc_env.rendering.scene import HISTORY, Scene
 from aoc_env.rendering.terminal import Terminal
 from aoc_env.rendering.text import draw_text
 from aoc_env.support.arrays import Array
@@ -40,9 +43,18 @@ class Renderer:
         self._history.clear()
         self.record(observation, NOBODY, NOBODY, 0)
 
-    def record(self, observation: Array, action: int, finished_source: int, delay: int) -> None:
+    def record(
+        self,
+        observation: Array,
+        action: Array | int,
+        finished_source: Array | int,
+        delay: Array | int,
+    ) -> None:
         """Remember a step and the observation after it. The mode "human" shows it at once."""
-        self._history.append(Slot(observation.copy(), action, finished_source, delay))
+        step = action, finished_source, delay
+        if isinstance(action, np.ndarray):  # of several nodes; the caller may overwrite them
+            step = np.copy(action), np.copy(finished_source), np.copy(delay)
+        self._history.append(Slot(observation.copy(), *step))
         if self.mode == "human":
             self.render()
 

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.engine.slot import is_late
-from aoc_env.engine.state import NOBODY, State
+from aoc_env.engine.state import State
+from aoc_env.fields import by_link, by_source
 from aoc_env.network import Network
-from aoc_env.observation import Observation
+from aoc_env.observation import Observation, layout_of, make_layout
+from aoc_env.rendering.events import Slot, Step, node_states
 from aoc_env.support.arrays import Array
 
 __all__: list[str] = []
@@ -17,15 +19,6 @@ __all__: list[str] = []
 HISTORY = 61  # slots in a frame
 MOST_ROWS = 50
 _LONGEST_DEADLINE = 50  # a longer one would shrink the bars to nothing
-
-
-class Slot(NamedTuple):
-    """An observation, and the step that led to it."""
-
-    observation: Array
-    action: int
-    finished_source: int
-    delay: int
 
 
 class Task(NamedTuple):
@@ -44,6 +37,12 @@ class Scene:
         results: (column, row, late) for each finished task.
         waiting, computing: each row's task in the transmitter and at the node, or None.
         tallies: each row's late and finished tasks since the reset.
+        deadlines: each row's shortest deadline.
+        queued: each row's mean queue length, or None without `fifo`.
+        links: each row's mean chance at each node in the last step, as (rows, nodes). None for
+            one node without a `channel`.
+        used_links: (row, node) for each attempt of the last step.
+        nodes: the state of each node. Empty for one node with neither a queue nor a `channel`.
     """
 
     def __init__(self, network: Network, state: State, history: Sequence[Slot]) -> None:
@@ -55,81 +54,75 @@ class Scene:
             f"{start}-{start + size - 1}" if size > 1 else str(start)
             for start, size in zip(self._starts, sizes, strict=True)
         ]
-        views = [Observation(slot.observation) for slot in history]
+        views = [Observation(slot.observation, network) for slot in history]
         now = views[-1]
         self.slot = int(state.shared["steps"][0, 0]) + 1
         self.aoc = np.array([self._sum(view.aoc) for view in views]) / sizes
         self.aoc_limit = _round_up(self.aoc.max() + 1)
         self.late_word = "discarded" if network.deadline_type == "hard" else "late"
 
+        deadlines = by_source(network, "deadline")
+        steps = [
+            Step(views[column - 1], views[column], history[column], deadlines)
+            for column in range(1, len(history))
+        ]
         self.attempts: list[tuple[int, int]] = []
         self.results: list[tuple[int, int, bool]] = []
-        for column in range(1, len(history)):
-            slot = history[column]
-            if (sender := _sender(views[column - 1], slot.action)) != NOBODY:
-                self.attempts.append((column, sender // self._per_row))
-            if slot.finished_source != NOBODY:
-                late = is_late(float(slot.delay), network.deadline)
-                self.results.append((column, slot.finished_source // self._per_row, late))
+        for column, step in enumerate(steps, start=1):
+            self.attempts += [(column, self.row_of(sender)) for sender in step.senders.values()]
+            self.results += [(column, self.row_of(one.source), one.late) for one in step.results]
 
+        self.queued = None if now.queued is None else self._sum(now.queued) / sizes
+        self.links: Array | None = None
+        if now.link is not None or network.num_nodes > 1:
+            chances = by_link(network, "transmit_rate") if now.link is None else now.link
+            self.links = self._sum(chances) / sizes[:, None]
+        senders = steps[-1].senders if steps else {}
+        self.used_links = [(self.row_of(sender), node) for node, sender in senders.items()]
+        self.nodes = [] if layout_of(network) == make_layout(count) else node_states(now)
+
+        self.deadlines = np.minimum.reduceat(deadlines, self._starts)
+        self.deadlines_differ = bool(deadlines.min() < deadlines.max())
         self.waiting = self._tasks(now.delay * now.has_task)
         self.computing = self._tasks(now.computing)
-        self.delay_limit = 2 * network.deadline
-        if network.deadline > _LONGEST_DEADLINE:
-            delays = [task.delay for task in self.waiting + self.computing if task]
-            self.delay_limit = _round_up(max(delays, default=0))
+        self.delay_limit = self._delay_limit()
         counts = (self._sum(state.sources[field][0, :, 0]) for field in ("late", "finished"))
         self.tallies = [f"{late:.0f}/{total:.0f}" for late, total in zip(*counts, strict=True)]
 
-        deadline = f"{network.deadline_type} deadline {network.deadline:g}"
+        deadline = f"{network.deadline_type} deadline {deadlines.min():g}"
+        deadline += f" to {deadlines.max():g}" * self.deadlines_differ
         self.title = f"slot {self.slot}, mean AoC {short(now.aoc.mean(dtype=float))}"
-        self.setting = f"{deadline if network.deadline < math.inf else 'no deadline'}, "
+        self.setting = f"{deadline if deadlines.min() < math.inf else 'no deadline'}, "
         self.setting += network.protocol
         if self._per_row > 1:
             self.setting += f", means of {self._per_row} sources"
-        self.news = self._news(views[-2], now, history[-1]) if len(views) > 1 else "reset"
+        self.news = steps[-1].in_words(self.late_word) if steps else "reset"
+
+    def row_of(self, source: int) -> int:
+        """The row that shows a source."""
+        return source // self._per_row
 
     def _sum(self, values: Array) -> Array:
         return np.add.reduceat(values, self._starts, dtype=float)
 
     def _tasks(self, delays: Array) -> list[Task | None]:
         means = self._sum(delays) / np.maximum(self._sum(delays > 0), 1)
-        deadline = self.network.deadline
-        return [Task(mean, is_late(mean + 1, deadline)) if mean else None for mean in means]
+        return [
+            Task(mean, is_late(mean + 1, deadline)) if mean else None
+            for mean, deadline in zip(means, self.deadlines, strict=True)
+        ]
 
-    def _news(self, before: Observation, now: Observation, slot: Slot) -> str:
-        sender = _sender(before, slot.action)
-        if sender != NOBODY:
-            if slot.finished_source == sender or now.computing[sender]:
-                channel = f"source {sender} sent its task"
-            else:
-                retries = " and will try again" if now.transmitting[sender] else ""
-                channel = f"source {sender} failed{retries}"
-        elif not before.can_schedule:
-            channel = "closed"
-        elif slot.action == now.num_sources:
-            channel = "idle"
-        else:
-            channel = f"wasted on empty source {slot.action}"
-        if slot.finished_source == NOBODY:
-            return f"channel: {channel}"
-        late = is_late(float(slot.delay), self.network.deadline)
-        outcome = self.late_word if late else "on time"
-        result = f"source {slot.finished_source} {outcome}, delay {slot.delay}"
-        return f"channel: {channel}; result: {result}"
+    def _delay_limit(self) -> float:
+        """The delay that fills a bar: twice the deadline, or where that is long, the delays'."""
+        is_short = self.deadlines <= _LONGEST_DEADLINE
+        limit = 2 * float(self.deadlines[is_short].max(initial=0))
+        delays = [task.delay for task in self.waiting + self.computing if task]
+        return limit if is_short.all() else max(limit, _round_up(max(delays, default=0)))
 
 
 def short(value: float) -> str:
     """A number in at most 7 characters."""
     return f"{value:.1f}".removesuffix(".0") if value < 99_999 else f"{value:.1e}"
-
-
-def _sender(before: Observation, action: int) -> int:
-    """The source that had the channel in the step from this observation."""
-    if before.transmitting.any():
-        return int(before.transmitting.argmax())
-    counts = before.can_schedule and action < before.num_sources and before.has_task[action]
-    return action if counts else NOBODY
 
 
 def _round_up(value: float) -> float:

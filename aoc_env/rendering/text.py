@@ -1,7 +1,10 @@
-"""A scene as plain text, at most 80 columns wide."""
+"""A scene as plain text, about 80 columns wide."""
 
 import math
 
+import numpy as np
+
+from aoc_env.engine.state import NOBODY
 from aoc_env.rendering.scene import Scene, short
 
 _CURVE_WIDTH, _BAR_WIDTH = 30, 8  # in characters; a curve has one for each slot
@@ -17,6 +20,8 @@ def draw_text(scene: Scene) -> str:
         if late:
             curves[row][column] = "x"
     sending = [row for column, row in scene.attempts if column == len(scene.aoc) - 1]
+    further = _further_columns(scene)
+    curve_width = _CURVE_WIDTH - len(further[0])
     heading = f"AoC, 0 to {short(scene.aoc_limit)}"
     table = [("", "source", heading, "now", "waiting", "node", scene.late_word)]
     for row, label in enumerate(scene.labels):
@@ -25,7 +30,7 @@ def draw_text(scene: Scene) -> str:
             (
                 ">" * (row in sending),
                 label,
-                "".join(curves[row][-_CURVE_WIDTH:]),
+                "".join(curves[row][-curve_width:]),
                 short(scene.aoc[-1, row]),
                 _waiting_bar(scene, row),
                 short(at_node.delay) if at_node else "",
@@ -33,10 +38,41 @@ def draw_text(scene: Scene) -> str:
             )
         )
     width = max(len(cells[1]) for cells in table)
-    layout = f"{{:1}} {{:>{width}}} {{:{_CURVE_WIDTH}}} {{:>7}} {{:14}} {{:>4}} {{:>9}}"
+    layout = f"{{:1}} {{:>{width}}} {{:{curve_width}}} {{:>7}} {{:14}} {{:>4}} {{:>9}}"
     legend = f"> had the channel   x {scene.late_word}   | deadline   ! cannot meet it"
-    rows = [layout.format(*cells) for cells in table]
-    return "\n".join([f"{scene.title} ({scene.setting})", scene.news, *rows, legend, ""])
+    rows = [layout.format(*cells) + more for cells, more in zip(table, further, strict=True)]
+    title = f"{scene.title} ({scene.setting})"
+    return "\n".join([title, scene.news, *rows, legend, *_node_lines(scene), ""])
+
+
+def _further_columns(scene: Scene) -> list[str]:
+    """The end of the heading and of each row: the deadline and the queue, where there are such."""
+    lines = [""] * (1 + len(scene.labels))
+    deadlines = scene.deadlines if scene.deadlines_differ else None
+    for heading, values in ("deadline", deadlines), ("queue", scene.queued):
+        if values is not None:
+            cells = [heading, *map(short, values)]
+            width = 1 + max(map(len, cells))
+            lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
+    return lines
+
+
+def _node_lines(scene: Scene) -> list[str]:
+    """A line for each node: what it does, and a digit for its link to each row."""
+    if not scene.nodes:
+        return []
+    links = [""] * (1 + len(scene.nodes))
+    if scene.links is not None:
+        tenths = np.minimum(scene.links.T * 10 + 1e-4, 9).astype(int)  # float32 has 0.8999...
+        gap = " " * (len(scene.labels) <= 25)
+        links = ["link of each row, in tenths", *(gap.join(map(str, node)) for node in tenths)]
+    cells = [("node", "state", "source")]
+    for node, (activity, source) in enumerate(scene.nodes):
+        cells.append((str(node), activity, "" if source == NOBODY else str(source)))
+    return [
+        "{:>8} {:9} {:>6}  {}".format(*one, digits).rstrip()
+        for one, digits in zip(cells, links, strict=True)
+    ]
 
 
 def _waiting_bar(scene: Scene, row: int) -> str:
@@ -44,7 +80,7 @@ def _waiting_bar(scene: Scene, row: int) -> str:
     task, per_slot = scene.waiting[row], _BAR_WIDTH / scene.delay_limit
     filled = ("!" if task.doomed else "=") * math.ceil(task.delay * per_slot) if task else ""
     bar = filled[:_BAR_WIDTH].ljust(_BAR_WIDTH)
-    if scene.network.deadline <= scene.delay_limit:
-        place = round(scene.network.deadline * per_slot)
+    if scene.deadlines[row] <= scene.delay_limit:
+        place = round(scene.deadlines[row] * per_slot)
         bar = f"{bar[:place]}|{bar[place:]}"
     return f"{bar} {short(task.delay) if task else ''}"

@@ -15,7 +15,7 @@ from PIL import ImageColor
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from aoc_env import Observation
-from aoc_env.rendering.image import AT_NODE, CHANNEL, LATE, ON_TIME
+from aoc_env.rendering.canvas import AT_NODE, CHANNEL, LATE, ON_TIME
 from aoc_env.support.errors import InputError
 
 MODES = ("ansi", "rgb_array", "human")
