@@ -3,12 +3,16 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
+from aoc_env.engine.state import NOBODY
 from aoc_env.observation import Observation, require_raw_space
+from aoc_env.simulation import Simulation
+from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import write_csv
 
@@ -27,7 +31,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     Slot k spans the times k − 1 to k. A task that arrives in slot j is logged at j − 1, and one
     that finishes in slot k at k; it starts at the end of the slot in which it is transmitted. A
-    task that was replaced, or is still under way, has no finish.
+    task that was replaced, found its `fifo` queue full, or is still under way, has no finish.
 
     Args:
         env: A single AoC environment, with no wrapper yet that changes its observations.
@@ -39,8 +43,9 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        network = env.get_wrapper_attr("running_network")
-        require_raw_space("RecordTasks", env.observation_space, network)
+        # A later network has the same spaces, so this one can read all observations.
+        self._network = env.get_wrapper_attr("running_network")
+        require_raw_space("RecordTasks", env.observation_space, self._network)
         # For each episode, the start and finish of its tasks by source and arrival.
         self._episodes: list[dict[tuple[int, int], _Progress]] = []
         self._slot = 0
@@ -60,7 +65,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         observation, info = self.env.reset(seed=seed, options=options)
         self._episodes.append({})
         self._slot = 0
-        self._record(Observation(observation), -1, 0)
+        self._record(observation, NOBODY, 0)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -73,7 +78,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
             The environment's observation, reward, terminated, truncated and info, unchanged.
         """
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self._record(Observation(observation), int(info["finished_source"]), int(info["delay"]))
+        self._record(observation, info["finished_source"], info["delay"])
         return observation, reward, terminated, truncated, info
 
     def tasks(self, episode: int = -1) -> dict[str, list[int | None]]:
@@ -112,14 +117,24 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         version = {"format_version": FORMAT_VERSION}
         write_csv(Path(path), (dict(zip(_COLUMNS, row, strict=True)) | version for row in rows))
 
-    def _record(self, state: Observation, finished_source: int, delay: int) -> None:
+    def _record(self, observation: Array, finished: ArrayLike, delays: ArrayLike) -> None:
+        """Log a slot. `finished` and `delays` have a value for each node."""
         self._slot += 1
-        tasks, now = self._episodes[-1], self._slot
-        for source in np.flatnonzero(state.computing).tolist():
-            task = tasks[source, now - int(state.computing[source])]
+        tasks, now, view = self._episodes[-1], self._slot, Observation(observation, self._network)
+        for source in np.flatnonzero(view.computing).tolist():
+            task = tasks[source, now - int(view.computing[source])]
             task.start = task.start or now - 1
-        if finished_source >= 0:
-            task = tasks[finished_source, now - delay]
-            task.start, task.finish = task.start or now - 1, now
-        for source in np.flatnonzero((state.has_task == 1) & (state.delay == 1)).tolist():
+        for source, delay in zip(np.ravel(finished), np.ravel(delays), strict=True):
+            if source != NOBODY:
+                task = tasks[source, now - delay]
+                task.start, task.finish = task.start or now - 1, now
+        for source in np.flatnonzero(self._arrived(view)).tolist():
             tasks[source, now - 1] = _Progress()
+
+    def _arrived(self, view: Observation) -> Array:
+        """For each source, whether it got a task in this slot."""
+        # An observation does not show a task that found its queue full.
+        wider = cast(Simulation, self.unwrapped)._state.wider  # noqa: SLF001
+        if wider is not None and view.queued is not None:
+            return np.asarray(wider.ports["arrived"][0, :, 0])
+        return np.logical_and(view.has_task, view.delay == 1)
