@@ -22,10 +22,11 @@ from aoc_env.trace.reading.log import read_log
 from aoc_env.trace.reading.numbers import to_numbers
 from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.reading.preview import is_time
-from aoc_env.trace.reading.text import CHUNK, Content, as_utf8, first_bytes, first_lines, open_text
+from aoc_env.trace.reading.text import CHUNK, Content, as_utf8, first_bytes, open_text
 from aoc_env.trace.units import NANOSECONDS, Duration, parse_deadline
 
 _READING_OPTIONS = [each.name for each in dataclasses.fields(ReadingOptions)][1:]
+_COMMENT = r"#(?![A-Z/0]+[!?]|N/A)"  # A spreadsheet's errors, such as #DIV/0!, are cells.
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -88,12 +89,14 @@ def _read_array(content: Content, most_values: int) -> NDArray[np.float64]:
 
 
 def _read_text(content: Content, most_values: int) -> NDArray[np.float64]:
-    head = [line.rstrip("\r\n") for line in first_lines(content)]
+    with open_text(content) as file:
+        head = [line.rstrip("\r\n") for line in (*file.readlines(CHUNK), file.readline())]
     first, separator, header = _layout(head)
     parts, number = [], first + 1
     width = len(_split(pl.Series(head[first : first + 1]), separator)[0])
-    if header and separator != " " and len(header) > width:
-        width = len(header)
+    # Among spaces, a name may have several words.
+    if header:
+        width = min(width, len(header)) if separator == " " else max(width, len(header))
     with open_text(content) as file:
         lines = itertools.islice(file, first, None)
         for block in _blocks(lines, CHUNK // width + 1):
@@ -116,7 +119,9 @@ def _layout(lines: list[str]) -> tuple[int, str, list[str]]:
         raise InputError("found no row of numbers")
     sample = re.sub(r'"[^"]*"', "", "\n".join(lines[first : first + 1_000]))
     separator = next((each for each in ";\t|," if each in sample), " ")
-    above = [index for index in range(first) if not re.match(r"#|sep=|\s*$", lines[index])]
+    above = [
+        index for index in range(first) if not re.match(rf"{_COMMENT}|sep=|\s*$", lines[index])
+    ]
     # A comma is a decimal mark under a header of one cell, or where it gives values such as 25.
     if separator == "," and not (above and "," in lines[above[-1]]):
         has_fractions = re.search(r"(?m)^ *0,([2-9]|\d\d+)( |$)", sample)
@@ -126,14 +131,14 @@ def _layout(lines: list[str]) -> tuple[int, str, list[str]]:
     # What follows the header is a value, even if it is empty or a word. Only a title comes before.
     widths = _split(pl.Series(lines[: first + 1]), separator).list.len()
     header = above[-1]
-    while header - 1 in above and widths[header - 1] == widths[header] == widths[first]:
+    while header - 1 in above and widths[first] in (1, widths[header - 1]):
         header -= 1
     return header + 1, separator, _split(pl.Series([lines[header]]), separator)[0].to_list()
 
 
 def _has_value(line: str) -> bool:
     cells = [cell.strip(SPACES + '"').lower().split() for cell in re.split("[,;|\t]", line)]
-    return not line.startswith("#") and any(
+    return not re.match(_COMMENT, line) and any(
         words[0] in _TRUTH or words[0] in MISSING or is_time(words[0]) for words in cells if words
     )
 
@@ -161,7 +166,7 @@ def _to_values(rows: pl.Series, width: int, first_line: int) -> NDArray[np.float
     """The rows as numbers. The first of them is in line `first_line` of the file."""
     if len(uneven := (rows.list.len() != width).arg_true()):
         found = sum(map(bool, rows[uneven[0]]))
-        raise InputError(f"line {first_line + uneven[0]} has {found} values instead of {width}")
+        raise InputError(f"line {first_line + uneven[0]} should have {width} value(s), not {found}")
     cells = tidy_series(rows.explode())
     values = to_numbers(cells.str.replace(",", ".", literal=True), ".", pl.Float64())
     if values.has_nulls():

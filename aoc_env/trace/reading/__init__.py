@@ -4,8 +4,9 @@ A column's *role* is what it holds: "arrival", "start", "finish", "duration", "s
 `log.read_log` takes the user's `options` through four steps.
 
 1. `formats` recognises the format, and returns a `table.Table` of the cells as they were saved.
-   `containers` unpacks a file, `text` decodes it, and `separated` and `json_logs` split it into
-   cells. `columns` decides which column has which role, from the usual `names` and the first rows.
+   `containers` unpacks a file, `text` decodes it, `header` finds its header, and `separated` and
+   `json_logs` split it into cells. `columns` decides which column has which role, from the usual
+   `names` and a `preview` of the first rows.
 2. `tasks` drops the rows that are no tasks, and finds the lost ones with the help of `status`.
 3. `clock` brings the columns of times onto one clock. `numbers` reads plain and epoch times,
    `dates` and `date_text` read date-times, and `durations` supplies a missing arrival or finish.

@@ -1,6 +1,5 @@
 """Columns of times, each in its own format and unit, brought onto one clock."""
 
-import shlex
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -206,10 +205,7 @@ def _column_units(
         if kind is None and (_DATE in kinds.values() or has_no_unit):
             advice = f"name a column of times with --{role}"
             if role != "arrival":
-                as_duration = (
-                    f"if it is a duration, give --duration {shlex.quote(table.names[role])}"
-                )
-                advice = as_duration if role == "finish" else "--start '' reads the log without it"
+                advice = table.duration_advice() if role == "finish" else "--start '' ignores it"
             raise InputError(
                 f"{_first_cell(table, role)} is no epoch time, but another column holds "
                 f"date-times or epoch times; {advice}"

@@ -26,15 +26,16 @@ class Columns:
     notes: list[str] = field(default_factory=list)
 
 
-def count_times(names: list[str], options: ReadingOptions) -> int:
-    """How many of arrival, finish and duration a row of text names. A header names two."""
+def count_times(names: list[str], options: ReadingOptions) -> float:
+    """How many of arrival, finish and duration a row of text names. A timestamp counts half."""
     header = Preview(names, [], "")
-    return sum(
-        any(not name.isdigit() for _ in header.places_of(name))
-        if (name := options.named.get(role))
+    count = sum(
+        bool(header.places_of(given)) and not given.isdigit()
+        if (given := options.named.get(role))
         else any(usual.is_usual_name(name, role) for name in names)
         for role in ("arrival", "finish", "duration")
     )
+    return count + any(map(usual.is_timestamp_name, names)) / 2
 
 
 def find_columns(preview: Preview, options: ReadingOptions) -> Columns:
@@ -51,8 +52,11 @@ def find_columns(preview: Preview, options: ReadingOptions) -> Columns:
     if "status" in places:
         places["status 0"] = places.pop("status")
     elif "status" not in options.named and (options.needs_finish or options.ok is not None):
-        free = (place for place in status_columns(names) if place not in places.values())
-        places |= {f"status {rank}": place for rank, place in enumerate(list(free))}
+        # Without a header, any column of words may be the status.
+        words = [place for place in range(len(names)) if not preview.times(place)]
+        likely = status_columns(names) if preview.has_header else words
+        free = [place for place in likely if place not in places.values()]
+        places |= {f"status {rank}": place for rank, place in enumerate(free)}
     for place, name in enumerate(names):
         if usual.letters(name) in ("jobid", "jobidraw"):
             places.setdefault("job", place)
@@ -60,6 +64,8 @@ def find_columns(preview: Preview, options: ReadingOptions) -> Columns:
 
 
 class _Search:
+    """Gives out the roles one by one. A column that has one is not free for the next."""
+
     def __init__(self, preview: Preview, options: ReadingOptions) -> None:
         self.preview, self.names, self.options = preview, preview.names, options
         self.columns = Columns()
@@ -116,10 +122,14 @@ class _Search:
         fitting = self._fitting(role)
         if role == "arrival":
             fitting = self._arrivals(fitting)
+            if len(fitting) == 1 and not usual.is_plain_name(self.names[fitting[0]], role):
+                fitting[:0] = [
+                    each
+                    for each in self._timestamps()
+                    if self.preview.is_just_before(each, fitting[0])
+                ]
         elif role == "finish" and not fitting and "arrival" in self.places:
-            fitting = [
-                each for each in self._free() if usual.has_stem(self.names[each], usual.RECEIVED)
-            ]
+            fitting = self._receptions(self.places["arrival"])
         if not fitting:
             return
         # JMeter's "Latency" is the time to the first byte, and its "elapsed" that to the last.
@@ -131,7 +141,7 @@ class _Search:
         )
         rivals = [place for place in fitting if place != best[0]]
         # Age counts from when a task was made, so an earlier time may be the true arrival.
-        has_earlier = any(self.preview.is_earlier(rival, best[0]) for rival in rivals)
+        has_earlier = any(self.preview.is_just_before(rival, best[0]) for rival in rivals)
         if len(best) > 1 or (role == "arrival" and has_earlier):
             raise self._question(role, fitting)
         self.places[role] = best[0]
@@ -151,6 +161,9 @@ class _Search:
             and (role == "source" or usual.is_plain_name(name, role) or self._may_be_times(place))
         ]
 
+    def _timestamps(self) -> list[int]:
+        return [place for place in self._free() if usual.is_timestamp_name(self.names[place])]
+
     def _may_be_times(self, place: int) -> bool:
         cells = {row[place] for row in self.preview.rows} - {""}
         return not cells or any(
@@ -166,14 +179,11 @@ class _Search:
             ]
             return sent or fitting
         for place in fitting:
-            waits, ends = self.preview.numbers(place), self.preview.numbers(finishes[0])
-            name = self.names[place]
+            name, waits = self.names[place], self.preview.numbers(place)
             # A wait stays small while the finishes move on, and it does not rise from row to row.
             if (
                 usual.has_stem(name, "(?:en)?queued?(?!at|on|ts|date|timestamp)")
-                and waits
-                and ends
-                and max(waits) < max(ends) / 2
+                and self.preview.ratio(place, finishes[0]) < 0.5
                 and (len(fitting) > 1 or waits != sorted(waits))
             ):
                 doubt = f"column {name!r} seems to hold a duration, and not the time of arrival"
@@ -184,11 +194,23 @@ class _Search:
                 return [other for other in fitting if other != place]
         return fitting
 
+    def _receptions(self, arrival: int) -> list[int]:
+        """The columns such as "received" that can serve as the finish."""
+        # Beside a timestamp and a duration, such a column tells when the row was received.
+        if usual.is_timestamp_name(self.names[arrival]) and self._fitting("duration"):
+            return []
+        return [
+            place
+            for place in self._fitting("arrival")
+            if usual.has_stem(self.names[place], usual.RECEIVED)
+            and self.preview.is_earlier(arrival, place)
+        ]
+
     def _find_timestamp(self) -> None:
         """Without an arrival, take a "timestamp", or a start that has no finish, in its place."""
         if "arrival" in self.places or "arrival" in self.options.named:
             return
-        stamps = [place for place in self._free() if usual.is_timestamp_name(self.names[place])]
+        stamps = self._timestamps()
         if "finish" in self.places:
             finish = self.places["finish"]
             stamps = [place for place in stamps if self.preview.is_earlier(place, finish)]
@@ -219,9 +241,14 @@ class _Search:
                 raise InputError(
                     "--duration-from start needs a start; name its column with --start"
                 )
-            if is_run_time and not origin:
-                self.notes.append(
-                    f"if {name!r} leaves out a wait for the start, the ages are wrong"
+            arrival = self.names[self.places["arrival"]] if "arrival" in self.places else ""
+            # "Elapsed" is the whole time in a load test, but beside Slurm's "Submit" the run time.
+            is_whole = usual.has_stem(name, "elapsed") and not usual.has_stem(arrival, "submit")
+            may_wait = is_run_time and not is_whole and usual.is_plain_name(arrival, "arrival")
+            if may_wait and not (origin or self.options.duration):
+                raise InputError(
+                    f"column {name!r} seems to leave out the wait for the start; if tasks never "
+                    "wait, give --duration-from arrival (otherwise name a --start or --finish)"
                 )
         elif not origin and is_run_time:
             origin = "start"

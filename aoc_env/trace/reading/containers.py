@@ -14,7 +14,7 @@ from typing import IO, Any
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.table import require_room
-from aoc_env.trace.reading.text import CHUNK, Content, first_bytes, open_bytes, size_of
+from aoc_env.trace.reading.text import CHUNK, Content, SheetText, first_bytes, open_bytes, size_of
 
 MAX_BYTES = 32 * 2**30
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -112,4 +112,4 @@ def _sheet_as_csv(content: Content, path: Path, notes: list[str]) -> bytes:
         [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row]
         for row in sheet.to_python(skip_empty_area=False)
     )
-    return text.getvalue().encode("utf-8-sig")
+    return SheetText(text.getvalue().encode("utf-8-sig"))

@@ -31,20 +31,27 @@ class Header(NamedTuple):
 def find_header(lines: list[str], options: ReadingOptions) -> Header:
     """The line that names the columns. Titles and comments may stand above it."""
     lines = lines[:_HEADER_WITHIN_LINES]
+    return (
+        _header_by_names(lines, options, 2)
+        or _header_by_names(lines, options, 1.5)
+        or _header_by_shape(lines, options)
+    )
+
+
+def _header_by_names(lines: list[str], options: ReadingOptions, least: float) -> Header | None:
+    """The first line that names at least that many times, as `count_times` counts them."""
     found = None
     for number, line in enumerate(lines):
-        headers = (split_line(lines, number, each) for each in ",;\t|" if each in line)
-        header = next((each for each in headers if _names_times(each.names, options)), None)
-        found = header or found
+        for header in (split_line(lines, number, each) for each in ",;\t|" if each in line):
+            # A title such as "Created,2025-03-03,Duration,60" has as many values as names.
+            has_names = 2 * sum(map(is_time, header.names)) < len(header.names)
+            if has_names and count_times(header.names, options) >= least:
+                found = header
+                break
         # A header within a comment counts only when data follows instead of another header.
         if found and line.strip() and not line.startswith("#"):
-            return found
-    return found or _header_by_shape(lines, options)
-
-
-def _names_times(names: list[str], options: ReadingOptions) -> bool:
-    # A title such as "Created,2025-03-03,Duration,60" has as many values as names.
-    return count_times(names, options) >= 2 and 2 * sum(map(is_time, names)) < len(names)
+            break
+    return found
 
 
 def _header_by_shape(lines: list[str], options: ReadingOptions) -> Header:
@@ -68,9 +75,7 @@ def _header_by_shape(lines: list[str], options: ReadingOptions) -> Header:
         each for each in split[: first.lines_above] if any(map(str.isalpha, "".join(each.names)))
     ]
     if above:
-        header = max(
-            reversed(above), key=lambda each: min(count_times(each.names, options), 2) // 2
-        )
+        header = max(reversed(above), key=lambda each: count_times(each.names, options) > 1)
         is_comment = header.lines_above not in filled
         extra = len(header.names) - len(first.names)
         if (

@@ -31,7 +31,7 @@ def read_json(content: Content, lines: list[str], options: ReadingOptions) -> Ta
     """Read the content if it is JSON. `lines` holds its first lines."""
     filled = [line.strip() for line in lines if line.strip()]
     is_open = len(filled) == 1 or filled[0].endswith(("{", "[", ","))
-    if re.match(r"\[\s*([{\]]|$)", filled[0]) or (filled[0].startswith("{") and is_open):
+    if re.match(r"\[\s*([\[{\]]|$)", filled[0]) or (filled[0].startswith("{") and is_open):
         return _read_document(content, options)
     if any(re.match(r'\{\s*"', line) for line in filled[:10]):
         return _read_lines(content, filled, options)
@@ -47,7 +47,7 @@ def _read_document(content: Content, options: ReadingOptions) -> Table:
         raise InputError(
             f"the log seems to be one JSON document, but is not valid: {error}"
         ) from None
-    tasks = max(_lists_of_objects(document), key=len, default=[document])
+    tasks = max(_lists_of_objects(document), key=len, default=None) or _by_columns(document)
     routes, preview = _preview(tasks[:_NAMES_WITHIN_ROWS], "a JSON document")
     return _table_of(tasks, routes, preview.names, find_columns(preview, options))
 
@@ -58,6 +58,19 @@ def _lists_of_objects(value: Any) -> Iterator[list[Any]]:
     elif isinstance(value, dict):
         for item in value.values():
             yield from _lists_of_objects(item)
+
+
+def _by_columns(document: Any) -> list[Any]:
+    """The tasks of a document that has a list or an object for each column, as pandas writes it."""
+    if not isinstance(document, dict) or not all(
+        isinstance(each, dict | list) for each in document.values()
+    ):
+        return [document]
+    tasks: dict[object, dict[str, Any]] = {}
+    for name, column in document.items():
+        for index, value in column.items() if isinstance(column, dict) else enumerate(column):
+            tasks.setdefault(index, {})[name] = value
+    return list(tasks.values())
 
 
 def _read_lines(content: Content, lines: list[str], options: ReadingOptions) -> Table:
@@ -72,22 +85,33 @@ def _read_lines(content: Content, lines: list[str], options: ReadingOptions) -> 
     # Polars rounds an epoch time's decimals to a float, and it stops at NaN or at a broken line.
     epochs = re.findall(r":\s*(\d{9,}\.\d+)", "".join(lines))
     is_exact = all(Decimal(repr(float(number))) == Decimal(number) for number in epochs)
-    if is_exact and all(len(routes[place]) == 1 for place in columns.places.values()):
-        keys = [str(route[0]) if len(route) == 1 else None for route in routes]
+    wanted = [routes[place] for place in columns.places.values()]
+    if is_exact and all(isinstance(key, str) for route in wanted for key in route):
         with suppress(pl.exceptions.PolarsError), open_text(content) as file:
-            frame = pl.scan_ndjson(
-                file.buffer, schema={key: pl.String for key in keys if key is not None}
-            )
-            cells = (pl.lit(None) if key is None else pl.col(key) for key in keys)
-            table = collect_table(
-                frame.select(cell.alias(str(place)) for place, cell in enumerate(cells)),
-                preview.names,
-                columns,
-            )
+            flat = [route for route in routes if len(route) == 1]
+            frame = pl.scan_ndjson(file.buffer, schema=_schema(flat + wanted))
+            cells = {
+                str(place): _nested(route) if route in flat + wanted else pl.lit(None)
+                for place, route in enumerate(routes)
+            }
+            table = collect_table(frame.select(**cells), preview.names, columns)
     tasks = (_parse(line) for _, line in filled_lines())
     table = table or _table_of(tasks, routes, preview.names, columns)
     table.row_number = lambda index: next(itertools.islice(filled_lines(), index, None))[0]
     return table
+
+
+def _schema(routes: list[_Route]) -> dict[str, Any]:
+    """Polars' types for reading the values at these routes as text."""
+    inner: dict[str, list[_Route]] = {str(route[0]): [] for route in routes}
+    for key, *rest in routes:
+        inner[str(key)] += [tuple(rest)] if rest else []
+    return {key: pl.Struct(_schema(rest)) if rest else pl.String for key, rest in inner.items()}
+
+
+def _nested(route: _Route) -> pl.Expr:
+    first, *rest = map(str, route)
+    return functools.reduce(lambda cell, key: cell.struct.field(key), rest, pl.col(first))
 
 
 def _parse(line: str) -> Any:
@@ -130,11 +154,12 @@ def _table_of(
         [
             *(_at(task, routes[place]) for place in places),
             None if isinstance(task, dict) else "broken",
+            "filled" if task else None,
         ]
         for task in tasks
     )
     columns.places = {key: places.index(place) for key, place in columns.places.items()}
-    frame, broken = frame_from_records(records, len(places) + 1), pl.nth(len(places)).is_not_null()
+    frame, broken = frame_from_records(records, len(places) + 2), pl.nth(len(places)).is_not_null()
     table = collect_table(frame, [names[place] for place in places], columns, broken)
     table.why_broken = "is not a JSON object"
     return table

@@ -27,7 +27,8 @@ RUN_TIME = "elapsed(?:raw)?|(?:run|running|exec|execution|service|processing|com
 DELAY = "latency|delay|e2e|rtt|jct|timetaken|(?:response|sojourn|turnaround|total)time"
 OTHER = {
     "arrival": f"create|gen|sent|send|tx|issued?|published?|captured?|requested|{RECEIVED}",
-    "finish": "finishing|ending|complete|stop|stopped|departed|delivered|delivery|responded",
+    "finish": "finishing|ending|complete|stop|stopped|departed"
+    "|processed|delivered|delivery|responded",
     "start": "starting|beginning",
     "duration": f"dur|{RUN_TIME}|{DELAY}",
 }

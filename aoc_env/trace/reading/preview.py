@@ -2,12 +2,11 @@
 
 import re
 import shlex
-import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.names import header_unit, letters
+from aoc_env.trace.reading.names import TIME_ROLES, header_unit, letters
 from aoc_env.trace.units import NANOSECONDS
 
 PREVIEW_ROWS = 200
@@ -54,30 +53,42 @@ class Preview:
         """The cells of a column that look like times."""
         return [row[place] for row in self.rows if is_time(row[place])]
 
+    @property
+    def has_header(self) -> bool:
+        """Whether the columns have names other than their numbers."""
+        return self.names != [str(place + 1) for place in range(len(self.names))]
+
     def numbers(self, place: int) -> list[float]:
-        """The numbers in a column, in nanoseconds if its header has a unit."""
-        values = (self._value(cell, place) for cell in self.times(place))
-        return [value for value in values if isinstance(value, float)]
+        """The numbers in a column."""
+        return [value for value in map(_value, self.times(place)) if isinstance(value, float)]
+
+    def ratio(self, first: int, second: int) -> float:
+        """The largest number in one column over that in another, or 1 if either has none."""
+        one, other = (max(self.numbers(place), default=None) for place in (first, second))
+        return one * self._unit_ratio(first, second) / other if one is not None and other else 1
 
     def is_earlier(self, first: int, second: int) -> bool:
         """Whether one column's times come before another's in most rows where they differ."""
-        votes = []
+        votes, factor = [], self._unit_ratio(first, second)
         for row in self.rows:
             if is_time(row[first]) and is_time(row[second]):
-                one, other = self._value(row[first], first), self._value(row[second], second)
+                one, other = _value(row[first], factor), _value(row[second])
                 if type(one) is type(other) and one != other:
                     votes.append(one < other)  # type: ignore[operator]
-        return bool(votes) and statistics.mean(votes) > 0.5
+        return 2 * sum(votes) > len(votes)
 
-    def _value(self, cell: str, place: int) -> float | str:
-        if not _NUMBER.fullmatch(cell):
-            return cell
-        return float(cell.replace(",", ".")) * NANOSECONDS[header_unit(self.names[place]) or "ns"]
+    def is_just_before(self, first: int, second: int) -> bool:
+        """Whether a column is earlier than another and of its size, unlike a count or a wait."""
+        return self.ratio(first, second) >= 0.5 and self.is_earlier(first, second)
+
+    def _unit_ratio(self, first: int, second: int) -> float:
+        one, other = (header_unit(self.names[place]) for place in (first, second))
+        return NANOSECONDS[one] / NANOSECONDS[other] if one and other else 1
 
     def missing(self, what: str, advice: str) -> InputError:
         """The error for a column that was not found, which shows how the log was understood."""
         message = f"found no {what}. The log seems to be {self.kind}"
-        if self.names and self.names[0] != "1":
+        if self.has_header:
             message += f", with the columns {_listed(self.names)}"
         if self.rows:
             message += f". Its first row is {_listed(self.rows[0])}"
@@ -86,29 +97,50 @@ class Preview:
     def guess(self, found: dict[str, int], needs_finish: bool) -> str:
         """Advice on naming the times, with options that suit the values if there are such."""
         places = [place for place in range(len(self.names)) if self.times(place)]
-        places = [
-            place for place in places if not re.search("id$|^index$", letters(self.names[place]))
-        ]
         stamps = [place for place in places if _DATE_OR_EPOCH.fullmatch(self.times(place)[0])]
-        known = {role: found[role] for role in ("arrival", "finish") if role in found}
-        free = [place for place in stamps or places if place not in known.values()][:30]
-        free = sorted(free, key=lambda one: sum(self.is_earlier(other, one) for other in free))
-        chosen = {}
-        if "arrival" not in known and free:
-            chosen["arrival"] = free.pop(0)
-        arrival, finish = (known | chosen).get("arrival"), known.get("finish")
-        if arrival is not None and finish is not None and self.is_earlier(finish, arrival):
-            chosen = {}
-        elif needs_finish and arrival is not None and not {"finish", "duration"} & set(found):
-            later = [place for place in free if self.is_earlier(arrival, place)]
-            if len(later) == 2 and "start" not in found:
-                chosen["start"] = later[0]
-            chosen = chosen | {"finish": later[-1]} if later else {}
+        places = [
+            place
+            for place in (stamps or places)[:12]
+            if not re.search("id$|^index$", letters(self.names[place]))
+        ]
+        rank = {one: sum(self.is_earlier(other, one) for other in places) for one in places}
+        choices = [{"arrival": place} for place in sorted(places, key=rank.__getitem__)]
+        if needs_finish and "duration" not in found:
+            # The best pair has the latest finish, and the earliest arrival that suits it.
+            pairs = [
+                (one, other)
+                for one in places
+                for other in places
+                if self.is_just_before(one, other)
+            ]
+            pairs.sort(key=lambda pair: (-rank[pair[1]], rank[pair[0]]))
+            choices = [{"arrival": one, "finish": other} for one, other in pairs]
+        chosen = next(
+            (
+                each
+                for each in choices
+                if all(found.get(role, each[role]) == each[role] for role in each)
+            ),
+            {},
+        )
+        if "finish" in chosen and "start" not in found:
+            between = [
+                place
+                for place in places
+                if {(chosen["arrival"], place), (place, chosen["finish"])} <= set(pairs)
+            ]
+            chosen |= {"start": between[0]} if len(between) == 1 else {}
+        chosen = {role: chosen[role] for role in TIME_ROLES if role in chosen and role not in found}
         options = " ".join(self.option(role, place) for role, place in chosen.items())
         if options:
             return f"Give the columns by name or number; their values suggest {options}"
         needed = "two of --arrival, --finish and --duration" if needs_finish else "--arrival"
         return f"It needs a row for each task, and columns given by name or number with {needed}"
+
+
+def _value(cell: str, factor: float = 1) -> float | str:
+    """A number, or else the text of a date, which sorts rightly if the year comes first."""
+    return float(cell.replace(",", ".")) * factor if _NUMBER.fullmatch(cell) else cell.rstrip("Z")
 
 
 def _listed(cells: Sequence[str]) -> str:

@@ -1,7 +1,6 @@
 """The rows of a log: which source each belongs to, and which of them are bad."""
 
 import re
-import shlex
 import unicodedata
 from typing import NamedTuple
 
@@ -74,9 +73,11 @@ def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool)
             first = f"{table.cell(positions[0], role)}: {problem}"
         bad = pl.concat([fault.positions for fault in faults]).unique()
         if len(bad) == len(good):
+            advice = f"check the column (--{role or anchor})"
             if role and re.fullmatch(r"'\d\d?:[\d:.,]+'", table.text(positions[0], role)):
                 first += ", for it has no date"
-            raise InputError(f"{first}; no row is good, so check the column (--{role or anchor})")
+                advice = table.duration_advice() if role == "finish" else advice
+            raise InputError(f"{first}; no row is good; {advice}")
         if not skip_bad_rows:
             raise InputError(f"{first}; --skip-bad-rows leaves out such rows ({len(bad):,} here)")
         table.notes.append(f"bad rows skipped: {len(bad):,}; the first is {first}")
@@ -88,7 +89,7 @@ def _mostly_out_of_order(table: Table, position: int, earlier: str, later: str) 
     """Skipping such rows would hide the cause, which is a column in the wrong role."""
     advice = "--start '' reads the log without starts"
     if "start" not in (earlier, later):
-        advice = f"if it is a duration, give --duration {shlex.quote(table.names[later])}"
+        advice = table.duration_advice()
     return InputError(
         f"{table.cell(position, later)}: the {later} {table.text(position, later)} is before the "
         f"{earlier}, as in most rows, so check the columns and their units; {advice}"

@@ -17,7 +17,7 @@ from aoc_env.trace.reading.names import TIME_ROLES
 from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.reading.preview import PREVIEW_ROWS, Preview
 from aoc_env.trace.reading.table import Table, collect_table, frame_from_records
-from aoc_env.trace.reading.text import Content, first_lines, open_text, size_of
+from aoc_env.trace.reading.text import Content, SheetText, first_lines, open_text, size_of
 
 
 def read_separated(content: Content, lines: list[str], options: ReadingOptions) -> Table:
@@ -30,6 +30,8 @@ def read_separated(content: Content, lines: list[str], options: ReadingOptions) 
     kind = (
         f"text separated by {header.separator!r}" if len(header.names) > 1 else "one column of text"
     )
+    if isinstance(content, SheetText):
+        kind = "a workbook"
     if header.separator == " ":
         content = _spaces_to_tabs(content, header.lines_above)
         lines = first_lines(content)

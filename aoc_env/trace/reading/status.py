@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from aoc_env.trace.reading.cells import MISSING
 from aoc_env.trace.reading.names import letters
 
 # The usual names, from the one that is trusted most, and the kind of values that each holds.
@@ -44,6 +45,10 @@ def verdicts(name: str, values: Collection[str]) -> dict[str, bool]:
     is_http = re.search("(?i)status|code", name) and any(
         re.match(r"20\d\b", each) for each in values
     )
+    if kind in ("success", "failure") and any(
+        re.fullmatch(r"[\d.]+", each) for each in set(values) - set(_TRUTH)
+    ):
+        return {}  # a count or a measurement, and no flag
     known = {}
     for value in values:
         word = letters(value.partition(" by ")[0])
@@ -51,13 +56,15 @@ def verdicts(name: str, values: Collection[str]) -> dict[str, bool]:
             known[value] = value in ("0", "0:0")
         elif kind == "success" and value in _TRUTH:
             known[value] = _TRUTH[value]
-        elif kind == "failure" and (value in _TRUTH or not value):
+        elif kind == "failure" and (value in _TRUTH or value in MISSING):
             known[value] = not _TRUTH.get(value)
         elif is_http and re.fullmatch(r"[1-5]\d\d( .*)?|0", value):
             known[value] = "1" < value < "4"
         elif re.fullmatch(_SUCCEEDED, word):
             known[value] = True
-        elif re.fullmatch(f"{_FAILED}|{_UNFINISHED}" + f"|{_SLURM_CODES}" * ("cd" in values), word):
+        elif re.fullmatch(
+            f"{_FAILED}|{_UNFINISHED}" + f"|{_SLURM_CODES}" * ("cd" in values), word
+        ) or (kind == "failure" and re.search("[a-z]{4}", value)):
             known[value] = False
     # In Alibaba's traces this is the word for success. Beside another such word it means killed.
     if "terminated" in values:

@@ -1,6 +1,7 @@
 """The wanted columns of a file or a data frame, with their cells as they were saved."""
 
 import itertools
+import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -65,6 +66,10 @@ class Table:
     def text(self, position: int, role: str) -> str:
         """Quote the start of a cell for a message."""
         return repr((self.cells[role].slice(position, 1).cast(pl.String).item() or "")[:60])
+
+    def duration_advice(self) -> str:
+        """What to do about a column that was taken for the finish, but does not behave like one."""
+        return f"if it is a duration, give --duration {shlex.quote(self.names['finish'])}"
 
 
 def collect_table(

@@ -101,7 +101,8 @@ def find_failures(table: Table, options: ReadingOptions) -> pl.Series | None:
         if is_named and unknown - {""}:
             raise InputError(f"column {name!r} holds {everything}; {advice}")
         if sum(counts[value] for value in unknown - {""}) >= sum(counts[value] for value in known):
-            if failures or (1 < len(counts) < 7 and all(map(_CODE.fullmatch, counts))):
+            is_likely = "status" in name.lower() or all(map(_CODE.fullmatch, counts))
+            if failures or (is_likely and 1 < len(counts) < 7):
                 table.notes.append(
                     f"column {name!r} holds {everything}; if it shows failures, {advice}"
                 )
@@ -124,6 +125,9 @@ def find_failures(table: Table, options: ReadingOptions) -> pl.Series | None:
 def clear_unset_times(table: Table, failed: pl.Series | None) -> None:
     """Empty the cells that hold a placeholder such as 0, and the later times of failed tasks."""
     if "arrival" not in table.names:
+        # No arrival follows from such a finish, so its row will be a bad one.
+        is_unset = pl.col("finish").cast(pl.String).str.contains(_NEVER_SET)
+        table.cells = table.cells.with_columns(finish=pl.when(~is_unset).then("finish"))
         return
     for role in filter(table.names.__contains__, ("start", "finish", "duration")):
         cells = table.cells[role] if failed is None else null_unless(table.cells[role], ~failed)

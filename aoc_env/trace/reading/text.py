@@ -15,6 +15,10 @@ Content = Path | bytes
 CHUNK = 2**20
 
 
+class SheetText(bytes):
+    """A sheet of a workbook, written as CSV."""
+
+
 def open_bytes(content: Content) -> BinaryIO:
     """Open the content for reading."""
     return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")

@@ -9,16 +9,6 @@ from aoc_env.support.errors import InputError
 from aoc_env.trace.records import arrival_record, read_record
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "record [1].csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
 @pytest.mark.parametrize(
     ("content", "values"),
     [
@@ -46,7 +36,9 @@ def test_a_record_however_it_was_saved(saved, content, values):
         ("received\n1\n\n0\n", "line 3, column 1: the value is missing"),
         ("received\n\n1\n", "line 2, column 1: the value is missing"),
         ("received\nerror\n1\n", "line 2, column 1: 'error' is not a number"),
-        ("a,b\n1,\n0,\n", "line 2 has 1 values instead of 2"),
+        ("a,b\n1,\n0,\n", "line 2 should have 2 value"),
+        ("#DIV/0!,1\n1,0\n", "line 1, column 1: '#DIV/0!' is not a number"),
+        ("received\nabout 1\n1\n", "line 2"),
         ("NA\n1\n", "line 1, column 1: the value is missing"),
         ("a,b\n1,0\n0,x\n", "line 3, column 2: 'x' is not a number"),
         ("a,b\n1,0\n0\n", "line 3"),

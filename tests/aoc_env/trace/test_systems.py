@@ -98,6 +98,7 @@ CASES = {
             ("success", "TRUE", "FALSE"),
             ("is_success", "1", "0"),
             ("failed", "0", "1"),
+            ("error", "", "connection refused"),
             ("status_code", "200", "503"),
             ("ExitCode", "0:0", "0:9"),
             ("status,conclusion", "completed,success", "completed,failure"),
@@ -107,6 +108,7 @@ CASES = {
     "a state of the union": (statuses("state", "OK", "CA"), {}, WHOLE),
     "a state of a machine": (statuses("state", "idle", "running"), {}, WHOLE),
     "a result that is a number": (statuses("result", "200", "500"), {}, WHOLE),
+    "a count of errors": (log("arrival,end,errors", "{a},{f},{wait}"), {}, WHOLE),
     "status ignored": (statuses("status", "ok", "failed"), {"status": ""}, WHOLE),
     "own statuses": (statuses("kind", "A", "B"), {"status": "kind", "ok": "a,c"}, THIRD_LOST),
     "own values": (statuses("status", "0", "1"), {"ok": 0}, THIRD_LOST),
@@ -126,6 +128,23 @@ CASES = {
     ),
     "JMeter with dates": (log("timeStamp,elapsed", "{iso_a},{delay}000"), {}, WHOLE),
     "latency": (log("timestamp,latency_ms", "{iso_a}Z,{delay}000.0"), {}, WHOLE),
+    "a cell of two lines": (log("text,timestamp,latency", '"a\nb",{a},{delay}'), {}, WHOLE),
+    "bytes sent": (log("arrival,end,sent,received", "{epoch_a},{epoch_f},512,64"), {}, WHOLE),
+    "pandas' JSON": (pd.read_csv(io.StringIO(PLAIN)).to_json(), {}, WITH_STARTS),
+    "a status without a header": (
+        log("", "{x},{a},{f}", x=("Terminated", "Failed")),
+        {"arrival": 2, "finish": 3},
+        THIRD_LOST,
+    ),
+    "a cloud's request log": (
+        objects(
+            '<"timestamp": "{iso_a}Z", "receiveTimestamp": "{iso_a}.9Z", '
+            '"httpRequest": <"status": {x}, "latency": "{delay}s">>',
+            x=("200", "502"),
+        ),
+        {"arrival": "timestamp", "duration": "httpRequest.latency"},
+        THIRD_LOST,
+    ),
     "a span": (objects('<"startTime": {epoch_a}000000, "duration": {delay}000000>'), {}, WHOLE),
     "Go's durations": (log("time,duration", "{iso_a},{x}", x=("{delay}s", "0m3000ms")), {}, WHOLE),
     "run time": (log("Submit|Start|Elapsed", "{iso_a}|{iso_s}|00:00:0{run}"), {}, WITH_STARTS),
@@ -208,16 +227,6 @@ CASES = {
 }
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "log"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
 def assert_figures(document, expected):
     """Compare the command's JSON with figures in seconds."""
     per_second = {"ms": 1e3, "us": 1e6}.get(document["unit"], 1)
@@ -282,6 +291,10 @@ def test_a_choice_is_made_aloud(saved, content, note):
         ((LOGS / "no-header.psv").read_text(), "without a header. Its first row is '1', '2025"),
         (log("", "{a} {s} {f}"), "separated by ' ', without a header"),
         (log("id;t out;t in", "{id};{f};{a}"), "with the columns 'id', 't out', 't in'"),
+        (log("", "M{id},1,10{a:02},10{f:02},100,0.3"), "without a header"),
+        (log("time,received_at,latency_s", "{iso_a}Z,{iso_a}.9Z,{delay}"), "could each be"),
+        (log("arrival,service_time", "{a},{delay}"), "seems to leave out the wait"),
+        (log("arrival,completion", "{iso_a},00:00:0{delay}"), "has no date"),
         (log("start,end", "{iso_a},{iso_f}"), "found no arrival column"),
         (log("time,time,end", "{a},{s},{f}"), "could each be the arrival"),
         (objects('<"m": <"t0": {a}, "t1": {f}>>'), "seems to be JSON Lines"),
@@ -342,14 +355,19 @@ def test_a_question_names_the_option_that_answers_it(saved, content, given, caus
         (zipped(a=PLAIN, b=PLAIN), "archive of 2 files"),
         (log("arrival,latency", "{a},{x}", x=("{delay}", "-3")), "row 4.*'-3' puts the finish"),
         (log("arrival,latency", "{a},{x}", x=("{delay}", "slow")), "row 4.*not a duration"),
+        (log("end,latency", "{x},{delay}", x=("{f}", "0")), "row 4.*the arrival is missing"),
         (log("end,latency", "{f},{x}", x=("{delay}", "")), "row 4.*the arrival is missing"),
-        (log("", "{a},{f}") + "1,2,3\n", "without a header"),
     ],
     ids=lambda value: ascii(value)[:20],
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(saved, content, message):
     with pytest.raises(InputError, match=message):
         trace.measure_log(saved(content))
+
+
+def test_a_workbook_is_called_one():
+    with pytest.raises(InputError, match="seems to be a workbook"):
+        trace.measure_log(LOGS / "log.xlsx", finish="done")
 
 
 def test_a_task_may_finish_at_time_zero():
