@@ -136,5 +136,5 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         # An observation does not show a task that found its queue full.
         wider = cast(Simulation, self.unwrapped)._state.wider  # noqa: SLF001
         if wider is not None and view.queued is not None:
-            return np.asarray(wider.ports["arrived"][0, :, 0])
-        return np.logical_and(view.has_task, view.delay == 1)
+            return np.asarray(wider.queues["arrived"][0, :, 0])
+        return np.asarray(view.has_task & (view.delay == 1))
