@@ -6,19 +6,23 @@ import re
 import runpy
 import shlex
 import shutil
+import tomllib
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from aoc_env import Network, Observation
+from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
 from aoc_env.features import FEATURE_NAMES
 from aoc_env.network import FIELDS
+from aoc_env.node_features import NODE_FEATURE_NAMES
+from aoc_env.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+OWN_MODEL = DOCS / "how-to" / "own-model.md"
 MODULES = re.findall(r"automodule:: (\S+)", (DOCS / "reference" / "api.md").read_text("utf-8"))
 
 
@@ -36,7 +40,8 @@ def new_methods(kind):
     """The public methods of a class, less those whose parameters a base class documents."""
     for name in vars(kind):
         inherited = any(name in vars(base) for base in kind.__mro__[1:])
-        public = name == "__call__" or not name.startswith("_")
+        # A compiled policy's rule is internal, and docs/conf.py leaves it out.
+        public = name == "__call__" or not (name.startswith("_") or name == "rule")
         method = getattr(kind, name, None)
         if public and not inherited and (inspect.isfunction(method) or inspect.ismethod(method)):
             yield name, method
@@ -73,6 +78,49 @@ def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
         assert cli(*arguments).status == 0
 
 
+def test_the_guide_to_your_own_model(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code, names = "\n".join(code_blocks(OWN_MODEL, "python")), {}
+    with warnings.catch_warnings():
+        # One rollout keeps the test quick, but such an agent may starve a source.
+        warnings.filterwarnings("ignore", ".*(starves them|need more steps)", RuntimeWarning)
+        with pytest.warns(UserWarning, match="cannot store the code of your channel and age_cost"):
+            exec(code.replace("steps=300_000", "steps=1"), names)
+    assert names["difference"].mean + names["difference"].ci95 < 0
+    record = np.concatenate([names[part].values for part in ("earlier", "later")])
+    assert np.flatnonzero(record).tolist() == ((names["times"] - names["times"][0]) / 100).tolist()
+
+
+def test_the_guides_rayleigh_fading_has_the_derived_mean_and_correlation():
+    names, rho, rates = {}, 0.9, np.array([0.2, 0.8])
+    exec(code_blocks(OWN_MODEL, "python")[0], names)
+    # So many links make the blocks short, which tests the state that is carried between them.
+    network = Network(transmit_rate=np.tile(rates, 1000), channel=names["Rayleigh"](rho))
+    envs = AoCVectorEnv(4, network)
+    envs.reset(seed=0)
+    seen = [Observation(envs.step(np.zeros(4, int))[0], network).link for _ in range(12)]
+    fails, snr = 1 - np.reshape(seen, (12, -1, 2)), rates / (1 - rates)
+    # The joint Laplace transform of two exponential powers, whose correlation is rho^2.
+    both_fail = 1 / ((1 + snr) ** 2 - (rho * snr) ** 2)
+    for samples, expected in (fails, 1 - rates), (fails[1:] * fails[:-1], both_fail):
+        error = samples.std(axis=1) / np.sqrt(samples.shape[1])
+        assert (np.abs(samples.mean(axis=1) - expected) < 4 * error).all()
+
+
+def test_the_spellings_of_a_process_or_a_cost_agree(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("link.csv").write_text("1\n0\n")
+    Path("log.csv").write_text("source,arrival_ms\na,0\na,250\n")
+    page = (DOCS / "reference" / "processes.md").read_text("utf-8").split("\n## Processes")[0]
+    rows = [re.findall("`(.*?)`", line) for line in page.splitlines() if line.startswith("| `")]
+    assert len(rows) > 8
+    for python, table, *options in rows:
+        value = eval(python, vars(processes) | vars(costs))
+        field = FIELDS["age_cost" if callable(value) else "channel"]
+        for spelled in tomllib.loads(f"x = {table}")["x"], *map(field.parse, options):
+            assert getattr(Network(**{field.name: spelled}), field.name) == value
+
+
 def test_the_compiled_policy_of_the_guide_takes_the_freshest_task_in_time(tmp_path):
     [code] = code_blocks(DOCS / "contributing.md", "python")
     (tmp_path / "freshest.py").write_text(code, encoding="utf-8")  # Numba's cache needs a file
@@ -102,6 +150,12 @@ def test_the_fields_table_has_the_declared_fields():
 def test_the_features_table_has_the_features_in_order():
     names = names_in_table("reference/features.md", f"The {len(FEATURE_NAMES)} features")
     assert names == list(FEATURE_NAMES)
+    heading = f"The {len(NODE_FEATURE_NAMES)} further features"
+    assert names_in_table("reference/features.md", heading) == list(NODE_FEATURE_NAMES)
+
+
+def test_the_scenarios_table_has_the_scenarios():
+    assert names_in_table("reference/environment.md", "Scenarios") == list(SCENARIOS)
 
 
 @pytest.mark.parametrize("function", list(exported_callables()))
