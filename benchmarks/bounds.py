@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from aoc_env import Network, scenario
 from aoc_env.scenarios import SCENARIOS
+from aoc_env.scope import PAPER_MODEL
 from aoc_policies import MaxWeight, Optimal, evaluate, lower_bound
 
 
@@ -22,7 +23,8 @@ def main() -> None:
         lower_bound(small)
     unit = seconds(lambda: evaluate(MaxWeight(paper), paper))
     print(f"evaluate(MaxWeight) on paper: {unit:.2f} s")
-    jobs = [(f"lower_bound, {name}", lower_bound, network) for name, network in SCENARIOS.items()]
+    bounded = {name: one for name, one in SCENARIOS.items() if PAPER_MODEL.covers(one)}
+    jobs = [(f"lower_bound, {name}", lower_bound, network) for name, network in bounded.items()]
     jobs += [
         ("Optimal, 2 sources, no deadline", Optimal, Network(2, deadline=float("inf"))),
         ("Optimal, 3 sources, hard 4", Optimal, Network(3, deadline_type="hard")),

@@ -2,11 +2,10 @@
 
 import gymnasium as gym
 import numpy as np
-from leaderboard import ROOT, SEEDS, play
+from leaderboard import ROOT, SCENARIOS, SEEDS, play
 
 from aoc_agents import pretrained
 from aoc_env import Observation, scenario
-from aoc_env.scenarios import SCENARIOS
 from aoc_experiments.figures import COLORS, new_figure, save_figure
 from aoc_policies import MaxWeight, Policy, lower_bound
 

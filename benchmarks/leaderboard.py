@@ -18,7 +18,7 @@ import numpy as np
 from aoc_agents import load, runs
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
-from aoc_env.scenarios import SCENARIOS
+from aoc_env import scenario
 from aoc_env.support.files import write_json
 from aoc_env.support.statistics import ci95
 from aoc_experiments import catalog, generalization
@@ -39,6 +39,7 @@ RECIPES: dict[str, tuple[int, dict[str, float]]] = {
     "paper": (3_000_000, {}),
     "pair": (1_000_000, {}),
 }
+SCENARIOS = {name: scenario(name) for name in runs.PRETRAINED if name != "generalist"}
 
 
 def folder(name: str, seed: int) -> Path:
@@ -70,8 +71,8 @@ def play(name: str, policy: str, seed: int = 0) -> Any:
 
 
 def untrained(name: str) -> list[str]:
-    solvable = "optimal" in catalog.rivals(SCENARIOS[name])
-    return [policy for policy in catalog.UNTRAINED if policy != "optimal" or solvable]
+    left_out = {"optimal", "max-weight-link-aware"} - set(catalog.rivals(SCENARIOS[name]))
+    return [policy for policy in catalog.UNTRAINED if policy not in left_out]
 
 
 def interval(samples: Any, sign: str = "") -> str:

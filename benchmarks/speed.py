@@ -106,9 +106,7 @@ def main() -> None:
     twin = vector("AoC-Fading-v0", 256, channel=BurstyInNumPy(20, good=0.9, bad=0.1))
     runs = (vector(env_id, 256) for env_id in ("AoC-v0", "AoC-Fading-v0", "AoC-Edge-v0"))
     paper, fading, edge, in_numpy = rates(*runs, twin)
-    print(
-        f"256 copies: paper {paper:,.0f}/s; fading {fading / paper:.2f}, edge {edge / paper:.3f} of that"
-    )
+    print(f"paper, 256: {paper:,.0f}/s; fading {fading / paper:.2f}, edge {edge / paper:.3f}")
     print(f"fading's process in NumPy: {in_numpy / fading:.2f} of the built-in one")
 
     sizes = [{"num_sources": count} for count in (5, 50, 500)]
