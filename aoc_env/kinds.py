@@ -132,13 +132,31 @@ def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
     """A field's value as an option spells it. A list of over `longest` numbers shows its range."""
     value = as_plain_data(value)
     if isinstance(value, Mapping):
-        return ":".join(spelled(item, longest, digits) for item in value.values())
+        return _spelled_table(value, longest, digits)
     if isinstance(value, list | tuple):
-        if np.size(value) > longest:
+        if longest < math.inf and np.size(value) > longest:
             return f"{np.min(value):g}..{np.max(value):g}"
         return f"[{','.join(spelled(item, longest, digits) for item in value)}]"
     return (
         f"{value:.{digits}g}" if isinstance(value, float) else str(NONE if value is None else value)
+    )
+
+
+def _spelled_table(table: Mapping[str, Any], longest: float, digits: int) -> str:
+    """An optional setting, such as `good`, is named, and is left out while it has its default."""
+    if table.get("kind") == "record" and "sha256" in table:
+        return f"record:{table['slots']}x{table['columns']}:{table['sha256'][:8]}"
+    built_in = [kind for kind, name in _PLAIN_KINDS.items() if name == table.get("kind")]
+    defaults = {
+        field.name: field.default
+        for kind in built_in
+        for field in dataclasses.fields(kind)
+        if field.default is not dataclasses.MISSING
+    }
+    return ":".join(
+        (f"{key}=" if key in defaults else "") + spelled(value, longest, digits)
+        for key, value in table.items()
+        if key not in defaults or value != defaults[key]
     )
 
 

@@ -4,17 +4,24 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoc_cli.options import describe
+from aoc_cli.formatting import QUIET_SPELLS, describe, format_aoc, format_cost
 from aoc_cli.output import print_table, printable
 from aoc_env.network import Network
 from aoc_env.support.progress import working
 from aoc_experiments import catalog
-from aoc_experiments.comparison import comparison, ranked
+from aoc_experiments.comparison import comparison, ranked, share_above_key
 from aoc_policies.bounds import best_bound
 from aoc_policies.evaluation import measure
 from aoc_policies.optimal import is_exact
 
 Document = dict[str, Any]
+# The header and the format of each figure that --tail adds.
+_TAIL_COLUMNS = {
+    "attempts": ("attempts", ".4f"),
+    "mean_peak_aoc": ("peak AoC", ".2f"),
+    "p95_aoc": ("p95", ".0f"),
+    "p99_aoc": ("p99", ".0f"),
+}
 
 
 def compare(
@@ -25,6 +32,7 @@ def compare(
     seed: int,
     bound: bool,
     against: str | None = None,
+    above: Sequence[int] = (),
 ) -> Document:
     """Play `agents` and the named policies. Differences are from the best untrained one."""
     results = {}
@@ -37,51 +45,43 @@ def compare(
         least = best_bound(network) if bound else None
     order = ranked(results)
     against = against or next((name for name in order if name in catalog.UNTRAINED), order[0])
-    return comparison(results, against, least)
+    with_rivals = bool(names) or set(catalog.BASELINES) <= agents.keys()
+    left_out = catalog.left_out(network, with_rivals, bound and least is None)
+    return comparison(results, against, least, above) | {"left_out": left_out}
 
 
-def print_comparison(document: Document, per_source: bool = False) -> None:
-    bound, against, policies = document["bound"], document["against"], document["policies"]
-    headers = ["policy", "mean AoC", f"vs {printable(against)}", "gap", "throughput", "late"]
-    rows = [
-        [
-            row["policy"],
-            "drifting" if row["drifting"] else f"{row['mean_aoc']:.3f} ± {row['ci95']:.3f}",
-            "" if row["policy"] == against else _difference(row),
-            _shown(row["gap"], ".1%"),
-            f"{row['throughput']:.4f}",
-            _shown(row["late_share"], ".1%"),
-        ]
-        for row in policies
-    ]
+def print_comparison(
+    document: Document,
+    network: Network,
+    per_source: bool = False,
+    tail: bool = False,
+    above: Sequence[int] = (),
+) -> None:
+    """Print the table of `compare`'s document, and notes on how to read it."""
+    bound, policies = document["bound"], document["policies"]
+    columns = _columns(document, tail, above)
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
     if bound:
-        rows.append([f"({bound['kind']})", f"{bound['mean_aoc']:.3f}" + " " * 8])
-    network = Network(**document["network"])
-    print_table(headers, rows, describe(network))
+        written = format_cost if document["has_costs"] else format_aoc
+        rows.append([f"({bound['kind']})", written(bound["mean_aoc"], None)])
+    print_table(list(columns), rows, describe(network.to_dict(), brief=True))
     gap = f"; gap: above the {bound['kind']}" if bound else ""
     print(f"± is a 95% interval, paired for differences{gap}.")
     print(f"{document['slots']:,} slots for each policy, on seed {document['seed']}.")
+    if document["left_out"]:
+        print(_left_out_line(document["left_out"]))
     if not is_exact(network) and any(row["policy"] == "optimal" for row in policies):
         print("'optimal' ignores the soft penalty, so it is not exact here.")
     for row in policies:
         if sources := row["drifting"]:
             listed = ", ".join(map(str, sources[:8])) + (", ..." if len(sources) > 8 else "")
+            spells = f" {QUIET_SPELLS}" if network.arrivals or network.channel else ""
             print(
                 f"{printable(row['policy'])} has no long-run mean here: the AoC of source {listed} "
-                "was still drifting. It starves them, or needs more --slots."
+                f"was still drifting. It starves them, or needs more --slots.{spells}"
             )
     if per_source:
-        columns = [
-            [
-                "drifting" if i in row["drifting"] else f"{aoc:.2f}"
-                for i, aoc in enumerate(row["source_aoc"])
-            ]
-            for row in policies
-        ]
-        names = [printable(row["policy"]) for row in policies]
-        lines = ([str(source), *cells] for source, cells in enumerate(zip(*columns, strict=True)))
-        print()
-        print_table(["source", *names], lines, "Mean AoC of each source")
+        _print_sources(policies)
 
 
 def csv_rows(document: Document) -> list[dict[str, Any]]:
@@ -93,10 +93,58 @@ def csv_rows(document: Document) -> list[dict[str, Any]]:
     return rows
 
 
-def _difference(row: Document) -> str:
-    if math.isnan(row["difference"]):
-        return ""
-    return f"{row['difference']:+.3f} ± {row['difference_ci95']:.3f}"
+def _columns(document: Document, tail: bool, above: Sequence[int]) -> dict[str, list[str]]:
+    """The cells of each column, by its header. What the policies are ranked by comes first."""
+    rows, against, costs = document["policies"], document["against"], document["has_costs"]
+    written = format_cost if costs else format_aoc
+    columns = {"policy": [row["policy"] for row in rows]}
+    columns["mean cost" if costs else "mean AoC"] = [
+        "drifting" if row["drifting"] else written(row["mean_cost"], row["cost_ci95"])
+        for row in rows
+    ]
+    columns[f"vs {printable(against)}"] = [
+        ""
+        if row["policy"] == against or math.isnan(row["difference"])
+        else written(row["difference"], row["difference_ci95"], sign="+")
+        for row in rows
+    ]
+    if catalog.BOUND not in document["left_out"]:
+        columns["gap"] = [_shown(row["gap"], ".1%") for row in rows]
+    if costs:
+        columns["mean AoC"] = [
+            "" if row["drifting"] else format_aoc(row["mean_aoc"], row["ci95"]) for row in rows
+        ]
+    others = {"throughput": ("throughput", ".4f"), "late_share": ("late", ".1%")}
+    others |= _TAIL_COLUMNS if tail else {}
+    others |= {share_above_key(age): (f"AoC > {age}", ".3g") for age in above}
+    for key, (header, form) in others.items():
+        columns[header] = [_shown(row[key], form) for row in rows]
+    return columns
+
+
+def _left_out_line(left_out: Mapping[str, list[str]]) -> str:
+    names_by_cause: dict[str, list[str]] = {}
+    for name, fields in left_out.items():
+        names_by_cause.setdefault(", ".join(fields), []).append(name)
+    parts = (
+        f"{', '.join(names)}, which {'do' if len(names) > 1 else 'does'} not model {cause}"
+        for cause, names in names_by_cause.items()
+    )
+    return f"Left out: {'; '.join(parts)}."
+
+
+def _print_sources(policies: Sequence[Document]) -> None:
+    columns = [
+        [
+            "drifting" if i in row["drifting"] else f"{aoc:.2f}"
+            for i, aoc in enumerate(row["source_aoc"])
+        ]
+        for row in policies
+    ]
+    names = [printable(row["policy"]) for row in policies]
+    lines = ([str(source), *cells] for source, cells in enumerate(zip(*columns, strict=True)))
+    print()
+    print_table(["source", *names], lines, "Mean AoC of each source")
 
 
 def _shown(value: float, form: str) -> str:

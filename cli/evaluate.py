@@ -15,6 +15,7 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note, print_json
+from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.files import require_writable, write_csv
@@ -41,6 +42,14 @@ def evaluate(
         str | None, typer.Option(help="Take differences from this policy, not the best baseline.")
     ] = None,
     per_source: Annotated[bool, typer.Option("--per-source", help="Show each source.")] = False,
+    tail: Annotated[
+        bool,
+        typer.Option("--tail", help="Show attempts per slot, the mean peak AoC and percentiles."),
+    ] = False,
+    above: Annotated[
+        list[int] | None,
+        typer.Option(metavar="AGE", help="Show the share of slots above this AoC. Repeatable."),
+    ] = None,
     csv: Annotated[Path | None, typer.Option(help="Also write the table to this file.")] = None,
     json: JsonOption = False,
     *,
@@ -54,12 +63,14 @@ def evaluate(
     from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
     from aoc_experiments.own_code import reporting_errors
+    from aoc_policies.tally import MOST_AGE
 
     homes = {name: catalog.trained_on(name) for name in policies or []}
     network = chosen_network(
         scenario, fields, next(filter(None, homes.values()), SCENARIOS["paper"])
     )
     length, seed = checked_slots(slots, network), whole_number("seed", seed, 0)
+    ages = [whole_number("--above", age, 0, MOST_AGE - 1) for age in above or []]
     if csv:
         require_writable(csv)
     with contextlib.redirect_stdout(sys.stderr):  # the user's code may print
@@ -71,12 +82,29 @@ def evaluate(
     for name, home in homes.items():
         if home not in (None, network):
             note(f"note: {name} was trained on another network")
+    _note_agents_that_do_not_recover(chosen, network, length)
 
     with contextlib.redirect_stdout(sys.stderr), reporting_errors():
-        document = compare(chosen, rivals, network, length, seed, bound, against)
+        document = compare(chosen, rivals, network, length, seed, bound, against, ages)
     if csv:
         write_csv(csv, csv_rows(document))
     if json:
         print_json(document)
     else:
-        print_comparison(document, per_source)
+        print_comparison(document, network, per_source, tail, ages)
+
+
+def _note_agents_that_do_not_recover(
+    policies: dict[str, Any], network: Network, slots: int
+) -> None:
+    from aoc_agents import Agent
+    from aoc_agents.training.validation import NO_RECOVERY
+    from aoc_policies.evaluation import DEFAULT_SLOTS, slots_to_settle
+    from aoc_policies.recovery import recovers
+
+    # The test takes about as long as a run that settles, which may be far more than was asked for.
+    if slots_to_settle(network) > max(slots, DEFAULT_SLOTS):
+        return
+    for name, policy in policies.items():
+        if isinstance(policy, Agent) and not recovers(policy, network):
+            note(f"note: {name}: {NO_RECOVERY}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from aoc_cli.evaluate import evaluate
-from aoc_cli.output import note, tolerate_any_encoding
+from aoc_cli.output import note, tolerate_any_encoding, warnings_as_notes
 from aoc_cli.progress import showing_progress
 from aoc_cli.reproduce import reproduce
 from aoc_cli.sweep.command import sweep
@@ -47,7 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake."""
     tolerate_any_encoding()
     try:
-        with showing_progress():
+        with showing_progress(), warnings_as_notes():
             return int(app(arguments, prog_name="aoc-env", standalone_mode=False) or 0)
     except typer.TyperException as error:
         note(f"error: {error.format_message()}")

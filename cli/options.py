@@ -19,6 +19,13 @@ SlotsOption = Annotated[
     typer.Option(metavar="N", help="Slots to measure for each policy; 1e7 up to 10 sources."),
 ]
 BoundOption = Annotated[bool, typer.Option(help="Compute the lower bound or the optimum.")]
+_EXAMPLES = {
+    "arrival_rate": "0.1,0.2,0.4",
+    "transmit_rate": '"[[0.8,0.5]]" for two nodes',
+    "arrivals": "replay:file.csv",
+    "channel": "bursty:20 or bursty:20:good=0.9:bad=0.1",
+    "age_cost": "power:2",
+}
 
 
 def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
@@ -38,9 +45,9 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=field.help)],
+            annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=_help(name))],
         )
-        for name, field in FIELDS.items()
+        for name in FIELDS
     ]
     parameters = [*(one for name, one in own.items() if name != "fields"), *added]
     wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
@@ -48,17 +55,11 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
+def _help(name: str) -> str:
+    example = f" For example {_EXAMPLES[name]}." if name in _EXAMPLES else ""
+    return FIELDS[name].help + example
+
+
 def chosen_network(name: str | None, fields: dict[str, Any], default: Network) -> Network:
     """The network of --scenario, or else `default`, with the fields that options set."""
     return (default if name is None else scenario(name)).replace(**fields)
-
-
-def describe(network: Network) -> str:
-    """The network in one line, with a long list of rates as its range."""
-    parts = []
-    for name, value in network.to_dict().items():
-        if isinstance(value, tuple):
-            listed = ",".join(f"{item:g}" for item in value)
-            value = listed if len(value) <= 6 else f"{min(value):g}..{max(value):g}"
-        parts.append(f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}")
-    return " ".join(parts)

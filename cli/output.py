@@ -1,10 +1,12 @@
 """What the commands print: results on standard output, everything else on standard error."""
 
 import codecs
+import contextlib
 import io
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated
 
 import typer
@@ -69,3 +71,15 @@ def print_json(document: object) -> None:
 def note(message: str) -> None:
     """Print one line of progress, warning or error."""
     print(printable(message), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Show each Python warning as one line, without the source code that gave it."""
+
+    def show(message: Warning | str, *place: object, **options: object) -> None:
+        note(f"note: {' '.join(str(message).split())}")
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield

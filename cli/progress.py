@@ -32,30 +32,22 @@ def showing_progress() -> Iterator[None]:
     finally:
         watcher.finished.set()
         watcher.join()
-
-
-@contextlib.contextmanager
-def progress_bar() -> Iterator[Progress]:
-    """Rich's own interface to the display. Tasks that are added within end with the context."""
-    outer = set(_work.task_ids)
-    try:
-        yield _work
-    finally:
-        for task in set(_work.task_ids) - outer:
-            _work.remove_task(task)
-        if not outer:
-            _bars.hide()  # at once, since results may follow
+        _bars.hide()  # an error may have left a `tracked` loop unfinished
 
 
 @contextlib.contextmanager
 def _task(description: str, total: float | None) -> Iterator[Report]:
-    with progress_bar() as bar:
-        task = bar.add_task(description, total=total)
+    task = _work.add_task(description, total=total)
 
-        def report(completed: float, description: str | None = None) -> None:
-            bar.update(task, completed=completed, description=description)
+    def report(completed: float, description: str | None = None) -> None:
+        _work.update(task, completed=completed, description=description)
 
+    try:
         yield report
+    finally:
+        _work.remove_task(task)
+        if not _work.tasks:
+            _bars.hide()  # at once, since results may follow
 
 
 class _Bars:

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from aoc_cli.output import JsonOption, note, print_json
-from aoc_cli.progress import progress_bar
 from aoc_env.support.checks import require_choice
+from aoc_env.support.progress import tracked
 from aoc_experiments.paper import FIGURES, reproduce_figure
 
 
@@ -24,11 +24,7 @@ def reproduce(
         require_choice("figure", name, FIGURES)
     out.mkdir(parents=True, exist_ok=True)
     chosen = [name for name in FIGURES if name in (names or FIGURES)]
-    with progress_bar() as bar:
-        claims = {
-            name: reproduce_figure(name, out, quick)
-            for name in bar.track(chosen, description="reproducing")
-        }
+    claims = {name: reproduce_figure(name, out, quick) for name in tracked(chosen, "reproducing")}
     note(f"figures and data are in {out}")
     if json:
         judged = {name: [claim._asdict() for claim in listed] for name, listed in claims.items()}

@@ -20,6 +20,7 @@ from aoc_policies import (
     RoundRobin,
     StationaryRandom,
 )
+from aoc_policies.bounds import rate
 from aoc_policies.markov.relaxation import has_small_tables, require_small_tables
 from aoc_policies.optimal import quick_solution, require_solvable
 from aoc_policies.sources import source_classes
@@ -38,6 +39,7 @@ UNTRAINED: dict[str, Callable[[Network], Policy]] = {
     "index": Index,
     "optimal": Optimal,
 }
+BOUND = "the bound"
 # "pretrained" is the shipped agent of whichever scenario the network is.
 NAMES = (*UNTRAINED, "generalist", "pretrained", *(f"pretrained:{name}" for name in SCENARIOS))
 
@@ -94,6 +96,7 @@ def build(name: str, network: Network) -> Any:
             raise InputError("policy 'pretrained' needs a named scenario; try 'generalist'")
         return pretrained(name)
     agent = pretrained(name.removeprefix("pretrained:")) if name in NAMES else load(name)
+    agent.modelled_fields.require(network, f"the agent {name}")
     return agent.on(network)
 
 
@@ -114,3 +117,10 @@ def rivals(network: Network) -> list[str]:
     if quick_solution(network):
         names.append("optimal")
     return names
+
+
+def left_out(network: Network, with_rivals: bool, with_bound: bool) -> dict[str, list[str]]:
+    """What a table would have on the paper's model, each with the fields that it does not model."""
+    scopes = {"index": Index.modelled_fields, "optimal": Optimal.modelled_fields}
+    scopes = (scopes if with_rivals else {}) | ({BOUND: rate.MODELLED_FIELDS} if with_bound else {})
+    return {name: fields for name, scope in scopes.items() if (fields := scope.unmodelled(network))}

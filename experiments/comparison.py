@@ -1,7 +1,8 @@
 """Several policies on the same random numbers, beside the bound, as plain data."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aoc_env.network import Network, plain_data
@@ -11,10 +12,14 @@ from aoc_policies.evaluation import (
     DEFAULT_SLOTS,
     LEAST_SLOTS,
     Evaluation,
+    has_costs,
     slots_to_settle,
 )
 
 FORMAT_VERSION = 1
+# Figures of an `Evaluation` that exist only in a steady state.
+INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95"}  # each mean with its interval
+TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc")
 _MOST_WORK = 5e9  # slots times sources
 
 
@@ -27,12 +32,12 @@ def checked_slots(slots: float | None, network: Network) -> int:
     return whole_number("slots", slots, LEAST_SLOTS)
 
 
-def summary(result: Evaluation) -> dict[str, Any]:
-    """A drifting run has no long-run mean, so it shows none."""
-    settled = not result.drifting
-    return {
-        "mean_aoc": result.mean_aoc if settled else math.nan,
-        "ci95": result.ci95 if settled else math.nan,
+def summary(result: Evaluation, above: Sequence[int] = ()) -> dict[str, Any]:
+    """A run's figures, with the share of slots above each age. A drifting run has few."""
+    names = [*itertools.chain(*INTERVALS.items()), *TAIL]
+    long_run = {name: getattr(result, name) for name in names}
+    long_run |= {share_above_key(age): result.share_above(age) for age in above}
+    return (dict.fromkeys(long_run, math.nan) if result.drifting else long_run) | {
         "throughput": result.throughput,
         "late_share": result.late_share,
         "source_aoc": result.source_aoc,
@@ -40,20 +45,26 @@ def summary(result: Evaluation) -> dict[str, Any]:
     }
 
 
+def share_above_key(age: int) -> str:
+    """The key and the column of the share of slots with an AoC above `age`."""
+    return f"share_above_{age}"
+
+
 def comparison(
-    results: Mapping[str, Evaluation], against: str, bound: Bound | None
+    results: Mapping[str, Evaluation], against: str, bound: Bound | None, above: Sequence[int] = ()
 ) -> dict[str, Any]:
-    """The policies from best to worst, each with its paired difference from `against`."""
+    """The policies from best to worst, each with its paired difference in cost from `against`."""
     rows, reference = [], results[against]
     for name in ranked(results):
-        row = {"policy": name, **summary(results[name])}
+        row = {"policy": name, **summary(results[name], above)}
         difference = results[name] - reference
         known = math.isfinite(difference.ci95)
         row["difference"], row["difference_ci95"] = difference if known else (math.nan, math.nan)
-        rows.append(row | {"gap": bound.gap(row["mean_aoc"]) if bound else math.nan})
+        rows.append(row | {"gap": bound.gap(row["mean_cost"]) if bound else math.nan})
     return {
         "format_version": FORMAT_VERSION,
         "network": plain_data(reference.network),
+        "has_costs": has_costs(reference.network),
         "slots": reference.slots,
         "warmup": reference.warmup,
         "seed": reference.seed,
@@ -64,5 +75,5 @@ def comparison(
 
 
 def ranked(results: Mapping[str, Evaluation]) -> list[str]:
-    """The names from best to worst, with drifting policies last."""
-    return sorted(results, key=lambda name: (bool(results[name].drifting), results[name].mean_aoc))
+    """The names from the lowest mean cost to the highest, with drifting policies last."""
+    return sorted(results, key=lambda name: (bool(results[name].drifting), results[name].mean_cost))

@@ -10,16 +10,21 @@ import typer
 
 from aoc_cli.options import ScenarioOption, SlotsOption, with_network_fields
 from aoc_cli.output import JsonOption, note, print_json
-from aoc_cli.progress import progress_bar
+from aoc_env.fields import is_table
 from aoc_env.network import FIELDS
 from aoc_env.support.checks import parse_numbers, require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable, write_csv
+from aoc_env.support.progress import working
 
 if TYPE_CHECKING:
     from aoc_experiments.sweep.run import SweepRun
 
+_VARY_HELP = (
+    "A network field, or scenario, and its values, such as channel=none,bursty:5,bursty:20 or "
+    '"transmit_rate=0.5,[[0.8,0.2]]".'
+)
 _POLICY_HELP = (
     "Policies as for `evaluate`: names, run folders, FILE.py:NAME, package.module:NAME or "
     "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files."
@@ -35,7 +40,7 @@ def sweep(
     file: Annotated[Path | None, typer.Argument(help="A TOML file; options override it.")] = None,
     vary: Annotated[
         list[str] | None,
-        _repeatable("--vary", "FIELD=A,B", "A network field, or scenario, and its values."),
+        _repeatable("--vary", "FIELD=A,B", _VARY_HELP),
     ] = None,
     policies: Annotated[
         list[str] | None,
@@ -107,11 +112,12 @@ def sweep(
             require_writable(plot)
     store = Store(folder)
     store.create()
-    if not settings.vary and any(isinstance(value, list) for value in fields.values()):
+    lists = [value for value in fields.values() if isinstance(value, list) and not is_table(value)]
+    if lists and not settings.vary:
         note("note: a field's option lists one value per source; --vary makes it an axis")
 
     run = SweepRun(groups, store)
-    finished = _compute_with_progress_bar(run, processes, scheduler)
+    finished = _compute(run, processes, scheduler)
     document = results_document(run)
     write_csv(store.table_file, csv_rows(document))
     figure = draw(document)
@@ -126,17 +132,16 @@ def sweep(
         raise typer.Exit(1 if finished else 130)
 
 
-def _compute_with_progress_bar(run: "SweepRun", processes: int, scheduler: str | None) -> bool:
+def _compute(run: "SweepRun", processes: int, scheduler: str | None) -> bool:
     """Compute the missing cells. Return False if the user interrupts with Ctrl-C."""
     attempts = run.compute_missing(processes, scheduler, note)
     try:
-        with contextlib.closing(attempts), progress_bar() as bar:
-            task = bar.add_task("sweeping", total=len(run.cells), completed=len(run.results))
+        with contextlib.closing(attempts), working("sweeping", len(run.cells)) as report:
+            report(len(run.results))
             for attempt in attempts:
                 run.record(attempt)
-                if run.errors:
-                    bar.update(task, description=f"sweeping, {len(run.errors):,} failed")
-                bar.advance(task)
+                failed = f", {len(run.errors):,} failed" if run.errors else ""
+                report(len(run.results) + len(run.errors), f"sweeping{failed}")
     except KeyboardInterrupt:
         return False
     return True
@@ -155,14 +160,21 @@ def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
 
 
 def _axis_values(field: str, text: str) -> list[Any]:
-    """Split at commas, except within brackets, which hold a number for each source."""
+    """Split at commas, except within brackets, which hold a list or a table."""
     from aoc_experiments.sweep.settings import AXES
 
     require_choice("field to vary", field, AXES)
-    parts = [part.strip() for part in re.split(r",(?![^\[]*\])", text)]
+    parts: list[str] = []
+    for piece in text.split(","):
+        if parts and parts[-1].count("[") > parts[-1].count("]"):
+            parts[-1] += f",{piece}"
+        else:
+            parts.append(piece)
+    parts = [part.strip() for part in parts]
     if field == "scenario":
         return parts
-    return [FIELDS[field].parse(re.sub(r"^\[(.*)\]$", r"\1", part)) for part in parts]
+    # Without its brackets, a list of one number serves all sources.
+    return [FIELDS[field].parse(re.sub(r"^\[([^][]*)\]$", r"\1", part)) for part in parts]
 
 
 def _split_names(texts: list[str] | None) -> list[str] | None:

@@ -8,10 +8,13 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from aoc_cli.formatting import QUIET_SPELLS, describe, format_aoc, format_cost, mean_label
 from aoc_cli.output import note, print_table, printable
-from aoc_env.network import FIELDS
+from aoc_env.fields import is_table
+from aoc_env.kinds import NONE, PROCESS, spelled
+from aoc_env.network import FIELDS, RATE_OF
 from aoc_experiments.figures import COLORS, literal, new_figure
-from aoc_experiments.sweep.grid import format_value, label
+from aoc_experiments.sweep.grid import label
 from aoc_experiments.sweep.results import Document, Row
 
 MOST_PANELS = 12
@@ -22,6 +25,8 @@ def csv_rows(document: Document) -> list[Row]:
     """Return a row for each cell, with spaces between the values of a per-source field."""
 
     def flat(value: object) -> object:
+        if is_table(value):
+            return spelled(value)
         return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
     version = {"format_version": document["format_version"]}
@@ -30,17 +35,20 @@ def csv_rows(document: Document) -> list[Row]:
 
 def print_means(document: Document) -> None:
     """Print the mean of each policy at each point, and notes on how to read the table."""
-    means, varied = document["means"], document["varied"]
+    varied, costs = document["varied"], document["has_costs"]
     rows = (
-        [row["policy"], *(format_value(row[name]) for name in varied), _format_mean(row)]
-        for row in means
+        [row["policy"], *(spelled(row[name]) for name in varied), *_format_means(row, costs)]
+        for row in document["means"]
     )
-    print_table(["policy", *varied, "mean AoC"], rows, _shared_fields(document))
+    means = ["mean cost", "mean AoC"] if costs else ["mean AoC"]
+    print_table(["policy", *varied, *means], rows, _shared_fields(document))
     print(f"± is a 95% interval, {_seeds_phrase(document)}.")
     if any(row["steps"] for row in document["cells"]):
         print("That of an algorithm is over its trainings, so it needs two seeds or more.")
-    if any(row["drifting"] for row in document["cells"]):
+    if drifting := [row for row in document["cells"] if row["drifting"]]:
         print("Drifting: no long-run mean. The policy starves a source, or needs more --slots.")
+        if any(row.get(name, NONE) != NONE for row in drifting for name in RATE_OF):
+            print(QUIET_SPELLS)
 
 
 def note_failures(document: Document) -> None:
@@ -56,7 +64,7 @@ def note_failures(document: Document) -> None:
 
 
 def draw(document: Document) -> Figure:
-    """Plot mean AoC against the first axis, with a panel for each combination of the others."""
+    """Plot mean cost against the first axis, with a panel for each combination of the others."""
     x_field, *others = document["varied"] or ["policy"]
     panels: dict[str, list[Row]] = {}
     for row in document["means"]:
@@ -65,13 +73,14 @@ def draw(document: Document) -> Figure:
     columns = 2 if shown == 4 else min(shown, 3)
     rows = math.ceil(shown / columns)
     size = (3.0 + 3.6 * columns, 1.4 + 3.0 * rows)
-    figure, grid = new_figure(rows, columns, size, sharey=True)
+    # Different costs of an age have different units.
+    figure, grid = new_figure(rows, columns, size, sharey="age_cost" not in others)
     for axes, (title, means) in zip(grid[:shown], panels.items(), strict=False):
         _draw_panel(axes, means, x_field, title)
     for axes in grid[shown:]:
         axes.remove()
     for axes in grid[::columns]:
-        axes.set_ylabel("mean AoC (slots)")
+        axes.set_ylabel(mean_label(document["has_costs"]))
 
     # Matplotlib would drop a label that starts with "_", unless it is given here.
     names = [_wrapped(name, 40) for name in _distinct(row["policy"] for row in document["means"])]
@@ -79,7 +88,7 @@ def draw(document: Document) -> Figure:
     caption = f"Bars: 95% intervals, {_seeds_phrase(document)}."
     if any(row["status"] != "ok" for row in document["means"]):
         caption += " × above a panel: no mean (drifting, failed or pending)."
-    elif any(row["ci95"] is None for row in document["means"]):
+    elif any(row["cost_ci95"] is None for row in document["means"]):
         caption += " One training gives no interval."
     if shown < len(panels):
         caption += f" The first {shown} of {len(panels)} panels."
@@ -93,6 +102,8 @@ def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
     policies = _distinct(row["policy"] for row in means)
     numeric = all(isinstance(value, int | float) and math.isfinite(value) for value in values)
     places = {value: value if numeric else place for place, value in enumerate(values)}
+    if coherences := _coherences(values) if x_field in RATE_OF else None:
+        numeric, places = True, coherences
     cross_rows = 0  # a cross marks a missing mean, above the axes so that it is not read as one
     for index, policy in enumerate(policies):
         own = [row for row in means if row["policy"] == policy]
@@ -102,7 +113,7 @@ def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
         x = [places[row[x_field]] + shift for row in own]
         y, bars = (
             [math.nan if row[name] is None else row[name] for row in own]
-            for name in ("mean_aoc", "ci95")
+            for name in ("mean_cost", "cost_ci95")
         )
         color, marker = COLORS[index % len(COLORS)], _MARKERS[index % len(_MARKERS)]
         axes.errorbar(x, y, bars, fmt=marker + "-" * numeric, color=color, capsize=3, markersize=4)
@@ -112,26 +123,40 @@ def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
             axes.plot(gaps, top, "x", color=color, transform=edge, clip_on=False)
     axes.set_title(_wrapped(title, 45), fontsize="medium", pad=6 + 10 * cross_rows)
     axes.set_xlabel(x_field)
-    if not numeric:
-        names = [_wrapped(format_value(value), 24) for value in values]
+    if coherences:
+        axes.set(xscale="log", xlabel=f"coherence of bursty {x_field} (slots)")
+        ticks = [NONE if value == NONE else f"{place:g}" for value, place in places.items()]
+        axes.set_xticks(list(places.values()), ticks)
+        axes.set_xticks([], minor=True)
+    elif not numeric:
+        names = [_wrapped(spelled(value), 24) for value in values]
         slant = {"rotation": 30, "ha": "right"} if len("".join(names)) > 40 else {}
         axes.set_xticks(range(len(values)), names, **slant)
         axes.set_xlim(-0.5, len(values) - 0.5)
-    elif x_field == "num_sources":
+    elif all(isinstance(value, int) for value in values):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
+def _coherences(values: list[str]) -> dict[str, float] | None:
+    """The coherence of each process, if they are bursty and differ in nothing else.
+
+    Independent slots stand at 1, where a bursty process draws its state afresh in every slot.
+    """
+    if not all(value == NONE or value.startswith("bursty:") for value in values):
+        return None
+    bursty = {value: PROCESS.checked("axis", value) for value in values if value != NONE}
+    places = {value: bursty[value].coherence if value in bursty else 1.0 for value in values}
+    levels = {(process.good, process.bad) for process in bursty.values()}
+    return places if len(levels) == 1 and len(set(places.values())) == len(places) else None
+
+
 def _shared_fields(document: Document) -> str:
-    """List the fields on which all cells agree. A long list is shown as its range."""
-    first, parts = document["cells"][0], []
-    for name in (name for name in FIELDS if name in first):
-        value = first[name]
-        if all(row[name] == value for row in document["cells"]):
-            long = isinstance(value, tuple) and len(value) > 6
-            parts.append(
-                f"{name}={f'{min(value):g}..{max(value):g}' if long else format_value(value)}"
-            )
-    return " ".join(parts)
+    """Describe the fields on which all cells agree."""
+    first, *others = document["cells"]
+    names = (name for name in FIELDS if name in first)
+    return describe(
+        {name: first[name] for name in names if all(row[name] == first[name] for row in others)}
+    )
 
 
 def _seeds_phrase(document: Document) -> str:
@@ -139,11 +164,11 @@ def _seeds_phrase(document: Document) -> str:
     return f"from {count} seed{'s' * (count > 1)}"
 
 
-def _format_mean(row: Row) -> str:
+def _format_means(row: Row, has_costs: bool) -> list[str]:
     if row["status"] != "ok":
-        return str(row["status"])
-    interval = " " * 8 if row["ci95"] is None else f" ± {row['ci95']:.3f}"
-    return f"{row['mean_aoc']:.3f}{interval}"
+        return [row["status"]]
+    cost = [format_cost(row["mean_cost"], row["cost_ci95"])] if has_costs else []
+    return [*cost, format_aoc(row["mean_aoc"], row["ci95"])]
 
 
 def _wrapped(text: str, width: int) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_cli.progress import progress_bar
+from aoc_env.support.progress import tracked
 from aoc_env.tandem import simulate
 from aoc_env.tandem.times import Tandem
 from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
@@ -25,9 +25,8 @@ def plot_tandem(
 ) -> None:
     """Draw the three methods over the arrival rate, and the start of the simulated curves."""
     tasks, tolerance = min(result.simulation.tasks, MOST_TASKS), max(tolerance, LEAST_TOLERANCE)
-    with progress_bar() as progress:
-        loads = progress.track(LOADS, description="sweeping the arrival rate")
-        sweep = compare_at_loads(system, loads, tasks, seed, tolerance)
+    loads = tracked(LOADS, "sweeping the arrival rate")
+    sweep = compare_at_loads(system, loads, tasks, seed, tolerance)
     sweep[1 / system.arrival.mean] = result
     figure, panels = new_figure(2, 2, (10, 7))
     for axes, name in zip(panels, PANELS, strict=False):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from aoc_cli.formatting import format_cost
 from aoc_cli.options import (
     BoundOption,
     ScenarioOption,
@@ -94,10 +95,17 @@ def train(
 
 
 def _run(training: "Training") -> "Agent":
+    from aoc_policies.evaluation import has_costs
+
+    network = training.recipe.network
+    costs = network is not None and has_costs(network)
     with working("training", training.recipe.steps) as report:
 
         def show() -> None:
-            latest = "".join(f" {point['mean_aoc']:.3f}" for point in training.curve[-1:])
+            latest = "".join(
+                f", mean cost {format_cost(mean)}" if costs else f" {mean:.3f}"
+                for mean in (point["mean_cost"] for point in training.curve[-1:])
+            )
             report(training.steps, f"training{latest}")
 
         return training.run(show)

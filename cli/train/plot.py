@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from aoc_cli.comparison import Document
+from aoc_cli.formatting import format_cost, mean_label
 from aoc_experiments.figures import COLORS, new_figure, save_figure
 
 AGENT = "agent"
@@ -24,26 +25,27 @@ def _learning_curve(document: Document, generalist: bool) -> Any:
         rivals = [row for row in document["policies"] if row["policy"] != AGENT]
         settled = [row["policy"] for row in rivals if not row["drifting"]]
         levels = {name: document["curve_baselines"][name] for name in settled}
-    steps, values = ([point[key] for point in document["curve"]] for key in ("steps", "mean_aoc"))
+    steps, values = ([point[key] for point in document["curve"]] for key in ("steps", "mean_cost"))
     figure, [whole, close] = new_figure(1, 2, (10, 3.8))
     for axes in (whole, close):
         axes.plot(steps, values, "o-", label="agent")
         if stuck := [one for one in document["curve"] if not one.get("recovers", True)]:
-            places = ([point[key] for point in stuck] for key in ("steps", "mean_aoc"))
+            places = ([point[key] for point in stuck] for key in ("steps", "mean_cost"))
             axes.plot(*places, "kx", markersize=9, label="does not recover")
         for (name, level), color in zip(levels.items(), COLORS[1:], strict=False):
             axes.axhline(level, color=color, linestyle="--", label=name)
         if bound := document.get("bound"):
             axes.axhline(bound["mean_aoc"], color="gray", linestyle=":", label=bound["kind"])
         axes.set(xlabel="training steps", xscale="log")
-    whole.set(ylabel=_RATIO if generalist else "mean AoC (slots)", title="validation")
+    label = _RATIO if generalist else mean_label(document["has_costs"])
+    whole.set(ylabel=label, title="validation")
     near = [
         min(values),
         values[-1],
         *sorted(levels.values())[:1],
         levels.get("max-weight", values[-1]),
     ]
-    margin = 0.15 * (max(near) - min(near)) + 1e-3 * min(near)
+    margin = 0.15 * (max(near) - min(near)) + 1e-3 * abs(min(near)) or 1  # all costs may be 0
     close.set(ylim=(min(near) - margin, max(near) + margin), title="close-up")
     figure.legend(*whole.get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return figure
@@ -56,17 +58,18 @@ def _draw_trials(axes: Any, document: Document) -> None:
 
 
 def _draw_bars(axes: Any, document: Document) -> None:
-    rows = document["policies"]
+    rows, costs = document["policies"], document["has_costs"]
     means, errors = (
-        [0 if row["drifting"] else row[key] for row in rows] for key in ("mean_aoc", "ci95")
+        [0 if row["drifting"] else row[key] for row in rows] for key in ("mean_cost", "cost_ci95")
     )
     fills = [COLORS[0] if row["policy"] == AGENT else COLORS[-1] for row in rows]
     bars = axes.barh([row["policy"] for row in rows], means, xerr=errors, color=fills)
-    labels = ["drifting" if row["drifting"] else f"{row['mean_aoc']:.2f}" for row in rows]
+    written = format_cost if costs else "{:.2f}".format
+    labels = ["drifting" if row["drifting"] else written(row["mean_cost"]) for row in rows]
     axes.bar_label(bars, labels, padding=4)
     if bound := document["bound"]:
         axes.axvline(bound["mean_aoc"], color="black", linestyle=":", label=bound["kind"])
         axes.figure.legend(loc="outside upper right", frameon=False)
     axes.invert_yaxis()
     axes.margins(x=0.12)
-    axes.set(xlabel="mean AoC (slots) with 95% interval; lower is better")
+    axes.set(xlabel=f"{mean_label(costs)} with 95% interval; lower is better")

@@ -8,14 +8,15 @@ from aoc_agents import Agent
 from aoc_agents.training.loop import Training
 from aoc_agents.training.validation import NO_RECOVERY
 from aoc_cli.comparison import Document, compare, csv_rows, print_comparison
+from aoc_cli.formatting import format_cost
 from aoc_cli.output import note, print_json, print_table
-from aoc_cli.progress import progress_bar
 from aoc_cli.train.plot import AGENT, save_figures
 from aoc_env.support.files import to_json, write_csv, write_json
+from aoc_env.support.progress import working
 from aoc_experiments import catalog, generalization
 from aoc_experiments.comparison import FORMAT_VERSION, checked_slots
 
-_TIE = 0.001  # a smaller share of the AoC is a tie, however certain
+_TIE = 0.001  # a smaller share of the cost is a tie, however certain
 
 
 def report(
@@ -32,9 +33,11 @@ def report(
             name: training.validation.samples(policy).mean() for name, policy in rivals.items()
         }
     else:
-        with progress_bar() as bar:
-            trials = generalization.trials(agent, int(slots or generalization.TEST_SLOTS))
-            rows = list(bar.track(trials, generalization.TEST_NETWORKS, description="evaluating"))
+        rows = []
+        with working("evaluating", generalization.TEST_NETWORKS) as progress:
+            for row in generalization.trials(agent, int(slots or generalization.TEST_SLOTS)):
+                rows.append(row)
+                progress(len(rows))
         document = {"format_version": FORMAT_VERSION, **generalization.tally(rows), "trials": rows}
     document |= {"curve": training.curve, "recovers": training.best_score().recovers}
     _keep_earlier_results(folder, document)
@@ -45,7 +48,7 @@ def report(
     if json:
         print_json(document | {"folder": str(folder)})
     elif network:
-        print_comparison(document)
+        print_comparison(document, network)
         print(_verdict(document))
     else:
         tally = [
@@ -78,7 +81,11 @@ def _verdict(document: Document) -> str:
     if not document["recovers"]:
         return f"{NO_RECOVERY} Do not report its figure above; it may need more --steps."
     rival = f"{document['against']}, the strongest untrained policy here"
-    share = own["difference"] / (own["mean_aoc"] - own["difference"])
-    if not (abs(own["difference"]) > own["difference_ci95"] and abs(share) > _TIE):
+    margin, rivals_cost = abs(own["difference"]), own["mean_cost"] - own["difference"]
+    if not (margin > own["difference_ci95"] and margin > _TIE * abs(rivals_cost)):
         return f"The agent ties with {rival}."
-    return f"The agent {'beats' if share < 0 else 'loses to'} {rival}, by {abs(share):.1%}."
+    # A share of a cost that is zero or negative would mean nothing.
+    amount = f"{margin / rivals_cost:.1%}" if rivals_cost > 0 else format_cost(margin)
+    unit = " in mean cost" if document["has_costs"] else ""
+    outcome = "beats" if own["difference"] < 0 else "loses to"
+    return f"The agent {outcome} {rival}, by {amount}{unit}."

@@ -2,13 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import ALGORITHMS, make_recipe
 from aoc_env.fields import field_values
-from aoc_env.network import Network
+from aoc_env.kinds import PROCESS, spelled
+from aoc_env.network import RATE_OF, Network
+from aoc_env.processes import Replay
 from aoc_env.scenarios import scenario
 from aoc_env.support.errors import TooLargeError, located
 from aoc_experiments import catalog
@@ -68,28 +70,47 @@ def build_grid(settings: Settings) -> list[Group]:
 
 def label(coordinates: dict[str, Any], policy: str = "") -> str:
     """Name a place in the grid, as in "index at deadline=4, protocol=hold"."""
-    place = ", ".join(f"{axis}={format_value(value)}" for axis, value in coordinates.items())
+    place = ", ".join(f"{axis}={spelled(value)}" for axis, value in coordinates.items())
     return " at ".join(filter(None, [policy, place]))
 
 
-def format_value(value: object) -> str:
-    """Write a value of an axis as the user would after `--vary`."""
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(format_value, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+def column_values(network: Network) -> dict[str, Any]:
+    """Return every field as a row holds it. A process or a cost is spelled as in an option."""
+    values = field_values(network)
+    return values | {name: spelled(values[name]) for name in (*RATE_OF, "age_cost")}
+
+
+class _Value(NamedTuple):
+    """A value of a field as the user gave it, and as a network takes it."""
+
+    given: Any
+    built: Any
+
+
+def _read_once(field: str, value: Any) -> _Value:
+    """Build a process here, so that all points share a record and its file is read only once."""
+    return _Value(value, PROCESS.checked(field, value) if field in RATE_OF else value)
 
 
 def _points(settings: Settings) -> list[Point]:
+    fixed = {field: _read_once(field, value).built for field, value in settings.network.items()}
+    axes = [[_read_once(axis, one) for one in values] for axis, values in settings.vary.items()]
+    scenarios: dict[str, Network] = {}
     points = []
-    for values in itertools.product(*settings.vary.values()):
-        given = dict(zip(settings.vary, values, strict=True))
-        changes = settings.network | given
+    for values in itertools.product(*axes):
+        chosen = dict(zip(settings.vary, values, strict=True))
+        changes = fixed | {axis: value.built for axis, value in chosen.items()}
         name = changes.pop("scenario", "paper" if settings.scenario is None else settings.scenario)
-        with located(label(given)):
-            network = scenario(name).replace(**changes)
+        with located(label({axis: value.given for axis, value in chosen.items()})):
+            if repr(name) not in scenarios:  # a name from a file may be of any type
+                scenarios[repr(name)] = scenario(name)
+            network = scenarios[repr(name)].replace(**changes)
         # Reading the values back from the network makes 4 equal to 4.0, and inf to "inf".
-        fields = field_values(network) | {"scenario": name}
-        points.append(Point({axis: fields[axis] for axis in given}, network))
+        fields = column_values(network) | {"scenario": name}
+        for axis, (given, built) in chosen.items():
+            if isinstance(built, Replay) and not (isinstance(given, Mapping) and "values" in given):
+                fields[axis] = spelled(given)  # the name of its file says more than its hash
+        points.append(Point({axis: fields[axis] for axis in chosen}, network))
     require_distinct("the grid", [label(point.coordinates) for point in points])
     return points
 

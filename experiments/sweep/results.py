@@ -1,21 +1,25 @@
 """A sweep's results as plain data: a row for each cell, and a mean over seeds for each group."""
 
 import collections
+import itertools
 import math
 import statistics
 from collections.abc import Sequence
 from typing import Any
 
 from aoc_agents.recipes import Recipe
-from aoc_env.fields import field_values
 from aoc_env.support.statistics import ci95
+from aoc_experiments.comparison import INTERVALS, TAIL
 from aoc_experiments.sweep.cells import Cell, Result
+from aoc_experiments.sweep.grid import column_values
 from aoc_experiments.sweep.run import SweepRun
 from aoc_experiments.sweep.store import cell_folder
+from aoc_policies.evaluation import has_costs
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]  # a value for each column that docs/how-to/sweeps.md lists
 Document = dict[str, Any]  # what `aoc-env sweep --json` prints
+_LONG_RUN = (*itertools.chain(*INTERVALS.items()), *TAIL)
 
 
 def results_document(run: SweepRun) -> Document:
@@ -24,8 +28,8 @@ def results_document(run: SweepRun) -> Document:
     named = {name for group in run.groups for name in group.point.network.to_dict()}
     for group in run.groups:
         place = group.point.coordinates
-        values = field_values(group.point.network)
-        fields = {name: value for name, value in values.items() if name in named}
+        values = column_values(group.point.network)
+        fields = {name: value for name, value in values.items() if name in named - place.keys()}
         rows = [
             place
             | fields
@@ -34,12 +38,17 @@ def results_document(run: SweepRun) -> Document:
         ]
         cells += rows
         means.append(place | {"policy": group.policy} | mean_over_seeds(rows))
-    varied = list(run.groups[0].point.coordinates)
-    return {"format_version": FORMAT_VERSION, "varied": varied, "means": means, "cells": cells}
+    return {
+        "format_version": FORMAT_VERSION,
+        "varied": list(run.groups[0].point.coordinates),
+        "has_costs": any(has_costs(group.point.network) for group in run.groups),
+        "means": means,
+        "cells": cells,
+    }
 
 
 def mean_over_seeds(rows: Sequence[Row]) -> Row:
-    """Return the mean AoC of a group's rows, with its 95% interval.
+    """Return the means of a group's rows, with the 95% intervals of the AoC and the cost.
 
     There is a mean only if every seed has one, since the others alone would flatter the policy.
     """
@@ -47,13 +56,19 @@ def mean_over_seeds(rows: Sequence[Row]) -> Row:
     statuses = collections.Counter(row["status"] for row in rows if row["status"] != "ok")
     if statuses:
         status = ", ".join(f"{number} of {count} {name}" for name, number in statuses.items())
-        return {"seeds": count, "status": status, "mean_aoc": None, "ci95": None}
-    means = [row["mean_aoc"] for row in rows]
-    if trained:  # each seed is another agent, so their spread is the uncertainty
-        interval = ci95(means) if count > 1 else None
-    else:  # each seed is an independent measurement of one number
-        interval = math.hypot(*(row["ci95"] for row in rows)) / count
-    return {"seeds": count, "status": "ok", "mean_aoc": statistics.fmean(means), "ci95": interval}
+        return {"seeds": count, "status": status} | dict.fromkeys(_LONG_RUN)
+    combined: Row = {"seeds": count, "status": "ok"}
+    for mean, interval in INTERVALS.items():
+        means = [row[mean] for row in rows]
+        combined[mean] = statistics.fmean(means)
+        if trained:  # each seed is another agent, so their spread is the uncertainty
+            combined[interval] = ci95(means) if count > 1 else None
+        else:  # each seed is an independent measurement of one number
+            combined[interval] = math.hypot(*(row[interval] for row in rows)) / count
+    for name in TAIL:
+        values = [row[name] for row in rows]
+        combined[name] = None if None in values else statistics.fmean(values)
+    return combined
 
 
 def _row(policy: str, cell: Cell, result: Result | None, error: str | None) -> Row:
@@ -61,7 +76,7 @@ def _row(policy: str, cell: Cell, result: Result | None, error: str | None) -> R
         status = "drifting" if result["drifting"] else "ok"
     else:
         status, result = "failed" if error else "pending", {}
-    figures = ("mean_aoc", "ci95", "throughput", "late_share", "drifting", "slots")
+    figures = (*_LONG_RUN, "throughput", "late_share", "drifting", "slots")
     return {
         "policy": policy,
         "seed": cell.seed,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aoc_agents.recipes import ALGORITHMS
+from aoc_env.kinds import beside
 from aoc_env.network import FIELDS
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.checks import require_choice, whole_number
@@ -77,6 +78,11 @@ def read_settings(path: Path) -> Settings:
         if not table:
             raise InputError("the file sets nothing")
         _check_keys(table)
+        for field, value in table.get("network", {}).items():
+            table["network"][field] = beside(path, value)
+        for field, values in table.get("vary", {}).items():
+            if field in FIELDS and isinstance(values, list):
+                table["vary"][field] = [beside(path, value) for value in values]
     if "policies" in table:
         table["policies"] = [_resolve_policy(path, name) for name in table["policies"]]
     if "scenario" in table:

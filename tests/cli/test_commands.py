@@ -86,9 +86,10 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
     [(-1, 0.1, "beats.*by 5.0%"), (1, 0.1, "loses to"), (-1, 2, "ties"), (-0.01, 0.001, "ties")],
 )
 def test_the_verdict(difference, ci95, verdict):
-    row = {"policy": "agent", "drifting": [], "mean_aoc": 20 + difference}
+    row = {"policy": "agent", "drifting": [], "mean_cost": 20 + difference}
     row |= {"difference": difference, "difference_ci95": ci95}
-    assert re.search(verdict, _verdict({"against": "index", "policies": [row], "recovers": True}))
+    document = {"against": "index", "policies": [row], "recovers": True, "has_costs": False}
+    assert re.search(verdict, _verdict(document))
 
 
 def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
@@ -138,7 +139,13 @@ def test_an_agent_that_idles_at_old_ages_is_never_called_a_winner(cli, tmp_path)
     for _ in range(500):
         observation, reward, *_ = env.step(agent.predict(observation)[0])
     assert reward > -300 or "does not recover" in verdict
-    row = {"policy": "agent", "drifting": [], "mean_aoc": 9, "difference": -1, "difference_ci95": 0}
+    row = {
+        "policy": "agent",
+        "drifting": [],
+        "mean_cost": 9,
+        "difference": -1,
+        "difference_ci95": 0,
+    }
     assert "beats" not in _verdict({"against": "index", "policies": [row], "recovers": False})
 
 

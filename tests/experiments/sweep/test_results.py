@@ -12,6 +12,7 @@ from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_cli.sweep.report import draw
 from aoc_env import Network
+from aoc_experiments.comparison import TAIL
 from aoc_experiments.sweep import grid
 from aoc_experiments.sweep.results import mean_over_seeds
 from aoc_experiments.sweep.settings import Settings
@@ -159,13 +160,17 @@ def test_a_failed_cell_is_reported_and_tried_again_and_the_others_are_kept(sweep
 
 
 def seed_rows(steps, means):
-    return [{"status": "ok", "steps": steps, "mean_aoc": mean, "ci95": 0.01} for mean in means]
+    shared = {"status": "ok", "steps": steps, "ci95": 0.01, "cost_ci95": 0.1} | dict.fromkeys(
+        TAIL, 1
+    )
+    return [shared | {"mean_aoc": mean, "mean_cost": 10 * mean} for mean in means]
 
 
 def test_the_interval_of_an_algorithm_is_the_spread_between_its_trainings():
     mean = mean_over_seeds(seed_rows(100, [10, 11, 12]))
     # Student's t for 2 degrees of freedom is 4.303, and the standard deviation is 1.
     assert (mean["mean_aoc"], mean["ci95"]) == pytest.approx((11, 4.303 / 3**0.5), rel=1e-3)
+    assert (mean["mean_cost"], mean["cost_ci95"]) == pytest.approx((110, 43.03 / 3**0.5), rel=1e-3)
     assert mean_over_seeds(seed_rows(100, [10]))["ci95"] is None
 
 
