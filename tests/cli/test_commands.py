@@ -112,7 +112,7 @@ def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
         ("evaluate maxweight", "did you mean 'max-weight'"),
         ("evaluate runs/none", "not a run folder"),
         ("evaluate optimal --scenario crowd", "states, and the limit is"),
-        ("evaluate optimal --num-sources 1 --arrival-rate 0.001", "1,500 slots between results"),
+        ("evaluate optimal --num-sources 1 --arrival-rate 0.001", "1,500 slots apart"),
         ("evaluate pretrained --deadline 9", "needs a named scenario"),
         ("evaluate --slots nan", "slots"),
         ("evaluate --against indx", "did you mean 'index'"),

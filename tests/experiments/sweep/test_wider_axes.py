@@ -75,7 +75,8 @@ def test_a_record_starts_from_the_files_folder_is_read_once_and_is_in_the_key(mo
     Path("study/link.csv").write_text("1\n0\n0\n1\n")
     Path("study/grid.toml").write_text(
         'policies = ["max-weight"]\n[vary]\ndeadline = [4, 5]\n'
-        'channel = ["none", {kind = "bursty", coherence = 20}, {kind = "replay", file = "link.csv"}]'
+        'channel = ["none", {kind = "bursty", coherence = 20},\n'
+        '{kind = "replay", file = "link.csv"}]'
     )
     before = cells()
     assert (len(before), len(reads)) == (6, 1)
