@@ -29,7 +29,7 @@ _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).d
 
 def read_json(content: Content, lines: list[str], options: ReadingOptions) -> Table | None:
     """Read the content if it is JSON. `lines` holds its first lines."""
-    filled = [line.strip() for line in lines if line.strip()]
+    filled = list(itertools.islice(filter(None, map(str.strip, lines)), _NAMES_WITHIN_ROWS))
     is_open = len(filled) == 1 or filled[0].endswith(("{", "[", ","))
     if re.match(r"\[\s*([\[{\]]|$)", filled[0]) or (filled[0].startswith("{") and is_open):
         return _read_document(content, options)
@@ -74,7 +74,7 @@ def _by_columns(document: Any) -> list[Any]:
 
 
 def _read_lines(content: Content, lines: list[str], options: ReadingOptions) -> Table:
-    routes, preview = _preview([_parse(line) for line in lines[:_NAMES_WITHIN_ROWS]], "JSON Lines")
+    routes, preview = _preview([_parse(line) for line in lines], "JSON Lines")
     columns = find_columns(preview, options)
 
     def filled_lines() -> Iterator[tuple[int, str]]:
@@ -134,7 +134,7 @@ def _routes(value: Any, route: _Route) -> Iterator[_Route]:
     for key, item in (
         value.items() if isinstance(value, dict) else enumerate(value[:_MOST_LIST_ITEMS])
     ):
-        yield from _routes(item, (*route, key))
+        yield from [(*route, key)] if isinstance(item, str) else _routes(item, (*route, key))
 
 
 def _at(task: Any, route: _Route) -> str | None:

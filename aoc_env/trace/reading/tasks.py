@@ -143,9 +143,11 @@ def clear_unset_times(table: Table, failed: pl.Series | None) -> None:
 def _placeholders(cells: pl.Series, role: str, arrivals: pl.Series) -> pl.Series:
     """The positions of the cells that stand for a time that was never set."""
     if cells.dtype.is_numeric() or cells.dtype.is_temporal():
-        positions = cells.to_physical().is_between(-1, 0).arg_true()
+        positions = (cells.to_physical() <= 0).arg_true()
     else:
         positions = cells.cast(pl.String).str.contains(_NEVER_SET).arg_true()
+    if not len(positions):
+        return positions
     own, arrival = (each.gather(positions).cast(pl.String) for each in (cells, arrivals))
     number, earliest = (
         each.str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)

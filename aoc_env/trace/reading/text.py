@@ -91,7 +91,8 @@ def _is_utf8(content: Content) -> bool:
     with open_bytes(content) as file:
         try:
             while chunk := file.read(CHUNK):
-                decoder.decode(chunk)
+                # Of a chunk in ASCII only the first byte can be wrong, after a letter cut short.
+                decoder.decode(chunk[:1] if chunk.isascii() else chunk)
             decoder.decode(b"", final=True)
         except UnicodeDecodeError:
             return False
