@@ -59,7 +59,7 @@ class Process:
             state: What `initial_state` or the previous call returned.
 
         Returns:
-            Chances from 0 to 1, of shape (slots, *rate.shape), and the state after the block.
+            Chances from 0 to 1, of shape `(slots, *rate.shape)`, and the state after the block.
         """
         raise InputError(f"{type(self).__name__} must define generate(rate, slots, rng, state)")
 

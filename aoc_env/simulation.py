@@ -12,11 +12,13 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
 from aoc_env.engine.copies import Copies
+from aoc_env.engine.state import by_copy
 from aoc_env.kinds import as_table
 from aoc_env.network import Network
 from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.processes import Replay
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
+from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, is_list, per_source, require_choice
 from aoc_env.support.errors import InputError
 
@@ -90,6 +92,17 @@ class Simulation:
             arguments = {name: _as_json(name, value) for name, value in spec.kwargs.items()}
             spec = dataclasses.replace(spec, kwargs=arguments)
         self._spec = spec
+
+    def queue_arrivals(self) -> Array:
+        """Tell which fifo queues got a task in this slot, which a full one does not show.
+
+        Returns:
+            A row of booleans for each copy, with no columns if the network has no queues.
+        """
+        wider, count = self._state.wider, self._copies.count
+        if wider is None or wider.queues.size == 0:
+            return np.zeros((count, 0), bool)
+        return np.asarray(by_copy(wider.queues["arrived"])[:count] != 0)
 
     def _settings_changed(self) -> None:
         """Called after a setter, for an environment whose `step` has to take notice."""

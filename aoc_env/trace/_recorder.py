@@ -133,8 +133,6 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     def _arrived(self, view: Observation) -> Array:
         """For each source, whether it got a task in this slot."""
-        # An observation does not show a task that found its queue full.
-        wider = cast(Simulation, self.unwrapped)._state.wider  # noqa: SLF001
-        if wider is not None and view.queued is not None:
-            return np.asarray(wider.queues["arrived"][0, :, 0])
+        if view.queued is not None:
+            return np.asarray(cast(Simulation, self.unwrapped).queue_arrivals()[0])
         return np.asarray(view.has_task & (view.delay == 1))
