@@ -19,6 +19,7 @@ from aoc_env.support.files import require_writable, write_csv
 from aoc_env.support.progress import working
 
 if TYPE_CHECKING:
+    from aoc_experiments.sweep.grid import Group
     from aoc_experiments.sweep.run import SweepRun
 
 _VARY_HELP = (
@@ -115,6 +116,8 @@ def sweep(
     lists = [value for value in fields.values() if isinstance(value, list) and not is_table(value)]
     if lists and not settings.vary:
         note("note: a field's option lists one value per source; --vary makes it an axis")
+    if not settings.plain:
+        _note_plain_training(groups)
 
     run = SweepRun(groups, store)
     finished = _compute(run, processes, scheduler)
@@ -130,6 +133,17 @@ def sweep(
         outcome = f"{len(run.errors):,} of the cells failed" if finished else "interrupted"
         note(f"{outcome}; the same command computes only what is missing")
         raise typer.Exit(1 if finished else 130)
+
+
+def _note_plain_training(groups: list["Group"]) -> None:
+    """Say where training falls back, since a change of method could pass for an axis's effect."""
+    from aoc_agents.recipes import SHAPED_FIELDS
+
+    networks = [group.point.network for group in groups if group.cells[0].trains]
+    if beyond := [network for network in networks if not SHAPED_FIELDS.covers(network)]:
+        some = " there; give --plain to train all cells alike" * (len(beyond) < len(networks))
+        cause = SHAPED_FIELDS.refusal(beyond[0], "the shaped reward")
+        note(f"note: {cause}; training --plain{some}")
 
 
 def _compute(run: "SweepRun", processes: int, scheduler: str | None) -> bool:

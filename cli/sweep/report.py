@@ -124,7 +124,9 @@ def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
     axes.set_title(_wrapped(title, 45), fontsize="medium", pad=6 + 10 * cross_rows)
     axes.set_xlabel(x_field)
     if coherences:
-        axes.set(xscale="log", xlabel=f"coherence of bursty {x_field} (slots)")
+        _, _, *levels = next(value for value in values if value != NONE).split(":")
+        name = ", ".join([f"bursty {x_field}", *levels])
+        axes.set(xscale="log", xlabel=f"coherence (slots) of {name}")
         ticks = [NONE if value == NONE else f"{place:g}" for value, place in places.items()]
         axes.set_xticks(list(places.values()), ticks)
         axes.set_xticks([], minor=True)

@@ -64,6 +64,13 @@ def test_tables_and_queues_are_axes(sweep, computed):
     assert computed[-1].network == Network(transmit_rate=[[0.8, 0.2], [0.3, 0.7]], queue="fifo")
 
 
+def test_a_sweep_says_where_training_falls_back_to_plain(cli, computed):
+    training = "--algorithm", "ppo", "--steps", 1, "--set", "num_envs=8", "--set", "batch_size=256"
+    outcome = cli("sweep", "--vary", "energy_cost=0,1", *training, "--seeds", 1, "--slots", 1e4)
+    assert "does not model energy_cost; training --plain there" in outcome.err
+    assert [cell.player.plain for cell in computed] == [False, True]
+
+
 def test_a_record_starts_from_the_files_folder_is_read_once_and_is_in_the_key(monkeypatch):
     def cells():
         groups = build_grid(read_settings(Path("study/grid.toml")))
