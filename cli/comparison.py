@@ -9,7 +9,7 @@ from aoc_cli.output import print_table, printable
 from aoc_env.network import Network
 from aoc_env.support.progress import working
 from aoc_experiments import catalog
-from aoc_experiments.comparison import comparison, ranked, share_above_key
+from aoc_experiments.comparison import comparison, in_csv_order, ranked, share_above_key
 from aoc_policies.bounds import best_bound
 from aoc_policies.evaluation import measure
 from aoc_policies.optimal import is_exact
@@ -89,7 +89,7 @@ def csv_rows(document: Document) -> list[dict[str, Any]]:
     for policy in document["policies"]:
         row = policy | {"drifting": " ".join(map(str, policy["drifting"]))}
         sources = {f"aoc_{index}": aoc for index, aoc in enumerate(row.pop("source_aoc"))}
-        rows.append(row | {"against": document["against"]} | sources)
+        rows.append(in_csv_order(row | {"against": document["against"]} | sources))
     return rows
 
 

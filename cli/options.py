@@ -16,7 +16,7 @@ ScenarioOption = Annotated[
 ]
 SlotsOption = Annotated[
     float | None,
-    typer.Option(metavar="N", help="Slots to measure for each policy; 1e7 up to 10 sources."),
+    typer.Option(metavar="N", help="Slots to measure for each policy; 1e7 up to 10 links."),
 ]
 BoundOption = Annotated[bool, typer.Option(help="Compute the lower bound or the optimum.")]
 _EXAMPLES = {

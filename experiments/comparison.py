@@ -20,15 +20,17 @@ FORMAT_VERSION = 1
 # Figures of an `Evaluation` that exist only in a steady state.
 INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95"}  # each mean with its interval
 TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc")
-_MOST_WORK = 5e9  # slots times sources
+_SHARE_ABOVE = "share_above_"
+_MOST_WORK = 5e9  # slots times links
 
 
 def checked_slots(slots: float | None, network: Network) -> int:
     """By default, fewer slots where each costs more, but enough to settle if that is affordable."""
     if slots is None:
-        usual = max(DEFAULT_SLOTS * 10 // max(network.num_sources, 10), 100_000)
+        links = network.num_sources * network.num_nodes
+        usual = max(DEFAULT_SLOTS * 10 // max(links, 10), 100_000)
         settled = slots_to_settle(network)
-        return max(usual, settled) if settled * network.num_sources <= _MOST_WORK else usual
+        return max(usual, settled) if settled * links <= _MOST_WORK else usual
     return whole_number("slots", slots, LEAST_SLOTS)
 
 
@@ -47,7 +49,16 @@ def summary(result: Evaluation, above: Sequence[int] = ()) -> dict[str, Any]:
 
 def share_above_key(age: int) -> str:
     """The key and the column of the share of slots with an AoC above `age`."""
-    return f"share_above_{age}"
+    return f"{_SHARE_ABOVE}{age}"
+
+
+def in_csv_order(row: Mapping[str, Any]) -> dict[str, Any]:
+    """A row with the cost and the tail last, so that the columns of format 1 keep their places."""
+
+    def is_later(key: str) -> bool:
+        return key in ("mean_cost", "cost_ci95", *TAIL) or key.startswith(_SHARE_ABOVE)
+
+    return {key: row[key] for key in sorted(row, key=is_later)}
 
 
 def comparison(

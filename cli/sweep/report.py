@@ -13,6 +13,7 @@ from aoc_cli.output import note, print_table, printable
 from aoc_env.fields import is_table
 from aoc_env.kinds import NONE, PROCESS, spelled
 from aoc_env.network import FIELDS, RATE_OF
+from aoc_experiments.comparison import in_csv_order
 from aoc_experiments.figures import COLORS, literal, new_figure
 from aoc_experiments.sweep.grid import label
 from aoc_experiments.sweep.results import Document, Row
@@ -30,7 +31,8 @@ def csv_rows(document: Document) -> list[Row]:
         return " ".join(map(str, value)) if isinstance(value, list | tuple) else value
 
     version = {"format_version": document["format_version"]}
-    return [{key: flat(value) for key, value in row.items()} | version for row in document["cells"]]
+    rows = ({key: flat(value) for key, value in row.items()} for row in document["cells"])
+    return [in_csv_order(row | version) for row in rows]
 
 
 def print_means(document: Document) -> None:

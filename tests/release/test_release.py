@@ -96,7 +96,7 @@ def test_a_sweep_keeps_its_cells_its_columns_and_its_figures(cli, tmp_path):
     assert cli("sweep", *snapshot.SWEEP, "--out", folder).status == 0
     assert released_cells.items() <= cells().items()
     for old, new in zip(released, table(), strict=True):
-        assert old.keys() <= new.keys()
+        assert list(new)[: len(old)] == list(old)
         if old["policy"] == "max-weight":
             assert float(new["mean_aoc"]) == pytest.approx(float(old["mean_aoc"]), rel=1e-9)
         else:  # training may improve, but the stored agent must still earn its stored figure
