@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.engine.actions import action_error, checked_actions
-from aoc_env.engine.observing import observe, write_mask
-from aoc_env.engine.slot import advance, finished_late, is_late
+from aoc_env.engine.observing import observe
+from aoc_env.engine.slot import advance
 from aoc_env.engine.state import NOBODY, State, group_of
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.rendering.renderer import Renderer
@@ -37,9 +37,8 @@ def _step(
     if action != NOBODY:
         node.action[lane] = action
         advance(group, state.wider)
-    observe(group, state.wider, lane, observation)
-    write_mask(group, state.wider, lane, mask)
-    delay, late = int(node.finished_delay[lane]), finished_late(group, node, lane)
+    observe(group, state.wider, lane, observation, mask)
+    delay, late = int(node.finished_delay[lane]), node.finished_late[lane] != 0
     return group.shared.reward[lane], (node.finished_source[lane], delay, late)
 
 
@@ -213,9 +212,8 @@ class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
 
     def _outcomes(self) -> tuple[Any, ...]:
         nodes = self._state.nodes[0]
-        sources, delays = nodes["finished_source"][:, 0].copy(), nodes["finished_delay"][:, 0]
-        deadlines = self._state.sources["deadline"][0, sources]
-        return sources, delays.astype(np.int64), is_late(delays, deadlines)
+        source, delay = (nodes[name][:, 0] for name in ("finished_source", "finished_delay"))
+        return source.copy(), delay.astype(np.int64), nodes["finished_late"][:, 0] != 0
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., Any]:

@@ -19,7 +19,6 @@ from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, require_choice, whole_number
-from aoc_env.support.compiling import entry_point
 from aoc_env.support.errors import InputError
 
 Info = dict[str, Any]
@@ -213,10 +212,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., int]:
-        if (threads := batch.useful_threads(self._state.sources)) > 1:
-            return functools.partial(batch.step_many_copies, threads)
-        outputs = self._allocate_outputs()[-1][0]
-        return entry_point(batch.step_copies, self._state, np.empty(0, np.int64), 0, outputs)
+        return batch.compiled_step(self._state, self._allocate_outputs()[-1][0])
 
     def _settings_changed(self) -> None:
         self._usual_step = False  # so the next step calls `_prepare_step`

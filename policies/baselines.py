@@ -5,7 +5,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.engine.observing import SourceView, expected_chance, is_engaged, is_open, read_source
+from aoc_env.engine.observing import (
+    SourceView,
+    expected_chance,
+    is_engaged,
+    is_open,
+    place,
+    read_source,
+)
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_link, by_source
 from aoc_env.network import Network, link_persistence
@@ -25,7 +32,7 @@ class _MaxWeightData(NamedTuple):
     hard: bool
     rates: Array  # μ_t,ik, in the order of the scores
     link_aware: bool
-    persistence: Array  # of each link, in that order too
+    persistence: Array  # of each link, in that order too; 0 unless link-aware
 
 
 @inner_kernel
@@ -35,15 +42,12 @@ def _max_weight(
     count, scores = layout.num_sources, decision.scores
     for node in range(layout.num_nodes):
         for index in range(count):
-            source, pair = read_source(observation, count, index), np.uint64(node * count + index)
+            source, pair = read_source(observation, count, index), place(node, count, index)
             deadline, rate = data.deadlines[index], data.rates[pair]
             drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
-            scores[pair] = data.beta[index] * rate * drop
-            if data.link_aware:
-                rate = expected_chance(
-                    observation, layout, index, node, rate, data.persistence[pair]
-                )
-                scores[pair] = data.beta[index] * rate * drop if drop > 0 else -np.inf
+            rate = expected_chance(observation, layout, index, node, rate, data.persistence[pair])
+            left_out = data.link_aware & (drop <= 0)
+            scores[pair] = -np.inf if left_out else data.beta[index] * rate * drop
     take_best_pairs(observation, layout, memory, decision)
 
 
@@ -120,7 +124,7 @@ def _max_age_first(
         for index in range(count):
             source = read_source(observation, count, index)
             skipped = data.skip_empty and not source.has_task
-            decision.scores[node * count + index] = -np.inf if skipped else source.aoc
+            decision.scores[place(node, count, index)] = -np.inf if skipped else source.aoc
     take_best_pairs(observation, layout, memory, decision)
 
 

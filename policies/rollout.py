@@ -10,10 +10,10 @@ import numpy as np
 from aoc_env.engine.actions import checked_actions
 from aoc_env.engine.batch import set_actions
 from aoc_env.engine.copies import Copies
-from aoc_env.engine.observing import observe, write_mask
+from aoc_env.engine.observing import layout_in, observe, observe_group
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import LANES, State, group_of, rows
-from aoc_env.observation import Layout, layout_of
+from aoc_env.observation import layout_of
 from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import lean_kernel, thread_count
 from aoc_env.support.errors import InputError
@@ -87,7 +87,7 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
             ages=np.empty((slots * has_cost, LANES, layout.num_sources)),
         )
         data, decision = policy.rule_data, new_decision(layout)
-        run(state, number, slots, layout, data, memories, decision, work, tally.sums)
+        run(state, number, slots, data, memories, decision, work, tally.sums)
         if has_cost:
             tally.age_costs[number * LANES :][:LANES] += copies.age_costs(work.ages).sum(axis=0)
 
@@ -110,7 +110,6 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
         state: State,
         number: int,
         slots: int,
-        layout: Layout,
         data: Any,
         memories: Records,
         decision: Decision,
@@ -118,18 +117,18 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
         sums: Sums,
     ) -> None:
         group, own = group_of(state, number), memories[rows(number)]
-        shared, nodes = group.shared, group.nodes
+        shared, nodes, layout = group.shared, group.nodes, layout_in(group, state.wider)
         for slot in range(slots):
             # Listing the lanes that decide, without a branch, is quicker than testing each in turn.
             listed, first = np.uint64(0), nodes[0]
             for lane in range(shared.copies):
                 work.deciding[listed] = lane
-                listed += np.uint64(first.can_schedule[lane] | (len(nodes) > 1))
+                listed += np.uint64(first.can_schedule[lane] | (layout.num_nodes > 1))
             for lane in work.deciding[:listed]:
-                observe(group, state.wider, lane, work.observation)
+                observe(group, state.wider, lane, work.observation, None)
                 rule(work.observation, layout, data, own[lane], decision)
                 first.action[lane] = decision.actions[0]
-                for k in range(1, len(nodes)):
+                for k in range(1, layout.num_nodes):
                     nodes[k].action[lane] = decision.actions[k]
             advance(group, state.wider)
             add_slot(group, sums)
@@ -164,14 +163,13 @@ class _Batch:
 def _advance_all(state: State, actions: Array, sums: Sums) -> None:
     for number in range(len(state.shared)):
         group = group_of(state, number)
-        set_actions(group, actions)
+        set_actions(group, state.wider, actions)
         advance(group, state.wider)
         add_slot(group, sums)
 
 
 @lean_kernel
 def _observe_all(state: State, observations: Array, masks: Array) -> None:
-    for copy in range(len(observations)):
-        group, lane = group_of(state, copy // LANES), np.uint64(copy % LANES)
-        observe(group, state.wider, lane, observations[copy])
-        write_mask(group, state.wider, lane, masks[copy])
+    for number in range(len(state.shared)):
+        part = rows(number)
+        observe_group(group_of(state, number), state.wider, observations[part], masks[part])

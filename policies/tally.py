@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.engine.copies import Copies
-from aoc_env.engine.slot import finished_late
 from aoc_env.engine.state import LANES, NOBODY, Group, by_copy
 from aoc_env.support.arrays import Array, aligned_zeros
 from aoc_env.support.compiling import inner_kernel
@@ -45,7 +44,7 @@ def add_slot(group: Group, sums: Sums) -> None:
             listed[results] = lane
             results += np.uint64(node.finished_source[lane] != NOBODY)
         for lane in listed[:results]:
-            if shared.hard and finished_late(group, node, lane):
+            if shared.hard and node.finished_late[lane]:
                 continue
             position, steps = np.uint64(node.finished_source[lane]), shared.steps[lane]
             aoc = group.sources[position].aoc[lane]

@@ -193,5 +193,5 @@ def _play_copies(
         table = BenefitTable(networks.prices[row], networks.grids[row], networks.benefits)
         copy.cost, copy.slots = _play_to_decision(group, table, actions[index])
         seen = observation[: BLOCKS * count + 1]
-        observe(group, None, lane, seen)
+        observe(group, None, lane, seen, None)
         write_features(seen, networks.constants[row, :count], features[index])

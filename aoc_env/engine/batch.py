@@ -1,16 +1,17 @@
 """Resetting and stepping many copies at once."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from aoc_env.engine.observing import observe, write_mask
-from aoc_env.engine.slot import advance, finished_late, restart
+from aoc_env.engine.observing import observe_group
+from aoc_env.engine.slot import advance, restart
 from aoc_env.engine.state import LANES, Group, State, Wider, group_of, rows
 from aoc_env.support import threads
-from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import inner_kernel, lean_kernel, thread_count
+from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import entry_point, inner_kernel, lean_kernel, thread_count
 
 # With fewer sources to step, a thread costs more to wake than it saves.
 SOURCES_PER_THREAD = 4096
@@ -43,36 +44,38 @@ def restart_copies(state: State, which: Array, initial: Array) -> None:
 
 
 @inner_kernel
-def set_actions(group: Group, actions: Array) -> None:
+def set_actions(group: Group, wider: Wider | None, actions: Array) -> None:
     """Hand a group's nodes their part of `actions`, which has those of each copy in turn."""
-    count = len(group.nodes)
-    own = actions[group.number * LANES * count :]
+    count = np.uint64(1 if wider is None else len(group.nodes))  # a constant makes a quicker loop
+    own = actions[group.number * LANES * np.int64(count) :]
     for k in range(count):
         node = group.nodes[k]
         for lane in range(group.shared.copies):
-            node.action[lane] = own[lane * np.uint64(count) + np.uint64(k)]
+            node.action[lane] = own[lane * count + k]
 
 
 @inner_kernel
 def _report(group: Group, wider: Wider | None, limit: int, outputs: Outputs) -> int:
     """Write a group's part of the outputs, and return how many of its copies are truncated."""
     shared, part = group.shared, rows(group.number)
-    observations, masks = outputs.observations[part], outputs.masks[part]
-    for lane in range(shared.copies):
-        observe(group, wider, lane, observations[lane])
-        write_mask(group, wider, lane, masks[lane])
+    observe_group(group, wider, outputs.observations[part], outputs.masks[part])
     rewards, truncated, ended = outputs.rewards[part], outputs.truncated[part], 0
     for lane in range(shared.copies):
         rewards[lane], truncated[lane] = shared.reward[lane], shared.steps[lane] >= limit
         ended += shared.steps[lane] >= limit
-    count = 1 if wider is None else len(group.nodes)
+    count = np.uint64(1 if wider is None else len(group.nodes))
+    first = group.number * LANES * np.int64(count)
+    sources, delays, late = (
+        outputs.finished_source[first:],
+        outputs.delay[first:],
+        outputs.late[first:],
+    )
     for k in range(count):
         node = group.nodes[k]
         for lane in range(shared.copies):
-            place = np.uint64((group.number * LANES + np.int64(lane)) * count + k)
-            outputs.finished_source[place] = node.finished_source[lane]
-            outputs.delay[place] = node.finished_delay[lane]
-            outputs.late[place] = finished_late(group, node, lane)
+            sources[lane * count + k] = node.finished_source[lane]
+            delays[lane * count + k] = node.finished_delay[lane]
+            late[lane * count + k] = node.finished_late[lane] != 0
     return ended
 
 
@@ -104,7 +107,7 @@ def _step_range(
         watched = shared.copies if over else np.uint64(0)
         for lane in range(watched):
             shared.counter_before[lane] = shared.counter[lane]
-        set_actions(group, actions)
+        set_actions(group, state.wider, actions)
         advance(group, state.wider)
         for lane in range(watched):
             if shared.steps[lane] > limit:
@@ -137,7 +140,7 @@ def _step_shared(
     limit: int,
     outputs: Outputs,
 ) -> int:
-    """One thread's part in `step_copies`, in the form that `threads.run_shared` takes."""
+    """One thread's part in `step_copies`, in the form that `threads.shared` takes."""
     groups, sources = state.shared, state.sources
     if thread == threads.CALLER:
         if _any_outside(actions, sources.shape[1]):
@@ -157,13 +160,11 @@ def _step_shared(
     return int(threads.await_next_job(opened, job))
 
 
-def useful_threads(sources: Records) -> int:
-    """How many threads a batch of this size gains from."""
-    if numba.config.DISABLE_JIT:
-        return 1
-    return max(1, min(thread_count(), len(sources), sources.size * LANES // SOURCES_PER_THREAD))
-
-
-def step_many_copies(count: int, *arguments: Any) -> int:
-    """`step_copies`, on up to `count` threads."""
-    return threads.run_shared(_step_shared, count, arguments)
+def compiled_step(state: State, outputs: Outputs) -> Callable[[State, Array, int, Outputs], int]:
+    """`step_copies` for arguments like these, on as many threads as the batch gains from."""
+    examples = state, np.empty(0, np.int64), 0, outputs
+    worth = state.sources.size * LANES // SOURCES_PER_THREAD
+    count = min(thread_count(), len(state.sources), worth)
+    if count <= 1 or numba.config.DISABLE_JIT:
+        return entry_point(step_copies, *examples)
+    return threads.shared(_step_shared, count, examples)

@@ -2,8 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from aoc_env.engine.random import DRAW_RANGE
-from aoc_env.engine.state import NOBODY, Group, Wider
+from aoc_env.engine.state import Group, Wider
 from aoc_env.observation import (
     ABSENT,
     AOC,
@@ -31,60 +33,88 @@ class SourceView(NamedTuple):
 
 
 @inner_kernel
-def observe(group: Group, wider: Wider | None, lane: Any, observation: Array) -> None:
-    """Write one copy's observation."""
-    sources, count, nodes = group.sources, len(group.sources), len(group.nodes)
-    for index in range(count):
-        source = sources[index]
-        aoc, delay = source.aoc[lane], source.delay[lane]
-        observation[AOC * count + index] = aoc
-        observation[DELAY * count + index] = delay if delay > 0 else aoc
-        observation[HAS_TASK * count + index] = min(delay, 1.0)
-        observation[LATE_RATIO * count + index] = source.late_ratio[lane]
-        observation[TRANSMITTING * count + index] = source.transmitting[lane]
-        observation[COMPUTING * count + index] = source.computing[lane]
-    if wider is None:
-        observation[BLOCKS * count] = group.nodes[0].can_schedule[lane]
-    else:
-        layout, ports = wider.layout, wider.ports[group.number]
-        if layout.queued != ABSENT:
-            for index in range(count):
-                observation[layout.queued + index] = wider.queues[group.number, index].length[lane]
-        if layout.node != ABSENT:
-            for index in range(count):
-                observation[layout.node + index] = ports[index].partner[lane]
-        if layout.link != ABSENT:
-            links, seen = wider.links.records[group.number], observation[layout.link :]
-            for index in range(len(links)):
-                seen[index] = links[index].threshold[lane] * (1 / DRAW_RANGE)
-        for k in range(nodes):
-            observation[layout.can_schedule + k] = group.nodes[k].can_schedule[lane]
+def place(row: Any, count: Any, index: Any) -> Any:
+    """row · count + index. It is unsigned, which spares the check for a negative index."""
+    return np.uint64(row) * np.uint64(count) + np.uint64(index)
 
 
 @inner_kernel
-def write_mask(group: Group, wider: Wider | None, lane: Any, mask: Array) -> None:
-    """Write one copy's action mask: that of each node, one after another."""
+def layout_in(group: Group, wider: Wider | None) -> Layout:
+    """The layout of a group's observations. Without `wider`, the compiler knows most of it."""
+    if wider is not None:
+        return wider.layout
     count = len(group.sources)
-    for k in range(1 if wider is None else len(group.nodes)):
-        own, can_schedule = mask[k * (count + 1) :], group.nodes[k].can_schedule[lane] != 0
-        for index in range(count):
-            allowed = can_schedule & (group.sources[index].delay[lane] > 0)
-            if wider is not None:
-                allowed &= wider.ports[group.number, index].partner[lane] == NOBODY
-            own[index] = allowed
-        own[count] = True
+    return Layout(count, 1, ABSENT, ABSENT, ABSENT, BLOCKS * count, BLOCKS * count + 1)
+
+
+@inner_kernel
+def observe(
+    group: Group, wider: Wider | None, lane: Any, observation: Array, mask: Array | None
+) -> None:
+    """Write one copy's observation and, unless it is None, its action mask."""
+    count, can_schedule = np.uint64(len(group.sources)), group.nodes[0].can_schedule[lane] != 0
+    for index in range(count):
+        source = group.sources[index]
+        aoc, delay = source.aoc[lane], source.delay[lane]
+        observation[place(AOC, count, index)] = aoc
+        observation[place(DELAY, count, index)] = delay if delay > 0 else aoc
+        observation[place(HAS_TASK, count, index)] = min(delay, 1.0)
+        observation[place(LATE_RATIO, count, index)] = source.late_ratio[lane]
+        observation[place(TRANSMITTING, count, index)] = source.transmitting[lane]
+        observation[place(COMPUTING, count, index)] = source.computing[lane]
+        if mask is not None:
+            mask[index] = can_schedule & (delay > 0)
+    if mask is not None:
+        mask[count] = True
+    observation[place(BLOCKS, count, 0)] = can_schedule  # which a Wider network moves
+    if wider is not None:
+        _observe_wider(group, wider, lane, observation, mask)
+
+
+@inner_kernel
+def observe_group(group: Group, wider: Wider | None, observations: Array, masks: Array) -> None:
+    """`observe` for each copy of a group, with a row for each."""
+    for lane in range(group.shared.copies):
+        observe(group, wider, lane, observations[lane], masks[lane])
+
+
+@inner_kernel
+def _observe_wider(
+    group: Group, wider: Wider, lane: Any, observation: Array, mask: Array | None
+) -> None:
+    """Add the later blocks, and with several nodes write each one's mask in turn."""
+    layout, ports, count = wider.layout, wider.ports[group.number], len(group.sources)
+    for index in range(wider.queues.shape[1]):
+        observation[layout.queued + index] = wider.queues[group.number, index].length[lane]
+    if layout.link != ABSENT:
+        links, seen = wider.links.records[group.number], observation[layout.link :]
+        for index in range(len(links)):
+            seen[index] = links[index].threshold[lane] * (1 / DRAW_RANGE)
+    if layout.node == ABSENT:
+        return
+    for index in range(count):
+        observation[layout.node + index] = ports[index].partner[lane]
+    for k in range(layout.num_nodes):
+        can_schedule = group.nodes[k].can_schedule[lane] != 0
+        observation[layout.can_schedule + k] = can_schedule
+        if mask is not None:
+            own = mask[k * (count + 1) :]
+            for index in range(count):
+                has_task = observation[place(HAS_TASK, count, index)] > 0
+                own[index] = can_schedule & has_task & (observation[layout.node + index] < 0)
+            own[count] = True
 
 
 @inner_kernel
 def read_source(observation: Array, count: int, index: int) -> SourceView:
     """Source `index` in an observation of `count` sources. A value that is not used is not read."""
     return SourceView(
-        observation[AOC * count + index],
-        observation[DELAY * count + index],
-        observation[HAS_TASK * count + index],
-        observation[LATE_RATIO * count + index],
-        observation[TRANSMITTING * count + index],
-        observation[COMPUTING * count + index],
+        observation[place(AOC, count, index)],
+        observation[place(DELAY, count, index)],
+        observation[place(HAS_TASK, count, index)],
+        observation[place(LATE_RATIO, count, index)],
+        observation[place(TRANSMITTING, count, index)],
+        observation[place(COMPUTING, count, index)],
     )
 
 

@@ -46,6 +46,7 @@ def collect(group: Group, wider: Wider) -> None:
             node.can_schedule[lane] = port.can_schedule[lane]
             node.finished_source[lane] = port.finished_source[lane]
             node.finished_delay[lane] = port.finished_delay[lane]
+            node.finished_late[lane] = port.finished_late[lane]
             node.attempts[lane] += port.attempts[lane]
             shared.reward[lane] -= port.attempts[lane] * source.energy_cost
             shared.energy[lane] += port.attempts[lane] * source.energy_cost
@@ -61,7 +62,8 @@ def collect(group: Group, wider: Wider) -> None:
 
 
 @inner_kernel
-def clear(port: Record, lane: Any) -> None:
-    """Make a port ready for a slot."""
-    port.action[lane] = port.finished_source[lane] = NOBODY
-    port.can_schedule[lane], port.finished_delay[lane], port.attempts[lane] = True, 0.0, 0
+def clear(node: Record, lane: Any) -> None:
+    """Make a node or a port ready for a slot."""
+    node.action[lane] = node.finished_source[lane] = NOBODY
+    node.finished_delay[lane] = node.finished_late[lane] = node.attempts[lane] = 0
+    node.can_schedule[lane] = True

@@ -97,7 +97,8 @@ def _advance_source(
         finishes = (computing > 0) & (node.node_draw[lane] < computation)
         renewed = aoc_after_task(aoc, computing, source.late_ratio[lane], deadline, hard)
         aoc = renewed if finishes else aoc
-        finished, late = finished + finishes, late + (finishes & is_late(computing, deadline))
+        finishes_late = finishes & is_late(computing, deadline)
+        finished, late = finished + finishes, late + finishes_late
         delay = arrive(draw(shared.counter, lane) < arrival, delay)
 
         source.aoc[lane], source.delay[lane] = aoc, delay
@@ -108,6 +109,7 @@ def _advance_source(
         node.can_schedule[lane] &= not closes
         node.finished_source[lane] += finishes * (index - NOBODY)
         node.finished_delay[lane] += finishes * computing
+        node.finished_late[lane] |= finishes_late
         node.attempts[lane] += has_channel
         shared.reward[lane] -= weight * aoc
 
@@ -118,7 +120,7 @@ def _begin_slot(shared: Record, node: Record) -> None:
     for lane in range(shared.copies):
         node.action[lane] = node.action[lane] if node.can_schedule[lane] else NOBODY
         node.channel_draw[lane] = draw(shared.counter, lane)
-        node.can_schedule[lane] = True
+        node.can_schedule[lane], node.finished_late[lane] = True, False
         node.finished_source[lane], node.finished_delay[lane] = NOBODY, 0.0
     if shared.slow_nodes:
         for lane in range(shared.copies):
@@ -160,8 +162,8 @@ def restart(group: Group, wider: Wider | None, lane: Any) -> None:
     shared.steps[lane], shared.reward[lane] = 0, 0.0
     for k in range(len(group.nodes)):
         node = group.nodes[k]
-        node.can_schedule[lane], node.finished_delay[lane] = True, 0.0
-        node.finished_source[lane] = node.partner[lane] = NOBODY
+        node.partner[lane] = NOBODY
+        clear(node, lane)
     if wider is not None:
         for chances in (wider.links, wider.arrivals):
             records = chances.records[group.number]
@@ -184,10 +186,3 @@ def restart(group: Group, wider: Wider | None, lane: Any) -> None:
         for index in range(wider.queues.shape[1]):
             wider.queues[group.number, index].length[lane] = 0
         queue_arrivals(group, wider, lane, next_lane)
-
-
-@inner_kernel
-def finished_late(group: Group, node: Record, lane: Any) -> bool:
-    """Whether a task finished at this node in the last slot, and missed its deadline."""
-    source = group.sources[max(node.finished_source[lane], 0)]
-    return is_late(node.finished_delay[lane], source.deadline)

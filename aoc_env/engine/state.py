@@ -53,6 +53,7 @@ NODE = _record(
         ("can_schedule", np.int64, LANES),
         ("finished_source", np.int64, LANES),
         ("finished_delay", np.float64, LANES),
+        ("finished_late", np.int64, LANES),
         ("attempts", np.int64, LANES),  # so far; of a port, in this slot
         # Only in a Wider network.
         ("partner", np.int64, LANES),  # the source that a node engages, or a port's node

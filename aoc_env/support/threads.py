@@ -9,6 +9,7 @@ others, and soon goes to sleep.
 """
 
 import contextlib
+import functools
 import itertools
 import os
 import sys
@@ -20,7 +21,7 @@ import numba
 import numpy as np
 
 from aoc_env.support.arrays import CACHE_LINE, Array
-from aoc_env.support.compiling import lean_kernel, thread_count
+from aoc_env.support.compiling import entry_point, lean_kernel, thread_count
 
 CALLER = 0  # the number of the calling thread; the helpers count from 1
 _PATIENCE = 1000  # how often an idle helper offers its core before it sleeps
@@ -96,9 +97,9 @@ class _Helpers:
         self._opened = np.zeros(1, np.int64)  # the number of the job that was opened last
         self._job: tuple[int, Callable[..., int], tuple[Any, ...]] | None = None
 
-    def run(self, kernel: Callable[..., int], threads: int, arguments: tuple[Any, ...]) -> int:
+    def run(self, kernel: Callable[..., int], threads: int, *arguments: Any) -> int:
         number = next(self._numbers)
-        arguments = (number, self._opened, np.zeros((threads, _COLUMNS), np.int64), *arguments)
+        arguments = (number, self._opened, _new_tally(threads), *arguments)
         self._job = number, kernel, arguments
         try:
             for thread in range(1, threads):
@@ -122,10 +123,19 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _Helpers.__init__(_helpers))  # threads stay behind
 
 
-def run_shared(kernel: Callable[..., int], threads: int, arguments: tuple[Any, ...]) -> int:
-    """Call `kernel(thread, job, opened, tally, *arguments)` on up to this many threads.
+def shared(
+    kernel: Callable[..., int], threads: int, examples: tuple[Any, ...]
+) -> Callable[..., int]:
+    """A function that calls `kernel(thread, job, opened, tally, *arguments)` on so many threads.
+
+    Its arguments must have the types of `examples`.
 
     As CALLER, the kernel begins with `open_job` and returns `await_total`. As a helper, it returns
     `await_next_job`. In between, each does `claim` until nothing is left, and then `hand_in`.
     """
-    return _helpers.run(kernel, threads, arguments)
+    code = entry_point(kernel, CALLER, 0, np.zeros(1, np.int64), _new_tally(threads), *examples)
+    return functools.partial(_helpers.run, code, threads)
+
+
+def _new_tally(threads: int) -> Array:
+    return np.zeros((threads, _COLUMNS), np.int64)
