@@ -27,12 +27,27 @@ from aoc_policies.tuning import tune
 
 
 class _MaxWeightData(NamedTuple):
-    beta: Array
+    """The arrays have a value for each pair of a node and a source, in the order of the scores."""
+
+    factors: Array  # β_i · μ_t,ik
     deadlines: Array
     hard: bool
-    rates: Array  # μ_t,ik, in the order of the scores
-    link_aware: bool
-    persistence: Array  # of each link, in that order too; 0 unless link-aware
+    rates: Array  # μ_t,ik
+    persistence: Array | None  # of each link; None unless link-aware
+
+
+@inner_kernel
+def _weigh_by_links(
+    observation: Array, layout: Layout, rates: Array, persistence: Array | None, scores: Array
+) -> None:
+    """Put each link's expected chance in place of its mean, and leave out pairs without a gain."""
+    if persistence is not None:
+        for node in range(layout.num_nodes):
+            for index in range(layout.num_sources):
+                pair = place(node, layout.num_sources, index)
+                rate, score = rates[pair], scores[pair]
+                chance = expected_chance(observation, layout, index, node, rate, persistence[pair])
+                scores[pair] = score * (chance / rate) if score > 0 else -np.inf
 
 
 @inner_kernel
@@ -43,11 +58,10 @@ def _max_weight(
     for node in range(layout.num_nodes):
         for index in range(count):
             source, pair = read_source(observation, count, index), place(node, count, index)
-            deadline, rate = data.deadlines[index], data.rates[pair]
+            deadline = data.deadlines[pair]
             drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
-            rate = expected_chance(observation, layout, index, node, rate, data.persistence[pair])
-            left_out = data.link_aware & (drop <= 0)
-            scores[pair] = -np.inf if left_out else data.beta[index] * rate * drop
+            scores[pair] = data.factors[pair] * drop
+    _weigh_by_links(observation, layout, data.rates, data.persistence, scores)
     take_best_pairs(observation, layout, memory, decision)
 
 
@@ -89,12 +103,11 @@ class MaxWeight(CompiledPolicy):
         self.beta = per_source("beta", beta, network.num_sources, POSITIVE.checked)
         rates = by_link(network, "transmit_rate").T.ravel()
         self.rule_data = _MaxWeightData(
-            beta=np.array(self.beta),
-            deadlines=by_source(network, "deadline"),
+            factors=np.tile(self.beta, network.num_nodes) * rates,
+            deadlines=np.tile(by_source(network, "deadline"), network.num_nodes),
             hard=network.deadline_type == "hard",
             rates=rates,
-            link_aware=bool(link_aware),
-            persistence=link_persistence(network).T.ravel() if link_aware else 0 * rates,
+            persistence=link_persistence(network).T.ravel() if link_aware else None,
         )
 
     @classmethod

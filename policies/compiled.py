@@ -97,7 +97,7 @@ def best_of(scores: Array, memory: Record) -> int:
     """The place of the largest score, with ties broken uniformly. All at −inf: one past the end."""
     best = -np.inf
     for index in range(len(scores)):
-        best = max(best, scores[index])
+        best = scores[index] if scores[index] > best else best
     ties, last = 0, 0
     for index in range(len(scores)):
         ties += scores[index] == best

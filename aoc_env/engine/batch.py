@@ -143,9 +143,13 @@ def _step_shared(
     """One thread's part in `step_copies`, in the form that `threads.shared` takes."""
     groups, sources = state.shared, state.sources
     if thread == threads.CALLER:
-        if _any_outside(actions, sources.shape[1]):
+        threads.open_job(opened, job)  # the helpers get ready while the actions are checked
+        valid = not _any_outside(actions, sources.shape[1])
+        threads.give_verdict(tally, valid)
+        if not valid:
             return BAD_ACTION
-        threads.open_job(opened, job)
+    elif not threads.await_verdict(tally):
+        return False
     pieces = min(len(groups), sources.size * LANES // _SOURCES_PER_PIECE)
     finished = ended = 0
     piece = threads.claim(tally, thread, pieces)

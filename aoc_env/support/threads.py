@@ -26,7 +26,7 @@ from aoc_env.support.compiling import entry_point, lean_kernel, thread_count
 CALLER = 0  # the number of the calling thread; the helpers count from 1
 _PATIENCE = 1000  # how often an idle helper offers its core before it sleeps
 # A tally has a row, in a cache line of its own, for each thread's share of the pieces.
-_CLAIMED, _FINISHED, _TOTAL = range(3)
+_CLAIMED, _FINISHED, _TOTAL, _VERDICT = range(4)
 _COLUMNS = CACHE_LINE // 8
 
 _offer_core = numba.types.ExternalFunction(
@@ -50,6 +50,20 @@ def open_job(opened: Array, job: int) -> None:
     """Let the helpers begin. The caller does this once it no longer holds Python's lock."""
     opened[0] = job
     _fetch_add(opened, 0, 0)  # makes the other threads see it
+
+
+@lean_kernel
+def give_verdict(tally: Array, go_ahead: bool) -> None:
+    """Tell the helpers whether to do the job. The caller does this once, after `open_job`."""
+    _fetch_add(tally[CALLER], _VERDICT, 1 if go_ahead else -1)
+
+
+@lean_kernel
+def await_verdict(tally: Array) -> bool:
+    """Wait until the caller has told whether to do the job."""
+    while _fetch_add(tally[CALLER], _VERDICT, 0) == 0:
+        _offer_core()
+    return bool(_fetch_add(tally[CALLER], _VERDICT, 0) > 0)
 
 
 @lean_kernel
