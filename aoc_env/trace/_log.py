@@ -15,7 +15,7 @@ from aoc_env.trace._report import Report, combine, why_missing
 from aoc_env.trace.reading.cells import null_unless
 from aoc_env.trace.reading.log import TaskLog, read_log
 from aoc_env.trace.reading.names import ROLES
-from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.options import KEYWORDS, ReadingOptions
 from aoc_env.trace.threads import map_in_threads
 from aoc_env.trace.units import NANOSECONDS, Duration, convert, parse_deadline
 
@@ -94,26 +94,9 @@ def measure_log(
             or zone, or a row is bad and `skip_bad_rows` is false. Also if the log has over
             100,000,000 rows or 32 GiB, or would not fit in the free memory.
     """
+    arguments = locals()
     size, deadline_unit = parse_deadline(deadline)
-    options = ReadingOptions(
-        needs_finish=True,
-        arrival=arrival,
-        finish=finish,
-        start=start,
-        source=source,
-        duration=duration,
-        duration_unit=duration_unit,
-        duration_from=duration_from,
-        status=status,
-        ok=ok,
-        where=where,
-        time_unit=time_unit,
-        decimal=decimal,
-        date_order=date_order,
-        time_zone=time_zone,
-        encoding=encoding,
-        skip_bad_rows=skip_bad_rows,
-    )
+    options = ReadingOptions(needs_finish=True, **{name: arguments[name] for name in KEYWORDS})
     table, clock, _, good = tasks = read_log(log, options, deadline_unit)
 
     if clock.unit is None and clock.has_units:
@@ -123,10 +106,8 @@ def measure_log(
     deadline_on_clock = size
     if clock.unit:
         given_in = deadline_unit or clock.unit
+        deadline_on_clock = convert(size, given_in, clock.tick)
         size = convert(size, given_in, clock.unit)
-        deadline_on_clock = (
-            convert(deadline_on_clock, given_in, "ns") if clock.in_nanoseconds else size
-        )
     no_starts = _sources_without_starts(tasks)
     curves = _curves_by_source(tasks, deadline_on_clock, no_starts)
     results = map_in_threads(lambda name: curves[name].measure(), curves, len(good))

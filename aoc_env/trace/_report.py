@@ -3,21 +3,16 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from statistics import fmean
 
 from aoc_env.trace._curves import Curves, Measurement
 
 _COUNTS = ("tasks", "lost", "late")
-
-
-def _mean(values: list[float]) -> float:
-    return math.fsum(values) / len(values)
-
-
 _COMBINE: dict[str, Callable[[list[float]], float]] = {
-    "aoi": _mean,
-    "soft_aoc": _mean,
-    "hard_aoc": _mean,
-    "peak_aoc": _mean,
+    "aoi": fmean,
+    "soft_aoc": fmean,
+    "hard_aoc": fmean,
+    "peak_aoc": fmean,
     "max_aoc": max,
     "throughput": math.fsum,
 }

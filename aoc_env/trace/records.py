@@ -1,6 +1,5 @@
 """Records to replay, with a row for each slot: from a file of values, or from a task log."""
 
-import dataclasses
 import io
 import itertools
 import os
@@ -20,12 +19,11 @@ from aoc_env.trace.reading.cells import MISSING, SPACES, tidy_series
 from aoc_env.trace.reading.containers import unpack
 from aoc_env.trace.reading.log import read_log
 from aoc_env.trace.reading.numbers import to_numbers
-from aoc_env.trace.reading.options import ReadingOptions
+from aoc_env.trace.reading.options import KEYWORDS, ReadingOptions, with_keywords
 from aoc_env.trace.reading.preview import is_time
 from aoc_env.trace.reading.text import CHUNK, Content, as_utf8, first_bytes, open_text
 from aoc_env.trace.units import NANOSECONDS, Duration, parse_deadline
 
-_READING_OPTIONS = [each.name for each in dataclasses.fields(ReadingOptions)][1:]
 _COMMENT = r"#(?![A-Z/0]+[!?]|N/A)"  # A spreadsheet's errors, such as #DIV/0!, are cells.
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
@@ -208,14 +206,13 @@ def arrival_record(
     if size == np.inf:
         raise InputError(f"slot must be finite, got {slot!r}")
     for name in options:
-        require_choice("option", name, _READING_OPTIONS)
+        require_choice("option", name, KEYWORDS)
     reading = ReadingOptions(needs_finish=False, **options)
     table, clock, sources, good = read_log(log, reading, slot_unit)
 
     length = Fraction(repr(size))
     if clock.unit:
-        length *= NANOSECONDS[slot_unit or clock.unit]
-        length /= 1 if clock.in_nanoseconds else NANOSECONDS[clock.unit]
+        length *= Fraction(NANOSECONDS[slot_unit or clock.unit], NANOSECONDS[clock.tick])
     elif clock.has_units:
         raise InputError(f"these times need a slot with a unit, such as {size:g}s")
     times = clock.times["arrival"].filter(good).to_numpy()
@@ -239,7 +236,7 @@ def arrival_record(
         table.notes.append(
             f"arrivals merged into a slot that already had one: {merged:,} of {len(times):,}"
         )
-    return ArrivalRecord(values, names, tuple(table.notes))
+    return ArrivalRecord(values, names, tuple(map(with_keywords, table.notes)))
 
 
 def _slot_numbers(times: NDArray[Any], length: Fraction) -> NDArray[np.int64]:

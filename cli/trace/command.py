@@ -90,28 +90,12 @@ def trace(
     JSON, or a number from 1. The limit is 100,000,000 rows.
     """
     from aoc_env.trace import measure_log
+    from aoc_env.trace.reading.options import KEYWORDS
 
+    arguments = locals()
     _check_outputs(log, csv, plot)
-    report = measure_log(
-        log,
-        math.inf if deadline is None else deadline,
-        arrival=arrival,
-        finish=finish,
-        start=start,
-        source=source,
-        duration=duration,
-        duration_unit=duration_unit,
-        duration_from=duration_from,
-        status=status,
-        ok=ok,
-        where=where,
-        time_unit=time_unit,
-        decimal=decimal,
-        date_order=date_order,
-        time_zone=time_zone,
-        encoding=encoding,
-        skip_bad_rows=skip_bad_rows,
-    )
+    options = {name: arguments[name] for name in KEYWORDS}
+    report = measure_log(log, math.inf if deadline is None else deadline, **options)
     if deadline is None:
         note("note: without --deadline no task is late, and AoC equals AoI")
     for text in report.notes:

@@ -5,19 +5,12 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from aoc_env.support.errors import InputError
+from aoc_env.trace.reading import numbers
 from aoc_env.trace.reading.cells import tidy_series, unreadable_positions
 from aoc_env.trace.reading.date_text import COMPACT
 from aoc_env.trace.reading.dates import read_dates
 from aoc_env.trace.reading.durations import add_duration, read_spelled
 from aoc_env.trace.reading.names import TIME_ROLES, header_unit
-from aoc_env.trace.reading.numbers import (
-    NO_NUMBERS,
-    decimal_marks,
-    epoch_unit,
-    is_number,
-    read_epoch,
-    read_plain,
-)
 from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.reading.table import Fault, Table
 from aoc_env.trace.threads import map_in_threads
@@ -26,6 +19,7 @@ from aoc_env.trace.units import NANOSECONDS
 # A column's kind is what its cells show: _DATE for date-times, a unit such as "ms" for epoch times
 # of that size, or None for plain numbers.
 _DATE = "date-time"
+_NO_UNIT = "does not show its unit; give it with --time-unit"
 
 
 @dataclass
@@ -38,7 +32,6 @@ class Clock:
         in_nanoseconds: Whether `times` count nanoseconds. Otherwise they are in `unit`.
         times: Each role's times, all Int64 or all Float64, and null where there is none.
         units: How each column was read, such as "ms", "epoch s" or "date-time", if that is known.
-        faults: The cells that could not be read as times.
     """
 
     unit: str | None = None
@@ -46,94 +39,79 @@ class Clock:
     in_nanoseconds: bool = False
     times: dict[str, pl.Series] = field(default_factory=dict)
     units: dict[str, str | None] = field(default_factory=dict)
-    faults: list[Fault] = field(default_factory=list)
+
+    @property
+    def tick(self) -> str:
+        """The unit that `times` count, if they have one."""
+        return "ns" if self.in_nanoseconds else self.unit or "s"
 
 
 def read_times(table: Table, options: ReadingOptions, unit: str | None) -> Clock:
     """Read the time columns for figures in `unit`; without one, in the unit of the columns."""
     cells = {role: _simplified(table, role) for role in TIME_ROLES if role in table.names}
-    samples = {role: sample for role in cells if len(sample := _sample(cells[role]))}
-    dated = [role for role in samples if role != "duration" and _holds_dates(samples[role])]
-    marks = decimal_marks(
-        table, {role: samples[role] for role in samples if role not in dated}, options.decimal
-    )
-    kinds = {
-        role: _DATE if role in dated else epoch_unit(table, role, samples[role], marks[role])
-        for role in samples
-        if role != "duration"
-    }
-    # A column without a single time does not affect the unit. Its cells are reported one by one.
-    kinds = {role: kind for role, kind in kinds.items() if kind != NO_NUMBERS}
+    samples = {role: _sample(cells[role]) for role in cells}
+    stamps = [role for role in cells if role != "duration"]
+    dated = {role: cells[role] for role in stamps if _holds_dates(samples[role])}
+    undated = {role: samples[role] for role in cells if role not in dated}
+    marks = numbers.decimal_marks(table, undated, options.decimal)
+    kinds: dict[str, str | None] = {}
+    for role in stamps:
+        sample = samples[role]
+        kind = _DATE if role in dated else numbers.epoch_unit(table, role, sample, marks[role])
+        # A column without any time does not affect the unit. Its cells are reported one by one.
+        if kind != numbers.NO_NUMBERS:
+            kinds[role] = kind
     units = _column_units(table, kinds, options.time_unit)
+    epochs = {role: own for role, own in units.items() if own in NANOSECONDS and own == kinds[role]}
+    if not unit and not dated and len(set(units.values())) == 1:
+        unit = next(iter(units.values()))
+    clock = Clock(unit, any(units.values()))
 
-    common = set(units.values())
-    clock = Clock(
-        unit or (common.pop() if len(common) == 1 and not dated else None), any(units.values())
-    )
     # Date-times, and epoch times in the unit that their size shows, are read to the nanosecond.
-    if kinds and units == kinds and all(kinds.values()):
+    if kinds and len(dated) + len(epochs) == len(kinds):
         clock.in_nanoseconds = True
-        clock.times = read_dates(
-            table,
-            {role: cells[role] for role in dated},
-            options.date_order,
-            options.time_zone,
-            len(kinds) > len(dated),
-            clock.faults,
-        )
-        epochs = {role: kind for role, kind in kinds.items() if kind and kind != _DATE}
-        clock.times |= map_in_threads(
-            lambda role: read_epoch(cells[role], marks[role], epochs[role]),
+        clock.times = read_dates(table, dated, options, bool(epochs)) | map_in_threads(
+            lambda role: numbers.read_epoch(cells[role], marks[role], epochs[role]),
             epochs,
             len(table.cells),
         )
     else:
-        clock.times = {role: read_plain(cells[role], samples[role], marks[role]) for role in kinds}
+        for role in kinds:
+            clock.times[role] = numbers.read_plain(cells[role], samples[role], marks[role])
         _to_one_unit(clock, units, table)
 
     dtype = next((times.dtype for times in clock.times.values()), pl.Int64())
-    for role in (role for role in cells if role != "duration"):
-        is_epoch = units.get(role) == kinds.get(role) and kinds.get(role) in NANOSECONDS
-        clock.units[role] = f"epoch {units[role]}" if is_epoch else units.get(role)
-        times = clock.times.setdefault(
-            role, pl.Series(dtype=dtype).extend_constant(None, len(table.cells))
-        )
+    for role in stamps:
+        clock.units[role] = f"epoch {epochs[role]}" if role in epochs else units.get(role)
+        if role not in kinds:
+            clock.times[role] = pl.Series(dtype=dtype).extend_constant(None, len(table.cells))
         problem = "{} is not a time"
         if clock.in_nanoseconds and kinds.get(role) in NANOSECONDS:
             problem += f" in epoch {kinds[role]}, as the rest of the column is"
-        clock.faults.append(Fault(unreadable_positions(cells[role], times), role, problem))
+        unreadable = unreadable_positions(cells[role], clock.times[role])
+        table.faults.append(Fault(unreadable, role, problem))
     if "duration" in cells:
-        unit = units.get("arrival" if "arrival" in cells else "finish")
-        sample = samples.get("duration", cells["duration"].clear())
-        duration = _read_duration(table, options, clock, sample, marks.get("duration", "."), unit)
-        clock.faults.append(
-            Fault(
-                unreadable_positions(cells["duration"], duration),
-                "duration",
-                "{} is not a duration",
-            )
-        )
+        beside = units.get("arrival" if "arrival" in cells else "finish")
+        duration = _read_duration(table, options, clock, marks["duration"], beside)
+        unreadable = unreadable_positions(cells["duration"], duration)
+        table.faults.append(Fault(unreadable, "duration", "{} is not a duration"))
         add_duration(clock.times, duration, table.duration_from, clock.in_nanoseconds)
     return clock
 
 
 def _read_duration(
-    table: Table,
-    options: ReadingOptions,
-    clock: Clock,
-    sample: pl.Series,
-    mark: str,
-    beside: str | None,
+    table: Table, options: ReadingOptions, clock: Clock, mark: str, beside: str | None
 ) -> pl.Series:
     """The durations on the clock's scale. `beside` is the unit or kind of their timestamps."""
     cells, name = _simplified(table, "duration"), table.names["duration"]
     if cells.dtype.is_temporal():
         raise InputError(f"column {name!r} holds date-times; name a duration with --duration")
+    sample = _sample(cells)
     unit: str | None
-    if sample.dtype == pl.String and 2 * is_number(sample, mark).sum() < len(sample):
+    if sample.dtype == pl.String and 2 * numbers.is_number(sample, mark).sum() < len(sample):
         values, unit, clock.units["duration"] = read_spelled(cells), "ns", "as written"
     else:
-        values = read_plain(cells, sample, mark).cast(pl.Float64)
+        values = numbers.read_plain(cells, sample, mark).cast(pl.Float64)
         unit = options.duration_unit or header_unit(name) or options.time_unit
         if unit is None and (name, table.names.get("arrival")) == ("elapsed", "timeStamp"):
             unit = "ms" if clock.has_units else None  # as JMeter writes it
@@ -147,10 +125,8 @@ def _read_duration(
     if unit is None or not any(times.count() for times in clock.times.values()):
         return values
     if not clock.has_units:
-        raise _no_unit(table, next(iter(clock.times)))
-    return values * (
-        NANOSECONDS[unit] / NANOSECONDS["ns" if clock.in_nanoseconds else clock.unit or "s"]
-    )
+        raise _column_error(table, next(iter(clock.times)), _NO_UNIT)
+    return values * (NANOSECONDS[unit] / NANOSECONDS[clock.tick])
 
 
 def _simplified(table: Table, role: str) -> pl.Series:
@@ -183,11 +159,11 @@ def _are_compact_dates(sample: pl.Series) -> bool:
 
 def _holds_dates(sample: pl.Series) -> bool:
     if sample.dtype != pl.String:
-        return sample.dtype.is_temporal()
+        return sample.dtype.is_temporal() and len(sample) > 0
     if _are_compact_dates(sample):
         return True
-    numbers = is_number(sample, ".") | is_number(sample, ",")
-    return sample.filter(~numbers).str.contains(r"\d\D+\d+\D+\d").sum() > numbers.sum()
+    is_number = numbers.is_number(sample, ".") | numbers.is_number(sample, ",")
+    return sample.filter(~is_number).str.contains(r"\d\D+\d+\D+\d").sum() > is_number.sum()
 
 
 def _column_units(
@@ -206,16 +182,14 @@ def _column_units(
             advice = f"name a column of times with --{role}"
             if role != "arrival":
                 advice = table.duration_advice() if role == "finish" else "--start '' ignores it"
-            raise InputError(
-                f"{_first_cell(table, role)} is no epoch time, but another column holds "
-                f"date-times or epoch times; {advice}"
-            )
+            problem = "is no epoch time, but another column holds date-times or epoch times"
+            raise _column_error(table, role, f"{problem}; {advice}")
         if kind and time_unit == units[role] != kind:
             table.notes.append(
                 f"read {table.names[role]!r} in {time_unit}, though it looks like epoch {kind}"
             )
         if units[role] is None and any(units.values()):
-            raise _no_unit(table, role)
+            raise _column_error(table, role, _NO_UNIT)
     return units
 
 
@@ -223,28 +197,17 @@ def _to_one_unit(clock: Clock, units: dict[str, str | None], table: Table) -> No
     """Give all times one type and one unit. Whole numbers are converted exactly, if they fit."""
     sizes = {role: NANOSECONDS[unit] for role, unit in units.items() if unit}
     if units and not sizes and clock.unit:
-        raise _no_unit(table, next(iter(units)))
+        raise _column_error(table, next(iter(units)), _NO_UNIT)
     are_whole = all(times.dtype == pl.Int64 for times in clock.times.values())
     if any(unit != clock.unit for unit in units.values()):
         largest = max(int(clock.times[role].abs().max() or 0) * sizes[role] for role in sizes)  # type: ignore[arg-type]
         clock.in_nanoseconds = are_whole and largest < 2**62
-        for role, times in clock.times.items():
-            if clock.in_nanoseconds:
-                clock.times[role] = times * sizes[role]
-            else:
-                clock.times[role] = times.cast(pl.Float64) * (
-                    sizes[role] / NANOSECONDS[clock.unit or "s"]
-                )
+        for role, size in sizes.items():
+            clock.times[role] *= size if clock.in_nanoseconds else size / NANOSECONDS[clock.tick]
     elif not are_whole:
         clock.times = {role: times.cast(pl.Float64) for role, times in clock.times.items()}
 
 
-def _no_unit(table: Table, role: str) -> InputError:
-    return InputError(
-        f"{_first_cell(table, role)} does not show its unit; give it with --time-unit"
-    )
-
-
-def _first_cell(table: Table, role: str) -> str:
-    position = table.cells[role].is_not_null().arg_true()[0]
-    return f"{table.cell(position, role)}: {table.text(position, role)}"
+def _column_error(table: Table, role: str, problem: str) -> InputError:
+    """The error for a whole column, with its first cell as the example."""
+    return table.error(table.cells[role].is_not_null(), role, "{} " + problem)

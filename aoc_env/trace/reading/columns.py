@@ -1,29 +1,10 @@
 """Which column has which role."""
 
-from dataclasses import dataclass, field
-
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading import names as usual
 from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.reading.preview import Preview
 from aoc_env.trace.reading.status import status_columns
-
-
-@dataclass
-class Columns:
-    """The columns to read.
-
-    Attributes:
-        places: The position of each role's column. Further keys are "job" for Slurm's job ids,
-            "where 0" and so on for the conditions, and "status 0" and so on for the columns that
-            may hold the status, the likeliest first.
-        duration_from: The role of the time from which a duration counts.
-        notes: Remarks for the user on the choice.
-    """
-
-    places: dict[str, int] = field(default_factory=dict)
-    duration_from: str = "arrival"
-    notes: list[str] = field(default_factory=list)
 
 
 def count_times(names: list[str], options: ReadingOptions) -> float:
@@ -38,40 +19,49 @@ def count_times(names: list[str], options: ReadingOptions) -> float:
     return count + any(map(usual.is_timestamp_name, names)) / 2
 
 
-def find_columns(preview: Preview, options: ReadingOptions) -> Columns:
-    """Take the columns that the user named, and look for the others."""
-    search = _Search(preview, options)
-    places, names = search.places, preview.names
-    for role, name in options.named.items():
-        if name:
-            search.take_named(role, name)
-    search.find_times()
-    search.find("source")
-    for number, condition in enumerate(options.conditions):
-        search.take_named(f"where {number}", condition.column)
-    if "status" in places:
-        places["status 0"] = places.pop("status")
-    elif "status" not in options.named and (options.needs_finish or options.ok is not None):
-        # Without a header, any column of words may be the status.
-        words = [place for place in range(len(names)) if not preview.times(place)]
-        likely = status_columns(names) if preview.has_header else words
-        free = [place for place in likely if place not in places.values()]
-        places |= {f"status {rank}": place for rank, place in enumerate(free)}
-    for place, name in enumerate(names):
-        if usual.letters(name) in ("jobid", "jobidraw"):
-            places.setdefault("job", place)
-    return search.columns
+class Columns:
+    """The columns to read: those that the user named, and those that are found by their names.
 
+    The roles are given out one by one. A column that has one is not free for the next.
 
-class _Search:
-    """Gives out the roles one by one. A column that has one is not free for the next."""
+    Attributes:
+        names: The headers of all columns.
+        places: The position of each role's column. Further keys are "job" for Slurm's job ids,
+            "where 0" and so on for the conditions, and "status 0" and so on for the columns that
+            may hold the status, the likeliest first.
+        duration_from: The role of the time from which a duration counts.
+        notes: Remarks for the user on the choice.
+    """
 
     def __init__(self, preview: Preview, options: ReadingOptions) -> None:
         self.preview, self.names, self.options = preview, preview.names, options
-        self.columns = Columns()
-        self.places, self.notes = self.columns.places, self.columns.notes
+        self.places: dict[str, int] = {}
+        self.duration_from = "arrival"
+        self.notes: list[str] = []
+        for role, name in options.named.items():
+            if name:
+                self._take_named(role, name)
+        self._find_times()
+        self._find("source")
+        for number, condition in enumerate(options.conditions):
+            self._take_named(f"where {number}", condition.column)
+        self._find_statuses()
+        for place, name in enumerate(self.names):
+            if usual.letters(name) in ("jobid", "jobidraw"):
+                self.places.setdefault("job", place)
 
-    def take_named(self, key: str, name: str) -> None:
+    def _find_statuses(self) -> None:
+        places, options = self.places, self.options
+        if "status" in places:
+            places["status 0"] = places.pop("status")
+        elif "status" not in options.named and (options.needs_finish or options.ok is not None):
+            # Without a header, any column of words may be the status.
+            words = [place for place in range(len(self.names)) if not self.preview.times(place)]
+            likely = status_columns(self.names) if self.preview.has_header else words
+            free = [place for place in likely if place not in places.values()]
+            places |= {f"status {rank}": place for rank, place in enumerate(free)}
+
+    def _take_named(self, key: str, name: str) -> None:
         matches, role = self.preview.places_of(name), key.split()[0]
         if not matches:
             advice = f"Give --{role} one of these names, or a number from 1 to {len(self.names)}"
@@ -84,27 +74,27 @@ class _Search:
             raise InputError(f"--{role} names column {name!r}, which has another role")
         self.places[key] = matches[0]
 
-    def find_times(self) -> None:
+    def _find_times(self) -> None:
         """Find two of arrival, finish and duration, or just the arrival if that is enough."""
         places, options = self.places, self.options
         if not {"finish", "duration"} <= set(places):
-            self.find("arrival")
+            self._find("arrival")
         asks_for_more = options.duration or options.duration_unit or options.duration_from
         if options.needs_finish or asks_for_more or "arrival" not in places:
             if not {"arrival", "duration"} <= set(places):
-                self.find("finish")
+                self._find("finish")
             if not {"finish", "duration"} <= set(places):
                 self._find_timestamp()
         if options.needs_finish or asks_for_more or "arrival" not in places:
             if len({"arrival", "finish"} & set(places)) == 1:
-                self.find("duration")
-            self.find("start")
+                self._find("duration")
+            self._find("start")
         if "duration" in places:
             self._place_duration()
         elif options.duration_unit or options.duration_from:
             raise InputError("no duration is read from this log; name its column with --duration")
 
-        has_duration = "duration" in places and self.columns.duration_from == "arrival"
+        has_duration = "duration" in places and self.duration_from == "arrival"
         if "arrival" not in places and not ("finish" in places and has_duration):
             missing = "arrival"
         elif options.needs_finish and not {"finish", "duration"} & set(places):
@@ -115,7 +105,7 @@ class _Search:
             f"{missing} column", self.preview.guess(places, options.needs_finish)
         )
 
-    def find(self, role: str) -> None:
+    def _find(self, role: str) -> None:
         """Give the role to the column with a usual name, or ask if several have a like claim."""
         if role in self.options.named:
             return
@@ -123,11 +113,8 @@ class _Search:
         if role == "arrival":
             fitting = self._arrivals(fitting)
             if len(fitting) == 1 and not usual.is_plain_name(self.names[fitting[0]], role):
-                fitting[:0] = [
-                    each
-                    for each in self._timestamps()
-                    if self.preview.is_just_before(each, fitting[0])
-                ]
+                only, stamps = fitting[0], self._timestamps()
+                fitting[:0] = [each for each in stamps if self.preview.is_just_before(each, only)]
         elif role == "finish" and not fitting and "arrival" in self.places:
             fitting = self._receptions(self.places["arrival"])
         if not fitting:
@@ -174,10 +161,7 @@ class _Search:
         """The candidates, less a time of reception that is the finish and a time spent waiting."""
         finishes = [self.places["finish"]] if "finish" in self.places else self._fitting("finish")
         if not finishes:
-            sent = [
-                each for each in fitting if not usual.has_stem(self.names[each], usual.RECEIVED)
-            ]
-            return sent or fitting
+            return [each for each in fitting if not self._is_reception(each)] or fitting
         for place in fitting:
             name, waits = self.names[place], self.preview.numbers(place)
             # A wait stays small while the finishes move on, and it does not rise from row to row.
@@ -199,12 +183,11 @@ class _Search:
         # Beside a timestamp and a duration, such a column tells when the row was received.
         if usual.is_timestamp_name(self.names[arrival]) and self._fitting("duration"):
             return []
-        return [
-            place
-            for place in self._fitting("arrival")
-            if usual.has_stem(self.names[place], usual.RECEIVED)
-            and self.preview.is_earlier(arrival, place)
-        ]
+        receptions = filter(self._is_reception, self._fitting("arrival"))
+        return [place for place in receptions if self.preview.is_earlier(arrival, place)]
+
+    def _is_reception(self, place: int) -> bool:
+        return usual.has_stem(self.names[place], usual.RECEIVED)
 
     def _find_timestamp(self) -> None:
         """Without an arrival, take a "timestamp", or a start that has no finish, in its place."""
@@ -230,7 +213,7 @@ class _Search:
             has_duration = "duration" in self.places or self._fitting("duration")
             as_finish = f"if it is the finish, give {self.preview.option('finish', stamps[0])}"
             is_open = has_duration and usual.is_timestamp_name(self.names[stamps[0]])
-            self._note_choice("arrival", as_finish if is_open else "--arrival names another")
+            self._note_choice("arrival", as_finish if is_open else "name another with --arrival")
 
     def _place_duration(self) -> None:
         """Settle whether the duration counts from the arrival or from the start."""
@@ -260,7 +243,7 @@ class _Search:
                     f"column {name!r} may or may not include the wait for the start; give "
                     "--duration-from arrival or --duration-from start"
                 )
-        self.columns.duration_from = origin or "arrival"
+        self.duration_from = origin or "arrival"
 
     def _note_choice(self, role: str, alternative: str) -> None:
         self.notes.append(f"took {self.names[self.places[role]]!r} as the {role}; {alternative}")

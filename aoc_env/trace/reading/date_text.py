@@ -5,7 +5,6 @@ import functools
 import re
 import zoneinfo
 from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -55,13 +54,13 @@ class DateColumn:
         self._seconds = seconds.scatter(rest, 0)
         self.dates: list[str] = self._parts["date"].drop_nulls().unique().to_list()
 
-    def first_of(self, dates: list[str]) -> int:
-        """The position of the first cell that has one of these dates."""
-        return int(self._parts["date"].is_in(dates).gather(self._codes).arg_true()[0])
+    def has_date(self, dates: list[str]) -> pl.Series:
+        """Which cells have one of these dates."""
+        return self._parts["date"].is_in(dates).gather(self._codes)
 
-    def read(self, order: str) -> DateTimes:
-        """Finish reading, with the fields of a date in this order, such as "dmy"."""
-        days = {date: day_number(date, order) for date in self.dates}
+    def read(self, order: str, is_given: bool) -> DateTimes:
+        """Finish reading, with the fields of a date in this order, as `day_number` takes it."""
+        days = {date: day_number(date, order, is_given) for date in self.dates}
         offsets = {zone: utc_offset(zone) for zone in self._parts["zone"].drop_nulls().unique()}
         hour, minute, second = (
             pl.col(name).cast(pl.Int64).fill_null(0) for name in ("hour", "minute", "second")
@@ -77,7 +76,7 @@ class DateColumn:
         # A name such as CST means several offsets, so it counts only as a comment on one.
         is_clear = pl.col("comment").is_null() | zone.is_not_null()
         times = self._parts.select(pl.when(is_clear).then(seconds * _SECOND + fraction)).to_series()
-        has_zone = self._parts["zone"].is_not_null()
+        has_zone = self._parts["zone"].is_not_null() & times.is_not_null()
         return DateTimes(times.gather(self._codes) + self._seconds, has_zone.gather(self._codes))
 
 
@@ -107,8 +106,11 @@ def _split(cells: pl.Series) -> pl.DataFrame:
 
 
 @functools.lru_cache(2**16)
-def day_number(date: str, order: str) -> int | None:
-    """Days since 1970. `order` counts only where the spelling leaves it open."""
+def day_number(date: str, order: str, is_given: bool = False) -> int | None:
+    """Days since 1970. `order` counts only where the spelling leaves it open.
+
+    24-Jan-31 has the day first, unless the user has given "ymd".
+    """
     text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th)", "", date.lower())
     fields = re.findall(r"[0-9]+|[a-z]+", text)
     if len(fields) != 3:
@@ -117,7 +119,7 @@ def day_number(date: str, order: str) -> int | None:
         order = "ymd"
     elif fields[0].isalpha():
         order = "mdy"
-    elif fields[1].isalpha():
+    elif fields[1].isalpha() and not (is_given and order == "ymd" and len(fields[2]) <= 2):
         order = "dmy"
     year, month, day = (fields[order.index(letter)] for letter in "ymd")
     with suppress(ValueError, OverflowError):
@@ -128,9 +130,8 @@ def day_number(date: str, order: str) -> int | None:
     return None
 
 
-def likeliest_orders(dates: Iterable[str]) -> list[str]:
+def likeliest_orders(dates: list[str]) -> list[str]:
     """The orders under which the most dates exist. Dots always mean that the day is first."""
-    dates = list(dates)
     counts = {
         order: sum(day_number(date, order) is not None for date in dates) for order in DATE_ORDERS
     }

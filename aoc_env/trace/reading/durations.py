@@ -8,7 +8,8 @@ import polars as pl
 from aoc_env.trace.reading.cells import SPACES, factorize, null_unless
 from aoc_env.trace.units import NANOSECONDS, UNITS
 
-_CLOCK = re.compile(r"(?:(\d+)(?:-| days?,? ))?(?:(\d+):)?(\d+):(\d+(?:\.\d+)?)")
+# After a number of days, 02:03 may as well be hours and minutes, so all three fields must follow.
+_CLOCK = re.compile(r"(?:(?:(\d+)(?:-| days?,? ))?(\d+):)?(\d+):(\d+(?:\.\d+)?)")
 _TERM = r"(\d+(?:\.\d+)?) ?([^\W\dt]+|minutes?)[ t]*"
 
 
@@ -22,6 +23,8 @@ def _nanoseconds(cell: str) -> float | None:
     text = cell.strip(SPACES).casefold()
     if match := _CLOCK.fullmatch(text):
         terms = list(zip(match.groups("0"), ("d", "h", "min", "s"), strict=True))
+    elif re.match("p[^t]*m", text):  # In ISO 8601, an M before the T counts months.
+        return None
     elif re.fullmatch(f"(?:pt?)?(?:{_TERM})+", text) or text == "0":
         terms = [(size, "min" if unit == "m" else unit) for size, unit in re.findall(_TERM, text)]
     else:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.columns import find_columns
+from aoc_env.trace.reading.columns import Columns
 from aoc_env.trace.reading.containers import unpack
 from aoc_env.trace.reading.json_logs import read_json
 from aoc_env.trace.reading.options import ReadingOptions
@@ -80,7 +80,7 @@ def read_frame(frame: Any, options: ReadingOptions) -> Table:
     require_room(lazy.select(pl.len()).collect().item())
     head = lazy.head(PREVIEW_ROWS).with_columns(pl.selectors.temporal().to_physical()).collect()
     rows = [["" if cell is None else str(cell).strip() for cell in row] for row in head.rows()]
-    return collect_table(lazy, names, find_columns(Preview(names, rows, "a table"), options))
+    return collect_table(lazy, Columns(Preview(names, rows, "a table"), options))
 
 
 def _series(column: Any) -> pl.Series:
@@ -93,13 +93,10 @@ def _series(column: Any) -> pl.Series:
         except (TypeError, ValueError):
             raise InputError(f"a column must be a sequence, got {reprlib.repr(column)}") from None
     if getattr(column.dtype, "tz", None):
-        return pl.Series(
-            column.dt.tz_convert(None).dt.as_unit("ns").to_numpy()
-        ).dt.replace_time_zone("UTC")
+        return _series(column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
     if column.dtype.kind in "Mm":
         return pl.Series(column.dt.as_unit("ns").to_numpy())
     if column.dtype.kind in "iuf" and not hasattr(column.dtype, "na_value"):
         return pl.Series(column.to_numpy(), nan_to_null=True)
-    return pl.Series(
-        column.astype("string").to_numpy(object, na_value=None).tolist(), dtype=pl.String
-    )
+    texts = column.astype("string").to_numpy(object, na_value=None)
+    return pl.Series(texts.tolist(), dtype=pl.String)

@@ -13,7 +13,7 @@ import polars as pl
 
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.columns import Columns, find_columns
+from aoc_env.trace.reading.columns import Columns
 from aoc_env.trace.reading.options import ReadingOptions
 from aoc_env.trace.reading.preview import PREVIEW_ROWS, Preview
 from aoc_env.trace.reading.table import Table, collect_table, frame_from_records
@@ -49,7 +49,7 @@ def _read_document(content: Content, options: ReadingOptions) -> Table:
         ) from None
     tasks = max(_lists_of_objects(document), key=len, default=None) or _by_columns(document)
     routes, preview = _preview(tasks[:_NAMES_WITHIN_ROWS], "a JSON document")
-    return _table_of(tasks, routes, preview.names, find_columns(preview, options))
+    return _table_of(tasks, routes, Columns(preview, options))
 
 
 def _lists_of_objects(value: Any) -> Iterator[list[Any]]:
@@ -75,7 +75,7 @@ def _by_columns(document: Any) -> list[Any]:
 
 def _read_lines(content: Content, lines: list[str], options: ReadingOptions) -> Table:
     routes, preview = _preview([_parse(line) for line in lines], "JSON Lines")
-    columns = find_columns(preview, options)
+    columns = Columns(preview, options)
 
     def filled_lines() -> Iterator[tuple[int, str]]:
         with open_text(content) as file:
@@ -94,9 +94,9 @@ def _read_lines(content: Content, lines: list[str], options: ReadingOptions) -> 
                 str(place): _nested(route) if route in flat + wanted else pl.lit(None)
                 for place, route in enumerate(routes)
             }
-            table = collect_table(frame.select(**cells), preview.names, columns)
+            table = collect_table(frame.select(**cells), columns)
     tasks = (_parse(line) for _, line in filled_lines())
-    table = table or _table_of(tasks, routes, preview.names, columns)
+    table = table or _table_of(tasks, routes, columns)
     table.row_number = lambda index: next(itertools.islice(filled_lines(), index, None))[0]
     return table
 
@@ -131,9 +131,8 @@ def _routes(value: Any, route: _Route) -> Iterator[_Route]:
     if not isinstance(value, dict | list) or len(route) == _MOST_DEPTH:
         yield route
         return
-    for key, item in (
-        value.items() if isinstance(value, dict) else enumerate(value[:_MOST_LIST_ITEMS])
-    ):
+    items = value.items() if isinstance(value, dict) else enumerate(value[:_MOST_LIST_ITEMS])
+    for key, item in items:
         yield from [(*route, key)] if isinstance(item, str) else _routes(item, (*route, key))
 
 
@@ -145,9 +144,7 @@ def _at(task: Any, route: _Route) -> str | None:
     return None if value is None else str(value)
 
 
-def _table_of(
-    tasks: Iterable[Any], routes: list[_Route], names: list[str], columns: Columns
-) -> Table:
+def _table_of(tasks: Iterable[Any], routes: list[_Route], columns: Columns) -> Table:
     """Pick the wanted values out of objects that were parsed in Python."""
     places = sorted(set(columns.places.values()))
     records = (
@@ -159,7 +156,8 @@ def _table_of(
         for task in tasks
     )
     columns.places = {key: places.index(place) for key, place in columns.places.items()}
+    columns.names = [columns.names[place] for place in places]
     frame, broken = frame_from_records(records, len(places) + 2), pl.nth(len(places)).is_not_null()
-    table = collect_table(frame, [names[place] for place in places], columns, broken)
+    table = collect_table(frame, columns, broken)
     table.why_broken = "is not a JSON object"
     return table

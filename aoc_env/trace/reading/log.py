@@ -35,5 +35,7 @@ def read_log(log: Any, options: ReadingOptions, unit: str | None) -> TaskLog:
     # The arrival of a failed task may have had to be worked out from its finish.
     if failed is not None and "finish" in clock.times:
         clock.times["finish"] = null_unless(clock.times["finish"], ~failed)
+    if options.needs_finish and "source" not in table.names:
+        table.notes.append("no source column, so all tasks count as one source (see --source)")
     sources = read_sources(table)
     return TaskLog(table, clock, sources, good_rows(table, clock, sources, options.skip_bad_rows))

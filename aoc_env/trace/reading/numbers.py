@@ -2,7 +2,6 @@
 
 import polars as pl
 
-from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import null_unless, tidy_series, unreadable_positions
 from aoc_env.trace.reading.table import Table
 from aoc_env.trace.units import NANOSECONDS
@@ -40,9 +39,7 @@ def to_numbers(cells: pl.Series, mark: str, kind: pl.DataType) -> pl.Series:
     if len(failed):
         text = tidy_series(cells.gather(failed))
         plain = text.str.replace("−", "-", literal=True).str.replace_all(f"[^-+0-9eE{mark}]", "")
-        plain = plain.str.replace(",", ".", literal=True).set(
-            ~is_number(text, mark).fill_null(False), None
-        )
+        plain = null_unless(plain.str.replace(",", "."), is_number(text, mark).fill_null(False))
         values = values.scatter(failed, plain.cast(kind, strict=False))
     return values
 
@@ -63,14 +60,11 @@ def decimal_marks(
         # Files with semicolons have decimal commas as a rule, and the others decimal points.
         usual, unusual = ",." if table.separator == ";" else ".,"
         if mark is None and sample.str.contains(rf"^[-+]?\d+[{unusual}]\d+$").any():
-            cells = table.cells[role]
-            mark = evident_decimal_mark(cells)
+            mark = evident_decimal_mark(table.cells[role])
             if mark is None:
-                position = cells.str.contains(unusual, literal=True).arg_true()[0]
-                raise InputError(
-                    f"{table.cell(position, role)}: {table.text(position, role)} may have decimals "
-                    "or thousands; give the decimal mark with --decimal . or --decimal ,"
-                )
+                advice = "give the decimal mark with --decimal . or --decimal ,"
+                unclear = table.cells[role].str.contains(unusual, literal=True)
+                raise table.error(unclear, role, "{} may have decimals or thousands; " + advice)
         marks[role] = mark or (usual if sample.str.contains(",", literal=True).any() else ".")
     return marks
 
@@ -84,25 +78,21 @@ def epoch_unit(table: Table, role: str, sample: pl.Series, mark: str) -> str | N
     for unit, decimals in _EPOCH_DECIMALS.items():
         if (values / 10 ** (9 - decimals)).is_between(*_EPOCH_SECONDS).sum() > 0.7 * len(values):
             if is_text and sample.str.contains(r"^\d[.,]?\d{0,5}E\+\d+$").all():
-                position = table.cells[role].str.contains("E+", literal=True).arg_true()[0]
-                raise InputError(
-                    f"{table.cell(position, role)}: a spreadsheet has rounded this time to "
-                    f"{table.text(position, role)}; export the column with all its digits"
-                )
+                rounded = table.cells[role].str.contains("E+", literal=True)
+                problem = "a spreadsheet has rounded this time to {}; "
+                raise table.error(rounded, role, problem + "export the column with all its digits")
             return unit
     return None
 
 
 def read_plain(cells: pl.Series, sample: pl.Series, mark: str) -> pl.Series:
     """Plain numbers as Int64 if all are whole, and else as Float64. Unreadable cells are null."""
+    if cells.dtype == pl.String and not sample.str.contains(mark, literal=True).any():
+        whole = to_numbers(cells, mark, pl.Int64())
+        others = cells.gather(unreadable_positions(cells, whole))
+        if not to_numbers(others, mark, pl.Float64()).is_finite().any():
+            return whole
     if cells.dtype == pl.String:
-        if not sample.str.contains(mark, literal=True).any():
-            whole = to_numbers(cells, mark, pl.Int64())
-            others = to_numbers(
-                cells.gather(unreadable_positions(cells, whole)), mark, pl.Float64()
-            )
-            if not others.is_finite().any():
-                return whole
         cells = to_numbers(cells, mark, pl.Float64())
     return null_unless(cells, cells.is_finite())
 
@@ -120,7 +110,5 @@ def read_epoch(cells: pl.Series, mark: str, unit: str) -> pl.Series:
         return cells * size
     # A float of this size resolves about a microsecond; what is finer is the noise of rounding.
     whole = cells.floor()
-    return (
-        whole.cast(pl.Int64) * size
-        + ((cells - whole) * (size / 1_000)).round().cast(pl.Int64) * 1_000
-    )
+    microseconds = ((cells - whole) * (size / 1_000)).round()
+    return whole.cast(pl.Int64) * size + microseconds.cast(pl.Int64) * 1_000

@@ -1,8 +1,9 @@
 """What the user has said about how to read a log."""
 
 import re
+import shlex
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 from aoc_env.support.checks import is_list, require_choice
@@ -10,6 +11,9 @@ from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.date_text import DATE_ORDERS, require_time_zone
 from aoc_env.trace.reading.names import ROLES
 from aoc_env.trace.units import parse_unit
+
+_QUOTED = r"'(?:\\.|[^'\\])*'" + r'|"(?:\\.|[^"\\])*"'  # as by `repr`
+_OPTION = r"""--(?P<name>[a-z-]+)(?: (?P<value>(?:'[^']*'|"'"|[^\s';)])+))?"""
 
 
 class Condition(NamedTuple):
@@ -64,6 +68,24 @@ class ReadingOptions:
             raise InputError(
                 "--duration stands in for --arrival or --finish; give two of the three"
             )
+
+
+KEYWORDS = [each.name for each in fields(ReadingOptions) if each.name != "needs_finish"]
+
+
+def with_keywords(note: str) -> str:
+    """A note for a caller in Python: "--time-unit ms" becomes "time_unit='ms'".
+
+    A word that follows an option is taken as its value. Quoted cells and names stay as they are.
+    """
+
+    def keyword(match: re.Match[str]) -> str:
+        if not match["name"]:
+            return match[0]
+        value = repr(shlex.split(match["value"])[0]) if match["value"] else "..."
+        return f"{match['name'].replace('-', '_')}={value}"
+
+    return re.sub(f"{_QUOTED}|{_OPTION}", keyword, note)
 
 
 def _conditions(where: str | Iterable[str] | Mapping[str, object]) -> list[Condition]:

@@ -1,12 +1,13 @@
 """The header and the first rows of a log: what their values show, and what to tell the user."""
 
+import itertools
 import re
 import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.names import TIME_ROLES, header_unit, letters
+from aoc_env.trace.reading.names import header_unit, letters
 from aoc_env.trace.units import NANOSECONDS
 
 PREVIEW_ROWS = 200
@@ -98,40 +99,24 @@ class Preview:
         """Advice on naming the times, with options that suit the values if there are such."""
         places = [place for place in range(len(self.names)) if self.times(place)]
         stamps = [place for place in places if _DATE_OR_EPOCH.fullmatch(self.times(place)[0])]
-        places = [
-            place
-            for place in (stamps or places)[:12]
-            if not re.search("id$|^index$", letters(self.names[place]))
-        ]
+        ids = [place for place in places if re.search("id$|^index$", letters(self.names[place]))]
+        places = [place for place in (stamps or places)[:12] if place not in ids]
         rank = {one: sum(self.is_earlier(other, one) for other in places) for one in places}
         choices = [{"arrival": place} for place in sorted(places, key=rank.__getitem__)]
         if needs_finish and "duration" not in found:
             # The best pair has the latest finish, and the earliest arrival that suits it.
-            pairs = [
-                (one, other)
-                for one in places
-                for other in places
-                if self.is_just_before(one, other)
-            ]
+            ordered = itertools.permutations(places, 2)
+            pairs = [(one, other) for one, other in ordered if self.is_just_before(one, other)]
             pairs.sort(key=lambda pair: (-rank[pair[1]], rank[pair[0]]))
-            choices = [{"arrival": one, "finish": other} for one, other in pairs]
-        chosen = next(
-            (
-                each
-                for each in choices
-                if all(found.get(role, each[role]) == each[role] for role in each)
-            ),
-            {},
-        )
-        if "finish" in chosen and "start" not in found:
-            between = [
-                place
-                for place in places
-                if {(chosen["arrival"], place), (place, chosen["finish"])} <= set(pairs)
-            ]
-            chosen |= {"start": between[0]} if len(between) == 1 else {}
-        chosen = {role: chosen[role] for role in TIME_ROLES if role in chosen and role not in found}
-        options = " ".join(self.option(role, place) for role, place in chosen.items())
+            choices = []
+            for first, last in pairs:
+                between = [one for one in places if (first, one) in pairs and (one, last) in pairs]
+                start = {"start": between[0]} if len(between) == 1 and "start" not in found else {}
+                choices.append({"arrival": first, **start, "finish": last})
+        for role, place in found.items():
+            choices = [each for each in choices if each.get(role, place) == place]
+        chosen = choices[0] if choices else {}
+        options = " ".join(self.option(role, chosen[role]) for role in chosen if role not in found)
         if options:
             return f"Give the columns by name or number; their values suggest {options}"
         needed = "two of --arrival, --finish and --duration" if needs_finish else "--arrival"

@@ -25,7 +25,6 @@ class Sources(NamedTuple):
 def read_sources(table: Table) -> Sources:
     """Find the sources, in natural order: "node2" comes before "node10"."""
     if "source" not in table.names:
-        table.notes.append("no source column, so all tasks count as one source (see --source)")
         return Sources([_ONLY_SOURCE], pl.zeros(len(table.cells), pl.UInt32, eager=True))
     spellings, spelling_codes = factorize(table.cells["source"])
     normalized = [unicodedata.normalize("NFC", text.strip(SPACES)) for text in spellings]
@@ -51,7 +50,7 @@ def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool)
     anchor = "arrival" if "arrival" in table.names else "finish"
     faults = [
         Fault(table.cells["broken"].arg_true(), None, table.why_broken),
-        *clock.faults,
+        *table.faults,
         Fault(times["arrival"].is_null().arg_true(), anchor, "the arrival is missing"),
         Fault(codes.is_null().arg_true(), "source", "the source is missing"),
     ]
@@ -62,15 +61,19 @@ def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool)
             if later not in table.names:
                 later, problem = "duration", f"{{}} puts the finish before the {earlier}"
             elif 2 * wrong.sum() > len(wrong) and not skip_bad_rows:
-                raise _mostly_out_of_order(table, wrong.arg_true()[0], earlier, later)
+                # Skipping such rows would hide the cause, which is a column in the wrong role.
+                problem += ", as in most rows, so check the columns and their units"
+                advice = "--start '' reads the log without starts"
+                if "start" not in (earlier, later):
+                    advice = table.duration_advice()
+                raise table.error(wrong, later, f"{problem}; {advice}")
             faults.append(Fault(wrong.arg_true(), later, problem))
     good = pl.repeat(True, len(codes), eager=True)
     if faults := [fault for fault in faults if len(fault.positions)]:
         positions, role, problem = min(faults, key=lambda fault: fault.positions[0])
         first = f"{table.row(positions[0])} {problem}"
         if role:
-            problem = problem.format(table.text(positions[0], role))
-            first = f"{table.cell(positions[0], role)}: {problem}"
+            first = table.describe(positions[0], role, problem)
         bad = pl.concat([fault.positions for fault in faults]).unique()
         if len(bad) == len(good):
             advice = f"check the column (--{role or anchor})"
@@ -83,14 +86,3 @@ def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool)
         table.notes.append(f"bad rows skipped: {len(bad):,}; the first is {first}")
         good = good.scatter(bad, False)
     return good
-
-
-def _mostly_out_of_order(table: Table, position: int, earlier: str, later: str) -> InputError:
-    """Skipping such rows would hide the cause, which is a column in the wrong role."""
-    advice = "--start '' reads the log without starts"
-    if "start" not in (earlier, later):
-        advice = table.duration_advice()
-    return InputError(
-        f"{table.cell(position, later)}: the {later} {table.text(position, later)} is before the "
-        f"{earlier}, as in most rows, so check the columns and their units; {advice}"
-    )

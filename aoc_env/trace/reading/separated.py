@@ -11,7 +11,7 @@ import polars as pl
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 from aoc_env.trace.reading.cells import MISSING, SPACES
-from aoc_env.trace.reading.columns import find_columns
+from aoc_env.trace.reading.columns import Columns
 from aoc_env.trace.reading.header import REMARK, SPACED_CELL, Header, find_header, split_line
 from aoc_env.trace.reading.names import TIME_ROLES
 from aoc_env.trace.reading.options import ReadingOptions
@@ -21,11 +21,7 @@ from aoc_env.trace.reading.text import Content, SheetText, first_lines, open_tex
 
 
 def read_separated(content: Content, lines: list[str], options: ReadingOptions) -> Table:
-    """Read the file with the fastest of three readers that accepts it.
-
-    They are Polars parsing the numbers, Polars keeping every cell as text, and Python's `csv`.
-    `lines` holds the first lines of the content.
-    """
+    """Read text whose first lines are `lines`."""
     header = find_header(lines, options)
     kind = (
         f"text separated by {header.separator!r}" if len(header.names) > 1 else "one column of text"
@@ -44,24 +40,8 @@ def read_separated(content: Content, lines: list[str], options: ReadingOptions) 
         if not re.match(REMARK, lines[number])
     ]
     kind += "" if header.lines else ", without a header"
-    columns = find_columns(Preview(header.names, rows, kind), options)
-    # One column more than the header has catches the rows that are too long.
-    broken = pl.nth(len(header.names)).str.strip_chars(SPACES).str.len_bytes() > 0
-    table = None
-    # Polars takes neither a stray quotation mark nor a space beside one.
-    if not any(f'{header.separator} "' in line for line in lines):
-        for typed in (True, False):
-            with suppress(pl.exceptions.ComputeError):
-                frame = (
-                    _scan_typed(content, header, columns.places, options.decimal)
-                    if typed
-                    else _scan(content, header)
-                )
-                table = collect_table(frame, header.names, columns, broken)
-                break
-    if table is None:
-        frame = frame_from_records(_records(content, header), len(header.names) + 1)
-        table = collect_table(frame, header.names, columns, broken)
+    columns = Columns(Preview(header.names, rows, kind), options)
+    table = _load(content, header, columns, lines)
     table.separator = header.separator
     table.why_broken = f"has more cells than the {'header' if header.lines else 'first row'}"
     table.row_number = lambda index: header.lines_above + bool(header.lines) + 1 + index
@@ -69,6 +49,23 @@ def read_separated(content: Content, lines: list[str], options: ReadingOptions) 
         what = "the header is" if header.lines else "the data begins"
         table.notes.append(f"{what} in row {header.lines_above + 1}; ignored what is above")
     return table
+
+
+def _load(content: Content, header: Header, columns: Columns, lines: list[str]) -> Table:
+    """Load the cells with the fastest of three readers that accepts the file.
+
+    They are Polars parsing the numbers, Polars keeping every cell as text, and Python's `csv`.
+    """
+    # One column more than the header has catches the rows that are too long.
+    broken = pl.nth(len(header.names)).str.strip_chars(SPACES).str.len_bytes() > 0
+    # Polars takes neither a stray quotation mark nor a space beside one.
+    if not any(f'{header.separator} "' in line for line in lines):
+        with suppress(pl.exceptions.ComputeError):
+            return collect_table(_scan_typed(content, header, columns), columns, broken)
+        with suppress(pl.exceptions.ComputeError):
+            return collect_table(_scan(content, header), columns, broken)
+    frame = frame_from_records(_records(content, header), len(header.names) + 1)
+    return collect_table(frame, columns, broken)
 
 
 def _spaces_to_tabs(content: Content, lines_above: int) -> bytes:
@@ -101,11 +98,10 @@ def _spaces_to_tabs(content: Content, lines_above: int) -> bytes:
     return b"\n" * lines_above + str(text).encode()
 
 
-def _scan_typed(
-    content: Content, header: Header, places: dict[str, int], decimal: str | None
-) -> pl.LazyFrame:
+def _scan_typed(content: Content, header: Header, columns: Columns) -> pl.LazyFrame:
     """Let Polars parse the columns whose first cells are unambiguous numbers."""
     head = _scan(content, header).head(1_000).collect()
+    places, decimal = columns.places, columns.options.decimal
     has_points = decimal == "." or (decimal is None and header.separator != ";")
     dtypes: dict[str, pl.DataType] = {}
     missing_markers = {}
@@ -133,15 +129,13 @@ def _scan(
     dtypes: dict[str, pl.DataType] | None = None,
     missing_markers: dict[str, str] | None = None,
 ) -> pl.LazyFrame:
-    texts: dict[str, pl.DataType] = {
-        str(place): pl.String() for place in range(len(header.names) + 1)
-    }
+    texts = {str(place): pl.String() for place in range(len(header.names) + 1)}
     return pl.scan_csv(
         content,
         has_header=False,
         separator=header.separator,
         skip_lines=header.lines_above + header.lines,
-        schema=texts | (dtypes or {}),
+        schema={**texts, **(dtypes or {})},
         null_values=missing_markers or None,
         truncate_ragged_lines=True,
         missing_columns="insert",

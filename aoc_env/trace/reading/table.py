@@ -3,7 +3,7 @@
 import itertools
 import shlex
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import polars as pl
@@ -42,6 +42,7 @@ class Table:
         names: The header of each of these columns.
         duration_from: The role of the time from which a duration counts.
         notes: Remarks for the user on how the log was read.
+        faults: The cells that could not be read.
         separator: The separator of a CSV or TSV file, and "" for other logs.
         why_broken: What is wrong with a broken row, such as "is not a JSON object".
         row_number: Turns an `index` into the number under which the user finds the row.
@@ -51,6 +52,7 @@ class Table:
     names: dict[str, str]
     duration_from: str
     notes: list[str]
+    faults: list[Fault] = field(default_factory=list)
     separator: str = ""
     why_broken: str = ""
     row_number: Callable[[int], int] = lambda index: index + 1
@@ -59,28 +61,36 @@ class Table:
         """Name a row for a message, as in "row 7"."""
         return f"row {self.row_number(self.cells['index'][position])}"
 
-    def cell(self, position: int, role: str) -> str:
-        """Name a cell for a message, by its row and its column."""
-        return f"{self.row(position)}, column {self.names[role]!r}"
-
     def text(self, position: int, role: str) -> str:
         """Quote the start of a cell for a message."""
         return repr((self.cells[role].slice(position, 1).cast(pl.String).item() or "")[:60])
+
+    def describe(self, position: int, role: str, problem: str) -> str:
+        """Say what is wrong with a cell, and where. In `problem`, `{}` stands for its text."""
+        problem = problem.replace("{}", self.text(position, role), 1)
+        return f"{self.row(position)}, column {self.names[role]!r}: {problem}"
+
+    def error(self, rows: pl.Series, role: str, problem: str) -> InputError:
+        """The error that describes the cell in the first row for which `rows` is true."""
+        return InputError(self.describe(rows.arg_true()[0], role, problem))
+
+    def drop(self, rows: pl.Series, what: str) -> None:
+        """Leave out the rows for which `rows` is true, and count them in a note."""
+        if count := rows.sum():
+            self.cells = self.cells.filter(~rows)
+            self.notes.append(f"{what}: {count:,}")
 
     def duration_advice(self) -> str:
         """What to do about a column that was taken for the finish, but does not behave like one."""
         return f"if it is a duration, give --duration {shlex.quote(self.names['finish'])}"
 
 
-def collect_table(
-    frame: pl.LazyFrame, names: list[str], columns: Columns, broken: pl.Expr | None = None
-) -> Table:
+def collect_table(frame: pl.LazyFrame, columns: Columns, broken: pl.Expr | None = None) -> Table:
     """Load the wanted columns of a frame, without its empty rows and comment rows.
 
-    `names` has the headers of all columns, and `broken` is true for the rows that could not be
-    split into cells.
+    `broken` is true for the rows that could not be split into cells.
     """
-    schema = frame.collect_schema()
+    schema, names = frame.collect_schema(), columns.names
     wanted, headers = {}, {}
     for role, place in columns.places.items():
         kind = schema.dtypes()[place]
@@ -91,6 +101,8 @@ def collect_table(
             raise InputError(f"column {names[place]!r} holds {kind}; name another with --{option}")
         wanted[role], headers[role] = pl.nth(place), names[place]
         if kind == pl.Duration:
+            if role == "duration" and columns.options.duration_unit not in (None, "ns"):
+                raise InputError(f"column {names[place]!r} has its own unit; omit --duration-unit")
             wanted[role] = wanted[role].dt.total_nanoseconds()
             headers[role] += " (ns)"
     cells = frame.select(**wanted, broken=False if broken is None else broken).collect()
@@ -107,24 +119,18 @@ def collect_table(
     else:
         suspect = time.is_null()
     if cells.select(suspect.any()).item():
-        texts = {
-            place: pl.nth(place).cast(pl.String)
-            for place, kind in enumerate(schema.dtypes())
-            if kind in (pl.String, pl.Categorical)
-        }
-        blank = [
-            tidy(texts[place]).str.contains(_RULE).fill_null(True)
-            if place in texts
-            else pl.nth(place).is_null()
-            for place in range(len(schema))
-        ]
-        if 0 in texts:
-            blank[0] |= texts[0].str.starts_with("#")
-        empty = frame.select(pl.all_horizontal(blank)).collect().to_series()
-        if count := empty.sum():
-            table.cells = table.cells.filter(~empty)
-            table.notes.append(f"empty or comment rows ignored: {count:,}")
+        empty = frame.select(pl.all_horizontal(map(_is_blank, itertools.count(), schema.dtypes())))
+        table.drop(empty.collect().to_series(), "empty or comment rows ignored")
     return table
+
+
+def _is_blank(place: int, kind: pl.DataType) -> pl.Expr:
+    """Which cells of a column are empty, part of a rule, or the start of a comment."""
+    if kind not in (pl.String, pl.Categorical):
+        return pl.nth(place).is_null()
+    text = pl.nth(place).cast(pl.String)
+    is_blank = tidy(text).str.contains(_RULE).fill_null(True)
+    return is_blank | text.str.starts_with("#") if place == 0 else is_blank
 
 
 def frame_from_records(records: Iterable[Sequence[str | None]], width: int) -> pl.LazyFrame:

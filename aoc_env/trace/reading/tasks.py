@@ -57,7 +57,7 @@ def keep_tasks(table: Table, options: ReadingOptions) -> None:
             is_step = jobs.is_in(ids.str.strip_chars().implode()) | (
                 jobs.is_not_null() & ids.str.contains("[a-z]")
             )
-            _drop(table, is_step.fill_null(False), "job steps passed over")
+            table.drop(is_step.fill_null(False), "job steps passed over")
     if table.cells.is_empty():
         raise InputError("the log has a header but no tasks")
     for number, (column, is_equal, wanted) in enumerate(options.conditions):
@@ -67,13 +67,7 @@ def keep_tasks(table: Table, options: ReadingOptions) -> None:
             raise InputError(
                 f"--where leaves no row; column {column!r} holds {values.listed(values.counts)}"
             )
-        _drop(table, fails, f"rows left out by --where on {column!r}")
-
-
-def _drop(table: Table, rows: pl.Series, what: str) -> None:
-    if count := rows.sum():
-        table.cells = table.cells.filter(~rows)
-        table.notes.append(f"{what}: {count:,}")
+        table.drop(fails, f"rows left out by --where on {column!r}")
 
 
 def find_failures(table: Table, options: ReadingOptions) -> pl.Series | None:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import itertools
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
@@ -59,7 +60,7 @@ def as_utf8(content: Content, encoding: str | None, notes: list[str]) -> Content
     data = content if isinstance(content, bytes) else content.read_bytes()
     if encoding is None and not _is_utf8(data):
         encoding = _guess_code_page(data)
-        notes.append(f"the file is not UTF-8; read it as {encoding} (--encoding sets another)")
+        notes.append(f"the file is not UTF-8; read it as {encoding} (set another with --encoding)")
     try:
         data = data.decode(encoding or "utf-8").encode()
     except LookupError:
@@ -103,7 +104,7 @@ def _guess_code_page(data: bytes) -> str:
     import charset_normalizer
 
     foreign = (line for line in io.BytesIO(data) if not line.isascii())
-    sample = b"".join(line for line, _ in zip(foreign, range(500), strict=False))
+    sample = b"".join(itertools.islice(foreign, 500))
     # A few names are little evidence, so only common code pages compete, in this order.
     common = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950"]
     matches = charset_normalizer.from_bytes(sample, cp_isolation=common)

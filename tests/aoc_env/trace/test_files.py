@@ -342,6 +342,11 @@ def test_nanoseconds_stay_exact(read, line):
     assert (result.late, result.aoi, result.hard_aoc) == pytest.approx((2, 25 / 6, 5))
 
 
+def test_a_given_order_holds_for_a_named_month(read):
+    assert_is_the_log(read(text(spelled("%d-%b-%y %H:%M:%S.%f"))))
+    assert_is_the_log(read(text(spelled("%y-%b-%d %H:%M:%S.%f")), date_order="ymd"))
+
+
 def test_a_change_of_the_clocks(read):
     content = "arrival,finish\n2024-10-27 01:59:00,2024-10-27 03:01:00\n"
     assert read(content, "62min").overall.late == 0

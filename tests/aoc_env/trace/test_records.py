@@ -88,3 +88,21 @@ def test_a_gap_between_two_blocks_is_found(saved, monkeypatch):
 def test_an_unknown_option_is_refused():
     with pytest.raises(InputError, match="did you mean 'source'"):
         arrival_record({"arrival": [0]}, 1, 10, sources="a")
+
+
+def test_a_log_without_sources_is_an_ordinary_one():
+    assert arrival_record({"arrival": [0, 1]}, 1, 10).notes == ()
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ("time\n1\n", "took 'time' as the arrival; name another with arrival=..."),
+        ("arrival\n1\n--x\n", "'--x' is not a time"),
+        ("arrival,'sent'\n1,2\n", "arrival=\"'sent'\" takes another"),
+        ("arrival,sent at\n1,2\n", "arrival='sent at' takes another"),
+        ("arrival,city\n1,Zürich\n".encode("cp1252"), "(set another with encoding=...)"),
+    ],
+)
+def test_notes_name_keywords_and_leave_the_cells_alone(saved, content, note):
+    assert note in " ".join(arrival_record(saved(content), 1, 10, skip_bad_rows=True).notes)

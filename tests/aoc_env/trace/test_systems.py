@@ -355,6 +355,10 @@ def test_a_question_names_the_option_that_answers_it(saved, content, given, caus
         (zipped(a=PLAIN, b=PLAIN), "archive of 2 files"),
         (log("arrival,latency", "{a},{x}", x=("{delay}", "-3")), "row 4.*'-3' puts the finish"),
         (log("arrival,latency", "{a},{x}", x=("{delay}", "slow")), "row 4.*not a duration"),
+        *(
+            (log("arrival_s,latency", "{a},{x}", x=("PT1M", unclear)), "row 4.*not a duration")
+            for unclear in ("P1M", "1-02:03")
+        ),
         (log("end,latency", "{x},{delay}", x=("{f}", "0")), "row 4.*the arrival is missing"),
         (log("end,latency", "{f},{x}", x=("{delay}", "")), "row 4.*the arrival is missing"),
     ],
@@ -393,6 +397,8 @@ def test_frames_with_typed_and_nested_columns():
     nested = pl.DataFrame(columns).select("timestamp", request=pl.struct("latency", "success"))
     for frame in (columns, pd.DataFrame(columns), nested):
         assert trace.measure_log(frame).overall.aoi == THIRD_LOST["aoi"]
+        with pytest.raises(InputError, match="has its own unit; omit --duration-unit"):
+            trace.measure_log(frame, duration_unit="ms")
 
 
 def test_standard_input(cli, monkeypatch):
