@@ -14,6 +14,7 @@ from aoc_env.support.arrays import Array, aligned_zeros
 from aoc_env.support.compiling import inner_kernel
 
 MOST_AGE = 2**24  # in the distribution; older ages count as this one
+_APART = 32  # values between the rows of groups, or their threads would compete for cache lines
 
 
 class Sums(NamedTuple):
@@ -23,7 +24,7 @@ class Sums(NamedTuple):
     renewed_aoc: Array  # over the results, of the AoC that each left: (groups, N)
     origins: Array  # each present AoC less the copy's steps: (groups, N, LANES)
     edges: Array  # for each age, the stretches that begin with it less those that end before it
-    highest: Array  # the highest age that `edges` has in use, alone in a cache line
+    highest: Array  # the highest age that `edges` has in use, in column 0
     listed: Array  # room for a list of lanes
 
 
@@ -70,10 +71,10 @@ class Tally:
         self.age_costs = np.zeros(copies.count)
         self.sums = Sums(
             aoc=aligned_zeros((groups, count, LANES), float),
-            renewed_aoc=aligned_zeros((groups, -(-count // 8) * 8), float),
+            renewed_aoc=aligned_zeros((groups, count + _APART), float),
             origins=aligned_zeros((groups, count, LANES), np.int64),
             edges=np.zeros((groups, int(min(oldest, MOST_AGE)) + 1), np.int64),
-            highest=aligned_zeros((groups, 8), np.int64),
+            highest=aligned_zeros((groups, _APART), np.int64),
             listed=aligned_zeros((groups, LANES), np.uint64),
         )
         ages = np.ceil(copies.state.sources["aoc"])

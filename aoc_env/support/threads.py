@@ -25,9 +25,9 @@ from aoc_env.support.compiling import entry_point, lean_kernel, thread_count
 
 CALLER = 0  # the number of the calling thread; the helpers count from 1
 _PATIENCE = 1000  # how often an idle helper offers its core before it sleeps
-# A tally has a row, in a cache line of its own, for each thread's share of the pieces.
+# A tally has a row, in cache lines of its own, for each thread's share of the pieces.
 _CLAIMED, _FINISHED, _TOTAL, _VERDICT = range(4)
-_COLUMNS = CACHE_LINE // 8
+_COLUMNS = 2 * CACHE_LINE // 8
 
 _offer_core = numba.types.ExternalFunction(
     "SwitchToThread" if sys.platform == "win32" else "sched_yield", numba.types.intc()
@@ -125,11 +125,14 @@ class _Helpers:
             self._job = None
 
     def _help(self, thread: int) -> None:
-        while job := self._job:
-            number, kernel, arguments = job
-            # An opened job has valid arguments and a compiled kernel.
-            if self._opened[0] != number or not kernel(thread, *arguments):
-                return
+        awake = True
+        while awake:
+            job, opened = self._job, int(self._opened[0])
+            if job and job[0] == opened:
+                _, kernel, arguments = job
+                awake = bool(kernel(thread, *arguments))
+            else:  # it came too late, and waking it again would make it late for the next job too
+                awake = await_next_job(self._opened, opened)
 
 
 _helpers = _Helpers()
@@ -148,6 +151,7 @@ def shared(
     `await_next_job`. In between, each does `claim` until nothing is left, and then `hand_in`.
     """
     code = entry_point(kernel, CALLER, 0, np.zeros(1, np.int64), _new_tally(threads), *examples)
+    entry_point(await_next_job, np.zeros(1, np.int64), 0)  # so that no helper has to compile it
     return functools.partial(_helpers.run, code, threads)
 
 
