@@ -57,19 +57,36 @@ class Above:
         return np.greater(aoc, self.limit).astype(float)
 
 
-def checked_costs(cost: AgeCost, aoc: Array) -> Array:
-    """`cost(aoc)`, or an error that says what is wrong. The cost may overwrite its input."""
+def checked_costs(cost: AgeCost, aoc: Array, may_overflow: bool = False) -> Array:
+    """`cost` of ages with the sources on the last axis, or an error that says what is wrong."""
+    rows = aoc.reshape(-1, aoc.shape[-1])
     with np.errstate(all="ignore"):  # the check below names the age instead
-        costs = np.asarray(cost(aoc.copy()))
-    name = f"age_cost {getattr(cost, '__name__', cost)}"
-    if costs.shape != aoc.shape or costs.dtype.kind not in "biuf":
+        costs = np.asarray(cost(rows.copy()))  # which the cost may overwrite
+    if costs.shape != rows.shape or costs.dtype.kind not in "biuf":
         raise InputError(
-            f"{name} must return a number for each AoC, of shape {aoc.shape}, "
+            f"{_name(cost)} must return a number for each AoC, of shape {rows.shape}, "
             f"got {costs.dtype} {costs.shape}"
         )
-    if not np.isfinite(costs).all():
-        first = np.isfinite(costs).argmin()
+    if not (valid := costs > -np.inf if may_overflow else np.isfinite(costs)).all():
+        first = valid.argmin()
         raise InputError(
-            f"{name} must be finite, got {costs.flat[first]} for an AoC of {aoc.flat[first]:g}"
+            f"{_name(cost)} must be finite, got {costs.flat[first]} for an AoC of "
+            f"{rows.flat[first]:g}"
         )
-    return costs
+    return costs.reshape(aoc.shape)
+
+
+def try_out(cost: AgeCost, num_sources: int) -> None:
+    """Refuse at once a cost that fails on a few small ages."""
+    try:
+        checked_costs(cost, np.resize([1.0, 2.0, 2.5], (3, num_sources)))
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{_name(cost)} must take a NumPy array with a column for each source: {error}"
+        ) from error
+
+
+def _name(cost: AgeCost) -> str:
+    return f"age_cost {getattr(cost, '__name__', cost)}"

@@ -1,6 +1,8 @@
 """The built-in processes and costs, as files and options spell them."""
 
 import dataclasses
+import functools
+import inspect
 import math
 import os
 import reprlib
@@ -10,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.costs import Above, Power, checked_costs
+from aoc_env.costs import Above, Power
 from aoc_env.processes import Bursty, Periodic, Process, Replay
 from aoc_env.support.checks import parse_numbers, require_choice
 from aoc_env.support.errors import InputError, located
@@ -81,10 +83,8 @@ class _Costs(_Kinds):
     kinds = {"power": Power, "above": Above}  # noqa: RUF012
 
     def _own(self, value: Any) -> object:
-        if value is not None:
-            if isinstance(value, type) or not callable(value):
-                raise InputError(f"expected a cost such as Power(2), got {reprlib.repr(value)}")
-            checked_costs(value, np.array([[1.0, 2.0, 3.0], [2.5, 4.0, 5.0]]))
+        if value is not None and (isinstance(value, type) or not callable(value)):
+            raise InputError(f"expected a cost such as Power(2), got {reprlib.repr(value)}")
         return value
 
 
@@ -109,6 +109,33 @@ def is_users_code(value: object) -> bool:
     """Whether a field's value is a process or a cost that no file can hold."""
     is_object = isinstance(value, Process) or callable(value)
     return is_object and type(value) not in (*_PLAIN_KINDS, Replay)
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two values of a field are equal. The user's objects are compared by all they hold.
+
+    Their own `==` may be inherited and miss a parameter, or fail on an array.
+    """
+    if first is second or type(first) is not type(second):
+        return first is second
+    if (
+        is_users_code(first)
+        and not inspect.isroutine(first)
+        and getattr(first, "__dict__", None) is not None
+    ):
+        return not isinstance(first, functools.partial) and is_same(vars(first), vars(second))
+    if isinstance(first, dict):
+        return first.keys() == second.keys() and all(
+            is_same(first[key], second[key]) for key in first
+        )
+    try:
+        return (
+            np.array_equal(first, second)
+            if isinstance(first, np.ndarray)
+            else bool(first == second)
+        )
+    except (TypeError, ValueError):  # it holds arrays, so only the same object is sure to be equal
+        return False
 
 
 def as_table(value: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from aoc_env.costs import AgeCost
+from aoc_env.costs import AgeCost, try_out
 from aoc_env.fields import (
     Choice,
     Count,
@@ -21,11 +21,11 @@ from aoc_env.fields import (
     field_values,
     is_table,
 )
-from aoc_env.kinds import COST, PROCESS, as_plain_data, as_table, is_users_code
-from aoc_env.processes import Bursty, Process, Replay
+from aoc_env.kinds import COST, PROCESS, as_plain_data, as_table, is_same, is_users_code
+from aoc_env.processes import Bursty, Process, Replay, checked_estimate
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
-from aoc_env.support.errors import InputError, KeywordError, TooLargeError, unknown_name
+from aoc_env.support.errors import InputError, KeywordError, TooLargeError, located, unknown_name
 
 DEFAULT_SOURCES, DEFAULT_BUFFER = 5, 16
 MOST_NODES, MOST_LINKS = 64, 200_000
@@ -141,12 +141,15 @@ class Network:
         return count, nodes
 
     def _widths(self, values: Mapping[str, Any]) -> dict[str, int]:
-        """The number of nodes that each table among `values` has."""
-        return {
+        """The number of nodes that each table or record among `values` has."""
+        widths = {
             name: len(next(iter(values[name])))
             for name, field in declared_fields(self).items()
             if field.shape == Shape.PER_LINK and is_table(values.get(name))
         }
+        if isinstance(record := values.get("channel"), Replay) and record.num_nodes:
+            widths["channel"] = record.num_nodes
+        return widths
 
     def _lengths(self, values: Mapping[str, Any]) -> dict[str, int]:
         """The number of sources that each list, table or record among `values` has."""
@@ -175,6 +178,8 @@ class Network:
             )
         if self.buffer is not None and self.queue != "fifo":
             raise InputError(f"buffer={self.buffer} needs queue='fifo', got queue={self.queue!r}")
+        if self.age_cost is not None:
+            try_out(self.age_cost, self.num_sources)
         for name, rate in RATE_OF.items():
             if isinstance(process := getattr(self, name), Bursty):
                 rates = np.ravel(getattr(self, rate))
@@ -226,6 +231,9 @@ class Network:
                 values[size] = None
         return type(self)(**values)
 
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(other) is type(self) and is_same(vars(self), vars(other)))
+
     def __hash__(self) -> int:
         # The user's own process or cost need not be hashable.
         return hash(tuple(type(one) if is_users_code(one) else one for one in vars(self).values()))
@@ -273,6 +281,11 @@ def _recorded_rate(name: str, record: Replay, size: tuple[int, int], stated: Any
             f"{name} has a record of {len(record.means)} columns; it needs one, or one for each "
             f"of the {math.prod(shape)} {'links' if name == 'channel' else 'sources'}"
         )
+    if record.num_nodes not in (None, math.prod(shape[1:])):
+        raise InputError(
+            f"{name} has a record for {record.num_nodes} nodes, but needs the shape "
+            f"(slots, {', '.join(map(str, shape))})"
+        )
     means = np.resize(record.means, shape)
     if stated is not None and not np.allclose(np.transpose(stated), means.T, rtol=1e-6, atol=0):
         raise InputError(
@@ -291,10 +304,14 @@ def mean_chances(network: Network, name: str) -> Array:
 
 def link_persistence(network: Network) -> Array:
     """For each link, how much its last chance says about the next: 0 for independent slots."""
-    rate = mean_chances(network, "channel")
-    return np.full(
-        rate.shape, 0.0 if network.channel is None else network.channel.persistence(rate)
-    )
+    return process_estimate(network, "channel", "persistence")
+
+
+def process_estimate(network: Network, name: str, method: str) -> Array:
+    """What a method of the process in field `name` says of each source or link. 0 without one."""
+    process, rate = getattr(network, name), mean_chances(network, name)
+    with located(name):
+        return np.zeros(rate.shape) if process is None else checked_estimate(process, method, rate)
 
 
 def plain_data(network: Network) -> dict[str, Any]:

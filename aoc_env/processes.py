@@ -8,6 +8,7 @@ import dataclasses
 import hashlib
 import math
 import os
+import reprlib
 import warnings
 from pathlib import Path
 from typing import Any, Self
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import SHARE, Range
 from aoc_env.support.errors import InputError, TooLargeError, located
+from aoc_env.support.spells import lag_one_correlation, spell_length, spell_spacing
 
 __all__ = ["Bursty", "Periodic", "Process", "Replay"]
 
@@ -73,31 +75,34 @@ class Process:
             For each, the ρ for which the next chance is about rate + ρ · (last − rate). By
             default it is estimated from a sample.
         """
-        return _lag_one_correlation(self._sample(rate))
+        return lag_one_correlation(self._sample(rate))
 
     def time_scale(self, rate: Array) -> Array:
-        """Tell how long the quiet spells are. `evaluate` sizes its warm-up and its checks by this.
+        """Tell how long the quiet spells last. `evaluate` sizes its warm-up by this.
+
+        Args:
+            rate: The mean chance of each source or link.
+
+        Returns:
+            For each, a number of slots. By default it is estimated from a sample.
+        """
+        return spell_length(self._sample(rate))
+
+    def spell_spacing(self, rate: Array) -> Array:
+        """Tell how far apart the longest quiet spells are. `evaluate` must meet 300 of them.
 
         Args:
             rate: The mean chance of each source or link.
 
         Returns:
             For each, a number of slots. By default it is estimated from a sample of up to 2^17
-            slots, so define it if your process has rarer spells.
+            slots, so define it, and `time_scale`, if your process has rarer spells.
         """
-        return _quiet_time(self._sample(rate))
+        return spell_spacing(self._sample(rate))
 
     def _sample(self, rate: Array) -> Array:
         rng, slots = np.random.default_rng(0), min(max(_SAMPLE_VALUES // rate.size, 64), 2**17)
         return checked_block(self, rate, slots, rng, self.initial_state(rate, rng))[0]
-
-    def __eq__(self, other: object) -> bool:
-        if type(other) is not type(self) or vars(self).keys() != vars(other).keys():
-            return False
-        return all(np.array_equal(value, vars(other)[name]) for name, value in vars(self).items())
-
-    def __hash__(self) -> int:
-        return hash(type(self))
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
@@ -156,8 +161,14 @@ class Bursty(Process):
 
     def time_scale(self, rate: Array) -> Array:
         """Return the mean wait for a success in the bad state, or the coherence if it is longer."""
-        ends = np.maximum(self.good_share(rate) / self.coherence, self.bad)
-        return np.asarray(np.maximum(1 / ends, self.coherence))
+        share = self.good_share(rate)
+        ends = np.maximum(share / self.coherence, self.bad)
+        return np.where(share * (1 - share) > 0, np.maximum(1 / ends, self.coherence), 0)
+
+    def spell_spacing(self, rate: Array) -> Array:
+        """Return the mean time between the starts of bad spells, or 0 if the state is fixed."""
+        changes = self.good_share(rate) * (1 - self.good_share(rate))
+        return np.asarray(self.coherence / np.where(changes > 0, changes, np.inf))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -183,6 +194,10 @@ class Periodic(Process):
         """Return 0, since no spell is quieter than another."""
         return np.zeros(rate.shape)
 
+    def spell_spacing(self, rate: Array) -> Array:
+        """Return 0, for the same reason."""
+        return np.zeros(rate.shape)
+
 
 class Replay(Process):
     """A record, played as a loop that is entered at a uniformly random place in each episode.
@@ -198,6 +213,7 @@ class Replay(Process):
     Attributes:
         values: The record, as a read-only array of shape (slots, columns).
         means: The mean of each column.
+        num_nodes: K if the record was given as (slots, N, K), and otherwise None.
         digest: A hash of the values.
 
     Raises:
@@ -212,7 +228,9 @@ class Replay(Process):
 
             where, values = os.fspath(values), read_record(Path(values), MOST_RECORD_VALUES)
         with located(where):
-            self.values = _checked_record(values)
+            record = _checked_record(values)
+        self.values = record.reshape(len(record), -1)
+        self.num_nodes = record.shape[2] if record.ndim == 3 else None
         self.means: Array = self.values.mean(axis=0, dtype=float)
         self.digest = hashlib.sha256(self.values.data).hexdigest()[:20]
         self._known: dict[str, Array] = {}
@@ -260,7 +278,10 @@ class Replay(Process):
         """
         cut = round(_INSIDE.checked("share", share) * len(self.values))
         with located(f"split({share:g}) at slot {cut:,}"):
-            return type(self)(self.values[:cut]), type(self)(self.values[cut:])
+            rows: Array = self.values
+            if self.num_nodes:
+                rows = rows.reshape(len(rows), -1, self.num_nodes)
+            return type(self)(rows[:cut]), type(self)(rows[cut:])
 
     def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
         """Return the row at which each source or link enters the record."""
@@ -276,11 +297,15 @@ class Replay(Process):
 
     def persistence(self, rate: Array) -> Array:
         """Return the correlation of neighbouring rows."""
-        return self._of_columns(_lag_one_correlation, rate)
+        return self._of_columns(lag_one_correlation, rate)
 
     def time_scale(self, rate: Array) -> Array:
         """Return the length of the quiet spells that matter to the mean AoC."""
-        return self._of_columns(_quiet_time, rate)
+        return self._of_columns(spell_length, rate)
+
+    def spell_spacing(self, rate: Array) -> Array:
+        """Return how far apart those spells are."""
+        return self._of_columns(spell_spacing, rate)
 
     def _of_columns(self, statistic: Any, rate: Array) -> Array:
         if statistic.__name__ not in self._known:
@@ -314,6 +339,17 @@ def checked_block(
     return chances, result[1]
 
 
+def checked_estimate(process: Process, method: str, rate: Array) -> Array:
+    """What one of the methods that describe a process returns, in the shape of `rate`."""
+    values = np.asarray(getattr(process, method)(rate))
+    if values.shape not in ((), rate.shape) or not np.isfinite(values).all():
+        raise InputError(
+            f"{type(process).__name__}.{method} must return a finite number or an array of shape "
+            f"{rate.shape}, got {reprlib.repr(values.tolist())}"
+        )
+    return np.full(rate.shape, values, float)
+
+
 def _require_chances(what: str, values: Array) -> None:
     if not (values.min() >= 0 and values.max() <= 1):
         place = np.argwhere(~((values >= 0) & (values <= 1)))[0]
@@ -338,33 +374,11 @@ def _checked_record(values: ArrayLike) -> Array:
             f"a record must be numbers with a row for each slot, got {record.dtype} {record.shape}"
         )
     _require_chances("the values of a record", record)
-    record = np.array(record.reshape(len(record), -1), np.float32, order="C")
+    record = np.array(record, np.float32, order="C")
     if not record.any(axis=0).all():
-        column = int(record.any(axis=0).argmin())
+        column = int(np.argmin(record.any(axis=0)))
         raise InputError(
             f"column {column} of the record is all zeros, so nothing would get through"
         )
     record.flags.writeable = False
     return record
-
-
-def _lag_one_correlation(chances: Array) -> Array:
-    """Around the loop, along the first axis. It is 0 for a chance that never changes."""
-    centred = chances - chances.mean(axis=0, dtype=float)
-    variance = (centred**2).mean(axis=0)
-    return np.asarray((centred * np.roll(centred, 1, 0)).mean(axis=0) / np.maximum(variance, 1e-12))
-
-
-def _quiet_time(chances: Array) -> Array:
-    """A time scale of the waits until the chances add up to 1, around the loop.
-
-    It is the mean wait if waits are exponential. It is longer where a few spells decide the mean
-    age, because a run must then meet many of those for its interval to be right.
-    """
-    scales = []
-    for column in chances.reshape(len(chances), -1).T:
-        sums = np.cumsum(np.tile(column, 2), dtype=float)
-        waits = np.searchsorted(sums, sums[: len(column)] + (1 - 1e-6)) - np.arange(len(column))
-        skewed = np.mean(waits.astype(float) ** 3) / (6 * waits.mean() ** 2)
-        scales.append(max(skewed, waits.max() / 8))
-    return np.reshape(scales, chances.shape[1:])

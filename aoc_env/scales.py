@@ -8,7 +8,7 @@ import numpy as np
 
 from aoc_env.costs import checked_costs
 from aoc_env.fields import by_link, by_source
-from aoc_env.network import RATE_OF, Network, mean_chances
+from aoc_env.network import RATE_OF, Network, process_estimate
 from aoc_env.support.arrays import Array
 
 
@@ -72,32 +72,46 @@ def slot_value(network: Network) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
-def quiet_slots(network: Network) -> Array:
-    """For each source, the time scale of the quiet spells of its arrivals and its links, or 0."""
-    slots = np.zeros(network.num_sources)
-    for name in RATE_OF:
-        if (process := getattr(network, name)) is not None:
-            rate = mean_chances(network, name)
-            scales = np.broadcast_to(process.time_scale(rate), rate.shape)
-            slots += scales.reshape(len(slots), -1).max(axis=1)
-    return slots
+def _of_processes(network: Network, method: str) -> Array:
+    """For each source, the sum over its arrivals and its slowest link."""
+    estimates = (process_estimate(network, name, method) for name in RATE_OF)
+    return np.asarray(sum(one.reshape(len(one), -1).max(axis=1) for one in estimates))
+
+
+def _queue_slots(network: Network) -> tuple[Array, Array]:
+    """For each source, about a task's wait in its fifo queue, and the queue's relaxation time."""
+    arrivals, room = np.array(network.arrival_rate), network.buffer or 0
+    busy = arrivals * service_slots(network)
+    load = max(busy.sum() / network.num_nodes, busy.max())
+    # Near a load of 1 the length is a random walk, which needs n² tasks to cover a range of n.
+    spread = min(room, load / max(abs(1 - load), 1e-9))
+    length = room if load >= 1 else spread
+    return length * load / arrivals, length * spread / arrivals
+
+
+def mixing_slots(network: Network) -> Array:
+    """For each source, how long its processes and its queue remember. 0 in the paper's model."""
+    return np.asarray(_of_processes(network, "time_scale") + _queue_slots(network)[1])
+
+
+def spell_spacing(network: Network) -> Array:
+    """For each source, the slots between the longest quiet spells of its processes, or 0."""
+    return _of_processes(network, "spell_spacing")
+
+
+def usual_ages(network: Network) -> Array:
+    """For each source, T_i and the wait in a queue."""
+    return np.asarray(cycle_slots(network) + _queue_slots(network)[0])
 
 
 def memory_slots(network: Network) -> Array:
-    """For each source, about how long its AoC takes to forget: T_i, quiet spells, and queueing."""
-    slots = cycle_slots(network) + quiet_slots(network)
-    if network.buffer is not None:
-        busy = np.array(network.arrival_rate) * service_slots(network)
-        load = max(busy.sum() / network.num_nodes, busy.max())
-        tasks = min(network.buffer, 1 / (1 - load) if load < 1 else np.inf)
-        slots += tasks * load / np.array(network.arrival_rate)
-    return np.asarray(slots)
+    """For each source, about how long its AoC takes to forget where it started."""
+    return np.asarray(usual_ages(network) + mixing_slots(network))
 
 
 def usual_cost(network: Network) -> float:
     """About the size of the mean cost under a good policy, which is the unit of a scaled reward."""
-    cycles = cycle_slots(network)
-    ages = cycles if network.buffer is None else memory_slots(network)
+    cycles, ages = cycle_slots(network), usual_ages(network)
     if network.age_cost is None:
         costs = ages
     else:

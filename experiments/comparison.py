@@ -13,7 +13,7 @@ from aoc_policies.evaluation import (
     LEAST_SLOTS,
     Evaluation,
     has_costs,
-    slots_to_settle,
+    slots_for_an_interval,
 )
 
 FORMAT_VERSION = 1
@@ -29,7 +29,7 @@ def checked_slots(slots: float | None, network: Network) -> int:
     if slots is None:
         links = network.num_sources * network.num_nodes
         usual = max(DEFAULT_SLOTS * 10 // max(links, 10), 100_000)
-        settled = slots_to_settle(network)
+        settled = slots_for_an_interval(network)
         return max(usual, settled) if settled * links <= _MOST_WORK else usual
     return whole_number("slots", slots, LEAST_SLOTS)
 

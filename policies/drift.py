@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from aoc_env.network import Network
-from aoc_env.scales import memory_slots, quiet_slots
+from aoc_env.scales import memory_slots, mixing_slots, spell_spacing
 from aoc_env.support.arrays import Array
 
 _FALSE_ALARM = 1e-6  # the chance that the test for a trend fires on a steady run
 # In a steady state the tail of an age is about exponential, so this has a chance near e^-40.
 _COLLAPSE = 40
-_LEAST_SPELLS = 600
+_LEAST_MIXING_TIMES, LEAST_SPELLS = 9, 300
 
 
 def drifting_sources(
@@ -27,8 +27,9 @@ def drifting_sources(
         network: The network that was simulated.
     """
     silent = (last > slots).any(axis=0)
-    # A run that has met few quiet spells may look steady, and give too narrow an interval.
-    too_short = slots * len(last) < _LEAST_SPELLS * quiet_slots(network)
+    # A run may look steady before a queue has filled, or without having met the rare outages.
+    too_short = slots < _LEAST_MIXING_TIMES * mixing_slots(network)
+    too_short |= slots * len(last) < LEAST_SPELLS * spell_spacing(network)
     # A collapse in a few replicas inflates the variance, and so hides from the test for a trend.
     ordinary = np.maximum(np.quantile((first + second) / 2, 0.25, axis=0), memory_slots(network))
     collapsed = np.max([first, second, last], axis=(0, 1)) > _COLLAPSE * ordinary

@@ -12,11 +12,12 @@ from aoc_env.engine.copies import Copies
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
 from aoc_env.network import Network, require_network
-from aoc_env.scales import memory_slots
+from aoc_env.scales import memory_slots, spell_spacing
 from aoc_env.support.checks import Range, checked_seed, whole_number
 from aoc_env.support.errors import InputError
+from aoc_env.support.progress import working
 from aoc_env.support.statistics import ci95
-from aoc_policies.drift import drifting_sources
+from aoc_policies.drift import LEAST_SPELLS, drifting_sources
 from aoc_policies.rollout import player, wrapped_player
 from aoc_policies.tally import MOST_AGE, Tally
 from aoc_policies.wrapped import Wrapper
@@ -24,6 +25,7 @@ from aoc_policies.wrapped import Wrapper
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
 LEAST_REPLICAS = 2 * LANES
+_HUGE = 1e150  # the square of a larger cost overflows
 _PERCENT = Range("from 0 to 100", lambda value: 0 <= value <= 100)
 
 
@@ -138,6 +140,8 @@ class Evaluation:
                     f"got {getattr(self, field)} and {getattr(other, field)}"
                 )
         own, others = (one.replica_costs or one.replica_means for one in (self, other))
+        if max(own + others) >= _HUGE:
+            return Difference(self.mean_cost - other.mean_cost, math.inf)
         gaps = np.subtract(own, others)
         settled = not (self.drifting or other.drifting)
         return Difference(float(gaps.mean()), ci95(gaps) if settled else math.inf)
@@ -218,11 +222,15 @@ def measure(
         play = player(policy, copies, seed)
     else:
         play = wrapped_player(policy, copies, seed, wrappers, replica_seeds)
-    play(warmup, Tally(copies, warmup))
-    tally = Tally(copies, 2 * half)
-    play(half, tally)
-    first = tally.aoc_sums() / half
-    play(half, tally)
+    with working(f"simulating {slots:,} slots", total=warmup + 2 * half) as report:
+        tally = Tally(copies, warmup, with_costs=False)
+        tally.on_progress = report
+        play(warmup, tally)
+        tally = Tally(copies, 2 * half)
+        tally.on_progress = lambda done: report(warmup + done)
+        play(half, tally)
+        first = tally.aoc_sums() / half
+        play(half, tally)
     means = tally.aoc_sums() / tally.slots
 
     drifting = drifting_sources(
@@ -246,7 +254,7 @@ def measure(
         network=network,
         replica_means=tuple(replica_means.tolist()),
         mean_cost=float(replica_costs.mean()),
-        cost_ci95=math.inf if drifting else ci95(replica_costs),
+        cost_ci95=ci95(replica_costs) if not drifting and replica_costs.max() < _HUGE else math.inf,
         attempts=float(counts.attempts) / measured,
         mean_peak_aoc=float(tally.mean_peaks().mean()),
         replica_costs=tuple(replica_costs.tolist()),
@@ -262,3 +270,8 @@ def has_costs(network: Network) -> bool:
 def slots_to_settle(network: Network) -> int:
     """The slots in which each replica lasts 20 times the slowest source's memory."""
     return int(20 * LEAST_REPLICAS * memory_slots(network).max())
+
+
+def slots_for_an_interval(network: Network) -> int:
+    """Enough slots to settle, and to meet many of the rarest quiet spells."""
+    return max(slots_to_settle(network), math.ceil(2 * LEAST_SPELLS * spell_spacing(network).max()))

@@ -28,7 +28,7 @@ def recovers(policy: Any, network: Network) -> bool:
     ages, slots = _old_starts(cycles), math.ceil(cycles.max())
     copies = Copies.started(network, spawn_seeds(0, "recovery", LANES))
     copies.state.sources["aoc"][0] += ages.T
-    play, tally = player(policy, copies, seed=0), Tally(copies, _PATIENCE * slots)
+    play, tally = player(policy, copies, seed=0), Tally(copies, _PATIENCE * slots, with_costs=False)
     served = np.zeros(ages.shape, bool)
     for _ in range(_PATIENCE):
         unserved_aoc = copies.per_source("aoc") + slots

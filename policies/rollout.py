@@ -75,30 +75,32 @@ def wrapped_player(
 
 def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
     state, layout = copies.state, layout_of(copies.network)
-    groups, has_cost = len(state.shared), copies.network.age_cost is not None
+    groups = len(state.shared)
     memories, run = policy.rule_memories(groups * LANES), _compile_player(type(policy).rule)
     values = LANES * layout.num_sources * layout.num_nodes
-    chunk = max(1, (_CHUNK_WITH_COST if has_cost else _CHUNK) // values)
 
     def play_group(number: int, slots: int, tally: Tally) -> None:
         work = _Workspace(
             deciding=aligned_zeros((LANES,), np.uint64),
             observation=aligned_zeros((layout.size,), np.float32),
-            ages=np.empty((slots * has_cost, LANES, layout.num_sources)),
+            ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
         )
         data, decision = policy.rule_data, new_decision(layout)
         run(state, number, slots, data, memories, decision, work, tally.sums)
-        if has_cost:
-            tally.age_costs[number * LANES :][:LANES] += copies.age_costs(work.ages).sum(axis=0)
+        if tally.needs_ages:
+            with np.errstate(over="ignore"):
+                costs = copies.age_costs(work.ages, may_overflow=True).sum(axis=0)
+                tally.age_costs[number * LANES :][:LANES] += costs
 
     def play(slots: int, tally: Tally) -> None:
+        chunk, done = max(1, (_CHUNK_WITH_COST if tally.needs_ages else _CHUNK) // values), 0
         with ThreadPoolExecutor(thread_count()) as pool:
-            while slots:
-                length = min(slots, chunk, copies.prepare())
+            while done < slots:
+                length = min(slots - done, chunk, copies.prepare())
                 list(pool.map(play_group, range(groups), [length] * groups, [tally] * groups))
                 copies.played(length)
-                tally.slots += length
-                slots -= length
+                tally.count_slots(length)
+                done += length
 
     return play
 
@@ -155,8 +157,10 @@ class _Batch:
         _advance_all(copies.state, actions, tally.sums)
         copies.played(1)
         _observe_all(copies.state, self.observations, self.masks)
-        tally.age_costs += copies.age_costs()
-        tally.slots += 1
+        if tally.needs_ages:
+            with np.errstate(over="ignore"):
+                tally.age_costs += copies.age_costs(may_overflow=True)
+        tally.count_slots(1)
 
 
 @lean_kernel

@@ -4,6 +4,7 @@ An AoC grows by 1 in each slot until a result comes. So each stretch between two
 range of ages once, and the distribution needs work only where a stretch begins or ends.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,8 +62,10 @@ def add_slot(group: Group, sums: Sums) -> None:
 class Tally:
     """What a number of copies, in whole groups, do from now on for at most `slots` slots."""
 
-    def __init__(self, copies: Copies, slots: int) -> None:
+    def __init__(self, copies: Copies, slots: int, with_costs: bool = True) -> None:
         self._copies, self.slots = copies, 0
+        self.on_progress: Callable[[int], None] = lambda slots: None
+        self.needs_ages = with_costs and copies.network.age_cost is not None
         groups, count = copies.state.sources.shape
         self._first_aoc = copies.per_source("aoc").copy()
         self._before = self._counts()
@@ -79,6 +82,11 @@ class Tally:
         )
         ages = np.ceil(copies.state.sources["aoc"])
         self.sums.origins[:] = ages - copies.state.shared["steps"][:, None]
+
+    def count_slots(self, slots: int) -> None:
+        """Note that every copy has played so many more slots."""
+        self.slots += slots
+        self.on_progress(self.slots)
 
     def aoc_sums(self) -> Array:
         """The sum of each copy's and source's AoC so far."""

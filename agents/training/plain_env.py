@@ -17,6 +17,8 @@ from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel
 from aoc_env.vector import AoCVectorEnv
 
+_MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
+
 
 class PlainEnv(gym.vector.VectorEnv[Array, Any, Array]):
     """The native vector environment, with features for observations and a rescaled reward.
@@ -55,7 +57,7 @@ class PlainEnv(gym.vector.VectorEnv[Array, Any, Array]):
             return self._features(), np.zeros(self.num_envs), never, never, {}
         result = self._envs.step(self._actions.reshape(self._actions_shape))
         self._observations, rewards, terminated, truncated, _ = result
-        rewards = (rewards / self._usual + 1) * self._factor
+        rewards = (np.maximum(rewards / self._usual, -_MOST_COST) + 1) * self._factor
         return self._features(), rewards, terminated, truncated, {}
 
     def _features(self) -> Array:

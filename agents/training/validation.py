@@ -14,6 +14,7 @@ from aoc_policies import MaxWeight
 from aoc_policies.evaluation import measure, slots_to_settle
 from aoc_policies.recovery import recovers
 
+_OVERFLOW = 1e100  # for a steep cost of the ages of early weights that starve a source
 NO_RECOVERY = (
     "The agent does not recover from very old ages: some source then gets no result again, "
     "so its long-run mean AoC may be infinite."
@@ -63,5 +64,5 @@ class Validation:
     def _costs(self, policy: Any, network: Network) -> Array:
         affordable = int(self._budget / max(network.num_sources, 5))
         slots = max(affordable, 50_000, slots_to_settle(network) // 2)
-        means = measure(policy, network, slots, self._seed).replica_costs
+        means = np.minimum(measure(policy, network, slots, self._seed).replica_costs, _OVERFLOW)
         return np.asarray(np.reshape(means, (32, -1)).mean(axis=1))

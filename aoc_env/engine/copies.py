@@ -84,14 +84,15 @@ class Copies:
         """Note that the kernel has played so many of the prepared slots."""
         self._prepared_slots -= slots
 
-    def age_costs(self, aoc: Array | None = None) -> Array:
+    def age_costs(self, aoc: Array | None = None, may_overflow: bool = False) -> Array:
         """(1/N) Σ weights_i · f(c_i), which the kernel's reward leaves out, or 0 without an f.
 
         `aoc` has the sources on its last axis. By default it is that of each copy now.
         """
         if self.network.age_cost is None:
             return np.zeros(self.count if aoc is None else aoc.shape[:-1])
-        costs = checked_costs(self.network.age_cost, self.per_source("aoc") if aoc is None else aoc)
+        ages = self.per_source("aoc") if aoc is None else aoc
+        costs = checked_costs(self.network.age_cost, ages, may_overflow)
         # A sum in BLAS would depend on the number of copies.
         return np.asarray((costs * self._weights).mean(axis=-1))
 

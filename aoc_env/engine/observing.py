@@ -66,8 +66,9 @@ def observe(
             mask[index] = can_schedule & (delay > 0)
     if mask is not None:
         mask[count] = True
-    observation[place(BLOCKS, count, 0)] = can_schedule  # which a Wider network moves
-    if wider is not None:
+    if wider is None:
+        observation[place(BLOCKS, count, 0)] = can_schedule
+    else:
         _observe_wider(group, wider, lane, observation, mask)
 
 
@@ -91,6 +92,7 @@ def _observe_wider(
         for index in range(len(links)):
             seen[index] = links[index].threshold[lane] * (1 / DRAW_RANGE)
     if layout.node == ABSENT:
+        observation[layout.can_schedule] = group.nodes[0].can_schedule[lane] != 0
         return
     for index in range(count):
         observation[layout.node + index] = ports[index].partner[lane]

@@ -1,6 +1,7 @@
 """The fields of the wider networks: their forms, what they imply, and bad values."""
 
 import json
+import math
 import pickle
 
 import numpy as np
@@ -109,11 +110,34 @@ def test_a_scenario_file_finds_its_record_beside_it(tmp_path):
         ),
         ({"arrivals": Replay([[1, 1]]), "num_sources": 3}, "arrivals has a record of 2 columns"),
         ({"age_cost": "power:-1"}, "age_cost: exponent .* got -1"),
+        ({"age_cost": math.log}, "age_cost log must take a NumPy array"),
+        ({"channel": Replay(np.ones((4, 3, 2))), "num_sources": 2, "num_nodes": 3}, "for 2 nodes"),
         ({"age_cost": 2}, "age_cost: expected a cost such as Power.* got 2"),
-        ({"age_cost": np.mean}, r"age_cost.*mean must return .* shape \(2, 3\), got float64 \(\)"),
+        ({"age_cost": np.mean}, r"age_cost.*mean must return .* shape \(3, 5\), got float64 \(\)"),
         ({"age_cost": lambda aoc: np.log(aoc - 2)}, "must be finite, got nan for an AoC of 1"),
     ],
 )
 def test_bad_fields_are_named_with_their_values(fields, message):
     with pytest.raises(ValueError, match=message):
         Network(**fields)
+
+
+def test_a_record_of_sources_by_nodes_implies_both():
+    record = Replay(np.arange(1, 25).reshape(4, 3, 2) / 32)
+    for network in (
+        Network(channel=record),
+        scenario("paper").replace(channel=record.split(0.5)[0]),
+    ):
+        assert (network.num_sources, network.num_nodes) == (3, 2)
+    assert Network(channel=record).transmit_rate[1] == (12 / 32, 13 / 32)
+
+
+def test_the_users_objects_are_compared_by_all_that_they_hold():
+    class Dimmed(Bursty):
+        def __init__(self, factors):
+            super().__init__(5)
+            self.factors = {"links": np.array(factors)}
+
+    assert Network(channel=Dimmed([1, 1])) == Network(channel=Dimmed([1, 1]))
+    assert Network(channel=Dimmed([1, 1])) != Network(channel=Dimmed([1, 0]))
+    assert Network(age_cost=lambda aoc: aoc) != Network(age_cost=lambda aoc: 2 * aoc)

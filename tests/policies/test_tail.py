@@ -8,8 +8,9 @@ import pytest
 from aoc_env import Network, Observation
 from aoc_env.costs import Above
 from aoc_env.processes import Bursty, Replay
-from aoc_policies import MaxAgeFirst, MaxWeight, evaluate
-from aoc_policies.evaluation import measure, slots_to_settle
+from aoc_policies import MaxAgeFirst, MaxWeight, StationaryRandom, evaluate
+from aoc_policies.evaluation import measure, slots_for_an_interval
+from aoc_policies.recovery import recovers
 
 ALWAYS_FRESH = Network(1, 1, 0.2, deadline=math.inf, protocol="pipelined")
 
@@ -71,12 +72,23 @@ def with_one_outage(length, outage):
 
 @pytest.mark.parametrize(
     ("fields", "truth"),
-    [({"channel": Bursty(150), "transmit_rate": 0.5}, 2 + 150), with_one_outage(3000, 400)],
-    ids=["long bursts", "a record with one long outage"],
+    [
+        ({"channel": Bursty(150), "transmit_rate": 0.5}, 2 + 150),
+        with_one_outage(3000, 400),
+        ({"channel": Bursty(15), "transmit_rate": 0.99}, 2 + 15 * 0.01 / 0.99),
+        (
+            {"queue": "fifo", "buffer": 10_000, "arrival_rate": 0.45, "transmit_rate": 0.5},
+            1 / 0.45 + 0.55 / 0.05 - 0.45 / 0.25 + 0.45 / 0.5,
+        ),
+    ],
+    ids=["long bursts", "a record with one long outage", "rare bursts", "a loaded queue"],
 )
 def test_intervals_cover_the_truth_under_long_memory(fields, truth):
     network, runs = ALWAYS_FRESH.replace(**fields), 100
-    policy, slots = MaxAgeFirst(network), slots_to_settle(network) // 2  # the least that is allowed
+    policy, slots = (
+        MaxAgeFirst(network),
+        slots_for_an_interval(network) // 2 + 1,
+    )  # about the least allowed
     results = [evaluate(policy, network, slots, seed) for seed in range(runs)]
     covered = np.mean([abs(result.mean_aoc - truth) < result.ci95 for result in results])
     assert covered > 0.95 - 3.5 * math.sqrt(0.95 * 0.05 / runs)
@@ -84,7 +96,30 @@ def test_intervals_cover_the_truth_under_long_memory(fields, truth):
     assert np.mean(means) == pytest.approx(truth, abs=4 * np.std(means) / math.sqrt(runs))
 
 
-def test_a_run_that_may_have_missed_the_outage_gives_no_interval():
-    network = ALWAYS_FRESH.replace(**with_one_outage(1_000_000, 2000)[0])
+@pytest.mark.parametrize(
+    "fields",
+    [
+        with_one_outage(1_000_000, 2000)[0],
+        {"channel": Bursty(150), "transmit_rate": 0.999},
+        {"queue": "fifo", "buffer": 10_000, "arrival_rate": 0.49, "transmit_rate": 0.5},
+        {"queue": "fifo", "buffer": 300, "arrival_rate": 0.51, "transmit_rate": 0.5},
+    ],
+    ids=["a long record", "rare bursts", "a queue near its capacity", "a queue that fills slowly"],
+)
+def test_a_run_that_is_too_short_to_tell_gives_no_interval(fields):
+    network = ALWAYS_FRESH.replace(**fields)
     with pytest.warns(RuntimeWarning, match="more slots"):
         assert evaluate(MaxAgeFirst(network), network, 100_000).ci95 == math.inf
+
+
+def test_a_link_that_never_leaves_its_state_needs_no_long_run():
+    network = ALWAYS_FRESH.replace(channel=Bursty(1e6, good=0.2))
+    result = evaluate(MaxAgeFirst(network), network, 100_000)
+    assert result.mean_aoc == pytest.approx(1 + 1 / 0.2, abs=2 * result.ci95)
+
+
+def test_a_steep_cost_of_a_starved_source_is_infinite_and_no_error():
+    network = Network(2, age_cost=np.exp)
+    starving = measure(StationaryRandom(network, [1, 0]), network, 64_000, 0)
+    assert (starving.mean_cost, starving.drifting) == (math.inf, (1,))
+    assert recovers(MaxWeight(network), network)
