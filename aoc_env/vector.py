@@ -1,7 +1,6 @@
 """The native vector environment."""
 
 import functools
-import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,8 @@ from gymnasium.vector.utils import batch_space
 
 from aoc_env.engine import batch
 from aoc_env.engine.actions import actions_shape, checked_actions
-from aoc_env.engine.batch import NO_LIMIT, Outputs, report_copies
+from aoc_env.engine.batch import NO_LIMIT, report_copies
+from aoc_env.engine.outputs import Outputs, OutputSupply
 from aoc_env.network import Network
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.scenarios import NetworkLike, as_network
@@ -23,7 +23,6 @@ from aoc_env.support.errors import InputError
 
 Info = dict[str, Any]
 _INT64 = np.dtype(np.int64)
-_BLOCK_BYTES = 2**21  # of observations; a larger block would not stay in the cache
 
 
 class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
@@ -73,7 +72,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
         self._actions_shape = actions_shape(network, self.num_envs)
-        self._unused: list[tuple[Outputs, Array, Array]] = []
+        self._outputs = OutputSupply(layout_of(network), self.num_envs)
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -155,7 +154,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
             flat = actions.ravel()
         else:
             flat = checked_actions(actions, self._running_network, self.num_envs)
-        outputs, terminated, every = (self._unused or self._allocate_outputs()).pop()
+        outputs, terminated, every = self._outputs.take()
         copies, observations, rewards = self._copies, outputs.observations, outputs.rewards
         if copies.uses_numpy:
             copies.prepare(self._limit)
@@ -212,7 +211,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., int]:
-        return batch.compiled_step(self._state, self._allocate_outputs()[-1][0])
+        return batch.compiled_step(self._state, self._outputs.take()[0])
 
     def _settings_changed(self) -> None:
         self._usual_step = False  # so the next step calls `_prepare_step`
@@ -266,7 +265,7 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         return self._copies.per_copy("steps") + after_steps >= self._limit
 
     def _look(self, present: Array) -> tuple[Array, Info]:
-        outputs, _, _ = (self._unused or self._allocate_outputs()).pop()
+        outputs, _, _ = self._outputs.take()
         report_copies(self._state, outputs)
         return outputs.observations, self._info(outputs, present)
 
@@ -281,32 +280,6 @@ class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
         info.update(final_obs=final, final_info=final_info)
         info.update(_final_obs=ended.copy(), _final_info=ended.copy())
         return observations, info
-
-    def _allocate_outputs(self) -> list[tuple[Outputs, Array, Array]]:
-        """Arrays for the next steps, each used once. Slices of a block cost less than new ones.
-
-        With each step's Outputs come an array of False and one of True.
-        """
-        count, nodes, size = (
-            self.network.num_sources,
-            self.network.num_nodes,
-            layout_of(self.network).size,
-        )
-        shape = (max(1, min(64, _BLOCK_BYTES // (4 * size * self.num_envs))), self.num_envs)
-        per_node = (shape[0], self.num_envs * nodes)
-        blocks = Outputs(
-            observations=np.empty((*shape, size), np.float32),
-            masks=np.empty((*shape, nodes * (count + 1)), bool),
-            rewards=np.empty(shape),
-            truncated=np.zeros(shape, bool),
-            finished_source=np.empty(per_node, np.int64),
-            delay=np.empty(per_node, np.int64),
-            late=np.zeros(per_node, bool),
-        )
-        # This is Outputs._make without a call in Python for each step.
-        outputs = map(tuple.__new__, itertools.repeat(Outputs), zip(*blocks, strict=False))
-        self._unused = list(zip(outputs, np.zeros(shape, bool), np.ones(shape, bool), strict=False))
-        return self._unused
 
     def _info(self, outputs: Outputs, present: Array) -> Info:
         """Gymnasium's form: beside each key, `_key` tells which copies have it."""

@@ -1,12 +1,12 @@
 """Resetting and stepping many copies at once."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from aoc_env.engine.observing import observe_group
+from aoc_env.engine.outputs import Outputs
 from aoc_env.engine.slot import advance, restart
 from aoc_env.engine.state import LANES, Group, State, Wider, group_of, rows
 from aoc_env.support import threads
@@ -18,18 +18,6 @@ SOURCES_PER_THREAD = 4096
 _SOURCES_PER_PIECE = 512  # what a thread claims at a time
 BAD_ACTION = -1
 NO_LIMIT = 2**62
-
-
-class Outputs(NamedTuple):
-    """What a step writes, with a row for each copy. The last three have one for each node."""
-
-    observations: Array
-    masks: Array
-    rewards: Array
-    truncated: Array
-    finished_source: Array
-    delay: Array
-    late: Array
 
 
 @lean_kernel

@@ -185,3 +185,17 @@ gymnasium.make("AoC-v0").reset()
 print([name for name in ("torch", "matplotlib", "polars") if name in sys.modules])
 """
     assert python(code).endswith("[]\n")
+
+
+def test_a_kept_slice_of_any_output_protects_it_from_reuse():
+    envs, kept, copies = gym.make_vec("AoC-v0", 3), [], []
+    envs.reset(seed=0)
+    for step, batch in enumerate(actions(2000, 3)):
+        observations, rewards, _, _, info = envs.step(batch)
+        if step % 131 == 0:
+            part = (observations[1:, :5].T, rewards, info["action_mask"][0], info["delay"])[
+                step % 4
+            ]
+            kept.append(memoryview(part) if step % 2 else part)
+            copies.append(part.copy())
+    assert all(np.array_equal(*pair) for pair in zip(kept, copies, strict=True))
