@@ -8,6 +8,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
+from aoc_agents.infos import InfoSplitter
 from aoc_env.network import FIELDS
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
@@ -33,6 +34,7 @@ class SB3VecEnv(VecEnv):
         # Gymnasium's own vector environments leave attributes and methods to their copies.
         self._base: Any = envs.unwrapped
         self._has_copies = isinstance(self._base, SyncVectorEnv | AsyncVectorEnv)
+        self._splitter = InfoSplitter(envs.num_envs)
         self._actions = np.zeros(envs.num_envs, np.int64)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
@@ -94,12 +96,8 @@ class SB3VecEnv(VecEnv):
         """
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         done = terminated | truncated
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for key, values in info.items():
-            if not key.startswith(("_", "final_")) and isinstance(values, np.ndarray):
-                for own, value in zip(infos, values, strict=True):
-                    own[key] = value
-        if done.any():
+        infos = self._splitter.split(info)
+        if np.count_nonzero(done):
             if self.envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
                 final, final_info = info["final_obs"], info["final_info"]
             else:

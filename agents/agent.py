@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from aoc_agents.forward import Layers, as_layers, score_sources
 from aoc_agents.inputs import write_inputs
 from aoc_env.engine.observing import is_open, read_source, task_delay
-from aoc_env.features import FEATURES, READY, is_usable
+from aoc_env.features import FEATURES, is_usable
 from aoc_env.network import Network, require_network
 from aoc_env.node_features import pair_constants
 from aoc_env.observation import ABSENT, Layout
@@ -17,8 +18,6 @@ from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_env.support.errors import InputError
 from aoc_policies.compiled import CompiledPolicy, Decision, best_of
-
-_ZERO = np.float32(0)
 
 
 def layer_shapes(width: int, features: int = FEATURES) -> dict[str, tuple[int, ...]]:
@@ -34,60 +33,9 @@ def layer_shapes(width: int, features: int = FEATURES) -> dict[str, tuple[int, .
     }
 
 
-class _Layers(NamedTuple):
-    """The weights of `Scorer` in single precision, with a row for each input of a layer."""
-
-    encode: Array
-    encode_bias: Array
-    context: Array
-    context_bias: Array
-    own: Array
-    score: Array
-    score_bias: np.float32
-
-
 class _AgentData(NamedTuple):
     constants: Records  # of the features
-    layers: _Layers
-
-
-def _layers(weights: Mapping[str, Array]) -> _Layers:
-    def transposed(name: str) -> Array:
-        return np.array(np.transpose(weights[name]), np.float32, order="C")
-
-    return _Layers(
-        encode=transposed("encode.weight"),
-        encode_bias=transposed("encode.bias"),
-        context=transposed("context.weight"),
-        context_bias=transposed("context.bias"),
-        own=transposed("own.weight"),
-        score=transposed("score.weight").ravel(),
-        score_bias=np.float32(weights["score.bias"][0]),
-    )
-
-
-@inner_kernel
-def _activate(codes: Array, bias: Array, mean: Array) -> None:
-    """Add the bias to each source's code, apply ReLU, and take the mean over the sources."""
-    share = np.float32(1 / len(codes))
-    mean[:] = 0
-    for index in range(len(codes)):
-        for unit in range(len(bias)):
-            codes[index, unit] = max(codes[index, unit] + bias[unit], _ZERO)
-            mean[unit] += share * codes[index, unit]
-
-
-@inner_kernel
-def _read_out(features: Array, own: Array, context: Array, layers: _Layers, scores: Array) -> None:
-    """The last layer. A source that is not ready, or no better than idling, scores −inf."""
-    for index in range(len(scores)):
-        score = _ZERO  # that of idling
-        if features[index, READY]:
-            score = layers.score_bias
-            for unit in range(len(context)):
-                hidden = max(own[index, unit] + context[unit] + layers.context_bias[unit], _ZERO)
-                score += hidden * layers.score[unit]
-        scores[index] = score if score > 0 else -np.inf
+    layers: Layers
 
 
 @inner_kernel
@@ -107,19 +55,17 @@ def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
 def _best_scores(
     observation: Array, layout: Layout, data: _AgentData, memory: Record, decision: Decision
 ) -> None:
-    """`Scorer.forward` for one observation, for one node after another."""
+    """Give one node after another its source with the highest score."""
     count, layers, actions = layout.num_sources, data.layers, decision.actions
     for node in range(layout.num_nodes):
         actions[node] = count
         if is_open(observation, layout, node) and _any_task(
             observation, layout, data.constants[node]
         ):
-            features = np.empty((count, len(layers.encode)), np.float32)
+            features = np.empty(count * len(layers.encode), np.float32)
             write_inputs(observation, layout, data.constants, node, actions[:node], features)
-            codes, mean = features @ layers.encode, np.empty(len(layers.encode_bias), np.float32)
-            _activate(codes, layers.encode_bias, mean)
             scores = decision.scores[:count]
-            _read_out(features, codes @ layers.own, mean @ layers.context, layers, scores)
+            score_sources(features, layers, scores)
             actions[node] = best_of(scores, memory)
 
 
@@ -181,4 +127,4 @@ class Agent(CompiledPolicy):
 
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
-        self.rule_data = _AgentData(pair_constants(network), _layers(self.weights))
+        self.rule_data = _AgentData(pair_constants(network), as_layers(self.weights))

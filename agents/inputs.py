@@ -1,10 +1,10 @@
 """Which features an agent's neural network takes.
 
 One that is trained within the paper's model takes the 18 features of each source. Any other takes
-the 25 of each source for one node at a time. The shape of its first layer tells which.
+the 27 of each source for one node at a time. The shape of its first layer tells which.
 """
 
-from aoc_env.features import FEATURES, write_features
+from aoc_env.features import FEATURES, READY, write_features
 from aoc_env.network import Network
 from aoc_env.node_features import PAIR_FEATURES, write_node_features
 from aoc_env.observation import Layout
@@ -24,8 +24,15 @@ def feature_count(network: Network | None) -> int:
 def write_inputs(
     observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
 ) -> None:
-    """Fill a row for each source, with as many features as `features` has columns."""
-    if features.shape[1] == FEATURES:
+    """Fill in each source's features in turn, as many as `features` has room for.
+
+    `taken` has the actions of the earlier nodes, whose sources are no longer ready.
+    """
+    of_pairs = len(features) > layout.num_sources * FEATURES
+    if not of_pairs:
         write_features(observation, constants[0], features)
     else:
-        write_node_features(observation, layout, constants, node, taken, features)
+        write_node_features(observation, layout, constants, node, features)
+    for source in taken:
+        if 0 <= source < layout.num_sources:
+            features[source * (PAIR_FEATURES if of_pairs else FEATURES) + READY] = 0

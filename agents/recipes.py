@@ -4,10 +4,10 @@ import dataclasses
 from typing import Any
 
 from aoc_env.network import Network, plain_data
-from aoc_env.scope import reads_only
+from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
-from aoc_policies.markov.relaxation import Relaxation
+from aoc_policies.markov.relaxation import Relaxation, has_small_tables
 
 _SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
 # All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.
@@ -44,9 +44,7 @@ _PLAIN: dict[str, dict[str, Any]] = {
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
 ALGORITHMS = tuple(_HYPERPARAMETERS)
-DEFAULT_STEPS = 3_000_000
-# The shaped reward comes from the relaxation. A plain learner needs no model of the network.
-SHAPED_FIELDS, PLAIN_FIELDS = Relaxation.modelled_fields, reads_only()
+DEFAULT_STEPS, STEPS_WITH_NODES = 3_000_000, 1_000_000  # several nodes make a step slower
 _RANGES = {
     "learning_rate": POSITIVE,
     "gamma": SHARE,
@@ -71,6 +69,16 @@ class Recipe:
         return vars(self) | {"network": self.network and plain_data(self.network)}
 
 
+def why_not_shaped(network: Network) -> str | None:
+    """What keeps the shaped reward from this network, which is then trained plainly."""
+    if not Relaxation.modelled_fields.covers(network):
+        return str(Relaxation.modelled_fields.refusal(network, "the shaped reward"))
+    # In the paper's model, the user is told to ask for plain training.
+    if not (PAPER_MODEL.covers(network) or has_small_tables(network)):
+        return "the shaped reward's tables would be too large"
+    return None
+
+
 def make_recipe(
     network: Network | None,
     algorithm: str = "ppo",
@@ -84,10 +92,9 @@ def make_recipe(
     if plain and network is None:
         raise InputError("a generalist cannot be trained with plain=True")
     if network is not None:
-        plain = plain or not SHAPED_FIELDS.covers(network)
-        (PLAIN_FIELDS if plain else SHAPED_FIELDS).require(network, "training")
+        plain = plain or bool(why_not_shaped(network))
     chosen = _SHARED | _HYPERPARAMETERS[algorithm] | (_PLAIN[algorithm] if plain else {})
-    if network is not None and network.num_nodes > 1:  # a slot is then a step for each node
+    if network is not None and plain:  # a slot is a step for each node
         for name in {"gamma", "gae_lambda"} & set(chosen):
             chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)
     for name, value in (hyperparameters or {}).items():
@@ -96,5 +103,9 @@ def make_recipe(
             chosen[name] = _RANGES[name].checked(name, value)
         else:
             chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
-    steps = whole_number("steps", DEFAULT_STEPS if steps is None else steps, 1)
+    if steps is None:
+        steps = (
+            STEPS_WITH_NODES if network and network.num_nodes > 1 and not plain else DEFAULT_STEPS
+        )
+    steps = whole_number("steps", steps, 1)
     return Recipe(network, algorithm, steps, whole_number("seed", seed, 0), bool(plain), chosen)

@@ -8,9 +8,11 @@ from aoc_env.engine.observing import SourceView, is_engaged, read_source, task_d
 from aoc_env.engine.slot import aoc_drop, is_late
 from aoc_env.fields import by_link
 from aoc_env.network import Network
+from aoc_env.observation import BLOCKS
 from aoc_env.scales import cycle_slots, link_service_slots, slot_value, valid_share
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.vectors import log1p, power, total, where
 
 # The first features change from slot to slot. The others describe the source and the network.
 CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
@@ -32,6 +34,7 @@ FEATURES, FIRST_FIXED = len(FEATURE_NAMES), len(CHANGING_FEATURES)
 READY, AGE, DROP, EXPECTED_DROP, STALENESS, LATE_RATIO, BUSY = range(FIRST_FIXED)
 PRESENT = FEATURE_NAMES.index("present")
 FEATURE_LIMIT = 200.0
+COST_KNOTS = np.arange(13) / 2  # the values of the feature "age" at which its cost is known
 
 # All that `write_features` needs to know of one source and its network.
 SOURCE_CONSTANTS = np.dtype(
@@ -41,10 +44,11 @@ SOURCE_CONSTANTS = np.dtype(
         ("cycle", np.float64),  # T_i, the unit of its ages
         ("deadline", np.float64),
         ("hard", np.bool_),
-        # These three are filled in only for the features of pairs.
+        # These are filled in only for the features of pairs.
         ("compute_rate", np.float64),
         ("persistence", np.float64),  # of the link
         ("energy", np.float64),
+        ("cost_rises", np.float32, len(COST_KNOTS) - 1),
         ("fixed_features", np.float32, len(FIXED_FEATURES)),
     ],
     align=True,
@@ -82,42 +86,50 @@ def feature_constants(network: Network) -> Records:
 
 
 @inner_kernel
-def is_usable(delay: float, deadline: float, hard: bool) -> bool:
+def is_usable(delay: Any, deadline: float, hard: bool) -> Any:
     """Whether there is a task (delay 0: none) that can still give a result."""
-    return delay > 0 and not (hard and is_late(delay + 1, deadline))
+    return where(is_late(delay + 1, deadline) & hard, False, delay > 0)
 
 
 @inner_kernel
-def compress(value: float) -> float:
+def compress(value: Any) -> Any:
     """A logarithmic scale that keeps the sign, and is about 2 · value near 0."""
-    return float(2 * np.sign(value) * np.log1p(abs(value)))
+    return where(value < 0, -2.0, 2.0) * log1p(max(value, 0 - value))
 
 
 @inner_kernel
 def write_source_features(
-    source: SourceView, own: Record, chance: float, can_schedule: Any, row: Array
+    source: SourceView, own: Record, chance: Any, can_schedule: Any, row: Array
 ) -> None:
     """Fill one source's 18 features. `chance` is that of a success on its link."""
     for column in range(len(FIXED_FEATURES)):
         row[FIRST_FIXED + column] = own.fixed_features[column]
     delay, deadline, hard = task_delay(source), own.deadline, own.hard
-    row[AGE] = compress(source.aoc / own.cycle)
+    usable = is_usable(delay, deadline, hard)
+    row[READY], row[AGE] = usable & (can_schedule != 0), compress(source.aoc / own.cycle)
     row[LATE_RATIO] = source.late_ratio * (not hard)
     row[BUSY] = is_engaged(source)
-    row[READY] = row[DROP] = row[EXPECTED_DROP] = row[STALENESS] = 0
-    if is_usable(delay, deadline, hard):
-        drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
-        misses = (1 - chance) ** (np.floor(deadline) - delay) if hard else 0.0
+    row[DROP] = row[EXPECTED_DROP] = row[STALENESS] = 0
+    if total(usable):
+        drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard)
+        drop = where(usable, drop / own.cycle, 0.0)
+        row[DROP] = row[EXPECTED_DROP] = compress(drop)
+        if hard:
+            misses = power(1 - chance, where(usable, np.floor(deadline) - delay, 0.0))
+            row[EXPECTED_DROP] = compress(drop * (1 - misses))
         waited = delay * own.arrival_rate
-        row[READY] = can_schedule
-        row[DROP], row[EXPECTED_DROP] = compress(drop), compress(drop * (1 - misses))
-        row[STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
+        staleness = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
+        row[STALENESS] = where(usable, staleness, 0.0)
 
 
 @inner_kernel
 def write_features(observation: Array, constants: Records, features: Array) -> None:
-    """Fill a row of `features` for each source of a network with one node."""
-    count, can_schedule = len(constants), observation[len(observation) - 1]
+    """Fill in each source's features in turn, for a network with one node.
+
+    The observation and the features are numbers, or Vectors for several copies at once.
+    """
+    count = len(constants)
     for index in range(count):
         source, own = read_source(observation, count, index), constants[index]
-        write_source_features(source, own, own.transmit_rate, can_schedule, features[index])
+        can_schedule, row = observation[BLOCKS * count], features[index * FEATURES :]
+        write_source_features(source, own, own.transmit_rate, can_schedule, row)

@@ -4,10 +4,15 @@ They are the 18 features, computed for the pair's link, and then those of NODE_F
 agents depend on them.
 """
 
+from typing import Any
+
 import numpy as np
 
+from aoc_env.costs import checked_costs
 from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
 from aoc_env.features import (
+    AGE,
+    COST_KNOTS,
     FEATURE_LIMIT,
     FEATURES,
     READY,
@@ -22,6 +27,7 @@ from aoc_env.observation import ABSENT, Layout
 from aoc_env.scales import cycle_slots, usual_cost
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.vectors import power, total, where
 
 NODE_FEATURE_NAMES = (
     "link_chance",
@@ -31,11 +37,12 @@ NODE_FEATURE_NAMES = (
     "queue_length",
     "compute_rate",
     "energy",
+    "age_cost",
+    "best_other_chance",
 )
 PAIR_FEATURES = FEATURES + len(NODE_FEATURE_NAMES)
-LINK_CHANCE, RESULT_CHANCE, BEST_LATER, LATER_NODES, QUEUE_LENGTH, COMPUTE_RATE, ENERGY = range(
-    FEATURES, PAIR_FEATURES
-)
+LINK_CHANCE, RESULT_CHANCE, BEST_LATER, LATER_NODES, QUEUE_LENGTH = range(FEATURES, FEATURES + 5)
+COMPUTE_RATE, ENERGY, AGE_COST, BEST_OTHER = range(FEATURES + 5, PAIR_FEATURES)
 
 
 def pair_constants(network: Network) -> Records:
@@ -43,53 +50,88 @@ def pair_constants(network: Network) -> Records:
     constants = feature_constants(network)
     constants["compute_rate"] = by_link(network, "compute_rate").T
     constants["persistence"] = link_persistence(network).T
+    usual, cycles = usual_cost(network), cycle_slots(network)
     # An attempt's cost, against the cost of the ages between two results.
-    share = np.divide(network.energy_cost, usual_cost(network) * cycle_slots(network))
+    share = np.divide(network.energy_cost, usual * cycles)
     constants["energy"] = np.minimum(2 * np.log1p(4 * share), FEATURE_LIMIT)
+    if network.age_cost is not None:
+        ages = np.maximum(np.outer(np.expm1(COST_KNOTS / 2), cycles), 1)
+        costs = checked_costs(network.age_cost, ages, may_overflow=True) * network.weights
+        knots = np.arcsinh(costs / usual).clip(-FEATURE_LIMIT / 2, FEATURE_LIMIT / 2)
+        constants["cost_rises"] = np.diff(knots, axis=0).T
     return constants
 
 
 @inner_kernel
-def _link_chance(observation: Array, layout: Layout, own: Record, index: int, node: int) -> float:
+def _link_chance(observation: Array, layout: Layout, own: Record, index: int, node: int) -> Any:
     return expected_chance(observation, layout, index, node, own.transmit_rate, own.persistence)
 
 
 @inner_kernel
-def _in_time_chance(own: Record, delay: float) -> float:
+def _in_time_chance(own: Record, delay: Any) -> Any:
     """The chance that a task which gets through now is computed by its deadline."""
-    slots_left = np.floor(own.deadline) - delay
-    return 1 - (1 - own.compute_rate) ** slots_left if delay > 0 and slots_left > 0 else 0.0
+    slots_left = where(delay > 0, max(np.floor(own.deadline) - delay, 0.0), 0.0)
+    if own.compute_rate == 1:
+        return min(slots_left, 1.0)
+    return 1 - power(1 - own.compute_rate, slots_left)
+
+
+@inner_kernel
+def _age_cost(own: Record, age_feature: Any) -> Any:
+    """The cost between its knots, in straight lines."""
+    cost, knots_passed = 0.0, age_feature / COST_KNOTS[1]
+    for knot in range(len(own.cost_rises)):
+        if own.cost_rises[knot]:
+            cost = cost + own.cost_rises[knot] * min(max(knots_passed - knot, 0.0), 1.0)
+    return cost
+
+
+@inner_kernel
+def _write_own_features(
+    observation: Array, layout: Layout, own: Record, index: int, node: int, row: Array
+) -> None:
+    """Fill in those features of a pair that do not depend on the other nodes."""
+    source = read_source(observation, layout.num_sources, index)
+    delay, chance = task_delay(source), _link_chance(observation, layout, own, index, node)
+    free = where(is_engaged(source), False, is_open(observation, layout, node))
+    write_source_features(source, own, chance, free, row)
+    row[QUEUE_LENGTH] = 0
+    if layout.queued != ABSENT:
+        row[QUEUE_LENGTH] = compress(observation[layout.queued + index]) / 2
+        blocks_queue = (row[READY] == 0) & free & (delay > 0)  # with a task that is too late
+        row[READY] = where(blocks_queue, 1.0, row[READY])
+        row[STALENESS] = where(blocks_queue, 1.0, row[STALENESS])
+    row[LINK_CHANCE], row[RESULT_CHANCE] = chance, chance * _in_time_chance(own, delay)
+    row[COMPUTE_RATE], row[ENERGY] = own.compute_rate, own.energy
+    row[AGE_COST] = _age_cost(own, row[AGE])
 
 
 @inner_kernel
 def write_node_features(
-    observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
+    observation: Array, layout: Layout, constants: Records, node: int, features: Array
 ) -> None:
-    """Fill a row for each source, for one node's choice. `taken` has the earlier nodes' actions."""
-    count, nodes = layout.num_sources, layout.num_nodes
-    later_nodes = 0
+    """Fill in each source's features in turn, for one node's choice. All may be Vectors."""
+    count, nodes, later_nodes = layout.num_sources, layout.num_nodes, 0.0
     for later in range(node + 1, nodes):
-        later_nodes += is_open(observation, layout, later)
+        later_nodes = later_nodes + is_open(observation, layout, later)
     for index in range(count):
-        source, row = read_source(observation, count, index), features[index]
-        own, delay = constants[node, index], task_delay(source)
-        chance = _link_chance(observation, layout, own, index, node)
-        free = is_open(observation, layout, node) and not is_engaged(source)
-        write_source_features(source, own, chance, free, row)
-        row[QUEUE_LENGTH] = 0
-        if layout.queued != ABSENT:
-            row[QUEUE_LENGTH] = compress(observation[layout.queued + index]) / 2
-            if row[READY] == 0 and free and delay > 0:  # it is too late, but blocks the queue
-                row[READY] = row[STALENESS] = 1
-        best_later = 0.0
-        for later in range(node + 1, nodes):
-            if is_open(observation, layout, later):
-                other = constants[later, index]
-                rival = _link_chance(observation, layout, other, index, later)
-                best_later = max(best_later, rival * _in_time_chance(other, delay))
-        row[LINK_CHANCE], row[RESULT_CHANCE] = chance, chance * _in_time_chance(own, delay)
-        row[BEST_LATER], row[LATER_NODES] = best_later, later_nodes / nodes
-        row[COMPUTE_RATE], row[ENERGY] = own.compute_rate, own.energy
-    for source_taken in taken:
-        if 0 <= source_taken < count:
-            features[source_taken, READY] = 0
+        row, delay = (
+            features[index * PAIR_FEATURES :],
+            task_delay(read_source(observation, count, index)),
+        )
+        _write_own_features(observation, layout, constants[node, index], index, node, row)
+        best_later = best_other = 0.0
+        for other in range(nodes if total(delay > 0) else 0):
+            if other != node:
+                own = constants[other, index]
+                rival = _link_chance(observation, layout, own, index, other) * _in_time_chance(
+                    own, delay
+                )
+                best_other = max(best_other, rival)
+                if other > node:
+                    best_later = max(best_later, rival * is_open(observation, layout, other))
+        row[BEST_LATER], row[BEST_OTHER], row[LATER_NODES] = (
+            best_later,
+            best_other,
+            later_nodes / nodes,
+        )

@@ -1,7 +1,7 @@
 """Rough time scales of a network, which size the tables, the warm-ups and the features.
 
-Saved agents depend on them through the features. With one node, `service_slots` and `fair_rates`
-are exact, because a bound uses them.
+Saved agents depend on them through the features. `link_service_slots` and `fair_rates` are exact,
+because a bound uses them.
 """
 
 import numpy as np
@@ -9,12 +9,16 @@ import numpy as np
 from aoc_env.costs import checked_costs
 from aoc_env.fields import by_link, by_source
 from aoc_env.network import RATE_OF, Network, process_estimate
+from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
 
 
-def link_service_slots(network: Network) -> Array:
-    """For each link, the mean number of slots for which a finished task keeps its node busy."""
-    attempts: Array = 1 / by_link(network, "transmit_rate")
+def link_service_slots(network: Network, chances: Array | None = None) -> Array:
+    """For each link, the mean number of slots for which a finished task keeps its node busy.
+
+    `chances` are those of an attempt's success, by default the mean rates.
+    """
+    attempts: Array = 1 / (by_link(network, "transmit_rate") if chances is None else chances)
     if network.protocol == "pipelined":
         return attempts
     pauses = attempts - 1 if network.protocol == "release" else 0
@@ -72,6 +76,16 @@ def slot_value(network: Network) -> float:
     return float(np.exp(np.log(values).mean()))
 
 
+def outage_slots(network: Network) -> Array:
+    """For each source, about the wait for a success while its bursty links are all bad, or 0."""
+    channel = network.channel
+    if not isinstance(channel, Bursty):
+        return np.zeros(network.num_sources)
+    good = channel.good_share(by_link(network, "transmit_rate"))
+    ends = np.maximum(good.sum(axis=1) / channel.coherence, channel.bad)
+    return np.asarray((1 - good).prod(axis=1) ** 0.5 / ends)
+
+
 def _of_processes(network: Network, method: str) -> Array:
     """For each source, the sum over its arrivals and its slowest link."""
     estimates = (process_estimate(network, name, method) for name in RATE_OF)
@@ -107,6 +121,11 @@ def usual_ages(network: Network) -> Array:
 def memory_slots(network: Network) -> Array:
     """For each source, about how long its AoC takes to forget where it started."""
     return np.asarray(usual_ages(network) + mixing_slots(network))
+
+
+def has_costs(network: Network) -> bool:
+    """Whether the mean cost is something other than the mean AoC."""
+    return network.age_cost is not None or any(network.energy_cost)
 
 
 def usual_cost(network: Network) -> float:

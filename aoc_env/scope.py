@@ -16,12 +16,16 @@ from aoc_env.support.errors import NotModelledError
 class Scope:
     """The fields that something models, each with the widest shape that it can read.
 
+    `kinds` limits a field that holds a process or a cost to these very classes. A subclass may
+    behave in any way, so it does not count.
+
     With `ignores_others`, it stays valid whatever the other fields are. That is so for a
     heuristic, which is defined by what it reads and claims nothing about the rest.
     """
 
     fields: Mapping[str, Shape]
     ignores_others: bool = False
+    kinds: Mapping[str, tuple[type, ...]] = dataclasses.field(default_factory=dict)
 
     def unmodelled(self, network: Network) -> list[str]:
         """The fields that `network` sets beyond this scope."""
@@ -30,6 +34,8 @@ class Scope:
             if name in self.fields:
                 if shape_of(value) > self.fields[name]:
                     beyond.append(f"{name} {shape_of(value).name.lower().replace('_', ' ')}")
+                elif name in self.kinds and type(value) not in (*self.kinds[name], type(None)):
+                    beyond.append(f"{name} {getattr(value, '__name__', type(value).__name__)}")
             elif value != declared[name].default and not self.ignores_others:
                 beyond.append(name)
         return beyond
@@ -37,6 +43,10 @@ class Scope:
     def covers(self, network: Network) -> bool:
         """Whether all that `network` sets is in this scope."""
         return not self.unmodelled(network)
+
+    def plus(self, kinds: Mapping[str, tuple[type, ...]] = {}, **fields: Shape) -> "Scope":
+        """This scope, with more fields or wider shapes."""
+        return Scope({**self.fields, **fields}, self.ignores_others, {**self.kinds, **kinds})
 
     def widened_to(self, network: Network) -> "Scope":
         """This scope, with all that `network` sets."""

@@ -8,6 +8,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -52,15 +53,17 @@ def single(env_id: str) -> Run:
     return run
 
 
-def vector(env_id: str, copies: int, **fields: object) -> Run:
+def vector(env_id: str, copies: int, wrapper: Any = None, **fields: object) -> Run:
     envs = gym.make_vec(env_id, copies, **fields)
+    stepped = wrapper(envs) if wrapper else envs
+    stepped.reset()
     envs.reset(seed=0)
     envs.action_space.seed(0)
     batches = [envs.action_space.sample() for _ in range(500 if copies > 64 else 2000)]
 
     def run() -> int:
         for actions in batches:
-            envs.step(actions)
+            stepped.step(actions)
         return len(batches) * copies
 
     return run

@@ -30,23 +30,26 @@ def compare(
     network: Network,
     slots: int,
     seed: int,
-    bound: bool,
+    effort: str | None,
     against: str | None = None,
     above: Sequence[int] = (),
 ) -> Document:
-    """Play `agents` and the named policies. Differences are from the best untrained one."""
+    """Play `agents` and the named policies. Differences are from the best untrained one.
+
+    `effort` is that for the bound, or None for none.
+    """
     results = {}
-    with working("evaluating", len(agents) + len(names) + bound) as report:
+    with working("evaluating", len(agents) + len(names) + bool(effort)) as report:
         for done, name in enumerate([*agents, *names]):
             report(done, f"evaluating {name if name in catalog.NAMES else 'your policy'}")
             policy = agents[name] if name in agents else catalog.build(name, network)
             results[name] = measure(policy, network, slots, seed)
         report(len(results), "proving a bound")
-        least = best_bound(network) if bound else None
+        least = best_bound(network, effort) if effort else None
     order = ranked(results)
     against = against or next((name for name in order if name in catalog.UNTRAINED), order[0])
     with_rivals = bool(names) or set(catalog.BASELINES) <= agents.keys()
-    left_out = catalog.left_out(network, with_rivals, bound and least is None)
+    left_out = catalog.left_out(network, with_rivals, bool(effort) and least is None)
     return comparison(results, against, least, above) | {"left_out": left_out}
 
 

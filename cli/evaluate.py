@@ -9,8 +9,10 @@ import typer
 
 from aoc_cli.options import (
     BoundOption,
+    EffortOption,
     ScenarioOption,
     SlotsOption,
+    chosen_effort,
     chosen_network,
     with_network_fields,
 )
@@ -38,6 +40,7 @@ def evaluate(
     seed: Annotated[int, typer.Option(help="Fixes the random numbers.")] = 0,
     baselines: Annotated[bool, typer.Option(help="Add the baselines to the policies.")] = True,
     bound: BoundOption = True,
+    bound_effort: EffortOption = "quick",
     against: Annotated[
         str | None, typer.Option(help="Take differences from this policy, not the best baseline.")
     ] = None,
@@ -65,6 +68,7 @@ def evaluate(
     from aoc_experiments.own_code import reporting_errors
     from aoc_policies.tally import MOST_AGE
 
+    effort = chosen_effort(bound, bound_effort)
     homes = {name: catalog.trained_on(name) for name in policies or []}
     network = chosen_network(
         scenario, fields, next(filter(None, homes.values()), SCENARIOS["paper"])
@@ -85,7 +89,7 @@ def evaluate(
     _note_agents_that_do_not_recover(chosen, network, length)
 
     with contextlib.redirect_stdout(sys.stderr), reporting_errors():
-        document = compare(chosen, rivals, network, length, seed, bound, against, ages)
+        document = compare(chosen, rivals, network, length, seed, effort, against, ages)
     if csv:
         write_csv(csv, csv_rows(document))
     if json:

@@ -1,12 +1,14 @@
 """The entry point: the list of subcommands, and mistakes turned into one line."""
 
 import importlib.metadata
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from aoc_cli.evaluate import evaluate
+from aoc_cli.options import with_bound_effort
 from aoc_cli.output import note, tolerate_any_encoding, warnings_as_notes
 from aoc_cli.progress import showing_progress
 from aoc_cli.reproduce import reproduce
@@ -46,6 +48,7 @@ def _common_options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake."""
     tolerate_any_encoding()
+    arguments = with_bound_effort(sys.argv[1:] if arguments is None else arguments)
     try:
         with showing_progress(), warnings_as_notes():
             return int(app(arguments, prog_name="aoc-env", standalone_mode=False) or 0)

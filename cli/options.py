@@ -2,13 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 import typer
 
 from aoc_env.network import FIELDS, Network
 from aoc_env.scenarios import SCENARIOS, scenario
+from aoc_env.support.checks import require_choice
 
 ScenarioOption = Annotated[
     str | None,
@@ -18,7 +19,11 @@ SlotsOption = Annotated[
     float | None,
     typer.Option(metavar="N", help="Slots to measure for each policy; 1e7 up to 10 links."),
 ]
-BoundOption = Annotated[bool, typer.Option(help="Compute the lower bound or the optimum.")]
+BoundOption = Annotated[
+    bool,
+    typer.Option(help="Compute the lower bound or the optimum. '--bound thorough' takes minutes."),
+]
+EffortOption = Annotated[str, typer.Option("--bound-effort", hidden=True)]
 _EXAMPLES = {
     "arrival_rate": "0.1,0.2,0.4",
     "transmit_rate": '"[[0.8,0.5]]" for two nodes',
@@ -26,6 +31,27 @@ _EXAMPLES = {
     "channel": "bursty:20 or bursty:20:good=0.9:bad=0.1",
     "age_cost": "power:2",
 }
+
+
+def with_bound_effort(arguments: Sequence[str]) -> list[str]:
+    """Turn `--bound EFFORT` into two options, since `--bound` alone is a flag."""
+    result: list[str] = []
+    for argument in arguments:
+        if argument.startswith("--bound="):
+            result += ["--bound", "--bound-effort", argument.partition("=")[2]]
+        elif result[-1:] == ["--bound"] and argument in ("quick", "thorough"):
+            result += ["--bound-effort", argument]
+        else:
+            result.append(argument)
+    return result
+
+
+def chosen_effort(bound: bool, effort: str) -> str | None:
+    """The effort for the bound, or None for no bound."""
+    from aoc_policies.bounds import EFFORTS
+
+    require_choice("--bound", effort, EFFORTS)
+    return effort if bound else None
 
 
 def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:

@@ -19,8 +19,8 @@ from aoc_policies import (
     Policy,
     RoundRobin,
     StationaryRandom,
+    bounds,
 )
-from aoc_policies.bounds import rate
 from aoc_policies.markov.relaxation import has_small_tables, require_small_tables
 from aoc_policies.optimal import quick_solution, require_solvable
 from aoc_policies.sources import source_classes
@@ -122,5 +122,7 @@ def rivals(network: Network) -> list[str]:
 def left_out(network: Network, with_rivals: bool, with_bound: bool) -> dict[str, list[str]]:
     """What a table would have on the paper's model, each with the fields that it does not model."""
     scopes = {"index": Index.modelled_fields, "optimal": Optimal.modelled_fields}
-    scopes = (scopes if with_rivals else {}) | ({BOUND: rate.MODELLED_FIELDS} if with_bound else {})
+    scopes = (scopes if with_rivals else {}) | (
+        {BOUND: bounds.MODELLED_FIELDS} if with_bound else {}
+    )
     return {name: fields for name, scope in scopes.items() if (fields := scope.unmodelled(network))}

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from aoc_env.network import Network, plain_data
+from aoc_env.scales import has_costs
 from aoc_env.support.checks import whole_number
 from aoc_policies.bounds import Bound
 from aoc_policies.evaluation import (
     DEFAULT_SLOTS,
     LEAST_SLOTS,
     Evaluation,
-    has_costs,
     slots_for_an_interval,
 )
 

@@ -12,7 +12,7 @@ from aoc_env.engine.copies import Copies
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
 from aoc_env.network import Network, require_network
-from aoc_env.scales import memory_slots, spell_spacing
+from aoc_env.scales import has_costs, memory_slots, spell_spacing
 from aoc_env.support.checks import Range, checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
@@ -260,11 +260,6 @@ def measure(
         replica_costs=tuple(replica_costs.tolist()),
         aoc_shares=tuple(tally.age_shares().tolist()),
     )
-
-
-def has_costs(network: Network) -> bool:
-    """Whether the mean cost is something other than the mean AoC."""
-    return network.age_cost is not None or any(network.energy_cost)
 
 
 def slots_to_settle(network: Network) -> int:

@@ -5,15 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.observing import read_source, task_delay
+from aoc_env.engine.observing import place, read_source, task_delay
 from aoc_env.engine.slot import soft_penalty
+from aoc_env.fields import by_source
 from aoc_env.network import Network
 from aoc_env.observation import Layout
+from aoc_env.scales import link_service_slots
+from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight
-from aoc_policies.compiled import CompiledPolicy, Decision, best_of
-from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table
+from aoc_policies.compiled import CompiledPolicy, Decision, take_best_pairs
+from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
 from aoc_policies.tuning import can_tune, trial_cost
 
@@ -28,22 +31,26 @@ _RISKS = ((0.0,), (0.3, 1.0))
 
 class _IndexData(NamedTuple):
     benefits: BenefitTable
-    threshold: float  # a source is scheduled only with an index above this
-    soft_deadline: float  # inf under a hard one
+    service_slots: Array  # for each source and node
+    thresholds: Array  # a node takes a source only with an index above this
+    soft_deadlines: Array  # of each source; inf under a hard one
 
 
 @inner_kernel
 def _highest_index(
     observation: Array, layout: Layout, data: _IndexData, memory: Record, decision: Decision
 ) -> None:
-    scores = decision.scores
-    for position in range(len(scores)):
-        source = read_source(observation, len(scores), position)
-        grid, delay = data.benefits.grids[position], task_delay(source)
-        aoc = source.aoc - soft_penalty(source.late_ratio, delay + 1.0, data.soft_deadline)
-        index = benefit(grid, data.benefits.values, aoc, delay) / grid.service_slots
-        scores[position] = index if index > data.threshold else -np.inf
-    decision.actions[0] = best_of(scores, memory)
+    count, table = layout.num_sources, data.benefits
+    for position in range(count):
+        source, grid = read_source(observation, count, position), table.grids[position]
+        delay, page = task_delay(source), first_page(grid, observation, layout, position)
+        penalty = soft_penalty(source.late_ratio, delay + 1.0, data.soft_deadlines[position])
+        for node in range(layout.num_nodes):
+            gain = benefit(grid, table.values, page + node, source.aoc - penalty, delay)
+            index = gain / data.service_slots[position, node]
+            score = index if index > data.thresholds[node] else -np.inf
+            decision.scores[place(node, count, position)] = score
+    take_best_pairs(observation, layout, memory, decision)
 
 
 class Index(CompiledPolicy):
@@ -76,20 +83,23 @@ class _Candidate(CompiledPolicy):
 @functools.lru_cache(maxsize=4)
 def _best_data(network: Network) -> _IndexData:
     cleared = cleared_relaxation(network, for_scheduling=True)
-    soft_deadline = network.deadline if network.deadline_type == "soft" else np.inf
-    best = _IndexData(benefit_table(cleared), -float(cleared.price), soft_deadline)
+    deadlines = by_source(network, "deadline")
+    soft_deadlines = np.where(network.deadline_type == "soft", deadlines, np.inf)
+    service = link_service_slots(network)
+    best = _IndexData(benefit_table(cleared), service, -cleared.prices, soft_deadlines)
     if not can_tune(network):
         return best
     relaxation = Relaxation(network, for_scheduling=True)
     candidate, lowest = _Candidate(network), np.inf
+    rival = trial_cost(MaxWeight(network, link_aware=not PAPER_MODEL.covers(network)))
     for risks in _RISKS:
-        for price in np.unique(cleared.price * _PRICES):
-            relaxation.solve(price)
+        for prices in np.unique(np.outer(_PRICES, cleared.prices), axis=0):
+            relaxation.solve(prices)
             for benefits in (benefit_table(relaxation, risk) for risk in risks):
-                for threshold in np.unique(price * _THRESHOLDS).tolist():
-                    candidate.rule_data = _IndexData(benefits, threshold, soft_deadline)
+                for thresholds in np.unique(np.outer(_THRESHOLDS, prices), axis=0):
+                    candidate.rule_data = _IndexData(benefits, service, thresholds, soft_deadlines)
                     if (cost := trial_cost(candidate)) < lowest:
                         lowest, best = cost, candidate.rule_data
-        if lowest <= trial_cost(MaxWeight(network)):
+        if lowest <= rival:
             break
     return best

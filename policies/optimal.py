@@ -178,7 +178,9 @@ def _solve_truncated(network: Network, level: int) -> Solution:
 
 def _iterate_values(chain: Chain, ages: list[int], report: Report) -> tuple[float, Array]:
     """A lower limit on the mean cost that is within the tolerance, and each state's best move."""
-    bellman, charges = Bellman(chain, ages), np.zeros(len(chain.moves))
+    weights, charges = chain.network.weights, np.zeros(len(chain.moves))
+    costs = [weight * np.arange(1, cap + 1) for weight, cap in zip(weights, ages, strict=True)]
+    bellman = Bellman(chain.transitions, costs, weights)
     values = np.zeros((len(chain.states), *ages))
     for _ in range(1_000_000):
         change, best = bellman.step(values, charges)

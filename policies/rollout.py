@@ -175,5 +175,5 @@ def _advance_all(state: State, actions: Array, sums: Sums) -> None:
 @lean_kernel
 def _observe_all(state: State, observations: Array, masks: Array) -> None:
     for number in range(len(state.shared)):
-        part = rows(number)
-        observe_group(group_of(state, number), state.wider, observations[part], masks[part])
+        group, part = group_of(state, number), rows(number)
+        observe_group(group, state.wider, state.tables[0], observations[part], masks[part])

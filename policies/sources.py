@@ -1,12 +1,38 @@
-"""Which sources are alike, and networks of some of the sources. Both follow the declarations."""
+"""The sources one by one: their fields, which are alike, and networks of some of them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from aoc_env.fields import Shape, by_link, by_source, declared_fields
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
+
+
+class SourceFields(NamedTuple):
+    """What a Markov chain needs to know of one source."""
+
+    arrival_rate: float
+    transmit_rate: Array  # for each node
+    compute_rate: Array
+    expiry: float  # the largest z_i that can still give a result
+    weight: float
+    energy_cost: float
+
+
+def source_fields(network: Network) -> list[SourceFields]:
+    """The fields of each source."""
+    links = by_link(network, "transmit_rate"), by_link(network, "compute_rate")
+    others = expiring_delays(network).tolist(), network.weights, network.energy_cost
+    return [SourceFields(*row) for row in zip(network.arrival_rate, *links, *others, strict=True)]
+
+
+def expiring_delays(network: Network) -> Array:
+    """For each source, the largest z_i that can still give a result."""
+    if network.deadline_type == "soft":
+        return np.full(network.num_sources, np.inf)
+    return np.asarray(np.floor(by_source(network, "deadline")) - 1)
 
 
 def _per_source_values(network: Network) -> dict[str, Array]:

@@ -84,11 +84,12 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
 
 
 def _environment(recipe: Recipe, num_envs: int) -> gym.vector.VectorEnv[Array, Any, Array]:
+    features = feature_count(recipe.network)
     if recipe.network is None:
-        return ShapedEnv(random_networks(num_envs, "training", recipe.seed), num_envs)
+        return ShapedEnv(random_networks(num_envs, "training", recipe.seed), num_envs, features)
     if not recipe.plain:
         require_small_tables(recipe.network, "; train with plain=True (--plain)")
-        return ShapedEnv([recipe.network], num_envs)
+        return ShapedEnv([recipe.network], num_envs, features)
     return PlainEnv(recipe.network, num_envs, recipe.hyperparameters["gamma"])
 
 

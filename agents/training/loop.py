@@ -11,10 +11,10 @@ from aoc_agents import runs
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.validation import Score, Validation
+from aoc_env.scales import has_costs
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
-from aoc_policies.evaluation import has_costs
 
 # The shares of a run after which it validates: closer together early, where the curve is steep.
 _VALIDATIONS = (0.001, 0.01, 0.03, 0.1, 0.3, 0.6, 0.8, 1.0)

@@ -32,8 +32,8 @@ class PlainEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.DISABLED}
         self._layout, width = layout_of(network), feature_count(network)
         self._constants = pair_constants(network)
-        self._shape = (num_envs, network.num_sources, width)
         size = network.num_sources * width
+        self._shape = num_envs, size
         self.single_observation_space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,))
         self.single_action_space = gym.spaces.Discrete(network.num_sources + 1)
         self._actions, self._node = np.zeros((num_envs, network.num_nodes), np.int64), 0
@@ -65,7 +65,7 @@ class PlainEnv(gym.vector.VectorEnv[Array, Any, Array]):
         _write_batch(
             self._observations, self._layout, self._constants, self._node, self._actions, features
         )
-        return features.reshape(self.num_envs, -1)
+        return features
 
 
 @lean_kernel

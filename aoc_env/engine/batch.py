@@ -43,10 +43,10 @@ def set_actions(group: Group, wider: Wider | None, actions: Array) -> None:
 
 
 @inner_kernel
-def _report(group: Group, wider: Wider | None, limit: int, outputs: Outputs) -> int:
+def _report(group: Group, wider: Wider | None, table: Array, limit: int, outputs: Outputs) -> int:
     """Write a group's part of the outputs, and return how many of its copies are truncated."""
     shared, part = group.shared, rows(group.number)
-    observe_group(group, wider, outputs.observations[part], outputs.masks[part])
+    observe_group(group, wider, table, outputs.observations[part], outputs.masks[part])
     rewards, truncated, ended = outputs.rewards[part], outputs.truncated[part], 0
     for lane in range(shared.copies):
         rewards[lane], truncated[lane] = shared.reward[lane], shared.steps[lane] >= limit
@@ -71,7 +71,7 @@ def _report(group: Group, wider: Wider | None, limit: int, outputs: Outputs) -> 
 def report_copies(state: State, outputs: Outputs) -> None:
     """Write the outputs for the present slot."""
     for number in range(len(state.shared)):
-        _report(group_of(state, number), state.wider, NO_LIMIT, outputs)
+        _report(group_of(state, number), state.wider, state.tables[0], NO_LIMIT, outputs)
 
 
 @inner_kernel
@@ -102,7 +102,8 @@ def _step_range(
                 # The copy only moved along with its group, so it takes those draws back.
                 shared.counter[lane] = shared.counter_before[lane]
                 restart(group, state.wider, lane)
-        ended += _report(group, state.wider, limit, outputs)
+        # One table serves the whole range, and so stays in the cache.
+        ended += _report(group, state.wider, state.tables[first], limit, outputs)
     return ended
 
 
@@ -146,7 +147,7 @@ def _step_shared(
         ended += _step_range(first, stop, state, actions, limit, outputs)
         finished += 1
         piece = threads.claim(tally, thread, pieces)
-    threads.hand_in(tally, finished, ended)
+    threads.hand_in(tally, thread, finished, ended)
     if thread == threads.CALLER:
         return threads.await_total(tally, pieces)
     return int(threads.await_next_job(opened, job))

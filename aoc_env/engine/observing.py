@@ -19,6 +19,8 @@ from aoc_env.observation import (
 )
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.vector_memory import as_vectors, lanes_from, write_rows
+from aoc_env.support.vectors import WIDTH, where
 
 
 class SourceView(NamedTuple):
@@ -51,13 +53,16 @@ def layout_in(group: Group, wider: Wider | None) -> Layout:
 def observe(
     group: Group, wider: Wider | None, lane: Any, observation: Array, mask: Array | None
 ) -> None:
-    """Write one copy's observation and, unless it is None, its action mask."""
+    """Write one copy's observation and, unless it is None, its action mask.
+
+    With `lanes_from` as the lane and Vectors to write to, it does so for several copies.
+    """
     count, can_schedule = np.uint64(len(group.sources)), group.nodes[0].can_schedule[lane] != 0
     for index in range(count):
         source = group.sources[index]
         aoc, delay = source.aoc[lane], source.delay[lane]
         observation[place(AOC, count, index)] = aoc
-        observation[place(DELAY, count, index)] = delay if delay > 0 else aoc
+        observation[place(DELAY, count, index)] = where(delay > 0, delay, aoc)
         observation[place(HAS_TASK, count, index)] = min(delay, 1.0)
         observation[place(LATE_RATIO, count, index)] = source.late_ratio[lane]
         observation[place(TRANSMITTING, count, index)] = source.transmitting[lane]
@@ -73,10 +78,16 @@ def observe(
 
 
 @inner_kernel
-def observe_group(group: Group, wider: Wider | None, observations: Array, masks: Array) -> None:
-    """`observe` for each copy of a group, with a row for each."""
-    for lane in range(group.shared.copies):
-        observe(group, wider, lane, observations[lane], masks[lane])
+def observe_group(
+    group: Group, wider: Wider | None, table: Array, observations: Array, masks: Array
+) -> None:
+    """`observe` for each copy of a group, with a row for each. It works in `table`."""
+    seen = as_vectors(table)
+    allowed = seen[observations.shape[1] :]
+    for first in range(0, len(observations), WIDTH):
+        observe(group, wider, lanes_from(first), seen, allowed)
+        write_rows(seen, observations[first:])
+        write_rows(allowed, masks[first:])
 
 
 @inner_kernel
@@ -133,17 +144,17 @@ def is_engaged(source: SourceView) -> bool:
 
 
 @inner_kernel
-def is_open(observation: Array, layout: Layout, node: int) -> bool:
+def is_open(observation: Array, layout: Layout, node: int) -> Any:
     """Whether a node can schedule."""
-    return bool(observation[layout.can_schedule + node] != 0)
+    return observation[layout.can_schedule + node] != 0
 
 
 @inner_kernel
 def expected_chance(
     observation: Array, layout: Layout, index: int, node: int, rate: float, persistence: float
-) -> float:
+) -> Any:
     """A link's expected chance in this slot, given its chance in the slot before."""
     if layout.link == ABSENT:
         return rate
     last = observation[layout.link + index * layout.num_nodes + node]
-    return float(min(max(rate + persistence * (last - rate), 0.0), 1.0))
+    return min(max(rate + persistence * (last - rate), 0.0), 1.0)

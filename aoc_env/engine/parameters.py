@@ -23,6 +23,7 @@ from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import aligned_zeros
 from aoc_env.support.checks import require_memory
+from aoc_env.support.vectors import WIDTH
 
 _PROCESS_FIELDS = ("arrivals", "channel")
 _BLOCK_VALUES = 2**13  # of one copy. More would save calls of NumPy, but leave the cache.
@@ -48,7 +49,13 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
     sources["energy_cost"] = network.energy_cost
 
     nodes = aligned_zeros((groups, network.num_nodes), NODE)
-    return State(shared, nodes, sources, _wider(network, copies) if _is_wider(network) else None)
+    wider = _wider(network, copies) if _is_wider(network) else None
+    tables = aligned_zeros((groups, _table_rows(network), WIDTH), np.float32)
+    return State(shared, nodes, sources, wider, tables)
+
+
+def _table_rows(network: Network) -> int:
+    return layout_of(network).size + network.num_nodes * (network.num_sources + 1) + WIDTH
 
 
 def _is_wider(network: Network) -> bool:
@@ -95,6 +102,7 @@ def _block_slots(network: Network, name: str) -> int:
 def _bytes(network: Network, copies: int) -> int:
     count, nodes = network.num_sources, network.num_nodes
     of_group = SHARED.itemsize + nodes * NODE.itemsize + count * SOURCE.itemsize
+    of_group += 4 * WIDTH * _table_rows(network)
     # The spaces' bounds and two steps' observations and masks take room too.
     of_copy = 18 * layout_of(network).size + 2 * nodes * (count + 1)
     if _is_wider(network):

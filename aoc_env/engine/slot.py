@@ -15,6 +15,7 @@ from aoc_env.engine.routing import clear, collect, connect
 from aoc_env.engine.state import NOBODY, Group, Wider
 from aoc_env.support.arrays import Record
 from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.vectors import where
 
 
 @inner_kernel
@@ -44,21 +45,19 @@ def transmit(success: bool, delay: float, computing: float) -> tuple[float, floa
 @inner_kernel
 def grow_older(aoc: float, delay: float, computing: float) -> tuple[float, float, float]:
     """The next slot begins: the AoC and the delay of each task grow by 1."""
-    return aoc + 1, delay + (delay > 0), computing + (computing > 0)
+    return aoc + 1, delay + 1 if delay > 0 else delay, computing + 1 if computing > 0 else computing
 
 
 @inner_kernel
-def aoc_after_task(
-    aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool
-) -> float:
+def aoc_after_task(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> Any:
     """c_i once a task with this delay D has finished."""
     if hard:
-        return aoc if is_late(delay, deadline) else delay
+        return where(is_late(delay, deadline), aoc, delay)
     return delay + soft_penalty(late_ratio, delay, deadline)
 
 
 @inner_kernel
-def aoc_drop(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> float:
+def aoc_drop(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> Any:
     """Max-Weight's w_i: how much lower c_i is next slot if the waiting task finishes at once."""
     return aoc + 1.0 - aoc_after_task(aoc + 1.0, delay + 1.0, late_ratio, deadline, hard)
 
@@ -98,17 +97,17 @@ def _advance_source(
         renewed = aoc_after_task(aoc, computing, source.late_ratio[lane], deadline, hard)
         aoc = renewed if finishes else aoc
         finishes_late = finishes & is_late(computing, deadline)
-        finished, late = finished + finishes, late + finishes_late
+        finished, late = finished + 1 if finishes else finished, late + 1 if finishes_late else late
         delay = arrive(draw(shared.counter, lane) < arrival, delay)
 
         source.aoc[lane], source.delay[lane] = aoc, delay
-        source.transmitting[lane] = has_channel & holds & (not success)
+        source.transmitting[lane] = 1.0 if has_channel & holds & (not success) else 0.0
         source.computing[lane] = 0.0 if finishes else computing
         source.finished[lane], source.late[lane] = finished, late
         source.late_ratio[lane] = late / max(finished, 1.0)
         node.can_schedule[lane] &= not closes
         node.finished_source[lane] += finishes * (index - NOBODY)
-        node.finished_delay[lane] += finishes * computing
+        node.finished_delay[lane] += computing if finishes else 0.0
         node.finished_late[lane] |= finishes_late
         node.attempts[lane] += has_channel
         shared.reward[lane] -= weight * aoc

@@ -133,6 +133,7 @@ class State(NamedTuple):
     # Numba compiles a kernel anew for None, without the branches that need it. For that, a kernel
     # has to get it as an argument of its own.
     wider: Wider | None
+    tables: Array  # for each group, room for the Vectors of an observation and a mask
 
 
 class Group(NamedTuple):

@@ -19,6 +19,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+INNER_OPTIONS = {"error_model": "numpy", "_nrt": False, "forceinline": True}
 _MARK = "_kernel_"  # between the name of a function and its fingerprint
 
 
@@ -45,8 +46,21 @@ def inner_kernel(function: Function) -> Function:
 
     From Python, it runs as plain Python.
     """
-    register = numba.extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)
+    register = numba.extending.register_jitable(**INNER_OPTIONS)
     return cast(Function, register(_fingerprinted(function, "inner")))
+
+
+def compiled_as(choose: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Let kernels call, in place of a function, the one that `choose` gives for the types."""
+
+    def decorate(function: Function) -> Function:
+        renamed = _fingerprinted(function, "chosen")
+        numba.extending.overload(renamed, INNER_OPTIONS, strict=False)(
+            lambda *kinds: choose(*kinds)
+        )
+        return cast(Function, renamed)
+
+    return decorate
 
 
 def inlined(function: Function) -> Function:

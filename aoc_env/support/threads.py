@@ -5,7 +5,8 @@ used OpenMP, as torch does, and whose idle threads spin on cores that other proc
 
 Here the caller publishes a job and starts on it. All threads claim pieces of it from a tally, so
 the caller never waits for a helper that has not begun. Between jobs a helper offers its core to
-others, and soon goes to sleep.
+others, and soon goes to sleep. Where the helpers hardly get to work, as when other processes use
+the cores, the caller goes on alone for a while.
 """
 
 import contextlib
@@ -25,8 +26,10 @@ from aoc_env.support.compiling import entry_point, lean_kernel, thread_count
 
 CALLER = 0  # the number of the calling thread; the helpers count from 1
 _PATIENCE = 1000  # how often an idle helper offers its core before it sleeps
+# After a trial of so many jobs, helpers that did too small a share of the pieces get a rest.
+_TRIAL_JOBS, _LEAST_SHARE, _RESTING_JOBS = 64, 0.25, 1000
 # A tally has a row, in cache lines of its own, for each thread's share of the pieces.
-_CLAIMED, _FINISHED, _TOTAL, _VERDICT = range(4)
+_CLAIMED, _FINISHED, _TOTAL, _VERDICT, _OWN = range(5)
 _COLUMNS = 2 * CACHE_LINE // 8
 
 _offer_core = numba.types.ExternalFunction(
@@ -79,8 +82,9 @@ def claim(tally: Array, thread: int, pieces: int) -> int:
 
 
 @lean_kernel
-def hand_in(tally: Array, finished: int, subtotal: int) -> None:
+def hand_in(tally: Array, thread: int, finished: int, subtotal: int) -> None:
     """Record how many pieces a thread finished, and the sum of their results."""
+    tally[thread, _OWN] = finished
     _fetch_add(tally[CALLER], _TOTAL, subtotal)
     _fetch_add(tally[CALLER], _FINISHED, finished)
 
@@ -110,10 +114,14 @@ class _Helpers:
         self._numbers = itertools.count(1)
         self._opened = np.zeros(1, np.int64)  # the number of the job that was opened last
         self._job: tuple[int, Callable[..., int], tuple[Any, ...]] | None = None
+        self._shares: list[float] = []  # that the helpers did of each job in this trial
+        self._resting_until, self._unwatched = 0, np.zeros(1, np.int64)
 
     def run(self, kernel: Callable[..., int], threads: int, *arguments: Any) -> int:
-        number = next(self._numbers)
-        arguments = (number, self._opened, _new_tally(threads), *arguments)
+        number, tally = next(self._numbers), _new_tally(threads)
+        if number < self._resting_until:
+            return kernel(CALLER, number, self._unwatched, tally, *arguments)
+        arguments = (number, self._opened, tally, *arguments)
         self._job = number, kernel, arguments
         try:
             for thread in range(1, threads):
@@ -123,6 +131,11 @@ class _Helpers:
             return kernel(CALLER, *arguments)
         finally:
             self._job = None
+            self._shares.append(1 - tally.item(CALLER, _OWN) / (tally.item(CALLER, _FINISHED) or 1))
+            if len(self._shares) >= _TRIAL_JOBS:
+                if sum(self._shares) < _LEAST_SHARE * _TRIAL_JOBS:
+                    self._resting_until = number + _RESTING_JOBS
+                self._shares = []
 
     def _help(self, thread: int) -> None:
         awake = True

@@ -137,12 +137,12 @@ def sweep(
 
 def _note_plain_training(groups: list["Group"]) -> None:
     """Say where training falls back, since a change of method could pass for an axis's effect."""
-    from aoc_agents.recipes import SHAPED_FIELDS
+    from aoc_agents.recipes import why_not_shaped
 
     networks = [group.point.network for group in groups if group.cells[0].trains]
-    if beyond := [network for network in networks if not SHAPED_FIELDS.covers(network)]:
+    if beyond := [network for network in networks if why_not_shaped(network)]:
         some = " there; give --plain to train all cells alike" * (len(beyond) < len(networks))
-        cause = SHAPED_FIELDS.refusal(beyond[0], "the shaped reward")
+        cause = why_not_shaped(beyond[0])
         note(f"note: {cause}; training --plain{some}")
 
 

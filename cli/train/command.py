@@ -11,12 +11,15 @@ import typer
 from aoc_cli.formatting import format_cost
 from aoc_cli.options import (
     BoundOption,
+    EffortOption,
     ScenarioOption,
     SlotsOption,
+    chosen_effort,
     chosen_network,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note
+from aoc_env.scales import has_costs
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.checks import parse_numbers
 from aoc_env.support.errors import InputError
@@ -32,7 +35,9 @@ if TYPE_CHECKING:
 def train(
     scenario: ScenarioOption = None,
     algorithm: Annotated[str | None, typer.Option(help="ppo (default), a2c or dqn.")] = None,
-    steps: Annotated[float | None, typer.Option(metavar="N", help="Default 3e6.")] = None,
+    steps: Annotated[
+        float | None, typer.Option(metavar="N", help="Default 3e6, or 1e6 with several nodes.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the run. Default 0.")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default in runs/.")] = None,
     resume: Annotated[Path | None, typer.Option(help="Continue the run in this folder.")] = None,
@@ -48,17 +53,19 @@ def train(
     ] = None,
     slots: SlotsOption = None,
     bound: BoundOption = True,
+    bound_effort: EffortOption = "quick",
     json: JsonOption = False,
     *,
     fields: dict[str, Any],
 ) -> None:
     """Train an agent, and compare it with the baselines. The default scenario is `sparse`."""
     from aoc_agents import runs
-    from aoc_agents.recipes import SHAPED_FIELDS, make_recipe
+    from aoc_agents.recipes import make_recipe, why_not_shaped
     from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
     from aoc_experiments.comparison import checked_slots
 
+    effort = chosen_effort(bound, bound_effort)
     if resume:
         given = scenario, algorithm, steps, seed, out, settings
         if fields or generalist or plain or any(value is not None for value in given):
@@ -67,10 +74,12 @@ def train(
     else:
         if generalist and (scenario or fields):
             raise InputError("--generalist trains on random networks; give no scenario or field")
+        if generalist and effort == "thorough":
+            raise InputError("--generalist is compared with no bound; give no --bound thorough")
         network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
         recipe = make_recipe(network, algorithm or "ppo", steps, seed or 0, plain, _parse(settings))
         if network and recipe.plain and not plain:
-            note(f"note: {SHAPED_FIELDS.refusal(network, 'the shaped reward')}; training --plain")
+            note(f"note: {why_not_shaped(network)}; training --plain")
     checked_slots(slots, recipe.network or SCENARIOS["sparse"])
 
     folder = resume or out
@@ -88,15 +97,13 @@ def train(
         if training.steps >= recipe.steps:
             note("note: this run has finished training, so it is only evaluated")
         try:
-            report(training, _run(training), folder, slots, bound, json)
+            report(training, _run(training), folder, slots, effort, json)
         except KeyboardInterrupt:
             note(f"interrupted; continue with: aoc-env train --resume {shlex.quote(str(folder))}")
             raise typer.Exit(130) from None
 
 
 def _run(training: "Training") -> "Agent":
-    from aoc_policies.evaluation import has_costs
-
     network = training.recipe.network
     costs = network is not None and has_costs(network)
     with working("training", training.recipe.steps) as report:

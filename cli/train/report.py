@@ -20,13 +20,18 @@ _TIE = 0.001  # a smaller share of the cost is a tie, however certain
 
 
 def report(
-    training: Training, agent: Agent, folder: Path, slots: float | None, bound: bool, json: bool
+    training: Training,
+    agent: Agent,
+    folder: Path,
+    slots: float | None,
+    effort: str | None,
+    json: bool,
 ) -> None:
     network = training.recipe.network
     if network:
         length = checked_slots(slots, network)
         rivals = {name: catalog.build(name, network) for name in catalog.rivals(network)}
-        document = compare({AGENT: agent, **rivals}, [], network, length, 0, bound)
+        document = compare({AGENT: agent, **rivals}, [], network, length, 0, effort)
         rows = csv_rows(document)
         # The curve is read against these, so they meet the random numbers of its points.
         document["curve_baselines"] = {

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from aoc_agents.recipes import Recipe
+from aoc_env.scales import has_costs
 from aoc_env.support.statistics import ci95
 from aoc_experiments.comparison import INTERVALS, TAIL
 from aoc_experiments.sweep.cells import Cell, Result
 from aoc_experiments.sweep.grid import column_values
 from aoc_experiments.sweep.run import SweepRun
 from aoc_experiments.sweep.store import cell_folder
-from aoc_policies.evaluation import has_costs
 
 FORMAT_VERSION = 1
 Row = dict[str, Any]  # a value for each column that docs/how-to/sweeps.md lists

@@ -1,52 +1,83 @@
-"""A lower bound on the long-run mean AoC of every policy, with a file for each way to prove one.
+"""A lower bound on the long-run mean cost of every policy, with a file for each way to prove one.
 
 docs/background/bounds.md has the proofs.
 """
 
+import dataclasses
 import functools
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
+from aoc_env.fields import Shape
 from aoc_env.network import Network, require_network
+from aoc_env.support.checks import require_choice
 from aoc_policies import optimal
-from aoc_policies.bounds import price, rate, shared_view
+from aoc_policies.bounds import coarse_clock, price, rate, shared_view
+from aoc_policies.bounds.easier import easier_network
+from aoc_policies.sources import source_classes
 
-# Each has a `MODELLED_FIELDS`, and a `bound(network)` that gives 0 where it would take too long.
-_RELAXATIONS = (rate, price, shared_view)
+EFFORTS = tuple(coarse_clock.EFFORTS)
+# `easier_network` takes out the queue, and any process that the rate bound does not know.
+MODELLED_FIELDS = dataclasses.replace(
+    rate.MODELLED_FIELDS.plus(queue=Shape.ONE, buffer=Shape.ONE),
+    kinds={"age_cost": rate.MODELLED_FIELDS.kinds["age_cost"]},
+)
 
 
 class Bound(NamedTuple):
-    """A mean AoC that no policy is below. `kind` is "optimum" or "lower bound"."""
+    """A mean cost, by default the AoC, that no policy is below.
+
+    `kind` is "optimum" or "lower bound".
+    """
 
     mean_aoc: float
     kind: str
 
     def gap(self, mean_aoc: float) -> float:
-        """By what share a policy's mean AoC is above this."""
-        return mean_aoc / self.mean_aoc - 1
+        """By what share a policy's mean cost is above this. NaN for a bound of 0."""
+        return mean_aoc / self.mean_aoc - 1 if self.mean_aoc > 0 else math.nan
 
 
-def lower_bound(network: Network) -> float:
-    """Prove a lower bound on the long-run mean AoC.
+def lower_bound(network: Network, effort: str = "quick") -> float:
+    """Prove a lower bound on the long-run mean cost, which by default is the mean AoC.
 
     Args:
         network: The network.
+        effort: "quick" takes up to about 10 seconds. "thorough" can be tighter for a network with
+            one node and a few sources. It takes up to about 10 minutes on 2 cores, and 4 GiB.
 
     Returns:
-        A mean AoC that no policy is below. For a small network it is the optimum.
+        A mean cost that no policy is below. For a small network it is the optimum. It is −inf if
+        `age_cost` is a function of your own, of which nothing is known.
 
     Raises:
-        ValueError: `network` is not a Network, or sets a field that no bound models.
+        ValueError: `network` is not a Network, the effort is unknown, or there is too little
+            memory. Or the network is of a subclass, with a field that no bound models.
     """
-    bound = best_bound(require_network(network))
-    if bound is None:
-        raise rate.MODELLED_FIELDS.refusal(network, "lower_bound")
-    return bound.mean_aoc
+    if bound := best_bound(require_network(network), effort):
+        return bound.mean_aoc
+    MODELLED_FIELDS.require(network.replace(age_cost=None), "lower_bound")
+    return -math.inf
+
+
+def best_bound(network: Network, effort: str = "quick") -> Bound | None:
+    """The highest bound that takes this effort, or None if none models the network."""
+    require_choice("effort", effort, EFFORTS)
+    return _best_bound(network, effort) if MODELLED_FIELDS.covers(network) else None
 
 
 @functools.lru_cache(maxsize=64)
-def best_bound(network: Network) -> Bound | None:
-    """The highest bound that takes seconds, or None if none models the network."""
+def _best_bound(network: Network, effort: str) -> Bound:
     if solution := optimal.quick_solution(network):
         return Bound(solution.mean_aoc, "optimum" if optimal.is_exact(network) else "lower bound")
-    proven = [one.bound(network) for one in _RELAXATIONS if one.MODELLED_FIELDS.covers(network)]
-    return Bound(max(proven), "lower bound") if any(proven) else None
+    proven = [_prove(coarse_clock, network, effort), _prove(rate, network), _prove(price, network)]
+    # For sources that differ, the shared view takes seconds, and loses to a clock that is in reach.
+    if proven[0] <= max(proven[1:]) or source_classes(network).max() == 0:
+        proven.append(_prove(shared_view, network))
+    return Bound(max(proven), "lower bound")
+
+
+def _prove(method: Any, network: Network, *effort: str) -> float:
+    """A method has `MODELLED_FIELDS`, and a `bound` that gives 0 where it would take too long."""
+    easier = easier_network(network, method.MODELLED_FIELDS)
+    return 0.0 if easier is None else float(method.bound(easier, *effort))

@@ -55,31 +55,32 @@ def _entries(network: Network, own_cap: int, shared_cap: int) -> int:
 
 def _view(
     network: Network, member: int, own_cap: int, shared_cap: int
-) -> tuple[SingleAgeProblem, list[int]]:
-    """The problem of one source, moved to the front, and the classes in that order."""
+) -> tuple[Chain, SingleAgeProblem, list[int]]:
+    """The chain and problem of one source, moved to the front, and the classes in that order."""
     order = [member, *(index for index in range(network.num_sources) if index != member)]
     moved = select_sources(network, order)
     labels = source_classes(moved).tolist()
     chain = Chain(moved, [own_cap] + [shared_cap] * (len(order) - 1), [-1, *labels[1:]])
-    gain = network.weights[member] * cycle_slots(network)[member]
-    return SingleAgeProblem(chain, age_caps(network, 2)[member], gain), labels
+    weight, cap = network.weights[member], max(age_caps(network, 2)[member], own_cap + 2)
+    costs, gain = weight * np.arange(1, cap + 1), weight * cycle_slots(network)[member]
+    return chain, SingleAgeProblem(chain.transitions, costs, weight, gain), labels
 
 
 def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> float:
     """Move the charges until the sources about agree, and return the bound that they prove."""
     _, members, counts = np.unique(source_classes(network), return_index=True, return_counts=True)
     views = [_view(network, member, own_caps[member], shared_cap) for member in members]
-    problems = [problem for problem, _ in views]
+    problems = [problem for _, problem, _ in views]
 
     # A situation is a shared state with an action. A source's role in it is its class, its own
     # part of that state, and whether it is scheduled. Each role has a charge.
     roles: dict[Hashable, int] = {}
     situations: dict[Hashable, int] = {}
     role_situation, role_players, move_roles = [], [], []
-    for problem, labels in views:
+    for chain, _, labels in views:
         own_roles = []
-        for state, action in problem.chain.moves:
-            can_schedule, sources = problem.chain.states[state]
+        for state, action in chain.moves:
+            can_schedule, sources = chain.states[state]
             delay, transmitting, computing = sources[0]
             shared = Source(min(delay, shared_cap), transmitting, min(computing, shared_cap))
             everyone = [
@@ -106,9 +107,9 @@ def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> floa
     charges, scale = np.zeros(len(roles)), slot_value(network)
     for temperature in tracked(scale * _TEMPERATURES, "fitting the charges"):
         taken, offered = np.full((2, len(roles)), 1e-300)
-        for problem, own in zip(problems, move_roles, strict=True):
+        for (chain, problem, _), own in zip(views, move_roles, strict=True):
             problem.improve(charges[own], temperature)
-            move_state = problem.chain.move_state
+            move_state = chain.move_state
             taken += np.bincount(own, problem.usage, len(roles))
             offered += np.bincount(
                 own, np.bincount(move_state, problem.usage)[move_state], len(roles)

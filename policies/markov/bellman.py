@@ -1,8 +1,8 @@
 """One exact Bellman step over a Chain and the ages of its first few sources.
 
 Values have the shape (states, cap of source 0, ...), with age c at index c − 1. Past its cap, a
-value grows by the source's weight times the least mean wait for its next result. With that tail,
-the least change in one step is a lower bound on the average cost, whatever the values are.
+value grows by the slope of the source's cost times the least mean wait for its next result. With
+that tail, the least change in one step is a lower bound on the average cost, whatever the values.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ import numpy as np
 from aoc_env.engine.state import NOBODY
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel, lean_kernel
-from aoc_policies.markov.chain import Chain, Transitions
+from aoc_policies.markov.chain import Transitions
 
 
 @lean_kernel
@@ -47,22 +47,28 @@ def least_waits(chain: Transitions, source: int) -> Array:
 
 
 class Bellman:
-    """`step` for ages up to `caps`, at the cost Σ weights · c plus a charge for each move."""
+    """`step` at the cost of the sources' ages plus a charge for each move.
 
-    def __init__(self, chain: Chain, caps: Sequence[int]) -> None:
+    `age_costs` has, for each source, the cost of each age up to its cap. Past the cap, that cost
+    rises by at least the source's entry of `slopes` in each slot.
+    """
+
+    def __init__(
+        self, chain: Transitions, age_costs: Sequence[Array], slopes: Sequence[float]
+    ) -> None:
         from scipy.sparse import csr_array
 
-        self.chain, self.caps = chain, tuple(caps)
-        transitions, weights = chain.transitions, chain.network.weights[: len(caps)]
-        self.tails = [weight * least_waits(transitions, i) for i, weight in enumerate(weights)]
+        self.chain, self.caps = chain, tuple(map(len, age_costs))
+        self.tails = [slope * least_waits(chain, i) for i, slope in enumerate(slopes)]
+        states, _, afterstates = chain.sizes()
         self._arrivals = csr_array(
-            (transitions.arrival_chance, transitions.arrival_state, transitions.first_arrival),
-            shape=(chain.num_afterstates, len(chain.states)),
+            (chain.arrival_chance, chain.arrival_state, chain.first_arrival),
+            shape=(afterstates, states),
         )
-        ages = np.indices(caps).reshape(len(caps), -1) + 1
-        self._costs = np.array(weights) @ ages
+        ages = np.indices(self.caps).reshape(len(self.caps), -1) + 1
+        self._costs = np.sum([own[age - 1] for own, age in zip(age_costs, ages, strict=True)], 0)
         # Places among ages that reach one past the caps: all older, and then each source at 1.
-        padded = [cap + 1 for cap in caps]
+        padded = [cap + 1 for cap in self.caps]
         self._strides = np.cumprod([1, *padded[:0:-1]])[::-1].copy()
         older = self._strides @ ages
         self._places = np.vstack([older - ages * self._strides[:, None], older]).astype(np.uint32)
@@ -75,7 +81,7 @@ class Bellman:
         for axis, tail in enumerate(self.tails, start=1):
             np.moveaxis(expected, (axis, 0), (0, -1))[-1] += tail
         stepped, best = _minimise(
-            self.chain.transitions,
+            self.chain,
             expected.reshape(len(expected), -1),
             self._costs,
             charges,

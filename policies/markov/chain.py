@@ -17,9 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.engine.state import NOBODY
+from aoc_env.fields import by_link
 from aoc_env.network import Network
 from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array
+from aoc_policies.sources import expiring_delays
 
 NO_TASK = -1
 
@@ -61,21 +63,24 @@ class Transitions(NamedTuple):
     arrival_chance: Array
     arrival_state: Array
 
+    def sizes(self) -> tuple[int, int, int]:
+        """The numbers of states, moves and afterstates."""
+        return len(self.first_move) - 1, len(self.first_outcome) - 1, len(self.first_arrival) - 1
+
 
 def expiring_delay(network: Network) -> float:
-    """The largest z_i that can still give a result."""
-    deadline: float = network.deadline
-    finite = network.deadline_type == "hard" and math.isfinite(deadline)
-    return math.floor(deadline) - 1 if finite else math.inf
+    """The largest z_i that can still give a result, where all sources have one deadline."""
+    return float(expiring_delays(network)[0])
 
 
 def delay_caps(network: Network, neglected: float) -> list[int]:
     """For each source, a delay that at most this share of its tasks live to see."""
-    slowest = np.minimum(network.arrival_rate, min(network.compute_rate, 1 - 1e-9))
+    slowest_node = by_link(network, "compute_rate").min(axis=1)
+    slowest = np.minimum(network.arrival_rate, np.minimum(slowest_node, 1 - 1e-9))
     lives = np.ceil(1 + math.log(neglected) / np.log1p(-slowest))
     # Where the deadline is not far beyond that, its exact chain costs little more.
-    expiry = expiring_delay(network)
-    return [int(expiry if expiry <= 2 * life else life) for life in lives]
+    expiry = expiring_delays(network)
+    return [int(cap) for cap in np.where(expiry <= 2 * lives, expiry, lives)]
 
 
 def count_states(network: Network, caps: Sequence[int]) -> int:
@@ -91,32 +96,23 @@ class Chain:
 
     Args:
         network: The network.
-        caps: For each source, the largest delay that is told apart.
-        labels: Sources with equal labels are merged.
-        expire_at_caps: Whether a task past its cap is lost. By default it stops ageing there,
+        caps: For each source, the largest delay that is told apart. A task stops ageing there,
             unless the cap is that of a hard deadline.
+        labels: Sources with equal labels are merged.
     """
 
     modelled_fields = PAPER_MODEL
 
-    def __init__(
-        self,
-        network: Network,
-        caps: Sequence[int],
-        labels: Sequence[int] = (),
-        expire_at_caps: bool = False,
-    ) -> None:
+    def __init__(self, network: Network, caps: Sequence[int], labels: Sequence[int] = ()) -> None:
         self.modelled_fields.require(network, "the Markov chain")
         self.network, self.caps = network, caps
-        self._expires = [expire_at_caps or cap == expiring_delay(network) for cap in caps]
+        self._expires = [cap == expiring_delay(network) for cap in caps]
         self._labels = labels or range(network.num_sources)
         self._alike = [np.flatnonzero(np.equal(labels, label)).tolist() for label in set(labels)]
         self.states: list[State] = [State(True, (Source(),) * network.num_sources)]
         self.moves: list[tuple[int, int]] = []  # the state, and the source scheduled or NOBODY
         self._explore()
         self.move_state, self.move_source = np.array(self.moves).T
-        free = np.array([can_schedule for can_schedule, _ in self.states])
-        self.busy = ~free[self.move_state] | (self.move_source != NOBODY)
 
     def merged(self, sources: Sequence[Source]) -> tuple[Source, ...]:
         """The representative of all orders of the sources that are alike."""
@@ -156,7 +152,6 @@ class Chain:
         outcome_columns, arrival_columns = zip(*outcomes, strict=True), zip(*arrivals, strict=True)
         columns = first_move, first_outcome, *outcome_columns, first_arrival, *arrival_columns
         self.transitions = Transitions(*map(np.array, columns))
-        self.num_afterstates = len(afterstates)
 
     def _older(self, index: int, delay: int) -> int:
         if delay <= 0:

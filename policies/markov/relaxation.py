@@ -1,27 +1,48 @@
-"""The Lagrangian relaxation of the channel's capacity, or price relaxation.
+"""The Lagrangian relaxation of the nodes' capacity, or price relaxation.
 
-Each source is alone, and pays a price, the Lagrange multiplier, for every slot of channel that it
+Each source is alone, and pays a price, the Lagrange multiplier, for every slot of a node that it
 uses. The price bound, `Index` and the shaped reward all come from it.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.fields import Shape, by_link
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots, slot_value
+from aoc_env.scales import (
+    cycle_slots,
+    has_costs,
+    outage_slots,
+    service_slots,
+    slot_value,
+    valid_share,
+)
+from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
-from aoc_policies.markov.chain import Chain, count_states, delay_caps, expiring_delay
+from aoc_env.support.progress import tracked
+from aoc_policies.markov import lone_source
+from aoc_policies.markov.chain import delay_caps
+from aoc_policies.markov.lone_source import LoneSource, count_activities, count_link_states
 from aoc_policies.markov.single_age import SingleAgeProblem
-from aoc_policies.sources import select_sources, source_classes
+from aoc_policies.markov.spacing import age_costs, best_spacing, has_convex_cost
+from aoc_policies.sources import SourceFields, expiring_delays, source_classes, source_fields
 
 MOST_ENTRIES = 30_000_000
 _MOST_DELAY = 64
+_CUTS = 25  # the most rounds of the search for several prices
 
 
 def age_caps(network: Network, cycles: float) -> list[int]:
     """For each source, an age of about this many of its times between results."""
-    return [int(cycles * cycle) + 8 for cycle in cycle_slots(network)]
+    lengths = cycle_slots(network) + outage_slots(network)
+    if has_costs(network):
+        valid = valid_share(network)
+        attempts = 1 / (valid * by_link(network, "transmit_rate").max(axis=1))
+        spacing = best_spacing(network, service_slots(network) / valid, attempts, np.ones(1))
+        lengths = np.maximum(lengths, spacing.slots)
+    return [int(cycles * length) + 8 for length in lengths]
 
 
 def own_delay_caps(network: Network) -> list[int]:
@@ -31,11 +52,40 @@ def own_delay_caps(network: Network) -> list[int]:
     return [min(cap, most) for cap in delay_caps(network, 1e-3)]
 
 
+class _Class(NamedTuple):
+    """Sources that are alike."""
+
+    member: int
+    sources: int  # their number
+    source: SourceFields
+    age_cap: int
+    delay_cap: int
+
+
+@functools.lru_cache(maxsize=8)
+def _classes(network: Network) -> tuple[Array, list[_Class]]:
+    """The label of each source, and the class of each label."""
+    labels, sources = source_classes(network), source_fields(network)
+    if network.age_cost is not None:  # a user's function may treat the sources differently
+        traits = np.vstack([labels, age_costs(network, np.geomspace(1, 1e4, 200))])
+        labels = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
+    ages, delays = age_caps(network, 3), own_delay_caps(network)
+    _, members, counts = np.unique(labels, return_index=True, return_counts=True)
+    return labels, [
+        _Class(
+            member, count, sources[member], max(ages[member], delays[member] + 2), delays[member]
+        )
+        for member, count in zip(members, counts, strict=True)
+    ]
+
+
 def table_entries(network: Network) -> int:
     """The size of a Relaxation, which is also a measure of its work."""
-    members = np.unique(source_classes(network), return_index=True)[1]
-    ages, delays = age_caps(network, 3), own_delay_caps(network)
-    return sum(ages[member] * count_states(network, [delays[member]]) for member in members)
+    sizes = (
+        one.age_cap * count_activities(network, one.source, one.delay_cap)
+        for one in _classes(network)[1]
+    )
+    return sum(sizes) * count_link_states(network) ** 2  # each link state can follow each
 
 
 def has_small_tables(network: Network) -> bool:
@@ -46,50 +96,80 @@ def has_small_tables(network: Network) -> bool:
 def require_small_tables(network: Network, advice: str = "") -> None:
     """Refuse a relaxation that is too large, and end the message with `advice`."""
     if not has_small_tables(network):
+        nodes = f" and num_nodes={network.num_nodes}" * (network.num_nodes > 1)
         raise TooLargeError(
-            f"the price relaxation of num_sources={network.num_sources} with these rates needs "
-            f"{table_entries(network):,} table entries, and the limit is {MOST_ENTRIES:,}{advice}"
+            f"the price relaxation of num_sources={network.num_sources}{nodes} with these rates "
+            f"needs {table_entries(network):,} table entries, and the limit is {MOST_ENTRIES:,}"
+            f"{advice}"
         )
 
 
 class Relaxation:
-    """One solved problem for each class of equal sources, all at the same price.
+    """One solved problem for each class of equal sources, all at the same prices.
 
     Delays are capped. For a bound, a task stops ageing at the cap, which can only lower the cost.
     A scheduler must not believe that: it would keep a task for later, as one that never gets old.
     With `for_scheduling`, a task is therefore lost at the cap.
+
+    Attributes:
+        prices: of a slot of each node.
+        labels: the class of each source.
+        counts, chains, problems: the size, the LoneSource and the problem of each class.
     """
 
-    modelled_fields = Chain.modelled_fields
+    modelled_fields = lone_source.MODELLED_FIELDS.plus(
+        age_cost=Shape.ONE, energy_cost=Shape.PER_SOURCE
+    )
 
     def __init__(self, network: Network, for_scheduling: bool) -> None:
-        self.network, self.labels = network, source_classes(network)
-        _, members, self.counts = np.unique(self.labels, return_index=True, return_counts=True)
-        ages, delays, cycles = age_caps(network, 3), own_delay_caps(network), cycle_slots(network)
-        self.price = 0.0
-        self.problems = []
-        for member in members:
-            alone = select_sources(network, [member])
-            chain = Chain(alone, [delays[member]], expire_at_caps=for_scheduling)
-            guess = network.weights[member] * cycles[member]
-            self.problems.append(SingleAgeProblem(chain, ages[member], guess))
+        self.modelled_fields.require(network, "the price relaxation")
+        self.network, self.prices = network, np.zeros(network.num_nodes)
+        self.labels, classes = _classes(network)
+        self.counts = np.array([one.sources for one in classes])
+        self.chains: list[LoneSource] = []
+        self.problems: list[SingleAgeProblem] = []
+        cycles, slopes = cycle_slots(network), []
+        for one in classes:
+            expires = for_scheduling or one.delay_cap == one.source.expiry
+            delays, pauses = range(1, one.delay_cap + 1), network.num_nodes == 1
+            chain = LoneSource(network, one.source, delays, expires, pauses)
+            ages = np.arange(1, one.age_cap + 2)
+            costs = _own_costs(network, one, ages)
+            guess = float(np.interp(cycles[one.member], ages, costs))
+            slope = _least_slope(network, costs, for_scheduling)
+            self.chains.append(chain)
+            self.problems.append(SingleAgeProblem(chain.transitions, costs[:-1], slope, guess))
+            slopes.append(np.ptp(costs) / (one.age_cap * one.source.weight))
+        self._usual_price = slot_value(network) * (float(np.mean(slopes)) or 1)
 
-    def solve(self, price: float, tolerance: float = 1e-4) -> float:
-        """Return the share of the channel that the sources then use together."""
-        self.price = price
-        for problem in self.problems:
-            problem.solve(price * problem.chain.busy, tolerance)
-        return float(self.counts @ [one.usage @ one.chain.busy for one in self.problems])
+    def charges(self, label: int) -> Array:
+        """What each move of a class costs, at the present prices."""
+        chain = self.chains[label]
+        energy = chain.move_attempts * chain.source.energy_cost
+        return np.asarray(self.prices[chain.move_node] * chain.move_slots + energy)
 
-    def solve_at_clearing_price(self) -> None:
-        """Solve at the price that just fills the channel, which gives the highest bound."""
+    def solve(self, prices: Array, tolerance: float = 1e-4) -> Array:
+        """Return the share of each node that a source of each class then uses."""
+        self.prices, shares = prices, []
+        for label, (chain, problem) in enumerate(zip(self.chains, self.problems, strict=True)):
+            problem.solve(self.charges(label), tolerance)
+            slots = problem.usage * chain.move_slots
+            shares.append(np.bincount(chain.move_node.clip(0), slots, len(prices)))
+        return np.array(shares)
+
+    def solve_at_clearing_prices(self) -> None:
+        """Solve at the prices that just fill the nodes, which give the highest bound."""
+        prices = np.full(self.network.num_nodes, self._common_price())
+        self.solve(prices if len(prices) == 1 else self._own_prices(prices), 1e-7)
+
+    def _common_price(self) -> float:
         from scipy.optimize import brentq
 
         @functools.cache
         def excess(price: float) -> float:
-            return self.solve(price) - 1
+            return float(np.mean(self.counts @ self.solve(np.full(len(self.prices), price)))) - 1
 
-        low = high = slot_value(self.network)
+        low = high = self._usual_price
         while excess(high) > 0:
             low, high = high, 1.5 * high
         for _ in range(4):
@@ -97,20 +177,51 @@ class Relaxation:
                 low, high = low / 2, low
         if excess(low) <= 0:
             low, high = 0.0, low
-        price = brentq(excess, low, high, rtol=0.005, disp=False) if excess(low) > 0 else 0.0
-        self.solve(price, 1e-7)
+        return float(brentq(excess, low, high, rtol=0.005, disp=False)) if excess(low) > 0 else 0.0
+
+    def _own_prices(self, prices: Array) -> Array:
+        """Kelley's cutting-plane method: the dual lies below its tangent at each point tried."""
+        from scipy.optimize import linprog
+
+        unit = max(prices[0], 0.1 * self._usual_price)  # keeps the linear program well scaled
+        best, highest, tangents, heights = prices, -np.inf, [], []
+        for _ in tracked(range(_CUTS), "finding the nodes' prices"):
+            slope = self.counts @ self.solve(prices) - 1
+            dual = (self.counts @ [one.gain for one in self.problems] - prices.sum()) / unit
+            if dual > highest:
+                best, highest = prices, dual
+            tangents.append([*-slope, 1])
+            heights.append(dual - slope @ prices / unit)
+            near = [(max(price / unit - 0.4, 0), price / unit + 0.4) for price in best]
+            program = linprog(
+                [0] * len(best) + [-1], tangents, heights, bounds=[*near, (None, None)]
+            )
+            if not program.success or program.x[-1] - highest < 5e-4 * abs(highest):
+                break
+            prices = program.x[:-1] * unit
+        return best
+
+
+def _own_costs(network: Network, one: _Class, ages: Array) -> Array:
+    if network.age_cost is None:  # which spares the columns of all other sources
+        return np.asarray(one.source.weight * ages)
+    return age_costs(network, ages)[:, one.member].copy()
+
+
+def _least_slope(network: Network, costs: Array, for_scheduling: bool) -> float:
+    """How fast the cost grows past the cap. A bound may count only on a convex one to go on."""
+    return max(float(costs[-1] - costs[-2]), 0.0) * (for_scheduling or has_convex_cost(network))
 
 
 def cleared_relaxation(network: Network, *, for_scheduling: bool) -> Relaxation:
-    """The relaxation at the price at which the sources just fill the channel."""
-    # Where a hard deadline sets the caps, both kinds are the same problem.
-    return _cleared(
-        network, for_scheduling or min(own_delay_caps(network)) == expiring_delay(network)
-    )
+    """The relaxation at the prices at which the sources just fill the nodes."""
+    # Where hard deadlines set the caps, both kinds are the same problem.
+    same = own_delay_caps(network) == expiring_delays(network).tolist() and has_convex_cost(network)
+    return _cleared(network, for_scheduling or same)
 
 
 @functools.lru_cache(maxsize=2)
 def _cleared(network: Network, for_scheduling: bool) -> Relaxation:
     relaxation = Relaxation(network, for_scheduling)
-    relaxation.solve_at_clearing_price()
+    relaxation.solve_at_clearing_prices()
     return relaxation

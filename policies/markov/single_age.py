@@ -9,11 +9,13 @@ import numpy as np
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_policies.markov.bellman import Bellman, expect_arrivals
-from aoc_policies.markov.chain import Chain, Transitions
+from aoc_policies.markov.chain import Transitions
 
 
 class SingleAgeProblem:
     """Values and the best policy under a charge for each move. Row c − 1 of a table is age c.
+
+    `age_costs` and `slope` are as for `Bellman`. The cap on ages must exceed every delay D.
 
     Attributes:
         gain: the estimate of the average cost, charges included.
@@ -22,28 +24,27 @@ class SingleAgeProblem:
         cycle: the mean number of slots between results.
     """
 
-    def __init__(self, chain: Chain, cap: int, gain: float) -> None:
-        self.chain, self.gain, self.cycle = chain, gain, 0.0
-        self.cap = max(cap, chain.caps[0] + 2)
-        self._bellman = Bellman(chain, [self.cap])
-        self._values = np.zeros((self.cap, len(chain.states)))
-        self._expected = np.zeros((self.cap + 1, chain.num_afterstates))
-        self.move_values = np.zeros((self.cap, len(chain.moves)))
+    def __init__(self, chain: Transitions, age_costs: Array, slope: float, gain: float) -> None:
+        self.chain, self.age_costs, self.gain, self.cycle = chain, age_costs, gain, 0.0
+        self.cap, (states, moves, afterstates) = len(age_costs), chain.sizes()
+        self._bellman = Bellman(chain, [age_costs], [slope])
+        self._values = np.zeros((self.cap, states))
+        self._expected = np.zeros((self.cap + 1, afterstates))
+        self.move_values = np.zeros((self.cap, moves))
         self._policy = np.zeros_like(self.move_values)
         # Where cycles begin: the age and afterstate just after a result.
-        self._starts = np.zeros((chain.caps[0] + 1, chain.num_afterstates))
-        results = chain.transitions.outcome_source == 0
-        self._starts[1, chain.transitions.outcome_afterstate[results][0]] = 1
-        self.usage = np.zeros(len(chain.moves))
+        results = chain.outcome_source == 0
+        self._starts = np.zeros((chain.outcome_delay[results].max(), afterstates))
+        self._starts[1, chain.outcome_afterstate[results][0]] = 1
+        self.usage = np.zeros(moves)
 
     def improve(self, charges: Array, temperature: float = 0.0) -> float:
         """One pass, with a soft minimum at a positive temperature. Return the change in gain."""
-        chain, young = self.chain.transitions, len(self._starts)
-        weight = self.chain.network.weights[0]
+        chain, young = self.chain, len(self._starts)
         before = self._expected[:young].copy()
         tables = self._values, self._expected, self.move_values, self._policy
         tail = self._bellman.tails[0]
-        _sweep_down(chain, charges - self.gain, weight, tail, temperature, *tables)
+        _sweep_down(chain, charges - self.gain, self.age_costs, tail, temperature, *tables)
         starts, visits = _sweep_up(chain, self._policy, self._starts)
         self.cycle = visits.sum()
         self.usage = visits / self.cycle
@@ -72,7 +73,7 @@ class SingleAgeProblem:
 def _sweep_down(
     chain: Transitions,
     charges: Array,
-    weight: float,
+    age_costs: Array,
     tail: Array,
     temperature: float,
     values: Array,
@@ -93,7 +94,7 @@ def _sweep_down(
             first, stop = chain.first_move[state], chain.first_move[state + 1]
             best = first
             for move in range(first, stop):
-                cost = weight * age + charges[move]
+                cost = age_costs[age - 1] + charges[move]
                 for outcome in range(chain.first_outcome[move], chain.first_outcome[move + 1]):
                     ends = chain.outcome_source[outcome] == 0
                     later = chain.outcome_delay[outcome] - 1 if ends else age

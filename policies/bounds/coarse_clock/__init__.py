@@ -1,0 +1,166 @@
+"""The coarse-clock bound: the optimum of a network whose ages are rounded at random, without bias.
+
+A scheduler of the rounded network can remember the true ages and ignore the rounding. The cost is
+linear in the ages, so it then has the true mean cost, and the rounded optimum is a lower bound.
+
+1. `slot.py` records one slot's Bellman step as a `circuit.py`, the same for all ages.
+2. `ages.py` chooses the rounded ages.
+3. `iteration.py` runs the step over all of them, and certifies the result.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from aoc_env.fields import Shape, by_link
+from aoc_env.network import Network
+from aoc_env.processes import Bursty
+from aoc_env.scales import cycle_slots, outage_slots
+from aoc_env.scope import PAPER_MODEL
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_memory
+from aoc_env.support.compiling import thread_count
+from aoc_env.support.progress import working
+from aoc_policies.baselines import MaxWeight
+from aoc_policies.bounds.coarse_clock.ages import Clocks, clocks_for
+from aoc_policies.bounds.coarse_clock.iteration import Iteration, needed_bytes
+from aoc_policies.bounds.coarse_clock.slot import Slot, count_states, matrices, record_slot
+from aoc_policies.evaluation import measure
+from aoc_policies.markov.lone_source import LoneSource
+from aoc_policies.sources import SourceFields, source_classes, source_fields
+
+MODELLED_FIELDS = PAPER_MODEL.plus(
+    compute_rate=Shape.PER_SOURCE,
+    deadline=Shape.PER_SOURCE,
+    channel=Shape.ONE,
+    kinds={"channel": (Bursty,)},
+)
+
+
+class Effort(NamedTuple):
+    """Limits on the problem. They do not depend on the machine, so neither does the bound."""
+
+    most_states: float  # of everything but the ages
+    most_work: float  # in steps of the circuit, for one combination of ages each
+    most_bytes: float
+    tolerance: float  # of value iteration, relative to the cost
+
+
+EFFORTS = {
+    "quick": Effort(3e5, 4e10, 2**29, 2e-3),
+    "thorough": Effort(2e6, 1.5e12, 2**32, 2e-4),
+}
+_USUAL_PERIODS, _MOST_PERIODS = 3, 6
+_FINENESS = np.geomspace(1.2, 24, 120)  # ticks in a mean age
+_DECENT_FINENESS = 2.4  # what finer delays may leave at least
+_SLOT_OVERHEAD = 2e6  # the work of Python in each slot
+# Without a deadline these delays are told apart. Older tasks are rare, and seldom worth sending.
+_DELAY_LEVELS = (
+    (1, 2, 3, 4, 6, 9, 16),
+    (1, 2, 3, 5, 8, 15),
+    (1, 2, 3, 5, 10),
+    (1, 2, 4, 8),
+    (1, 2, 5),
+    (1, 3),
+)
+_MOST_SOURCES, _MOST_EXPIRY = 20, 16
+
+
+class Plan(NamedTuple):
+    """A rounded network."""
+
+    slot: Slot
+    clocks: Clocks
+    weights: Array  # of the sources, in the order of their classes
+
+
+def bound(network: Network, effort: str = "quick") -> float:
+    """The bound, or 0 where even the coarsest clock would take more than this effort."""
+    with working("choosing the clocks"):
+        plan = _plan(network, EFFORTS[effort])
+    return solve(plan, EFFORTS[effort].tolerance) if plan else 0.0
+
+
+def solve(plan: Plan, tolerance: float) -> float:
+    """The mean AoC that a rounded network proves."""
+    require_memory("the coarse-clock bound", needed_bytes(plan.slot, plan.clocks))
+    period, slots, proven = plan.clocks.period, itertools.count(1), 0.0
+    with ThreadPoolExecutor(thread_count()) as pool, working("proving a bound", 1) as report:
+
+        def show() -> None:  # which nears the end without reaching it, if more periods are needed
+            done = next(slots) / (_USUAL_PERIODS * period)
+            report(min(0.9 * done, 1 - 0.1 / done))
+
+        iteration = Iteration(plan.slot, plan.clocks, plan.weights, pool)
+        for _ in range(_MOST_PERIODS):
+            gain = iteration.go_back_a_period(show)
+            proven = max(proven, gain.proven)
+            if gain.spread <= tolerance * proven:
+                break
+    return proven / len(plan.weights)
+
+
+def _plan(network: Network, effort: Effort) -> Plan | None:
+    """The finest delays that leave room for decent clocks, or else the finest clocks."""
+    if network.num_sources > _MOST_SOURCES:
+        return None
+    labels, best, finest, ages = source_classes(network), None, 0.0, None
+    counts, order = np.bincount(labels), np.argsort(labels, kind="stable")
+    weights = np.array(network.weights)[order]
+    for slot in _slots(network, labels[order], order, effort):
+        ages = np.bincount(labels, _mean_ages(network)) / counts if ages is None else ages
+        for fineness in _FINENESS:
+            clocks = clocks_for(counts, ages, weights[np.cumsum(counts) - 1], fineness)
+            if not _is_within(effort, slot, clocks):
+                break
+            if fineness > finest:
+                best, finest = Plan(slot, clocks, weights), fineness
+        if finest >= _DECENT_FINENESS:
+            break
+    return best
+
+
+def _slots(network: Network, labels: Array, order: Array, effort: Effort) -> Iterator[Slot]:
+    """The slots that are not too large, from the finest delays to the coarsest."""
+    sources, tried = source_fields(network), []
+    for levels in (range(1, _MOST_EXPIRY + 1), *_DELAY_LEVELS):
+        delays = [_delays(sources[index], levels) for index in order]
+        if delays not in tried:
+            tried.append(delays)
+            own = [
+                matrices(LoneSource(network, sources[index], *one, pauses=False))
+                for index, one in zip(order, delays, strict=True)
+            ]
+            if count_states(own) <= effort.most_states:
+                yield record_slot(own, labels.tolist(), network.protocol != "pipelined")
+
+
+def _delays(source: SourceFields, levels: Sequence[int]) -> tuple[list[int], bool]:
+    """The delays to tell apart, and whether tasks expire. A deadline beyond them is dropped."""
+    if source.expiry <= len(levels) + 1:
+        return list(range(1, int(source.expiry) + 1)), True
+    # The levels suit tasks that are replaced after about 3 slots.
+    stretch = 1 + math.log(max(0.3 / source.arrival_rate, 1), levels[-1])
+    return [round(level**stretch) for level in levels], False
+
+
+def _mean_ages(network: Network) -> Array:
+    """Roughly those under a good policy. They only choose the clocks, so any are valid."""
+    usual = cycle_slots(network) + outage_slots(network)
+    beta = np.sqrt(network.weights / by_link(network, "transmit_rate")[:, 0])
+    played = measure(MaxWeight(network, beta, link_aware=True), network, 200_000, seed=0)
+    return np.asarray(usual if played.drifting else np.minimum(played.source_aoc, 2 * usual))
+
+
+def _is_within(effort: Effort, slot: Slot, clocks: Clocks) -> bool:
+    # Moving a value to or from memory costs as much as several steps.
+    steps = len(slot.program.steps) + 10 * (slot.afterstates + len(slot.result_rows)) + 500
+    per_slot = steps * (clocks.combinations + 16) + _SLOT_OVERHEAD
+    return (
+        _USUAL_PERIODS * clocks.period * per_slot <= effort.most_work
+        and needed_bytes(slot, clocks) <= effort.most_bytes
+    )

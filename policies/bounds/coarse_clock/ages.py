@@ -1,0 +1,135 @@
+"""The rounded ages: each source's clock, and the combinations of all sources' levels.
+
+A source's age is one of a few *levels*, which all grow by 1 in each slot. At each tick of its
+clock a new youngest level appears, and one older level is removed: an age on it is rounded at
+random to a neighbouring one. Every second tick removes a young level, every fourth a middle one,
+and the others the top one. So old ages are two and four times as far apart as young ones.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aoc_env.network import LEAST_DELAY
+from aoc_env.support.arrays import Array
+
+_ZONES = (1.1, 1.1, 2.0)  # the range of ages at each of the three spacings, in mean ages
+_ROUND = 2 ** (len(_ZONES) - 1)  # the ticks after which the pattern of levels repeats
+
+
+class Clock(NamedTuple):
+    """The levels of a class of equal sources."""
+
+    sources: int  # their number
+    ticks: int  # in a period
+    zones: tuple[int, ...]  # the number of levels at each spacing
+
+    @property
+    def levels(self) -> int:
+        """The number of levels."""
+        return 1 + sum(self.zones)
+
+    @property
+    def combinations(self) -> int:
+        """The ways to give the sources levels, in ascending order."""
+        return math.comb(self.levels + self.sources - 1, self.sources)
+
+    def schedule(self, period: int) -> tuple[Array, dict[int, int]]:
+        """The ages of the levels in each slot, and the level that is removed after some slots."""
+        times = np.arange(self.ticks + 1) * period // self.ticks
+        removable = np.cumsum(self.zones)
+        # Tick n removes from the zone that is given by how often 2 divides n.
+        zones = [min((n & -n).bit_length(), len(removable)) - 1 for n in range(1, self.ticks + 1)]
+        ages, rows = LEAST_DELAY - np.diff(times)[0] + np.arange(self.levels), []
+        for _ in range(2 + _ROUND * self.levels // self.ticks):  # until the pattern has settled
+            for zone, length, next_length in zip(
+                zones, np.diff(times), np.roll(np.diff(times), -1), strict=True
+            ):
+                rows += [ages + slot for slot in range(length)]
+                kept = np.delete(ages + length, removable[zone])
+                ages = np.append(LEAST_DELAY - next_length, kept)
+        removed = {
+            int(time) - 1: int(removable[zone]) for time, zone in zip(times[1:], zones, strict=True)
+        }
+        return np.array(rows[-period:]), removed
+
+
+class Clocks(NamedTuple):
+    """The clocks of all classes, which repeat together."""
+
+    period: int  # in slots
+    of_classes: list[Clock]
+
+    @property
+    def combinations(self) -> int:
+        """Of the levels of all sources."""
+        return math.prod(clock.combinations for clock in self.of_classes)
+
+
+def clocks_for(counts: Array, mean_ages: Array, weights: Array, fineness: float) -> Clocks:
+    """Clocks with about `fineness` ticks in a mean age, for classes of these sizes."""
+    # Rounding costs about weight · spacing² / mean age, which is best made the same for all.
+    spacings = np.sqrt(mean_ages / weights)
+    spacings *= np.exp(np.average(np.log(mean_ages / spacings), weights=counts)) / fineness
+    spacings = np.clip(spacings, 1, 2 * mean_ages)
+    rounds = math.ceil(2 * mean_ages.max() / (_ROUND * spacings.max()))
+    period = round(rounds * _ROUND * spacings.max())
+    clocks = []
+    for count, mean_age, spacing in zip(counts, mean_ages, spacings, strict=True):
+        ticks = _ROUND * min(round(period / spacing / _ROUND), period // _ROUND)
+        sizes = (
+            np.cumsum(np.divide(_ZONES, 2 ** np.arange(len(_ZONES)))) * mean_age * ticks / period
+        )
+        zones = np.maximum(np.diff(np.round(sizes), prepend=0), 1)
+        clocks.append(Clock(int(count), ticks, tuple(zones.astype(int).tolist())))
+    return Clocks(period, clocks)
+
+
+class Combinations:
+    """Numbers the combinations of the sources' levels, with equal sources in ascending order.
+
+    Attributes:
+        levels: The level of each source, with a row for each combination.
+        members: The sources of each class.
+    """
+
+    def __init__(self, clocks: Sequence[Clock]) -> None:
+        ends = np.cumsum([clock.sources for clock in clocks])
+        self.members = [
+            slice(end - one.sources, end) for one, end in zip(clocks, ends, strict=True)
+        ]
+        # The combinatorial number system gives each source's level its part of the number.
+        self._parts = np.zeros((ends[-1], max(clock.levels for clock in clocks)), np.int32)
+        rows, stride = np.zeros((1, 0), np.int16), 1
+        for clock, members in zip(clocks, self.members, strict=True):
+            for rank, level in itertools.product(range(clock.sources), range(clock.levels)):
+                self._parts[members.start + rank, level] = stride * math.comb(
+                    level + rank, rank + 1
+                )
+            own = list(itertools.combinations_with_replacement(range(clock.levels), clock.sources))
+            rows = np.hstack([np.tile(rows, (len(own), 1)), np.repeat(own, len(rows), axis=0)])
+            stride *= len(own)
+        self.levels = np.empty(rows.shape, np.int16)
+        self.levels[self.number(rows)] = rows
+
+    def number(self, levels: Array) -> Array:
+        """The number of each row of levels, which must be in order."""
+        return np.asarray(sum(parts[own] for parts, own in zip(self._parts, levels.T, strict=True)))
+
+    def renewed(self, source: int, level: int) -> tuple[Array, Array]:
+        """Each combination once a source is on a new level, and the place that the source has."""
+        members = next(one for one in self.members if source < one.stop)
+        levels = self.levels.copy()
+        levels[:, source] = level
+        place = members.start + (levels[:, members] < level).sum(axis=1)
+        levels[:, members].sort()
+        return self.number(levels), place
+
+    def after_tick(self, members: slice, moving: int) -> Array:
+        """Each combination once the `moving` youngest levels of a class have moved up by one."""
+        levels = self.levels.copy()
+        levels[:, members] += levels[:, members] < moving
+        return self.number(levels)
