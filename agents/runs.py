@@ -37,7 +37,7 @@ from aoc_env.support.files import (
 FORMAT_VERSION = 2  # format 1 is the same without the wider networks, so it needs no migration
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
-PRETRAINED = ("paper", "sparse", "mixed", "starved", "pair", "crowd", "generalist")
+PRETRAINED = (*SCENARIOS, "generalist")
 WEIGHTS = Path(__file__).parent / "weights"
 _LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _LOCK = ".aoc-env.lock"
@@ -83,7 +83,7 @@ def pretrained(name: str) -> Agent:
     """Load an agent that comes with the package.
 
     Args:
-        name: "paper", "sparse", "mixed", "starved", "pair", "crowd" or "generalist".
+        name: That of a scenario, such as "sparse" or "edge", or "generalist".
 
     Returns:
         The agent.
@@ -91,10 +91,6 @@ def pretrained(name: str) -> Agent:
     Raises:
         ValueError: There is no agent of that name.
     """
-    if name in tuple(SCENARIOS) and name not in PRETRAINED:
-        raise InputError(
-            f"no agent is shipped for {name}; train one: aoc-env train --scenario {name}"
-        )
     require_choice("pretrained agent", name, PRETRAINED)
     return load(WEIGHTS / f"{name}.safetensors")
 

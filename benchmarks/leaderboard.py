@@ -1,7 +1,7 @@
-"""Train three agents for each scenario, play every policy, and write the leaderboard page.
+"""Train agents, play every policy, prove the bounds, and write the leaderboard page.
 
 Runs and results are kept in runs/leaderboard, so an interrupted call continues. Delete that
-folder to start afresh. With --ship, the agents of seed 0 become the package's pretrained ones.
+folder to start afresh. The agents of seed 0 are the shipped ones; --ship trains one anew.
 """
 
 import argparse
@@ -15,15 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents import load, runs
+from aoc_agents import Agent, load, pretrained, runs
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
-from aoc_env import scenario
+from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.files import write_json
 from aoc_env.support.statistics import ci95
 from aoc_experiments import catalog, generalization
 from aoc_experiments.comparison import checked_slots
-from aoc_policies.bounds import best_bound
+from aoc_policies.bounds import Bound, best_bound
 from aoc_policies.evaluation import measure
 
 ROOT = Path(__file__).parents[1]
@@ -34,12 +34,13 @@ RECIPES: dict[str, tuple[int, dict[str, float]]] = {
     "generalist": (8_000_000, {"width": 48, "gamma": 0.95, "ent_coef": 0.003}),
     "crowd": (3_000_000, {"gamma": 0.8, "n_steps": 8, "batch_size": 1024, "n_epochs": 1}),
     "starved": (10_000_000, {"width": 64, "gamma": 0.98}),
+    "edge": (4_000_000, {}),
     "sparse": (6_000_000, {"width": 64, "gamma": 0.98}),
+    "fading": (3_000_000, {}),
     "mixed": (3_000_000, {}),
     "paper": (3_000_000, {}),
     "pair": (1_000_000, {}),
 }
-SCENARIOS = {name: scenario(name) for name in runs.PRETRAINED if name != "generalist"}
 
 
 def folder(name: str, seed: int) -> Path:
@@ -52,18 +53,31 @@ def train(name: str, seed: int) -> None:
     Training(recipe, folder(name, seed), resume=folder(name, seed).exists()).run()
 
 
+def agent(name: str, seed: int) -> Agent:
+    return pretrained(name) if seed == 0 else load(folder(name, seed))
+
+
+def generalist_seeds(name: str) -> tuple[int, ...]:
+    return SEEDS if Agent.modelled_fields.covers(SCENARIOS[name]) else ()
+
+
+def proven_bound(name: str) -> Bound:
+    file = STORE / f"bound-on-{name}.json"
+    if not file.exists():
+        write_json(file, best_bound(SCENARIOS[name], "thorough"))
+    return Bound(*json.loads(file.read_text()))
+
+
 def play(name: str, policy: str, seed: int = 0) -> Any:
     """The replicas' means of a policy on a scenario, or a generalist's tally."""
     file = STORE / f"{policy}-{seed}-on-{name}.json"
     if not file.exists():
         if name == "random":
-            rows = list(generalization.trials(load(folder(policy, seed))))
+            rows = list(generalization.trials(agent(policy, seed)))
             write_json(file, generalization.tally(rows))
         else:
             network = SCENARIOS[name]
-            player = (
-                load(folder(policy, seed)) if policy in RECIPES else catalog.build(policy, network)
-            )
+            player = agent(policy, seed) if policy in RECIPES else catalog.build(policy, network)
             slots = checked_slots(None, network) * (2 if policy == "generalist" else 10)
             result = measure(player, network, slots, TEST_SEED)
             write_json(file, None if result.drifting else result.replica_means)
@@ -81,7 +95,7 @@ def interval(samples: Any, sign: str = "") -> str:
 
 def scenario_section(name: str) -> tuple[list[str], str]:
     """The lines of a scenario's table, and its row in the summary."""
-    bound = best_bound(SCENARIOS[name])
+    bound = proven_bound(name)
     played = {policy: play(name, policy) for policy in untrained(name)}
     settled = {policy: np.array(means) for policy, means in played.items() if means}
     rival = min(settled, key=lambda policy: settled[policy].mean())
@@ -96,7 +110,7 @@ def scenario_section(name: str) -> tuple[list[str], str]:
         )
         for policy, means in settled.items()
     ]
-    for seed in SEEDS:  # on fewer slots, so not paired
+    for seed in generalist_seeds(name):  # on fewer slots, so not paired
         means = play(name, "generalist", seed)
         rows.append((np.mean(means), f"generalist, seed {seed}", interval(means), ""))
     lines = [
@@ -143,13 +157,19 @@ def page() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--ship", action="store_true")
-    ship = parser.parse_args().ship
+    parser.add_argument("--ship", nargs="*", default=[], choices=list(RECIPES), metavar="NAME")
+    STORE.mkdir(parents=True, exist_ok=True)
+    for name in parser.parse_args().ship:
+        train(name, 0)
+        shutil.copy(folder(name, 0) / runs.AGENT, runs.WEIGHTS / f"{name}.safetensors")
+    for name in SCENARIOS:
+        print("bound", name, proven_bound(name), flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
-    trainings = [(train, name, seed) for name in RECIPES for seed in SEEDS]
+    trainings = [(train, name, seed) for name in RECIPES for seed in SEEDS[1:]]
     plays = [(play, "random", "generalist", seed) for seed in SEEDS]
     for name in SCENARIOS:
-        plays += [(play, name, policy, seed) for policy in (name, "generalist") for seed in SEEDS]
+        plays += [(play, name, name, seed) for seed in SEEDS]
+        plays += [(play, name, "generalist", seed) for seed in generalist_seeds(name)]
         plays += [(play, name, policy) for policy in untrained(name)]
     with concurrent.futures.ProcessPoolExecutor(
         mp_context=multiprocessing.get_context("spawn")
@@ -158,9 +178,6 @@ def main() -> None:
             for job, future in [(job, pool.submit(*job)) for job in jobs]:
                 future.result()
                 print(job[0].__name__, *job[1:], flush=True)
-    if ship:
-        for name in RECIPES:
-            shutil.copy(folder(name, 0) / runs.AGENT, runs.WEIGHTS / f"{name}.safetensors")
     (ROOT / "docs" / "reference" / "leaderboard.md").write_text(page(), encoding="utf-8")
 
 

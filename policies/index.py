@@ -20,7 +20,7 @@ from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, f
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
 from aoc_policies.tuning import can_tune, trial_cost
 
-# The candidates of the search, as multiples of the clearing price and of each candidate price.
+# The candidates of the search, as multiples of the clearing prices and of each candidate's.
 _PRICES = np.array([0.25, 0.5, 0.75, 1.0, 1.5])
 # The relaxation never waits for the channel, so it declines tasks too readily.
 _THRESHOLDS = np.array([0.0, -0.25, -0.5, -1.0])
@@ -54,10 +54,11 @@ def _highest_index(
 
 
 class Index(CompiledPolicy):
-    """Schedules the source that gains most per slot of channel, or idles if none gains enough.
+    """Schedules the source that gains most per slot of a node, or idles if none gains enough.
 
     The gains come from the Lagrangian relaxation, in which each source is alone and pays a price
-    for the channel. That price, and the least gain worth sending, are chosen by short simulations.
+    for each node. The prices, and the least gain worth sending, are chosen by short simulations.
+    It models several nodes, bursty links and the costs, but no other process and no queue.
 
     Args:
         network: The network that the policy is for.

@@ -87,8 +87,19 @@ def test_the_guide_to_your_own_model(tmp_path, monkeypatch):
         with pytest.warns(UserWarning, match="cannot store the code of your channel and age_cost"):
             exec(code.replace("steps=300_000", "steps=1"), names)
     assert names["difference"].mean + names["difference"].ci95 < 0
-    record = np.concatenate([names[part].values for part in ("earlier", "later")])
+
+
+def test_the_guide_from_logs_to_a_scheduler(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code, names = "\n".join(code_blocks(DOCS / "how-to" / "logs-to-scheduler.md", "python")), {}
+    shorter = code.replace("steps=1_000_000", "steps=100_000").replace("seed=1)", "slots=10**6)")
+    exec(shorter, names)
+    record = np.concatenate([names[part].values for part in ("arrivals", "later_arrivals")])
     assert np.flatnonzero(record).tolist() == ((names["times"] - names["times"][0]) / 100).tolist()
+    results = names["results"]
+    gain = results["Max-Weight"] - results["agent"]
+    assert gain.mean > 2 * gain.ci95
+    assert names["lower_bound"](names["testing"]) < min(one.mean_aoc for one in results.values())
 
 
 def test_the_guides_rayleigh_fading_has_the_derived_mean_and_correlation():

@@ -4,8 +4,8 @@ A run goes through the files of this folder in this order:
 
 1. `loop.py` has the whole run: learn a rollout, validate, keep the best weights, save.
 2. `learner.py` builds PPO, A2C or DQN for the recipe, around the neural network of `scorer.py`.
-3. The learner plays `shaped_env.py`, or `plain_env.py` for the environment's own reward. A
-   generalist's networks come from `random_networks.py`.
+3. The learner plays `shaped_env.py` with `shaped_play.py`, or `plain_env.py` for the
+   environment's own reward. A generalist's networks come from `random_networks.py`.
 4. `validation.py` scores the weights on random numbers of its own.
 """
 
@@ -38,8 +38,8 @@ def train(
         network: The network to train on.
         seed: Fixes the run on one machine.
         algorithm: "ppo", "a2c" or "dqn".
-        steps: How long to train, by default 3·10^6. A step is a decision, or with `plain` one
-            node's turn in a slot.
+        steps: How long to train, by default 3·10^6, or 10^6 with several nodes and the shaped
+            reward. A step is one node's decision, or with `plain` its turn in any slot.
         folder: A new or empty folder in which the run is saved as it goes. None saves nothing.
         plain: Whether to learn from the environment's own reward instead of the shaped one. A
             network with a field that the shaped reward does not model is always trained so.

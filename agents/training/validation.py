@@ -14,6 +14,7 @@ from aoc_policies import MaxWeight
 from aoc_policies.evaluation import measure, slots_to_settle
 from aoc_policies.recovery import recovers
 
+_NETWORKS = 16  # for a generalist
 _OVERFLOW = 1e100  # for a steep cost of the ages of early weights that starve a source
 NO_RECOVERY = (
     "The agent does not recover from very old ages: some source then gets no result again, "
@@ -44,7 +45,9 @@ class Validation:
 
     def __init__(self, recipe: Recipe) -> None:
         self._seed = 2**64 + spawn_seeds(recipe.seed, "validation", 1)[0]
-        self._networks = [recipe.network] if recipe.network else random_networks(16, "validation")
+        self._networks = (
+            [recipe.network] if recipe.network else random_networks(_NETWORKS, "validation")
+        )
         # A short run is not worth a long validation.
         self._budget = min(3 * recipe.steps, 15_000_000) / len(self._networks)
         self._units = [

@@ -36,7 +36,7 @@ def train(
     scenario: ScenarioOption = None,
     algorithm: Annotated[str | None, typer.Option(help="ppo (default), a2c or dqn.")] = None,
     steps: Annotated[
-        float | None, typer.Option(metavar="N", help="Default 3e6, or 1e6 with several nodes.")
+        float | None, typer.Option(metavar="N", help="Default 3e6; 1e6 if shaped on several nodes.")
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the run. Default 0.")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default in runs/.")] = None,

@@ -40,7 +40,9 @@ def age_caps(network: Network, cycles: float) -> list[int]:
     if has_costs(network):
         valid = valid_share(network)
         attempts = 1 / (valid * by_link(network, "transmit_rate").max(axis=1))
-        spacing = best_spacing(network, service_slots(network) / valid, attempts, np.ones(1))
+        spacing = best_spacing(
+            network, service_slots(network) / valid, attempts, np.ones(len(valid))
+        )
         lengths = np.maximum(lengths, spacing.slots)
     return [int(cycles * length) + 8 for length in lengths]
 

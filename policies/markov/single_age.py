@@ -7,7 +7,7 @@ a few passes where value iteration takes thousands of steps.
 import numpy as np
 
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import kernel
+from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_policies.markov.bellman import Bellman, expect_arrivals
 from aoc_policies.markov.chain import Transitions
 
@@ -69,6 +69,12 @@ class SingleAgeProblem:
         return float((self._bellman.step(values, charges)[0] - values).min())
 
 
+@inner_kernel
+def _outcomes(chain: Transitions, move: int) -> range:
+    # Unsigned indices spare the check for a negative one.
+    return range(np.uint64(chain.first_outcome[move]), np.uint64(chain.first_outcome[move + 1]))
+
+
 @kernel
 def _sweep_down(
     chain: Transitions,
@@ -95,11 +101,11 @@ def _sweep_down(
             best = first
             for move in range(first, stop):
                 cost = age_costs[age - 1] + charges[move]
-                for outcome in range(chain.first_outcome[move], chain.first_outcome[move + 1]):
+                for outcome in _outcomes(chain, move):
                     ends = chain.outcome_source[outcome] == 0
-                    later = chain.outcome_delay[outcome] - 1 if ends else age
-                    after = chain.outcome_afterstate[outcome]
-                    cost += chain.outcome_chance[outcome] * expected[later, after]
+                    later = np.uint64(chain.outcome_delay[outcome] - 1 if ends else age)
+                    reached = np.uint64(chain.outcome_afterstate[outcome])
+                    cost += chain.outcome_chance[outcome] * expected[later, reached]
                 costs[move], chances[move] = cost, 0.0
                 best = move if cost < costs[best] else best
             row[state], chances[best] = costs[best], 1.0
@@ -131,8 +137,10 @@ def _sweep_up(chain: Transitions, policy: Array, starts: Array) -> tuple[Array, 
         for state in range(len(states)):
             for move in range(chain.first_move[state], chain.first_move[state + 1]):
                 mass = states[state] * chances[move]
+                if mass == 0:
+                    continue
                 visits[move] += mass
-                for outcome in range(chain.first_outcome[move], chain.first_outcome[move + 1]):
+                for outcome in _outcomes(chain, move):
                     after, flow = (
                         chain.outcome_afterstate[outcome],
                         mass * chain.outcome_chance[outcome],

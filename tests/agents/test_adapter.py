@@ -61,3 +61,23 @@ def test_what_cannot_be_honoured_is_refused():
         envs.set_options([{}, {"network": "mixed"}])
     with pytest.raises(ValueError, match="set 'network' instead"):
         envs.set_attr("arrival_rate", 0.5)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "kept_every"), [("AoC-v0", 1), ("AoC-Scaled-v0", 3), ("AoC-Edge-v0", 2)]
+)
+def test_infos_equal_the_peers_and_stay_as_they_were(env_id, kept_every):
+    envs = SB3VecEnv(gym.make_vec(env_id, 3))
+    peer, kept = DummyVecEnv([lambda: gym.make(env_id)] * 3), []
+    assert envs.seed(7) == peer.seed(7)
+    assert (envs.reset() == peer.reset()).all()
+    envs.action_space.seed(0)
+    for step in range(60):
+        actions = np.array([envs.action_space.sample() for _ in range(3)])
+        ours, theirs = envs.step(actions)[3], peer.step(actions)[3]
+        for own, other in zip(ours, theirs, strict=True):
+            np.testing.assert_equal(own | {"TimeLimit.truncated": False}, other)
+            own["extra"], own["action_mask"][-1] = step, False  # which no later info may show
+        if step % kept_every == 0:  # a part of a mask must be enough to keep it
+            kept.append((ours[1]["action_mask"][:-1], theirs[1]["action_mask"][:-1]))
+    np.testing.assert_equal(*zip(*kept, strict=True))

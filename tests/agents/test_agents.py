@@ -96,7 +96,7 @@ def test_the_shaped_cost_ranks_policies_by_their_aoc(protocol):
     network = Network(3, 0.4, 0.6, deadline=math.inf, protocol=protocol)
 
     def shaped(rule):
-        envs = ShapedEnv([network], 64)
+        envs = ShapedEnv([network], 64, FEATURES)
         batch, totals = envs.reset(seed=0)[0], np.zeros((2, 64))
         for step in range(3000):
             batch = envs.step(rule(batch.reshape(64, 3, FEATURES)))[0]

@@ -7,13 +7,17 @@ import pytest
 import torch
 
 from aoc_agents import Agent, load, pretrained, runs, train
+from aoc_agents.agent import layer_shapes
 from aoc_agents.training.loop import Training
 from aoc_agents.training.plain_env import PlainEnv
 from aoc_agents.training.scorer import Scorer
+from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env import Network, scenario
-from aoc_env.features import READY
-from aoc_env.node_features import PAIR_FEATURES
+from aoc_env.costs import Power
+from aoc_env.features import AGE, DROP, READY
+from aoc_env.node_features import AGE_COST, PAIR_FEATURES
 from aoc_env.processes import Bursty, Process, Replay
+from aoc_env.scales import cycle_slots, usual_cost
 from aoc_env.wrappers import Features
 from aoc_policies import MaxWeight, evaluate
 
@@ -25,7 +29,7 @@ brief = pytest.mark.filterwarnings("ignore:The agent does not recover")
 
 
 def test_plain_training_on_edge_clearly_learns():
-    agent, rival = train(EDGE, steps=250_000), MaxWeight(EDGE)
+    agent, rival = train(EDGE, steps=250_000, plain=True), MaxWeight(EDGE)
     difference = evaluate(agent, EDGE, 200_000, 7) - evaluate(rival, EDGE, 200_000, 7)
     assert difference.mean + difference.ci95 < -0.1 * 19.54
 
@@ -52,8 +56,10 @@ def test_the_features_of_a_pair_by_hand():
     network = Network(1, 0.5, 0.5, [[0.5, 1]], 3, "hard", channel=Bursty(2), queue="fifo", buffer=5)
     rows = [[9, delay, 1, 0, 0, 0, 3, -1, 1, 0, 1, 1] for delay in (1, 3)]
     fresh, stale = Features(network)(rows).reshape(2, 2, PAIR_FEATURES)
-    assert fresh[0, 18:] == pytest.approx([0.75, 0.75 * 0.75, 0.25, 0.5, math.log(4), 0.5, 0])
-    assert fresh[1, 18:] == pytest.approx([0.25, 0.25, 0, 0, math.log(4), 1, 0])
+    assert fresh[0, 18:] == pytest.approx(
+        [0.75, 0.75 * 0.75, 0.25, 0.5, math.log(4), 0.5, 0, 0, 0.25]
+    )
+    assert fresh[1, 18:] == pytest.approx([0.25, 0.25, 0, 0, math.log(4), 1, 0, 0, 0.75 * 0.75])
     assert (stale[0, READY], stale[0, 19]) == (1, 0)  # it is too late, but blocks the queue
 
 
@@ -95,5 +101,60 @@ def test_a_run_with_the_users_code_says_so_and_asks_for_the_network(tmp_path):
 def test_shipped_agents_say_what_they_do_not_model():
     with pytest.raises(ValueError, match="Agent does not model channel"):
         evaluate(pretrained("generalist"), scenario("fading"))
-    with pytest.raises(ValueError, match="no agent is shipped for edge"):
-        pretrained("edge")
+
+
+@pytest.mark.parametrize(("name", "target"), [("fading", 21.1), ("edge", 13.5)])
+def test_the_shipped_agents_reach_their_targets(name, target):
+    result = evaluate(pretrained(name), scenario(name), 3_000_000, seed=3)
+    assert result.mean_aoc + result.ci95 < target
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+def test_default_training_beats_link_aware_max_weight_on_several_nodes(algorithm):
+    network = Network(4, 0.4, 0.6, [[1, 0.3]], [3, 3, 8, 8], "hard", channel=Bursty(8, 0.9, 0.1))
+    agent, rival = (
+        train(network, steps=150_000, algorithm=algorithm),
+        MaxWeight(network, link_aware=True),
+    )
+    difference = evaluate(agent, network, 300_000, 7) - evaluate(rival, network, 300_000, 7)
+    assert difference.mean + 2 * difference.ci95 < 0
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"transmit_rate": [[0.8, 0.4]], "compute_rate": [[0.5, 1]], "energy_cost": 3},
+        {"num_nodes": 2, "protocol": "release", "age_cost": Power(1.3)},
+        {"protocol": "pipelined", "energy_cost": [0, 1, 6]},
+    ],
+)
+def test_the_shaped_cost_ranks_policies_by_their_true_cost(fields):
+    """Two agents differ in shaped cost per slot by N times their difference in mean cost."""
+    network = Network(3, 0.5, deadline=[3, 4, 6], deadline_type="hard", channel=Bursty(4, 0.9, 0.3))
+    network = network.replace(**fields)
+
+    def costs(feature, least):
+        """Of the agent that takes the highest value of a feature, if that is above `least`."""
+        weights = {name: np.zeros(shape) for name, shape in layer_shapes(1, PAIR_FEATURES).items()}
+        weights["encode.weight"][0, feature] = weights["own.weight"][0] = 1
+        weights["score.weight"][0], weights["score.bias"][0] = 1, -least
+        envs, sums = ShapedEnv([network], 64, PAIR_FEATURES), np.zeros((2, 64))
+        features, _ = envs.reset(seed=0)
+        for _ in range(4000):
+            rows = features.reshape(64, 3, -1)
+            scores = (rows[..., feature] - least) * rows[..., READY]
+            features = envs.step(np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), 3))[0]
+            sums += envs._copies["cost"], envs._copies["slots"]
+        return sums[0] / sums[1] / 3, evaluate(Agent(weights, network), network, 1_000_000)
+
+    (eager, eager_true), (lazy, lazy_true) = costs(AGE, 0), costs(DROP, 1.6)
+    gaps, expected = lazy - eager, lazy_true - eager_true
+    tolerance = 4 * gaps.std(ddof=1) / 8 + 2 * expected.ci95
+    assert abs(gaps.mean() - expected.mean) < tolerance < abs(expected.mean) / 3
+
+
+def test_the_cost_feature_by_hand():
+    network = Network(1, 1, 1, num_nodes=2, age_cost=Power(2))
+    age, usual = cycle_slots(network)[0] * math.expm1(1), usual_cost(network)
+    features = Features(network)([age, 1, 1, 0, 0, 0, -1, 1, 1])
+    assert features[AGE_COST] == pytest.approx(math.asinh(age**2 / usual) - math.asinh(1 / usual))

@@ -94,6 +94,7 @@ def test_the_verdict(difference, ci95, verdict):
 
 def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(generalization, "TEST_NETWORKS", 4)
+    monkeypatch.setattr("aoc_agents.training.validation._NETWORKS", 2)
     options = "--set", "num_envs=64", "--steps", "2048", "--slots", "2e4", "--out", tmp_path
     document = json.loads(cli("train", "--generalist", *options, "--json").out)
     wins = [row["agent_aoc"] <= row["max_weight_aoc"] for row in document["trials"]]
@@ -157,3 +158,16 @@ def test_the_curve_of_a_quiet_network_has_settled_and_is_paired_with_its_baselin
     assert point["mean_aoc"] == pytest.approx(1002, abs=2 * point["ci95"])
     assert point["mean_aoc"] == pytest.approx(document["curve_baselines"]["max-weight"], abs=1)
     assert 10 < point["ci95"] < 60
+
+
+def test_the_bound_takes_an_effort_and_is_still_a_flag(cli, refused, monkeypatch):
+    efforts = []
+    monkeypatch.setattr("aoc_cli.comparison.best_bound", lambda _, effort: efforts.append(effort))
+    for words in ("--bound thorough", "--bound=thorough", "--bound", "--no-bound"):
+        assert (
+            cli("evaluate", *words.split(), "round-robin", "--no-baselines", "--slots", 1e4).status
+            == 0
+        )
+    assert efforts == ["thorough", "thorough", "quick"]
+    assert "thorough" in refused("evaluate", "--bound=thoro")
+    assert "no --bound thorough" in refused("train", "--generalist", "--bound", "thorough")

@@ -46,7 +46,7 @@ def policies(outcome):
 
 
 def test_edge_has_the_link_aware_rival_and_says_what_is_left_out(cli):
-    title, header, _, best, *others = cli(
+    title, header, _, index, best, *others = cli(
         "evaluate", "--scenario", "edge", "--slots", 3e5
     ).out.splitlines()
     assert "transmit_rate=0.3..0.8 compute_rate=[[1,0.5,0.25]] deadline=4..12" in title
@@ -55,7 +55,8 @@ def test_edge_has_the_link_aware_rival_and_says_what_is_left_out(cli):
     name, mean, _, interval, *_ = best.split()
     assert name == "max-weight-link-aware"
     assert float(mean) == pytest.approx(14.86, abs=2 * float(interval) + 0.02)
-    assert others[-1].startswith("Left out: index, optimal, the bound, which do not model")
+    assert (index.split()[0], others[-4].split(")")[0]) == ("index", "(lower bound")
+    assert others[-1].startswith("Left out: optimal, which does not model")
 
 
 def test_channel_none_gives_the_network_without_it(cli):
@@ -128,11 +129,11 @@ def test_the_verdict_on_costs_that_are_not_positive(own, rival, verdict):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("index --scenario fading", "Index does not model channel"),
+        ("index --channel periodic", "Index does not model channel Periodic"),
         ("optimal --queue fifo", "Optimal does not model queue"),
         ("generalist --num-nodes 2", "the agent generalist does not model num_nodes"),
         ("pretrained:paper --age-cost power:2", "pretrained:paper does not model age_cost"),
-        ("pretrained --scenario edge", "no agent is shipped for edge"),
+        ("index --num-nodes 9 --channel bursty:5", "num_nodes=9 with these rates needs"),
         ("--channel burst:20", "did you mean 'bursty'"),
         ("--arrivals replay:none.csv", "none.csv"),
         ("--transmit-rate [[0.8,0.5]", "a table such as"),

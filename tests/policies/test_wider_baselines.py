@@ -18,7 +18,6 @@ from aoc_policies import (
     RoundRobin,
     StationaryRandom,
     evaluate,
-    lower_bound,
 )
 
 POLICIES = {
@@ -127,7 +126,6 @@ def test_a_users_policy_for_several_nodes_meets_the_same_luck():
         evaluate(OwnSource(network.replace(num_nodes=3)), network.replace(num_nodes=3), 1000)
 
 
-@pytest.mark.parametrize("solver", [Index, Optimal, lower_bound])
 @pytest.mark.parametrize(
     "fields",
     [
@@ -142,6 +140,8 @@ def test_a_users_policy_for_several_nodes_meets_the_same_luck():
     ],
     ids=str,
 )
-def test_what_does_not_model_a_field_says_so(fields, solver):
-    with pytest.raises(ValueError, match=f"does not model {next(iter(fields))}"):
-        solver(scenario("pair").replace(**fields))
+def test_what_does_not_model_a_field_says_so(fields):
+    network, name = scenario("pair").replace(**fields), next(iter(fields))
+    for solver in (Optimal, Index) if name in ("arrivals", "queue") else (Optimal,):
+        with pytest.raises(ValueError, match=f"does not model {name}"):
+            solver(network)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from aoc_env.support.threads import _Helpers, hand_in
+
 STEPPING = """
 def digest(copies=4096):
     import hashlib, gymnasium as gym, numpy as np
@@ -41,3 +43,16 @@ print(len(_helpers._awake))
     *alone, no_helpers = python(STEPPING + code, **threads(1)).split()
     *shared, helpers = python(STEPPING + code, **threads(4)).split()
     assert (shared, no_helpers, helpers) == (alone, "0", "3")
+
+
+def test_helpers_that_do_nothing_get_a_rest_and_then_another_trial():
+    helpers, offered = _Helpers(), []
+    helpers._help = lambda thread: None
+
+    def kernel(thread, job, opened, tally):
+        offered.append(opened is helpers._opened)
+        hand_in(tally, thread, 8, 0)
+
+    for _ in range(1100):
+        helpers.run(kernel, 2)
+    assert (all(offered[:64]), any(offered[64:1063]), all(offered[1063:])) == (True, False, True)

@@ -66,8 +66,8 @@ def test_tables_and_queues_are_axes(sweep, computed):
 
 def test_a_sweep_says_where_training_falls_back_to_plain(cli, computed):
     training = "--algorithm", "ppo", "--steps", 1, "--set", "num_envs=8", "--set", "batch_size=256"
-    outcome = cli("sweep", "--vary", "energy_cost=0,1", *training, "--seeds", 1, "--slots", 1e4)
-    assert "does not model energy_cost; training --plain there" in outcome.err
+    outcome = cli("sweep", "--vary", "queue=replace,fifo", *training, "--seeds", 1, "--slots", 1e4)
+    assert "does not model queue, buffer; training --plain there" in outcome.err
     assert [cell.player.plain for cell in computed] == [False, True]
 
 
