@@ -48,6 +48,7 @@ SOURCE_CONSTANTS = np.dtype(
         ("compute_rate", np.float64),
         ("persistence", np.float64),  # of the link
         ("energy", np.float64),
+        ("oldest", np.float64),  # the limit on the features of the age and its drop
         ("cost_rises", np.float32, len(COST_KNOTS) - 1),
         ("fixed_features", np.float32, len(FIXED_FEATURES)),
     ],

@@ -13,6 +13,8 @@ from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_
 from aoc_env.features import (
     AGE,
     COST_KNOTS,
+    DROP,
+    EXPECTED_DROP,
     FEATURE_LIMIT,
     FEATURES,
     READY,
@@ -24,7 +26,7 @@ from aoc_env.features import (
 from aoc_env.fields import by_link
 from aoc_env.network import Network, link_persistence
 from aoc_env.observation import ABSENT, Layout
-from aoc_env.scales import cycle_slots, usual_cost
+from aoc_env.scales import cycle_slots, has_costs, memory_slots, usual_cost
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.vectors import power, total, where
@@ -43,6 +45,7 @@ NODE_FEATURE_NAMES = (
 PAIR_FEATURES = FEATURES + len(NODE_FEATURE_NAMES)
 LINK_CHANCE, RESULT_CHANCE, BEST_LATER, LATER_NODES, QUEUE_LENGTH = range(FEATURES, FEATURES + 5)
 COMPUTE_RATE, ENERGY, AGE_COST, BEST_OTHER = range(FEATURES + 5, PAIR_FEATURES)
+_OLDEST = 10  # in times of a source's memory
 
 
 def pair_constants(network: Network) -> Records:
@@ -54,6 +57,9 @@ def pair_constants(network: Network) -> Records:
     # An attempt's cost, against the cost of the ages between two results.
     share = np.divide(network.energy_cost, usual * cycles)
     constants["energy"] = np.minimum(2 * np.log1p(4 * share), FEATURE_LIMIT)
+    # A learner hardly meets older ages, and would act at random there. Costs can make them usual.
+    oldest = np.inf if has_costs(network) else _OLDEST * memory_slots(network) / cycles
+    constants["oldest"] = 2 * np.log1p(oldest)
     if network.age_cost is not None:
         ages = np.maximum(np.outer(np.expm1(COST_KNOTS / 2), cycles), 1)
         costs = checked_costs(network.age_cost, ages, may_overflow=True) * network.weights
@@ -95,6 +101,8 @@ def _write_own_features(
     delay, chance = task_delay(source), _link_chance(observation, layout, own, index, node)
     free = where(is_engaged(source), False, is_open(observation, layout, node))
     write_source_features(source, own, chance, free, row)
+    for column in (AGE, DROP, EXPECTED_DROP):
+        row[column] = min(row[column], own.oldest)
     row[QUEUE_LENGTH] = 0
     if layout.queued != ABSENT:
         row[QUEUE_LENGTH] = compress(observation[layout.queued + index]) / 2

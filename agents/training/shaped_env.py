@@ -140,7 +140,9 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
     def _rewards(self) -> Array:
         cost, slots = self._copies["cost"], self._copies["slots"]
         # Steps differ in length, so only the cost beyond the usual for that length may count.
-        saved = self._running_sum("cost", cost) / self._running_sum("slots", slots) * slots - cost
+        # With several nodes, the first steps may take no slot at all.
+        usual = self._running_sum("cost", cost) / np.maximum(self._running_sum("slots", slots), 1)
+        saved = usual * slots - cost
         # Rewards of one size let a generalist learn as much from each network.
         mean_square = self._running_sum("square", saved**2) / self._running_sum("step", None)
         return np.asarray(_REWARD_SIZE * saved / np.sqrt(mean_square + 1e-30))

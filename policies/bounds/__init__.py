@@ -74,6 +74,8 @@ def _best_bound(network: Network, effort: str) -> Bound:
     # For sources that differ, the shared view takes seconds, and loses to a clock that is in reach.
     if proven[0] <= max(proven[1:]) or source_classes(network).max() == 0:
         proven.append(_prove(shared_view, network))
+    if effort != "quick":  # finer clocks are nearly always tighter, but nothing proves that
+        proven.append(_best_bound(network, "quick").mean_aoc)
     return Bound(max(proven), "lower bound")
 
 

@@ -51,7 +51,9 @@ def test_index_waits_where_energy_is_dear():
 
 
 def test_index_tells_sources_apart_that_only_a_cost_of_your_own_does():
-    network = Network(2, 1, 1, protocol="pipelined", age_cost=lambda aoc: aoc * [1, 50])
+    network = Network(
+        2, 1, 1, 1, math.inf, protocol="pipelined", age_cost=lambda aoc: aoc * [1, 50]
+    )
     assert evaluate(Index(network), network, 200_000).mean_cost == pytest.approx(
         Optimal(network.replace(age_cost=None, weights=[1, 50])).mean_aoc, rel=0.01
     )

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from aoc_agents import pretrained
-from aoc_agents.runs import PRETRAINED
 from aoc_agents.training.validation import Score
 from aoc_env import Network, Observation, scenario
 from aoc_env.scenarios import SCENARIOS
+from aoc_env.scope import PAPER_MODEL
 from aoc_policies import MaxWeight, StationaryRandom
 from aoc_policies.recovery import recovers
 
@@ -36,10 +36,11 @@ def test_a_policy_that_gives_up_does_not(gives_up):
     assert not recovers(policy, Network(3))
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name in PRETRAINED])
+@pytest.mark.parametrize("name", SCENARIOS)
 def test_the_shipped_agents_recover(name):
     assert recovers(pretrained(name), scenario(name))
-    assert recovers(pretrained("generalist"), scenario(name))
+    if PAPER_MODEL.covers(scenario(name)):
+        assert recovers(pretrained("generalist"), scenario(name))
 
 
 def test_training_keeps_weights_that_recover_over_better_ones_that_do_not():

@@ -54,7 +54,7 @@ EFFORTS = {
     "quick": Effort(3e5, 4e10, 2**29, 2e-3),
     "thorough": Effort(2e6, 1.5e12, 2**32, 2e-4),
 }
-_USUAL_PERIODS, _MOST_PERIODS = 3, 6
+_USUAL_PERIODS, _MOST_PERIODS = 3, 5
 _FINENESS = np.geomspace(1.2, 24, 120)  # ticks in a mean age
 _DECENT_FINENESS = 2.4  # what finer delays may leave at least
 _SLOT_OVERHEAD = 2e6  # the work of Python in each slot
@@ -89,19 +89,20 @@ def solve(plan: Plan, tolerance: float) -> float:
     """The mean AoC that a rounded network proves."""
     require_memory("the coarse-clock bound", needed_bytes(plan.slot, plan.clocks))
     period, slots, proven = plan.clocks.period, itertools.count(1), 0.0
+    unit = float(plan.weights.max())  # keeps the values within the range of single precision
     with ThreadPoolExecutor(thread_count()) as pool, working("proving a bound", 1) as report:
 
         def show() -> None:  # which nears the end without reaching it, if more periods are needed
             done = next(slots) / (_USUAL_PERIODS * period)
             report(min(0.9 * done, 1 - 0.1 / done))
 
-        iteration = Iteration(plan.slot, plan.clocks, plan.weights, pool)
+        iteration = Iteration(plan.slot, plan.clocks, plan.weights / unit, pool)
         for _ in range(_MOST_PERIODS):
             gain = iteration.go_back_a_period(show)
             proven = max(proven, gain.proven)
             if gain.spread <= tolerance * proven:
                 break
-    return proven / len(plan.weights)
+    return unit * proven / len(plan.weights)
 
 
 def _plan(network: Network, effort: Effort) -> Plan | None:
