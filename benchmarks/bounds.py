@@ -1,37 +1,52 @@
-"""Seconds for the lower bound and the optimum, beside one default evaluation of Max-Weight."""
+"""Seconds for the lower bound and the optimum, beside one default evaluation of Max-Weight.
 
+With --thorough, it times that bound instead, and keeps it for the leaderboard.
+"""
+
+import argparse
 import functools
 import time
 from collections.abc import Callable
 
+from leaderboard import store_bound
+
 from aoc_env import Network, scenario
 from aoc_env.scenarios import SCENARIOS
-from aoc_env.scope import PAPER_MODEL
 from aoc_policies import MaxWeight, Optimal, evaluate, lower_bound
 
 
-def seconds(work: Callable[[], object]) -> float:
+def timed(work: Callable[[], object]) -> tuple[object, float]:
     began = time.perf_counter()
-    work()
-    return time.perf_counter() - began
+    return work(), time.perf_counter() - began
+
+
+def optimum(network: Network) -> float:
+    return Optimal(network).mean_aoc
 
 
 def main() -> None:
-    paper = scenario("paper")
-    for small in (Network(1), Network(4, 0.9)):  # loads the kernels
-        evaluate(MaxWeight(small), small)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--thorough", action="store_true")
+    thorough, paper = parser.parse_args().thorough, scenario("paper")
+    for small in (paper.replace(deadline=3), Network(1), Network(2, channel="bursty:2")):
+        evaluate(MaxWeight(small, link_aware=True), small, 100_000)  # loads the kernels
         lower_bound(small)
-    unit = seconds(lambda: evaluate(MaxWeight(paper), paper))
+    evaluate(MaxWeight(paper), paper)
+    _, unit = timed(lambda: evaluate(MaxWeight(paper), paper))
     print(f"evaluate(MaxWeight) on paper: {unit:.2f} s")
-    bounded = {name: one for name, one in SCENARIOS.items() if PAPER_MODEL.covers(one)}
-    jobs = [(f"lower_bound, {name}", lower_bound, network) for name, network in bounded.items()]
-    jobs += [
-        ("Optimal, 2 sources, no deadline", Optimal, Network(2, deadline=float("inf"))),
-        ("Optimal, 3 sources, hard 4", Optimal, Network(3, deadline_type="hard")),
-    ]
-    for label, solve, network in jobs:
-        taken = seconds(functools.partial(solve, network))
-        print(f"{label:32}{taken:6.2f} s, {taken / unit:.1f} evaluations")
+    if thorough:
+        jobs = [(f"thorough bound, {name}", store_bound, name) for name in SCENARIOS]
+    else:
+        jobs = [(f"lower_bound, {name}", lower_bound, one) for name, one in SCENARIOS.items()]
+        jobs += [
+            ("Optimal, 2 sources, no deadline", optimum, Network(2, deadline=float("inf"))),
+            ("Optimal, 3 sources, hard 4", optimum, Network(3, deadline_type="hard")),
+        ]
+    for label, solve, subject in jobs:
+        value, taken = timed(functools.partial(solve, subject))
+        print(
+            f"{label:32}{value:8.3f} in {taken:6.2f} s, {taken / unit:.1f} evaluations", flush=True
+        )
 
 
 if __name__ == "__main__":

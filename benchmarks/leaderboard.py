@@ -61,10 +61,17 @@ def generalist_seeds(name: str) -> tuple[int, ...]:
     return SEEDS if Agent.modelled_fields.covers(SCENARIOS[name]) else ()
 
 
+def store_bound(name: str) -> float:
+    bound = best_bound(SCENARIOS[name], "thorough")
+    STORE.mkdir(parents=True, exist_ok=True)
+    write_json(STORE / f"bound-on-{name}.json", bound)
+    return bound.mean_aoc
+
+
 def proven_bound(name: str) -> Bound:
     file = STORE / f"bound-on-{name}.json"
     if not file.exists():
-        write_json(file, best_bound(SCENARIOS[name], "thorough"))
+        store_bound(name)
     return Bound(*json.loads(file.read_text()))
 
 
@@ -158,7 +165,6 @@ def page() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--ship", nargs="*", default=[], choices=list(RECIPES), metavar="NAME")
-    STORE.mkdir(parents=True, exist_ok=True)
     for name in parser.parse_args().ship:
         train(name, 0)
         shutil.copy(folder(name, 0) / runs.AGENT, runs.WEIGHTS / f"{name}.safetensors")
