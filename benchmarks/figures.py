@@ -2,36 +2,48 @@
 
 import gymnasium as gym
 import numpy as np
-from leaderboard import ROOT, SCENARIOS, SEEDS, play
+from leaderboard import ROOT, SEEDS, play, proven_bound, untrained
 
 from aoc_agents import pretrained
 from aoc_env import Observation, scenario
+from aoc_env.scenarios import SCENARIOS
 from aoc_experiments.figures import COLORS, new_figure, save_figure
-from aoc_policies import MaxWeight, Policy, lower_bound
+from aoc_policies import MaxWeight, Policy
 
 IMAGES = ROOT / "docs" / "images"
 NETWORK = scenario("sparse")
 
 
+def gaps(name: str) -> dict[str, float]:
+    """By how many percent each policy's mean AoC is above the bound."""
+    variants = [policy for policy in untrained(name) if policy.startswith("max-weight-")]
+    means = {
+        "Max-Weight": np.mean(play(name, "max-weight")),
+        "its best variant": min(np.mean(play(name, policy) or np.inf) for policy in variants),
+        "Index": np.mean(play(name, "index")),
+        "trained agent": np.mean([play(name, name, seed) for seed in SEEDS]),
+    }
+    return {label: 100 * proven_bound(name).gap(mean) for label, mean in means.items()}
+
+
 def results() -> None:
-    figure, [axes] = new_figure(size=(7.2, 3.4))
-    for place, (name, network) in enumerate(SCENARIOS.items()):
-        played = {
-            "Max-Weight": [play(name, "max-weight")],
-            "Max-Weight, tuned": [play(name, "max-weight-tuned")],
-            "Index": [play(name, "index")],
-            "trained agent": [play(name, name, seed) for seed in SEEDS],
-        }
-        colors = COLORS[-1], COLORS[4], COLORS[2], COLORS[0]
-        for offset, (label, means) in enumerate(played.items()):
-            gap = 100 * (np.mean(means) / lower_bound(network) - 1)
-            style = {"color": colors[offset], "label": None if place else label}
-            bars = axes.bar(place + 0.21 * (offset - 1.5), gap, 0.2, **style)
-            axes.bar_label(bars, [f"{gap:z.1f}"], fontsize=6.5)
-    axes.set_xticks(range(len(SCENARIOS)), SCENARIOS)
-    axes.set(ylabel="mean AoC above the lower bound (%)")
-    axes.grid(axis="x", visible=False)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    # The gaps with several nodes are much larger, so they get an axis of their own.
+    one_node = [name for name, network in SCENARIOS.items() if network.num_nodes == 1]
+    groups = one_node, [name for name in SCENARIOS if name not in one_node]
+    figure, panels = new_figure(1, 2, (9.0, 3.4), width_ratios=[len(names) for names in groups])
+    colors = COLORS[-1], COLORS[4], COLORS[2], COLORS[0]
+    for axes, names in zip(panels, groups, strict=True):
+        rows = [gaps(name) for name in names]
+        for offset, (label, color) in enumerate(zip(rows[0], colors, strict=True)):
+            places = np.arange(len(names)) + 0.23 * (offset - 1.5)
+            bars = axes.bar(places, [row[label] for row in rows], 0.22, color=color, label=label)
+            axes.bar_label(bars, fmt="{:z.1f}", fontsize=6)
+        axes.set_xticks(range(len(names)), names)
+        axes.margins(x=0.02)
+        axes.grid(axis="x", visible=False)
+    panels[0].set(ylabel="mean AoC above the lower bound (%)")
+    legend = panels[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside upper center", ncols=4, frameon=False)
     save_figure(figure, IMAGES / "results.png")
 
 
