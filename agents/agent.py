@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aoc_agents.forward import Layers, as_layers, score_sources
+from aoc_agents.forward import Layers, as_layers, score_sources, units_needed
 from aoc_agents.inputs import write_inputs
 from aoc_env.engine.observing import is_open, read_source, task_delay
 from aoc_env.features import FEATURES, is_usable
@@ -15,7 +15,7 @@ from aoc_env.node_features import pair_constants
 from aoc_env.observation import ABSENT, Layout
 from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import inner_kernel, kernel
+from aoc_env.support.compiling import inner_kernel, lean_kernel
 from aoc_env.support.errors import InputError
 from aoc_policies.compiled import CompiledPolicy, Decision, best_of
 
@@ -51,21 +51,21 @@ def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
     return found
 
 
-@kernel
+@lean_kernel
 def _best_scores(
     observation: Array, layout: Layout, data: _AgentData, memory: Record, decision: Decision
 ) -> None:
     """Give one node after another its source with the highest score."""
     count, layers, actions = layout.num_sources, data.layers, decision.actions
+    split = units_needed(layers, count)
+    units, features, scores = decision.room[:split], decision.room[split:], decision.scores[:count]
     for node in range(layout.num_nodes):
         actions[node] = count
         if is_open(observation, layout, node) and _any_task(
             observation, layout, data.constants[node]
         ):
-            features = np.empty(count * len(layers.encode), np.float32)
             write_inputs(observation, layout, data.constants, node, actions[:node], features)
-            scores = decision.scores[:count]
-            score_sources(features, layers, scores)
+            score_sources(features, layers, node, scores, units)
             actions[node] = best_of(scores, memory)
 
 
@@ -127,4 +127,7 @@ class Agent(CompiledPolicy):
 
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
-        self.rule_data = _AgentData(pair_constants(network), as_layers(self.weights))
+        constants, count = pair_constants(network), network.num_sources
+        layers = as_layers(self.weights, constants)
+        self.rule_data = _AgentData(constants, layers)
+        self.rule_room = units_needed(layers, count) + count * len(layers.encode)

@@ -25,6 +25,7 @@ class Decision(NamedTuple):
 
     scores: Array  # room for a number for each node and source: source i of node k is k · N + i
     actions: Array  # for each node
+    room: Array  # the policy's `rule_room` float32 values, as a rule cannot allocate
 
 
 Rule = Callable[[Array, Layout, Any, Record, Decision], None]
@@ -42,6 +43,7 @@ class CompiledPolicy(Policy):
 
     rule: ClassVar[Rule]
     rule_data: Any = None
+    rule_room = 0
     _memories: Records
 
     def act(self, observation: Observation) -> Array:
@@ -49,7 +51,7 @@ class CompiledPolicy(Policy):
         batch, layout = as_batch(observation.array, self.network), layout_of(self.network)
         actions = np.full((len(batch), layout.num_nodes), layout.num_sources)
         memories, decide = self.rule_memories(len(batch)), _compile_for_batches(type(self).rule)
-        decide(batch, layout, self.rule_data, memories, new_decision(layout), actions)
+        decide(batch, layout, self.rule_data, memories, new_decision(self), actions)
         return actions.reshape(actions_shape(self.network, len(batch)))
 
     def rule_memories(self, copies: int) -> Records:
@@ -65,10 +67,14 @@ class CompiledPolicy(Policy):
         self._memories = np.zeros(0, MEMORY)
 
 
-def new_decision(layout: Layout) -> Decision:
+def new_decision(policy: CompiledPolicy) -> Decision:
     """The arrays for one thread."""
-    scores = aligned_zeros((layout.num_nodes * layout.num_sources,), float)
-    return Decision(scores, aligned_zeros((layout.num_nodes,), np.int64))
+    nodes, sources = policy.network.num_nodes, policy.network.num_sources
+    return Decision(
+        scores=aligned_zeros((nodes * sources,), float),
+        actions=aligned_zeros((nodes,), np.int64),
+        room=aligned_zeros((policy.rule_room,), np.float32),
+    )
 
 
 @functools.cache

@@ -85,7 +85,7 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
             observation=aligned_zeros((layout.size,), np.float32),
             ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
         )
-        data, decision = policy.rule_data, new_decision(layout)
+        data, decision = policy.rule_data, new_decision(policy)
         run(state, number, slots, data, memories, decision, work, tally.sums)
         if tally.needs_ages:
             with np.errstate(over="ignore"):
