@@ -43,8 +43,8 @@ def lower_bound(network: Network, effort: str = "quick") -> float:
 
     Args:
         network: The network.
-        effort: "quick" takes up to about 10 seconds. "thorough" can be tighter for a network with
-            one node and a few sources. It takes up to about 10 minutes on 2 cores, and 4 GiB.
+        effort: "quick" takes about 5 seconds, and up to 20 for some networks. "thorough" can be
+            tighter with one node and a few sources. It takes minutes on 2 cores, and up to 4 GiB.
 
     Returns:
         A mean cost that no policy is below. For a small network it is the optimum. It is −inf if
