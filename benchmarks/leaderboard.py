@@ -61,18 +61,21 @@ def generalist_seeds(name: str) -> tuple[int, ...]:
     return SEEDS if Agent.modelled_fields.covers(SCENARIOS[name]) else ()
 
 
+def bound_file(name: str) -> Path:
+    return STORE / f"bound-on-{name}.json"
+
+
 def store_bound(name: str) -> float:
     bound = best_bound(SCENARIOS[name], "thorough")
     STORE.mkdir(parents=True, exist_ok=True)
-    write_json(STORE / f"bound-on-{name}.json", bound)
+    write_json(bound_file(name), bound)
     return bound.mean_aoc
 
 
 def proven_bound(name: str) -> Bound:
-    file = STORE / f"bound-on-{name}.json"
-    if not file.exists():
+    if not bound_file(name).exists():
         store_bound(name)
-    return Bound(*json.loads(file.read_text()))
+    return Bound(*json.loads(bound_file(name).read_text()))
 
 
 def play(name: str, policy: str, seed: int = 0) -> Any:
