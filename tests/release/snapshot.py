@@ -11,19 +11,24 @@ import json
 import pickle
 import shutil
 import sys
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import typer
 
+import aoc_agents
 import aoc_policies
 from aoc_cli.main import app, main
 from aoc_env import Network, scenario
+from aoc_env.processes import Replay
 from aoc_env.wrappers import Features
 
 PACKAGES = (
     "aoc_env",
+    "aoc_env.costs",
+    "aoc_env.processes",
     "aoc_env.wrappers",
     "aoc_env.tandem",
     "aoc_env.trace",
@@ -42,6 +47,29 @@ UNEVEN = {
     "protocol": "release",
     "weights": (3, 2, 1),
 }
+RECORD = (np.arange(120).reshape(40, 3) ** 2 % 7 < 3).astype(float)
+# Changes to UNEVEN that reach each field beyond the paper's model, alone and together.
+VARIANTS = {
+    "energy": {"energy_cost": (0.3, 0, 1.7)},
+    "power": {"age_cost": "power:2", "deadline_type": "hard"},
+    "deadlines": {"deadline": (2, 5, 9), "compute_rate": (1, 0.5, 0.7), "deadline_type": "hard"},
+    "periodic": {"arrivals": "periodic"},
+    "bursty": {"arrivals": "bursty:4", "channel": "bursty:6:0.95:0.2", "protocol": "hold"},
+    "fifo": {"queue": "fifo", "buffer": 3, "deadline_type": "hard"},
+    "nodes": {"num_nodes": 2, "protocol": "pipelined", "compute_rate": 1},
+    "all": {
+        "transmit_rate": [[0.3, 0.8], [0.6, 0.5], [0.9, 0.2]],
+        "compute_rate": [[1, 0.6]],
+        "arrivals": "periodic",
+        "channel": "bursty:5",
+        "queue": "fifo",
+        "buffer": 2,
+        "age_cost": "above:6",
+        "energy_cost": (0.1, 0.2, 0.3),
+    },
+}
+EVALUATED = ("paper", "mixed", "uneven", "edge", "nodes", "replay")
+TRAINING = {"steps": 2000, "num_envs": 16, "width": 4, "batch_size": 256}
 SWEEP = [
     *("--scenario", "pair", "--vary", "deadline=3,inf", "--policy", "max-weight", "--seeds", "1"),
     *("--algorithm", "a2c", "--steps", "500", "--set", "num_envs=16", "--set", "width=4"),
@@ -49,50 +77,88 @@ SWEEP = [
 ]
 
 
-def digest(steps):
-    """Of the types and the bytes of all that `reset` and `step` returned."""
+def named_network(name):
+    if name == "replay":
+        return Network(channel=Replay(RECORD), arrivals=Replay(RECORD[:17, 0]))
+    if name == "uneven" or name in VARIANTS:
+        return Network(**UNEVEN | VARIANTS.get(name, {}))
+    return scenario(name)
+
+
+def fixed_actions(env, slots, copies):
+    """A fixed hash, as NumPy does not promise the streams of its generators."""
+    shape = (slots, copies, *env.action_space.shape)
+    numbers = np.arange(np.prod(shape)).reshape(shape)
+    return (numbers**2 // 7 % 1009) % (env.unwrapped.network.num_sources + 1)
+
+
+def digest(steps, scaled=False):
+    """Of the types and the bytes of all that `reset` and `step` returned.
+
+    The last bits of scaled observations depend on the processor, so `features` holds those.
+    """
     total = hashlib.sha256()
     for *parts, info in steps:
-        for part in (*parts, *(info[key] for key in INFO_KEYS)):
+        for part in (*parts[scaled:], *(info[key] for key in INFO_KEYS)):
             array = np.asarray(part)
             total.update(f"{type(part).__name__} {array.dtype} {array.shape}".encode())
             total.update(array.tobytes())
     return total.hexdigest()[:20]
 
 
-def seeded_runs(env_id, protocol):
+def played(env_id, **fields):
     """Random actions through several episodes, alone and in each autoreset mode."""
-    digests = {}
-    for compute_rate in (1.0,) if protocol == "pipelined" else (1.0, 0.6):
-        fields = {"protocol": protocol, "compute_rate": compute_rate}
-        env = gym.make(env_id, **fields)
-        # A fixed hash, as NumPy does not promise the streams of its generators.
-        actions = (np.arange(300 * 35).reshape(300, 35) ** 2 // 7 % 1009) % env.action_space.n
-        steps = [env.reset(seed=7, options={"initial_aoc": 2})]
-        steps += [env.step(action) for action in actions[:, 0]]
-        digests[f"single, {compute_rate}"] = digest([*steps, env.reset()])
-        for mode in ("NextStep", "SameStep", "Disabled"):
-            limit = None if mode == "Disabled" else 90
-            envs = gym.make_vec(env_id, 35, autoreset_mode=mode, max_episode_steps=limit, **fields)
-            digests[f"{mode}, {compute_rate}"] = digest(
-                [envs.reset(seed=7), *map(envs.step, actions)]
-            )
+    env, scaled = gym.make(env_id, **fields), "Scaled" in env_id
+    actions = fixed_actions(env, 300, 35)
+    steps = [env.reset(seed=7, options={"initial_aoc": 2})]
+    steps += [env.step(action) for action in actions[:, 0]]
+    digests = {"single": digest([*steps, env.reset()], scaled)}
+    for mode in ("NextStep", "SameStep", "Disabled"):
+        limit = None if mode == "Disabled" else 90
+        envs = gym.make_vec(env_id, 35, autoreset_mode=mode, max_episode_steps=limit, **fields)
+        digests[mode] = digest([envs.reset(seed=7), *map(envs.step, actions)], scaled)
     return digests
 
 
+def seeded_runs(env_id, protocol):
+    return {
+        f"{mode}, {compute_rate}": value
+        for compute_rate in ((1.0,) if protocol == "pipelined" else (1.0, 0.6))
+        for mode, value in played(env_id, protocol=protocol, compute_rate=compute_rate).items()
+    }
+
+
+def network_runs(name):
+    return {one: played(one, network=named_network(name)) for one in ("AoC-v0", "AoC-Scaled-v0")}
+
+
 def evaluation(policy, name):
-    network = Network(**UNEVEN) if name == "uneven" else scenario(name)
+    network = named_network(name)
     result = aoc_policies.evaluate(getattr(aoc_policies, policy)(network), network, 200_000, 5)
     return [result.mean_aoc, result.ci95, result.throughput, result.late_share, result.slots]
 
 
-def features(deadline_type):
-    """Stored agents depend on these."""
-    network = Network(**UNEVEN, deadline_type=deadline_type)
+def tail(name):
+    network = named_network(name)
+    result = aoc_policies.evaluate(aoc_policies.MaxAgeFirst(network), network, 200_000, 5)
+    return [result.mean_cost, result.attempts, result.mean_peak_aoc, result.share_above(12)]
+
+
+def features(name):
+    """Stored agents depend on these. The name is a deadline type, or that of a network."""
+    is_type = name in ("soft", "hard")
+    network = Network(**UNEVEN, deadline_type=name) if is_type else named_network(name)
     env = gym.make("AoC-v0", network=network)
-    env.reset(seed=1)
-    observations = [env.step(slot % 4)[0] for slot in range(60)][::4]
-    return Features(network)(observations).round(6).tolist()
+    env.reset(seed=1, options={"initial_aoc": 0 if is_type else [0, 3, 5000]})
+    actions = np.arange(60) % 4 if is_type else fixed_actions(env, 24, 1)[:, 0]
+    observations = [env.step(action)[0] for action in actions][::4]
+    return Features(network)(observations).astype(float).round(6).tolist()
+
+
+def agent_aoc(agent):
+    network = scenario("mixed") if agent.generalist else agent.network
+    with warnings.catch_warnings(action="ignore"):  # a briefly trained agent may drift
+        return aoc_policies.evaluate(agent, network, 100_000, 5).mean_aoc
 
 
 def parameters(function):
@@ -139,13 +205,20 @@ def store(folder):
         for name in importlib.import_module(package).__all__
     ]
     ids = [name for name in gym.registry if name.startswith("AoC-")]
+    variants = [*VARIANTS, "replay"]
+    for name in ("replay", "edge"):
+        aoc_agents.train(named_network(name), folder=folder / "trained" / name, **TRAINING)
+    agents = {name: aoc_agents.pretrained(name) for name in aoc_agents.runs.PRETRAINED}
     documents = {
         "runs": {one: {kind: seeded_runs(one, kind) for kind in PROTOCOLS} for one in ids},
+        "network-runs": {name: network_runs(name) for name in ("edge", *variants)},
         "evaluations": {
-            policy: {name: evaluation(policy, name) for name in ("paper", "mixed", "uneven")}
-            for policy in BASELINES
+            policy: {name: evaluation(policy, name) for name in EVALUATED} for policy in BASELINES
         },
-        "features": {kind: features(kind) for kind in ("soft", "hard")},
+        "tails": {name: tail(name) for name in ("paper", "edge", "energy", "all")},
+        "features": {name: features(name) for name in ("soft", "hard", *variants)},
+        "pretrained": {name: agent_aoc(agent) for name, agent in agents.items()},
+        "trained": {run.name: agent_aoc(aoc_agents.load(run)) for run in folder.glob("trained/*")},
         "names": {path: interface(find(path)) for path in (*exported, *ENTRY_POINTS)},
         "options": command_options(),
     }

@@ -14,34 +14,65 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from aoc_agents import load
+from aoc_agents import load, pretrained
 from aoc_env import Network, scenario
 from aoc_policies import evaluate
 
-RELEASE = Path(__file__).parents[1] / "data" / "release-1"
+RELEASES = sorted((Path(__file__).parents[1] / "data").glob("release-*"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 snapshot = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("snapshot.py"))))
 
 
-def stored(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+def each_stored(document):
+    """Test each key with its stored value, once if several releases agree on it."""
+    files = [release / f"{document}.json" for release in RELEASES]
+    entries = {}
+    for file in filter(Path.exists, files):
+        for key, value in json.loads(file.read_text()).items():
+            entries[key, json.dumps(value)] = pytest.param(
+                key, value, id=f"{file.parent.name}-{key}"
+            )
+    return pytest.mark.parametrize(("name", "released"), entries.values())
 
 
-@pytest.mark.parametrize("protocol", snapshot.PROTOCOLS)
-@pytest.mark.parametrize("env_id", stored("runs"))
-def test_seeded_runs_are_the_same_bit_for_bit(env_id, protocol):
-    assert snapshot.seeded_runs(env_id, protocol) == stored("runs")[env_id][protocol]
+@each_stored("runs")
+def test_seeded_runs_are_the_same_bit_for_bit(name, released):
+    assert {one: snapshot.seeded_runs(name, one) for one in snapshot.PROTOCOLS} == released
 
 
-@pytest.mark.parametrize("policy", stored("evaluations"))
-def test_baselines_evaluate_to_the_same_figures(policy):
-    for name, figures in stored("evaluations")[policy].items():
-        assert snapshot.evaluation(policy, name) == pytest.approx(figures, rel=1e-9)
+@each_stored("network-runs")
+def test_so_are_those_with_each_further_field(name, released):
+    assert snapshot.network_runs(name) == released
 
 
-@pytest.mark.parametrize("deadline_type", stored("features"))
-def test_features_keep_their_meaning(deadline_type):
-    expected = np.array(stored("features")[deadline_type])
-    assert np.array(snapshot.features(deadline_type)) == pytest.approx(expected, abs=1e-5)
+@each_stored("evaluations")
+def test_baselines_evaluate_to_the_same_figures(name, released):
+    for network, figures in released.items():
+        assert snapshot.evaluation(name, network) == pytest.approx(figures, rel=1e-9)
+
+
+@each_stored("tails")
+def test_costs_and_tails_are_the_same(name, released):
+    assert snapshot.tail(name) == pytest.approx(released, rel=1e-9)
+
+
+@each_stored("features")
+def test_features_keep_their_values(name, released):
+    assert np.array(snapshot.features(name)) == pytest.approx(np.array(released), abs=1e-5)
+
+
+# Rounding can turn a choice between two nearly equal scores, which moves a short run a little.
+@each_stored("pretrained")
+def test_shipped_agents_earn_the_same(name, released):
+    assert snapshot.agent_aoc(pretrained(name)) == pytest.approx(released, rel=1e-3)
+
+
+@each_stored("trained")
+def test_stored_runs_play_and_resume(cli, tmp_path, name, released):
+    folder = shutil.copytree(RELEASES[1] / "trained" / name, tmp_path / name)
+    assert load(folder).network == snapshot.named_network(name)
+    assert snapshot.agent_aoc(load(folder)) == pytest.approx(released, rel=1e-3)
+    assert cli("train", "--resume", folder, "--slots", 1000, "--no-bound").status == 0
 
 
 def assert_same_calls_work(released, present):
@@ -53,45 +84,47 @@ def assert_same_calls_work(released, present):
         assert default is not None or kind.startswith("VAR_"), f"{name} is new and required"
 
 
-@pytest.mark.parametrize("path", stored("names"))
-def test_public_names_keep_their_module_and_parameters(path):
-    released, thing = stored("names")[path], snapshot.find(path)
+@each_stored("names")
+def test_public_names_keep_their_module_and_parameters(name, released):
+    thing = snapshot.find(name)
     assert snapshot.find(f"{released['module']}:{thing.__name__}") is thing
     if "parameters" in released:
         assert_same_calls_work(released["parameters"], snapshot.parameters(thing))
-    for name, parameters in released["members"].items():
-        member = getattr(thing, name)
+    for member_name, parameters in released["members"].items():
+        member = getattr(thing, member_name)
         if parameters is not None:
             assert_same_calls_work(parameters, snapshot.parameters(member))
 
 
-@pytest.mark.parametrize("command", stored("options"))
-def test_commands_keep_their_options(command):
-    present = snapshot.command_options()[command]
-    released = stored("options")[command]
+@each_stored("options")
+def test_commands_keep_their_options(name, released):
+    present = snapshot.command_options()[name]
     assert {flag: present.get(flag) for flag in released} == released
 
 
-def test_a_pickled_network_opens():
-    network = pickle.loads((RELEASE / "network.pickle").read_bytes())
+@each_release
+def test_a_pickled_network_opens(release):
+    network = pickle.loads((release / "network.pickle").read_bytes())
     assert vars(network) == vars(Network(**snapshot.UNEVEN))
     assert {network, network.replace()} == {Network(**snapshot.UNEVEN)}
 
 
-def test_a_scenario_file_opens():
+@each_release
+def test_a_scenario_file_opens(release):
     arrivals, links = (0.6, 0.4, 0.1, 0.1), (0.5, 0.7, 0.9, 0.9)
     expected = Network(4, arrivals, links, 0.8, 6, "hard", "release", (3, 2, 1, 1))
-    assert scenario(RELEASE / "scenario.toml") == expected
+    assert scenario(release / "scenario.toml") == expected
 
 
-def test_a_sweep_keeps_its_cells_its_columns_and_its_figures(cli, tmp_path):
+@each_release
+def test_a_sweep_keeps_its_cells_its_columns_and_its_figures(cli, tmp_path, release):
     def table():
         return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
 
     def cells():
         return {file: file.read_bytes() for file in folder.glob("cells/*/*")}
 
-    folder = shutil.copytree(RELEASE / "sweep", tmp_path / "sweep")
+    folder = shutil.copytree(release / "sweep", tmp_path / "sweep")
     released, released_cells = table(), cells()
     assert cli("sweep", *snapshot.SWEEP, "--out", folder).status == 0
     assert released_cells.items() <= cells().items()
