@@ -9,11 +9,11 @@ import numpy as np
 from aoc_agents.forward import Layers, as_layers, score_sources, units_needed
 from aoc_agents.inputs import write_inputs
 from aoc_env.engine.observing import is_open, read_source, task_delay
-from aoc_env.features import FEATURES, is_usable
+from aoc_env.features.links import pair_constants
+from aoc_env.features.sources import FEATURES, is_usable
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network, require_network
-from aoc_env.node_features import pair_constants
 from aoc_env.observation import ABSENT, Layout
-from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, lean_kernel
 from aoc_env.support.errors import InputError

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.features import FEATURES, FIRST_FIXED, READY
+from aoc_env.features.sources import FEATURES, FIRST_FIXED, READY
 from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.vector_memory import as_vectors

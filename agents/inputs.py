@@ -4,11 +4,11 @@ One that is trained within the paper's model takes the 18 features of each sourc
 the 27 of each source for one node at a time. The shape of its first layer tells which.
 """
 
-from aoc_env.features import FEATURES, READY, write_features
+from aoc_env.features.links import PAIR_FEATURES, write_node_features
+from aoc_env.features.sources import FEATURES, READY, write_features
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
-from aoc_env.node_features import PAIR_FEATURES, write_node_features
 from aoc_env.observation import Layout
-from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 

@@ -7,7 +7,7 @@ kept in a file of arrays. Code is not kept, so whoever opens the run has to give
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from aoc_env.kinds import as_plain_data, is_users_code
+from aoc_env.fields.kinds import as_plain_data, is_users_code
 from aoc_env.network import Network
 from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from aoc_env.base import BaseEnv
 from aoc_env.engine.actions import action_error, checked_actions
 from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import advance
@@ -16,7 +17,6 @@ from aoc_env.engine.state import NOBODY, State, group_of
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
-from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
 from aoc_env.support.compiling import entry_point, lean_kernel
@@ -42,7 +42,7 @@ def _step(
     return group.shared.reward[lane], (node.finished_source[lane], delay, late)
 
 
-class AoCEnv(Simulation, gym.Env[NDArray[np.float32], Any]):
+class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
     """N sources share the channels to K computing nodes. Keep their results fresh.
 
     The action space is `Discrete(N + 1)`: 0 to N − 1 schedule that source, and N idles. With

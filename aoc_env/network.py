@@ -21,7 +21,7 @@ from aoc_env.fields import (
     field_values,
     is_table,
 )
-from aoc_env.kinds import COST, PROCESS, as_plain_data, as_table, is_same, is_users_code
+from aoc_env.fields.kinds import COST, PROCESS, as_plain_data, as_table, is_same, is_users_code
 from aoc_env.processes import Bursty, Process, Replay, checked_estimate
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list

@@ -8,8 +8,8 @@ from gymnasium.vector.utils import batch_space
 
 from aoc_env.engine.observing import read_source
 from aoc_env.env import AoCEnv, Info
+from aoc_env.features.scales import usual_cost
 from aoc_env.network import Network
-from aoc_env.scales import usual_cost
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import lean_kernel
 from aoc_env.vector import AoCVectorEnv

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.kinds import beside
+from aoc_env.fields.kinds import beside
 from aoc_env.network import FIELDS, Network
 from aoc_env.processes import Bursty
 from aoc_env.support.checks import require_choice

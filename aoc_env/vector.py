@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
+from aoc_env.base import BaseEnv
 from aoc_env.engine import batch
 from aoc_env.engine.actions import actions_shape, checked_actions
 from aoc_env.engine.batch import NO_LIMIT, report_copies
@@ -16,7 +17,6 @@ from aoc_env.engine.outputs import Outputs, OutputSupply
 from aoc_env.network import Network
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.scenarios import NetworkLike, as_network
-from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, require_choice, whole_number
 from aoc_env.support.errors import InputError
@@ -25,7 +25,7 @@ Info = dict[str, Any]
 _INT64 = np.dtype(np.int64)
 
 
-class AoCVectorEnv(Simulation, gym.vector.VectorEnv[Array, Any, Array]):
+class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
     """Copies of `AoCEnv`, stepped by one compiled call. `gym.make_vec` builds it.
 
     After `reset(seed=s)`, copy i equals a single environment seeded s + i.

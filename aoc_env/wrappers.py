@@ -9,7 +9,9 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from aoc_env.features import (
+from aoc_env.base import BaseEnv
+from aoc_env.features.links import PAIR_FEATURES, pair_constants, write_node_features
+from aoc_env.features.sources import (
     FEATURE_LIMIT,
     FEATURES,
     SOURCE_CONSTANTS,
@@ -17,7 +19,6 @@ from aoc_env.features import (
     write_features,
 )
 from aoc_env.network import Network, require_network
-from aoc_env.node_features import PAIR_FEATURES, pair_constants, write_node_features
 from aoc_env.observation import (
     Layout,
     as_batch,
@@ -26,7 +27,6 @@ from aoc_env.observation import (
     make_layout,
     require_raw_space,
 )
-from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import entry_point, inner_kernel, kernel, lean_kernel
 from aoc_env.support.vector_memory import as_vectors, new_table, read_rows, write_rows
@@ -143,7 +143,7 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.Rec
     def __init__(self, env: gym.Env[Array, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        self._base = cast(Simulation, env.unwrapped)
+        self._base = cast(BaseEnv, env.unwrapped)
         self._network = self._base.running_network
         require_raw_space("ScaledObservation", env.observation_space, self._network)
         self.features = Features(self._network)

@@ -66,7 +66,7 @@ def evaluate(
     from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
     from aoc_experiments.own_code import reporting_errors
-    from aoc_policies.tally import MOST_AGE
+    from aoc_policies.evaluation.tally import MOST_AGE
 
     effort = chosen_effort(bound, bound_effort)
     homes = {name: catalog.trained_on(name) for name in policies or []}
@@ -104,7 +104,7 @@ def _note_agents_that_do_not_recover(
     from aoc_agents import Agent
     from aoc_agents.training.validation import NO_RECOVERY
     from aoc_policies.evaluation import DEFAULT_SLOTS, slots_to_settle
-    from aoc_policies.recovery import recovers
+    from aoc_policies.evaluation.recovery import recovers
 
     # The test takes about as long as a run that settles, which may be far more than was asked for.
     if slots_to_settle(network) > max(slots, DEFAULT_SLOTS):

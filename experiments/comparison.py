@@ -5,8 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from aoc_env.features.scales import has_costs
 from aoc_env.network import Network, plain_data
-from aoc_env.scales import has_costs
 from aoc_env.support.checks import whole_number
 from aoc_policies.bounds import Bound
 from aoc_policies.evaluation import (

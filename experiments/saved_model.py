@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 from aoc_env.network import Network
 from aoc_env.support.errors import InputError
 from aoc_experiments.own_code import reporting_errors
-from aoc_policies.models import as_function
-from aoc_policies.training_env import saw_plain_observations, trained_in_vec_normalize
+from aoc_policies.evaluation.models import as_function
+from aoc_policies.evaluation.training_env import saw_plain_observations, trained_in_vec_normalize
 
 # Functions that only training calls. Their pickles may not open in another version of Python.
 _SCHEDULES = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from aoc_env.engine.actions import actions_shape
 from aoc_env.engine.random import spawn_seeds
+from aoc_env.fields.scope import Scope, reads_only
 from aoc_env.network import Network, require_network
 from aoc_env.observation import Observation, as_batch, describe_spaces, layout_of
-from aoc_env.scope import Scope, reads_only
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed
 from aoc_env.support.errors import InputError

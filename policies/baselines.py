@@ -15,9 +15,9 @@ from aoc_env.engine.observing import (
 )
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_link, by_source
+from aoc_env.fields.scope import reads_only
 from aoc_env.network import Network, link_persistence
 from aoc_env.observation import Layout
-from aoc_env.scope import reads_only
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel

@@ -7,11 +7,11 @@ import numpy as np
 
 from aoc_env.engine.observing import place, read_source, task_delay
 from aoc_env.engine.slot import soft_penalty
+from aoc_env.features.scales import link_service_slots
 from aoc_env.fields import by_source
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.observation import Layout
-from aoc_env.scales import link_service_slots
-from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight

@@ -14,9 +14,9 @@ import numpy as np
 import pytest
 
 from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
-from aoc_env.features import FEATURE_NAMES
+from aoc_env.features.links import NODE_FEATURE_NAMES
+from aoc_env.features.sources import FEATURE_NAMES
 from aoc_env.network import FIELDS
-from aoc_env.node_features import NODE_FEATURE_NAMES
 from aoc_env.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]

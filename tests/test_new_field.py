@@ -16,9 +16,9 @@ from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
 from aoc_env.engine.parameters import allocate
+from aoc_env.features.links import PAIR_FEATURES
 from aoc_env.fields import Shape, declare
 from aoc_env.network import FIELDS
-from aoc_env.node_features import PAIR_FEATURES
 from aoc_env.support.checks import POSITIVE, SHARE
 from aoc_experiments import catalog
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, Optimal, evaluate, lower_bound

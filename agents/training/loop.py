@@ -11,7 +11,7 @@ from aoc_agents import runs
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.validation import Score, Validation
-from aoc_env.scales import has_costs
+from aoc_env.features.scales import has_costs
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95

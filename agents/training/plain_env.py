@@ -8,11 +8,11 @@ from gymnasium.vector import AutoresetMode
 
 from aoc_agents.inputs import feature_count, write_inputs
 from aoc_env.engine.actions import actions_shape
-from aoc_env.features import FEATURE_LIMIT
+from aoc_env.features.links import pair_constants
+from aoc_env.features.scales import usual_cost
+from aoc_env.features.sources import FEATURE_LIMIT
 from aoc_env.network import Network
-from aoc_env.node_features import pair_constants
 from aoc_env.observation import Layout, layout_of
-from aoc_env.scales import usual_cost
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel
 from aoc_env.vector import AoCVectorEnv

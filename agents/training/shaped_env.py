@@ -14,9 +14,9 @@ from aoc_env.engine.parameters import allocate
 from aoc_env.engine.random import first_counters
 from aoc_env.engine.slot import restart
 from aoc_env.engine.state import NOBODY, NODE, SHARED, SOURCE, Group, State, Wider
-from aoc_env.features import FEATURE_LIMIT, SOURCE_CONSTANTS
+from aoc_env.features.links import pair_constants
+from aoc_env.features.sources import FEATURE_LIMIT, SOURCE_CONSTANTS
 from aoc_env.network import Network
-from aoc_env.node_features import pair_constants
 from aoc_env.observation import layout_of
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import lean_kernel

@@ -12,7 +12,7 @@ from aoc_env.support.arrays import Array
 from aoc_env.support.statistics import ci95
 from aoc_policies import MaxWeight
 from aoc_policies.evaluation import measure, slots_to_settle
-from aoc_policies.recovery import recovers
+from aoc_policies.evaluation.recovery import recovers
 
 _NETWORKS = 16  # for a generalist
 _OVERFLOW = 1e100  # for a steep cost of the ages of early weights that starve a source

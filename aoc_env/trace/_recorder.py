@@ -9,9 +9,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoc_env.base import BaseEnv
 from aoc_env.engine.state import NOBODY
 from aoc_env.observation import Observation, require_raw_space
-from aoc_env.simulation import Simulation
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import write_csv
@@ -134,5 +134,5 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def _arrived(self, view: Observation) -> Array:
         """For each source, whether it got a task in this slot."""
         if view.queued is not None:
-            return np.asarray(cast(Simulation, self.unwrapped).queue_arrivals()[0])
+            return np.asarray(cast(BaseEnv, self.unwrapped).queue_arrivals()[0])
         return np.asarray(view.has_task & (view.delay == 1))

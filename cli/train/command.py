@@ -19,7 +19,7 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note
-from aoc_env.scales import has_costs
+from aoc_env.features.scales import has_costs
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.checks import parse_numbers
 from aoc_env.support.errors import InputError

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aoc_agents.recipes import ALGORITHMS
-from aoc_env.kinds import beside
+from aoc_env.fields.kinds import beside
 from aoc_env.network import FIELDS
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.checks import require_choice, whole_number

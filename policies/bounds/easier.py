@@ -5,8 +5,8 @@ docs/background/bounds.md shows how a scheduler of each can imitate any schedule
 
 from typing import Any
 
+from aoc_env.fields.scope import Scope
 from aoc_env.network import RATE_OF, Network
-from aoc_env.scope import Scope
 
 
 def easier_network(network: Network, scope: Scope) -> Network | None:

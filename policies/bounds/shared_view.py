@@ -11,8 +11,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from aoc_env.engine.state import NOBODY
+from aoc_env.features.scales import cycle_slots, slot_value
 from aoc_env.network import Network
-from aoc_env.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array
 from aoc_env.support.progress import tracked
 from aoc_policies.markov.chain import Chain, Source, count_states, expiring_delay

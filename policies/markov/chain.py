@@ -18,8 +18,8 @@ import numpy as np
 
 from aoc_env.engine.state import NOBODY
 from aoc_env.fields import by_link
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
-from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array
 from aoc_policies.sources import expiring_delays
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from aoc_env.engine.state import NOBODY
 from aoc_env.fields import Shape
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
-from aoc_env.scope import PAPER_MODEL
 from aoc_env.support.arrays import Array
 from aoc_policies.markov.chain import NO_TASK, Transitions
 from aoc_policies.sources import SourceFields

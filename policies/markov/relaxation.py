@@ -9,9 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.fields import Shape, by_link
-from aoc_env.network import Network
-from aoc_env.scales import (
+from aoc_env.features.scales import (
     cycle_slots,
     has_costs,
     outage_slots,
@@ -19,6 +17,8 @@ from aoc_env.scales import (
     slot_value,
     valid_share,
 )
+from aoc_env.fields import Shape, by_link
+from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
 from aoc_env.support.progress import tracked

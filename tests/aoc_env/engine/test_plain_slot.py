@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from aoc_env import AoCEnv, Network, Observation
 from aoc_env.costs import Above, Power
 from aoc_env.fields import by_link
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.processes import Bursty, Process
-from aoc_env.scope import PAPER_MODEL
 
 PAGE = Path(__file__).parents[3] / "docs" / "background" / "slot.md"
 plain = types.ModuleType(__name__)

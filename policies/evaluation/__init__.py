@@ -11,16 +11,16 @@ import numpy as np
 from aoc_env.engine.copies import Copies
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
+from aoc_env.features.scales import has_costs, memory_slots, spell_spacing
 from aoc_env.network import Network, require_network
-from aoc_env.scales import has_costs, memory_slots, spell_spacing
 from aoc_env.support.checks import Range, checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
 from aoc_env.support.statistics import ci95
-from aoc_policies.drift import LEAST_SPELLS, drifting_sources
-from aoc_policies.rollout import player, wrapped_player
-from aoc_policies.tally import MOST_AGE, Tally
-from aoc_policies.wrapped import Wrapper
+from aoc_policies.evaluation.drift import LEAST_SPELLS, drifting_sources
+from aoc_policies.evaluation.rollout import player, wrapped_player
+from aoc_policies.evaluation.tally import MOST_AGE, Tally
+from aoc_policies.evaluation.wrapped import Wrapper
 
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000

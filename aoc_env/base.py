@@ -13,7 +13,7 @@ from gymnasium.utils import seeding
 
 from aoc_env.engine.copies import Copies
 from aoc_env.engine.state import by_copy
-from aoc_env.kinds import as_table
+from aoc_env.fields.kinds import as_table
 from aoc_env.network import Network
 from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.processes import Replay
@@ -25,7 +25,7 @@ from aoc_env.support.errors import InputError
 _MOST_LISTED = 100_000  # values of a record in a spec, which Gymnasium copies often
 
 
-class Simulation:
+class BaseEnv:
     """Copies of one network, which a reset can replace by another.
 
     It comes before Gymnasium's class among an environment's bases, and overrides its properties.

@@ -16,7 +16,7 @@ from aoc_env.env import AoCEnv, Info
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
-from aoc_policies.models import as_function
+from aoc_policies.evaluation.models import as_function
 
 Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 _ONE_RUN = "evaluate measures one long run from the usual start, so leave that wrapper out"

@@ -10,7 +10,8 @@ import numpy as np
 
 from aoc_env.costs import checked_costs
 from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
-from aoc_env.features import (
+from aoc_env.features.scales import cycle_slots, has_costs, memory_slots, usual_cost
+from aoc_env.features.sources import (
     AGE,
     COST_KNOTS,
     DROP,
@@ -26,7 +27,6 @@ from aoc_env.features import (
 from aoc_env.fields import by_link
 from aoc_env.network import Network, link_persistence
 from aoc_env.observation import ABSENT, Layout
-from aoc_env.scales import cycle_slots, has_costs, memory_slots, usual_cost
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.vectors import power, total, where

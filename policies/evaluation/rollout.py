@@ -19,9 +19,9 @@ from aoc_env.support.compiling import lean_kernel, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Decision, Rule, new_decision
-from aoc_policies.models import as_function
-from aoc_policies.tally import Sums, Tally, add_slot
-from aoc_policies.wrapped import WrappedReplicas, Wrapper
+from aoc_policies.evaluation.models import as_function
+from aoc_policies.evaluation.tally import Sums, Tally, add_slot
+from aoc_policies.evaluation.wrapped import WrappedReplicas, Wrapper
 
 Player = Callable[[int, Tally], None]  # plays so many slots, and adds them to the tally
 # Slots times links of one compiled call, which Ctrl-C cannot interrupt. A cost of the age needs

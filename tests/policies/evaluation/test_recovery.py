@@ -4,10 +4,10 @@ import pytest
 from aoc_agents import pretrained
 from aoc_agents.training.validation import Score
 from aoc_env import Network, Observation, scenario
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.scenarios import SCENARIOS
-from aoc_env.scope import PAPER_MODEL
 from aoc_policies import MaxWeight, StationaryRandom
-from aoc_policies.recovery import recovers
+from aoc_policies.evaluation.recovery import recovers
 
 
 @pytest.mark.parametrize(

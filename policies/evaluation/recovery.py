@@ -12,11 +12,11 @@ import numpy as np
 from aoc_env.engine.copies import Copies
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
+from aoc_env.features.scales import memory_slots
 from aoc_env.network import Network
-from aoc_env.scales import memory_slots
 from aoc_env.support.arrays import Array
-from aoc_policies.rollout import player
-from aoc_policies.tally import Tally
+from aoc_policies.evaluation.rollout import player
+from aoc_policies.evaluation.tally import Tally
 
 _OLD_AGES = (10, 30, 100, 1000)  # in times between results
 _PATIENCE = 100  # in the slowest source's times between results

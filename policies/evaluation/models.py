@@ -11,7 +11,7 @@ from aoc_env.observation import action_space, describe_spaces, observation_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.wrappers import Features
-from aoc_policies import training_env
+from aoc_policies.evaluation import training_env
 
 _ADVICE = "pass the wrappers that it was trained with, as evaluate(..., wrappers=[...])"
 

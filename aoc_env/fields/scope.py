@@ -6,10 +6,13 @@ wider shape of an old one, is outside every scope until someone adds it.
 
 import dataclasses
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from aoc_env.fields import Shape, declared_fields, field_values, shape_of
-from aoc_env.network import Network
 from aoc_env.support.errors import NotModelledError
+
+if TYPE_CHECKING:
+    from aoc_env.network import Network
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Scope:
     ignores_others: bool = False
     kinds: Mapping[str, tuple[type, ...]] = dataclasses.field(default_factory=dict)
 
-    def unmodelled(self, network: Network) -> list[str]:
+    def unmodelled(self, network: "Network") -> list[str]:
         """The fields that `network` sets beyond this scope."""
         declared, beyond = declared_fields(network), []
         for name, value in field_values(network).items():
@@ -40,7 +43,7 @@ class Scope:
                 beyond.append(name)
         return beyond
 
-    def covers(self, network: Network) -> bool:
+    def covers(self, network: "Network") -> bool:
         """Whether all that `network` sets is in this scope."""
         return not self.unmodelled(network)
 
@@ -48,7 +51,7 @@ class Scope:
         """This scope, with more fields or wider shapes."""
         return Scope({**self.fields, **fields}, self.ignores_others, {**self.kinds, **kinds})
 
-    def widened_to(self, network: Network) -> "Scope":
+    def widened_to(self, network: "Network") -> "Scope":
         """This scope, with all that `network` sets."""
         fields, named = dict(self.fields), network.to_dict()
         for name, value in field_values(network).items():
@@ -56,12 +59,12 @@ class Scope:
                 fields[name] = max(shape_of(value), fields.get(name, Shape.ONE))
         return dataclasses.replace(self, fields=fields)
 
-    def require(self, network: Network, who: str) -> None:
+    def require(self, network: "Network", who: str) -> None:
         """Refuse a network outside this scope, in the name of `who`."""
         if not self.covers(network):
             raise self.refusal(network, who)
 
-    def refusal(self, network: Network, who: str) -> NotModelledError:
+    def refusal(self, network: "Network", who: str) -> NotModelledError:
         """The error that names what `who` does not model."""
         return NotModelledError(f"{who} does not model {', '.join(self.unmodelled(network))}")
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from aoc_env.engine.observing import SourceView, is_engaged, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop, is_late
+from aoc_env.features.scales import cycle_slots, link_service_slots, slot_value, valid_share
 from aoc_env.fields import by_link
 from aoc_env.network import Network
 from aoc_env.observation import BLOCKS
-from aoc_env.scales import cycle_slots, link_service_slots, slot_value, valid_share
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.vectors import log1p, power, total, where

@@ -20,7 +20,7 @@ from aoc_policies import MaxWeight, RoundRobin, StationaryRandom
 from aoc_policies.evaluation import evaluate, measure
 
 PAIR, ID = scenario("pair"), "AoC-Pair-v0"
-GUIDES = Path(__file__).parents[2] / "docs" / "how-to"
+GUIDES = Path(__file__).parents[3] / "docs" / "how-to"
 
 
 def run(policy, wrappers=None):

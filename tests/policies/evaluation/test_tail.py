@@ -10,7 +10,7 @@ from aoc_env.costs import Above
 from aoc_env.processes import Bursty, Replay
 from aoc_policies import MaxAgeFirst, MaxWeight, StationaryRandom, evaluate
 from aoc_policies.evaluation import measure, slots_for_an_interval
-from aoc_policies.recovery import recovers
+from aoc_policies.evaluation.recovery import recovers
 
 ALWAYS_FRESH = Network(1, 1, 0.2, deadline=math.inf, protocol="pipelined")
 

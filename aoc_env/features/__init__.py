@@ -1,0 +1,1 @@
+"""What a learner sees, and the rough time scales that it is measured in."""
