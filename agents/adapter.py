@@ -8,7 +8,6 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from aoc_agents.infos import InfoSplitter
 from aoc_env.network import FIELDS
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
@@ -34,7 +33,6 @@ class SB3VecEnv(VecEnv):
         # Gymnasium's own vector environments leave attributes and methods to their copies.
         self._base: Any = envs.unwrapped
         self._has_copies = isinstance(self._base, SyncVectorEnv | AsyncVectorEnv)
-        self._splitter = InfoSplitter(envs.num_envs)
         self._actions = np.zeros(envs.num_envs, np.int64)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
@@ -96,7 +94,7 @@ class SB3VecEnv(VecEnv):
         """
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         done = terminated | truncated
-        infos = self._splitter.split(info)
+        infos = _split(info, self.num_envs)
         if np.count_nonzero(done):
             if self.envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
                 final, final_info = info["final_obs"], info["final_info"]
@@ -187,6 +185,18 @@ class SB3VecEnv(VecEnv):
             False for each of those copies.
         """
         return [False for _ in self._get_indices(indices)]
+
+
+def _split(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
+    """A dict for each copy, with its row of each array."""
+    infos: list[dict[str, Any]] = [{} for _ in range(copies)]
+    for key, values in info.items():
+        if isinstance(values, np.ndarray) and not key.startswith(("_", "final_")):
+            for own, value in zip(
+                infos, values.tolist() if values.ndim == 1 else values, strict=True
+            ):
+                own[key] = value
+    return infos
 
 
 def _common_options(options: list[dict[str, Any]]) -> dict[str, Any]:

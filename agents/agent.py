@@ -6,18 +6,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from aoc_agents.forward import Layers, as_layers, score_sources, units_needed
-from aoc_agents.inputs import write_inputs
+from aoc_agents.forward import Layers, as_layers, score_sources
 from aoc_env.engine.observing import is_open, read_source, task_delay
-from aoc_env.features.links import pair_constants
-from aoc_env.features.sources import FEATURES, is_usable
+from aoc_env.features.constants import BASIC_FEATURES, FEATURES, feature_constants
+from aoc_env.features.writing import is_worth_sending, write_features
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network, require_network
-from aoc_env.observation import ABSENT, Layout
+from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import inner_kernel, lean_kernel
+from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.compiled import CompiledPolicy, Decision, best_of
+from aoc_policies.compiled import CompiledPolicy, Decision
+from aoc_policies.pairing import best_of
 
 
 def layer_shapes(width: int, features: int = FEATURES) -> dict[str, tuple[int, ...]]:
@@ -40,32 +40,28 @@ class _AgentData(NamedTuple):
 
 @inner_kernel
 def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
-    """Whether some task is worth sending, or blocks a queue. If none is, the layers can rest."""
+    """Whether some task is worth sending. If none is, the layers can rest."""
     found = False
-    for index in range(layout.num_sources):
-        delay, own = (
-            task_delay(read_source(observation, layout.num_sources, index)),
-            constants[index],
-        )
-        found |= is_usable(delay, own.deadline, own.hard & (layout.queued == ABSENT))
+    for i in range(layout.num_sources):
+        delay = task_delay(read_source(observation, layout.num_sources, i))
+        found |= is_worth_sending(delay, constants[i], layout)
     return found
 
 
-@lean_kernel
+@inner_kernel
 def _best_scores(
     observation: Array, layout: Layout, data: _AgentData, memory: Record, decision: Decision
 ) -> None:
     """Give one node after another its source with the highest score."""
-    count, layers, actions = layout.num_sources, data.layers, decision.actions
-    split = units_needed(layers, count)
-    units, features, scores = decision.room[:split], decision.room[split:], decision.scores[:count]
+    count, constants, actions = layout.num_sources, data.constants, decision.actions
+    inputs, scores = len(data.layers.encode), decision.scores[:count]
+    features = decision.room[: count * inputs].reshape(count, inputs)
+    units = decision.room[count * inputs :].reshape(count + 3, len(data.layers.score))
     for node in range(layout.num_nodes):
         actions[node] = count
-        if is_open(observation, layout, node) and _any_task(
-            observation, layout, data.constants[node]
-        ):
-            write_inputs(observation, layout, data.constants, node, actions[:node], features)
-            score_sources(features, layers, node, scores, units)
+        if is_open(observation, layout, node) and _any_task(observation, layout, constants[node]):
+            write_features(observation, layout, constants, node, actions[:node], features)
+            score_sources(features, data.layers, node, scores, units)
             actions[node] = best_of(scores, memory)
 
 
@@ -92,7 +88,7 @@ class Agent(CompiledPolicy):
         self.weights = {name: weights[name] for name in layer_shapes(0)}
         self.generalist = network is None
         if network is not None:
-            if np.shape(weights["encode.weight"])[1] > FEATURES:
+            if np.shape(weights["encode.weight"])[1] > BASIC_FEATURES:
                 # It has met in training whatever its own network sets.
                 self.modelled_fields = self.modelled_fields.widened_to(require_network(network))
             self._bind(network)
@@ -127,7 +123,7 @@ class Agent(CompiledPolicy):
 
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
-        constants, count = pair_constants(network), network.num_sources
-        layers = as_layers(self.weights, constants)
-        self.rule_data = _AgentData(constants, layers)
-        self.rule_room = units_needed(layers, count) + count * len(layers.encode)
+        width, features = np.shape(self.weights["encode.weight"])
+        constants = feature_constants(network, features)
+        self.rule_data = _AgentData(constants, as_layers(self.weights, constants))
+        self.rule_room = network.num_sources * (features + width) + 3 * width

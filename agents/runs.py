@@ -17,9 +17,9 @@ import safetensors
 import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
-from aoc_agents.inputs import FEATURE_COUNTS
 from aoc_agents.recipes import Recipe, make_recipe
 from aoc_agents.stored_network import NeedsNetworkError, rebuilt, records_of
+from aoc_env.features.constants import BASIC_FEATURES, FEATURES
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.arrays import Array
@@ -69,7 +69,7 @@ def load(path: str | os.PathLike[str], network: Network | None = None) -> Agent:
     weights, notes = read_arrays(file)
     try:
         width, features = weights["encode.weight"].shape
-        features = features if features in FEATURE_COUNTS else FEATURE_COUNTS[0]
+        features = FEATURES if features == FEATURES else BASIC_FEATURES
         for name, shape in layer_shapes(width, features).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")

@@ -39,7 +39,6 @@ class BaseEnv:
     def _allocate(self, network: Network, copies: int) -> None:
         self._copies = Copies(network, copies)
         self._state = self._copies.state
-        vars(self).pop("_compiled_step", None)
         self._network = self._running_network = network
 
     def __getstate__(self) -> dict[str, Any]:
@@ -54,7 +53,6 @@ class BaseEnv:
     @network.setter
     def network(self, network: NetworkLike) -> None:
         self._network = self._with_same_spaces(network)
-        self._settings_changed()
 
     @property
     def running_network(self) -> Network:
@@ -99,13 +97,7 @@ class BaseEnv:
         Returns:
             A row of booleans for each copy, with no columns if the network has no queues.
         """
-        wider, count = self._state.wider, self._copies.count
-        if wider is None or wider.queues.size == 0:
-            return np.zeros((count, 0), bool)
-        return np.asarray(by_copy(wider.queues["arrived"])[:count] != 0)
-
-    def _settings_changed(self) -> None:
-        """Called after a setter, for an environment whose `step` has to take notice."""
+        return np.asarray(by_copy(self._state.queues["arrived"])[: self._copies.count] != 0)
 
     def _seed_from_generator(self) -> None:
         seeds = self.np_random.integers(2**63, size=self._copies.count).tolist()

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from aoc_env.base import BaseEnv
 from aoc_env.engine.actions import action_error, checked_actions
-from aoc_env.engine.observing import observe
+from aoc_env.engine.observing import observe, write_masks
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import NOBODY, State, group_of
+from aoc_env.engine.state import NOBODY, State, lanes_between
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
-from aoc_env.support.compiling import entry_point, lean_kernel
+from aoc_env.support.compiling import lean_kernel, specialized
 
 Info = dict[str, Any]
 
@@ -32,14 +32,14 @@ def _step(
 
     Return the reward, and node 0's finished source, its task's delay, and whether that was late.
     """
-    group, lane = group_of(state, 0), np.uint64(0)
-    node = group.nodes[0]
+    node, lanes = state.nodes[0, 0], lanes_between(0, 1)
     if action != NOBODY:
-        node.action[lane] = action
-        advance(group, state.wider)
-    observe(group, state.wider, lane, observation, mask)
-    delay, late = int(node.finished_delay[lane]), node.finished_late[lane] != 0
-    return group.shared.reward[lane], (node.finished_source[lane], delay, late)
+        node.action[0] = action
+        advance(state, np.int64(0), lanes)
+    observe(state, np.int64(0), lanes, observation[None])
+    write_masks(state.nodes[0], state.sources[0], lanes, mask[None])
+    outcome = node.finished_source[0], int(node.finished_delay[0]), node.finished_late[0] != 0
+    return state.shared[0].reward[0], outcome
 
 
 class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
@@ -217,4 +217,4 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., Any]:
-        return entry_point(_step, self._state, 0, np.empty(0, np.float32), np.empty(0, bool))
+        return specialized(_step, self._state, 0, np.empty(0, np.float32), np.empty(0, bool))

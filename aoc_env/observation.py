@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from aoc_env.network import LEAST_DELAY, MOST_NODES, Network, require_network
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import inner_kernel, lean_kernel
+from aoc_env.support.compiling import lean_kernel
 from aoc_env.support.errors import InputError
 
 # Every observation starts with these blocks, which have a value per source.
@@ -84,17 +84,11 @@ def require_raw_space(wrapper: str, space: "spaces.Space[Any]", network: Network
         )
 
 
-@inner_kernel
-def lowest_value(layout: Layout) -> int:
-    """The least value in an observation: that for no node, if there is such a block."""
-    return 0 if layout.node == ABSENT else -1
-
-
 def as_batch(observation: ArrayLike, network: Network) -> NDArray[np.float32]:
     """One observation or many as a matrix that a kernel can read without bounds checks."""
     array, layout = np.require(observation, np.float32, ["C", "W"]), layout_of(network)
     _require_size(array, layout, network)
-    lowest = lowest_value(layout)
+    lowest = 0 if layout.node == ABSENT else -1  # for no node
     if not (array.min(initial=0) >= lowest and array.max(initial=0) < np.inf):
         raise InputError(f"an observation must be raw: its values are finite and at least {lowest}")
     return array.reshape(-1, layout.size)

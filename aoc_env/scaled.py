@@ -6,23 +6,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
-from aoc_env.engine.observing import read_source
 from aoc_env.env import AoCEnv, Info
 from aoc_env.features.scales import usual_cost
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
 from aoc_env.vector import AoCVectorEnv
 from aoc_env.wrappers import Features
-
-
-@lean_kernel
-def _write_means(observations: Array, weights: Array, means: Array) -> None:
-    for row in range(len(means)):
-        weighted = 0.0
-        for index in range(len(weights)):
-            weighted += weights[index] * read_source(observations[row], len(weights), index).aoc
-        means[row] = weighted / len(weights)
 
 
 class _Scaling:
@@ -41,9 +30,8 @@ class _Scaling:
         return 1 + raw_reward / self._usual
 
     def mean_aoc(self, observation: Array) -> Any:
-        means = np.empty(observation.shape[:-1])
-        _write_means(observation.reshape(means.size, -1), self._weights, means.ravel())
-        return means
+        aoc = observation[..., : len(self._weights)]  # the first block
+        return np.einsum("...i,i", aoc, self._weights) / len(self._weights)
 
 
 class ScaledAoCEnv(AoCEnv):
@@ -96,9 +84,7 @@ class ScaledAoCVectorEnv(AoCVectorEnv):
                 final[copy] = played.features(final[copy])
             info["final_info"].update(mean_aoc=mean_aoc, _mean_aoc=ended.copy())
         scaled = played.reward(rewards)
-        if self.autoreset_mode == AutoresetMode.NEXT_STEP and np.count_nonzero(rewards) < len(
-            rewards
-        ):
+        if self.autoreset_mode == AutoresetMode.NEXT_STEP and not rewards.all():
             scaled[self._copies.per_copy("steps") == 0] = 0  # Gymnasium wants 0 for a reset
         return self._observe(observations, info), scaled, terminated, truncated, info
 

@@ -10,15 +10,15 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoc_env.base import BaseEnv
-from aoc_env.engine import batch
 from aoc_env.engine.actions import actions_shape, checked_actions
-from aoc_env.engine.batch import NO_LIMIT, report_copies
-from aoc_env.engine.outputs import Outputs, OutputSupply
+from aoc_env.engine.batch import NO_ACTIONS, Outputs, new_outputs, step_copies
+from aoc_env.engine.copies import NO_LIMIT
 from aoc_env.network import Network
-from aoc_env.observation import action_space, layout_of, observation_space
+from aoc_env.observation import action_space, observation_space
 from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, require_choice, whole_number
+from aoc_env.support.compiling import specialized
 from aoc_env.support.errors import InputError
 
 Info = dict[str, Any]
@@ -72,7 +72,8 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
         self._actions_shape = actions_shape(network, self.num_envs)
-        self._outputs = OutputSupply(layout_of(network), self.num_envs)
+        self._every = np.ones(self._shape, bool)
+        self._quiet_steps = 0  # the coming steps in which no episode ends or begins
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -84,7 +85,6 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         if not isinstance(mode, AutoresetMode):
             require_choice("autoreset_mode", mode, [one.value for one in AutoresetMode])
         self.metadata["autoreset_mode"] = AutoresetMode(mode)
-        self._settings_changed()
 
     @property
     def render_mode(self) -> str | None:
@@ -127,7 +127,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self._seed(seed, which)
         self._run(network)
         self._copies.reset(which, initial)
-        self._started, self._usual_step = True, False
+        self._started, self._quiet_steps = True, 0
         return self._look(which)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
@@ -146,31 +146,13 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
                 then moved.
             gymnasium.error.ResetNeeded: A copy has not been reset.
         """
-        if not self._usual_step and self._prepare_step():
-            return self._restart_on_new_network(actions)
-        # The compiled call checks the range of the usual kind of array, before any copy moves.
-        usual = type(actions) is np.ndarray and actions.dtype is _INT64
-        if usual and actions.shape == self._actions_shape:
-            flat = actions.ravel()
-        else:
-            flat = checked_actions(actions, self._running_network, self.num_envs)
-        outputs, terminated, every = self._outputs.take()
-        copies, observations, rewards = self._copies, outputs.observations, outputs.rewards
-        if copies.uses_numpy:
-            copies.prepare(self._limit)
-        ended = self._compiled_step(copies.state, flat, self._limit, outputs)
-        if ended == batch.BAD_ACTION:
-            checked_actions(actions, self._running_network, self.num_envs)
-        if copies.uses_numpy:
-            copies.played(1)
-            if self._running_network.age_cost is not None:
-                rewards -= copies.age_costs() * (copies.per_copy("steps") > 0)
-        info, truncated = self._info(outputs, every), outputs.truncated
-        if ended and self.autoreset_mode == AutoresetMode.SAME_STEP:
-            observations, info = self._reset_now(observations, truncated, info)
-        elif ended and self.autoreset_mode == AutoresetMode.DISABLED:
-            self._usual_step = False
-        return observations, rewards, terminated, truncated, info
+        if self._quiet_steps <= 0:
+            return self._step_with_resets(actions)
+        outputs = self._play(actions)
+        self._quiet_steps -= 1
+        terminated, truncated = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
+        info = self._info(outputs, self._every.copy())
+        return outputs.observations, outputs.rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
         """Tell which actions do something now.
@@ -210,25 +192,55 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         setattr(self, name, values)
 
     @functools.cached_property
-    def _compiled_step(self) -> Callable[..., int]:
-        return batch.compiled_step(self._state, self._outputs.take()[0])
+    def _compiled_step(self) -> Callable[..., bool]:
+        return specialized(step_copies, self._state, NO_ACTIONS, new_outputs(self._state.layout, 1))
 
-    def _settings_changed(self) -> None:
-        self._usual_step = False  # so the next step calls `_prepare_step`
+    def _play(self, actions: Any) -> Outputs:
+        """Play a slot in every copy."""
+        # The compiled call checks the range of the usual kind of array, before any copy moves.
+        usual = type(actions) is np.ndarray and actions.dtype is _INT64
+        if usual and actions.shape == self._actions_shape:
+            flat = actions.ravel()
+        else:
+            flat = checked_actions(actions, self._running_network, self.num_envs)
+        copies, outputs = self._copies, new_outputs(self._state.layout, self.num_envs)
+        if copies.uses_numpy:
+            copies.prepare()
+        if not self._compiled_step(copies.state, flat, outputs):
+            checked_actions(actions, self._running_network, self.num_envs)
+        if copies.uses_numpy:
+            copies.played(1)
+            outputs.rewards[:] -= copies.age_costs()
+        return outputs
 
-    def _prepare_step(self) -> bool:
-        """The checks that the usual step skips. Tell whether it only changes the network."""
-        mode, ended = self.autoreset_mode, self._ended()
+    def _step_with_resets(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+        """A step in which episodes may end or begin."""
+        mode, steps = self.autoreset_mode, self._copies.per_copy("steps")
+        ended, truncated = steps >= self._limit, steps + 1 == self._limit
         if not self._started or (mode == AutoresetMode.DISABLED and ended.any()):
             raise gym.error.ResetNeeded("call reset() before step(), and for each truncated copy")
-        if self._network == self._running_network:
-            self._usual_step = True
-        elif ended.any():
-            self._require_all_for_change(self._network, ended)
-            return True
-        elif mode == AutoresetMode.SAME_STEP and (ending := self._ended(after_steps=1)).any():
-            self._require_all_for_change(self._network, ending)
-        return False
+        resetting = ended | (truncated & (mode == AutoresetMode.SAME_STEP))
+        if resetting.any():
+            self._require_all_for_change(self._network, resetting)
+
+        counters = self._copies.per_copy("counter")
+        outputs = self._play(actions)
+        observations, info = outputs.observations, self._info(outputs, self._every.copy())
+        # A copy that had ended only moved along with the others, so it takes those draws back.
+        self._copies.set_counters(np.flatnonzero(ended), counters[ended])
+        outputs.rewards[ended] = 0
+        if resetting.any():
+            final = (
+                self._final_info(observations, truncated, info)
+                if (resetting & truncated).any()
+                else {}
+            )
+            self._run(self._network)
+            self._copies.reset(resetting)
+            observations, info = self._look(self._every.copy())
+            info |= final
+        self._quiet_steps = self._limit - int(self._copies.per_copy("steps").max()) - 1
+        return observations, outputs.rewards, np.zeros(self._shape, bool), truncated, info
 
     def _require_all_for_change(self, network: Network, resetting: Array) -> None:
         if network != self._running_network and not resetting.all():
@@ -236,15 +248,6 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
                 f"the copies share one network, but only {resetting.sum()} of {self.num_envs} "
                 "would reset to the new one; reset them all, or use vectorization_mode='sync'"
             )
-
-    def _restart_on_new_network(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
-        """The step that "NextStep" spends on a reset."""
-        checked_actions(actions, self.network, self.num_envs)
-        every = np.ones(self._shape, bool)
-        self._run(self._network)
-        self._copies.reset(every)
-        observations, info = self._look(every)
-        return observations, np.zeros(self._shape), ~every, ~every, info
 
     def _seed(self, seed: int | Sequence[int | None] | None, which: Array) -> None:
         seeds: list[int | None] = [None] * self.num_envs
@@ -261,25 +264,22 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         given = {copy: one for copy, one in enumerate(seeds) if one is not None and which[copy]}
         self._copies.seed(given)
 
-    def _ended(self, after_steps: int = 0) -> Array:
-        return self._copies.per_copy("steps") + after_steps >= self._limit
-
     def _look(self, present: Array) -> tuple[Array, Info]:
-        outputs, _, _ = self._outputs.take()
-        report_copies(self._state, outputs)
+        outputs = new_outputs(self._state.layout, self.num_envs)
+        self._compiled_step(self._state, NO_ACTIONS, outputs)
         return outputs.observations, self._info(outputs, present)
 
-    def _reset_now(self, observations: Array, ended: Array, info: Info) -> tuple[Array, Info]:
+    def _final_info(self, observations: Array, ended: Array, info: Info) -> Info:
+        """What "SameStep" tells of the episodes that have just ended."""
         final = np.full(self.num_envs, None, object)
         for copy in np.flatnonzero(ended):
             final[copy] = observations[copy]
-        final_info = info | {key: ended.copy() for key in info if key.startswith("_")}
-        self._run(self._network)
-        self._copies.reset(ended)
-        observations, info = self._look(np.ones(self._shape, bool))
-        info.update(final_obs=final, final_info=final_info)
-        info.update(_final_obs=ended.copy(), _final_info=ended.copy())
-        return observations, info
+        return {
+            "final_obs": final,
+            "final_info": info | {key: ended.copy() for key in info if key.startswith("_")},
+            "_final_obs": ended.copy(),
+            "_final_info": ended.copy(),
+        }
 
     def _info(self, outputs: Outputs, present: Array) -> Info:
         """Gymnasium's form: beside each key, `_key` tells which copies have it."""

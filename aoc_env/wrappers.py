@@ -1,7 +1,6 @@
 """The agents' feature scaling, for any learner."""
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import gymnasium as gym
@@ -10,30 +9,13 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from aoc_env.base import BaseEnv
-from aoc_env.features.links import PAIR_FEATURES, pair_constants, write_node_features
-from aoc_env.features.sources import (
-    FEATURE_LIMIT,
-    FEATURES,
-    SOURCE_CONSTANTS,
-    feature_constants,
-    write_features,
-)
+from aoc_env.features.constants import BASIC_FEATURES, FEATURE_LIMIT, FEATURES, feature_constants
+from aoc_env.features.writing import write_batch
 from aoc_env.network import Network, require_network
-from aoc_env.observation import (
-    Layout,
-    as_batch,
-    layout_of,
-    lowest_value,
-    make_layout,
-    require_raw_space,
-)
-from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import entry_point, inner_kernel, kernel, lean_kernel
-from aoc_env.support.vector_memory import as_vectors, new_table, read_rows, write_rows
-from aoc_env.support.vectors import WIDTH, total
+from aoc_env.observation import as_batch, layout_of, make_layout, require_raw_space
+from aoc_env.support.arrays import Array
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
-_FLOAT32 = np.dtype(np.float32)
 
 # Before Gymnasium 1.4, this class takes no type arguments.
 if TYPE_CHECKING:
@@ -42,49 +24,8 @@ else:
     ArrayVectorWrapper = gym.vector.VectorWrapper
 
 
-@inner_kernel
-def _is_raw(observations: Array, layout: Layout) -> bool:
-    """Whether all values are finite and at least the lowest that an observation has."""
-    valid, lowest = 0.0, lowest_value(layout)
-    for place in range(layout.size):
-        valid = valid + ((observations[place] >= lowest) & (observations[place] < np.inf))
-    return bool(total(valid == layout.size) == WIDTH)
-
-
-@functools.cache
-def _writer(of_pairs: bool) -> Callable[..., bool]:
-    """Computes the features of WIDTH observations at a time, and tells whether all were raw."""
-
-    @lean_kernel
-    def write_batch(
-        batch: Array, layout: Layout, constants: Records, table: Array, features: Array
-    ) -> bool:
-        observations = as_vectors(table)
-        made = observations[layout.size :]
-        for first in range(0, len(batch), WIDTH):
-            read_rows(batch[first:], observations)
-            if not _is_raw(observations, layout):
-                return False
-            if of_pairs:
-                for node in range(layout.num_nodes):
-                    own = made[node * layout.num_sources * PAIR_FEATURES :]
-                    write_node_features(observations, layout, constants, node, own)
-            else:
-                write_features(observations, constants[0], made)
-            write_rows(made, features[first:])
-        return True
-
-    @kernel
-    def with_a_table(batch: Array, layout: Layout, constants: Records, features: Array) -> bool:
-        table = new_table(layout.size + features.shape[1])
-        return write_batch(batch, layout, constants, table, features)
-
-    batch, constants = np.empty((0, 0), _FLOAT32), np.empty((0, 0), SOURCE_CONSTANTS)
-    return entry_point(with_a_table, batch, make_layout(1), constants, batch)
-
-
 class Features:
-    """A function from raw observations to the agents' 18 features of each source.
+    """A function from raw observations to the 18 basic features of each source.
 
     With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
     in turn.
@@ -101,10 +42,11 @@ class Features:
 
     def __init__(self, network: Network) -> None:
         self._network, self._layout = network, layout_of(require_network(network))
-        self._of_pairs = self._layout != make_layout(network.num_sources)
-        self._constants = pair_constants(network) if self._of_pairs else feature_constants(network)
-        self._size = self._constants.size * (PAIR_FEATURES if self._of_pairs else FEATURES)
-        self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (self._size,), np.float32)
+        is_basic = self._layout == make_layout(network.num_sources)
+        self._shape = network.num_sources, BASIC_FEATURES if is_basic else FEATURES
+        self._constants = feature_constants(network, self._shape[1])
+        size = self._constants.size * self._shape[1]
+        self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
     def __call__(self, observation: ArrayLike) -> Array:
         """Compute the features.
@@ -118,16 +60,12 @@ class Features:
         Raises:
             ValueError: The observation is not a raw one of this network.
         """
-        batch: Any = observation
-        # The compiled call checks the values of the usual kind of batch.
-        usual = type(batch) is np.ndarray and batch.dtype is _FLOAT32 and batch.flags.c_contiguous
-        if not (usual and batch.shape[1:] == (self._layout.size,)):
-            features = self(as_batch(observation, self._network).astype(_FLOAT32))
-            return features.reshape(*np.shape(observation)[:-1], self._size)
-        features = np.empty((len(batch), self._size), _FLOAT32)
-        if not _writer(self._of_pairs)(batch, self._layout, self._constants, features):
-            as_batch(observation, self._network)
-        return features
+        batch, nodes = as_batch(observation, self._network), self._layout.num_nodes
+        features = np.empty((nodes, len(batch), *self._shape), np.float32)
+        none_taken = np.empty((len(batch), 0), np.int64)
+        for node in range(nodes):
+            write_batch(batch, self._layout, self._constants, node, none_taken, features[node])
+        return features.swapaxes(0, 1).reshape(np.shape(observation)[:-1] + self.space.shape)
 
 
 class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):

@@ -22,7 +22,8 @@ from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.compiled import CompiledPolicy, Decision, random_share, take_best_pairs
+from aoc_policies.compiled import CompiledPolicy, Decision, random_share
+from aoc_policies.pairing import take_best_pairs
 from aoc_policies.tuning import tune
 
 

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from aoc_env.engine.actions import actions_shape
-from aoc_env.engine.observing import is_engaged, is_open, read_source
+from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import first_counters, uniform
 from aoc_env.observation import Layout, Observation, as_batch, layout_of
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
@@ -26,6 +26,7 @@ class Decision(NamedTuple):
     scores: Array  # room for a number for each node and source: source i of node k is k · N + i
     actions: Array  # for each node
     room: Array  # the policy's `rule_room` float32 values, as a rule cannot allocate
+    trees: Records | None  # for each node, the tournament of `take_best_pairs`; None for one node
 
 
 Rule = Callable[[Array, Layout, Any, Record, Decision], None]
@@ -36,6 +37,7 @@ MEMORY = np.dtype(
     ],
     align=True,
 )
+_MATCH = np.dtype([("best", np.float64), ("ties", np.int64)], align=True)
 
 
 class CompiledPolicy(Policy):
@@ -70,10 +72,13 @@ class CompiledPolicy(Policy):
 def new_decision(policy: CompiledPolicy) -> Decision:
     """The arrays for one thread."""
     nodes, sources = policy.network.num_nodes, policy.network.num_sources
+    trees = aligned_zeros((nodes, 2 << (sources - 1).bit_length()), _MATCH)
+    trees["best"], trees["ties"] = -np.inf, 1
     return Decision(
         scores=aligned_zeros((nodes * sources,), float),
         actions=aligned_zeros((nodes,), np.int64),
         room=aligned_zeros((policy.rule_room,), np.float32),
+        trees=trees if nodes > 1 else None,
     )
 
 
@@ -96,51 +101,3 @@ def _compile_for_batches(rule: Rule) -> Callable[..., None]:
 def random_share(memory: Record) -> float:
     """A uniform number in [0, 1) from the rule's own random stream."""
     return uniform(memory.counter, 0)
-
-
-@inner_kernel
-def best_of(scores: Array, memory: Record) -> int:
-    """The place of the largest score, with ties broken uniformly. All at −inf: one past the end."""
-    best = -np.inf
-    for index in range(len(scores)):
-        best = scores[index] if scores[index] > best else best
-    ties, last = 0, 0
-    for index in range(len(scores)):
-        ties += scores[index] == best
-        last = max(last, index * (scores[index] == best))
-    if best == -np.inf:
-        return len(scores)
-    if ties == 1:
-        return last
-    # Counting rather than stopping at the winner avoids a branch that cannot be predicted.
-    skip, winner = int(random_share(memory) * ties), 0
-    for index in range(len(scores)):
-        skip -= scores[index] == best
-        winner += skip >= 0
-    return winner
-
-
-@inner_kernel
-def take_best_pairs(observation: Array, layout: Layout, memory: Record, decision: Decision) -> None:
-    """Decide from the scores: take the best pair, remove its node and its source, and repeat.
-
-    A pair is left out if it scores −inf, its node cannot schedule, or its source is engaged.
-    """
-    count, nodes, scores = layout.num_sources, layout.num_nodes, decision.scores
-    if nodes == 1:  # the node can schedule, so no source is engaged
-        decision.actions[0] = best_of(scores, memory)
-        return
-    open_nodes = 0
-    for node in range(nodes):
-        decision.actions[node], can_schedule = count, is_open(observation, layout, node)
-        open_nodes += can_schedule
-        for index in range(count):
-            if not can_schedule or is_engaged(read_source(observation, count, index)):
-                scores[node * count + index] = -np.inf
-    for _ in range(open_nodes):
-        node, index = divmod(best_of(scores, memory), count)
-        if node == nodes:
-            return
-        decision.actions[node] = index
-        scores[node * count : (node + 1) * count] = -np.inf
-        scores[index::count] = -np.inf

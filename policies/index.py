@@ -15,9 +15,10 @@ from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight
-from aoc_policies.compiled import CompiledPolicy, Decision, take_best_pairs
+from aoc_policies.compiled import CompiledPolicy, Decision
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
+from aoc_policies.pairing import take_best_pairs
 from aoc_policies.tuning import can_tune, trial_cost
 
 # The candidates of the search, as multiples of the clearing prices and of each candidate's.

@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
+from aoc_env.features.constants import FEATURE_NAMES
 from aoc_env.features.links import NODE_FEATURE_NAMES
-from aoc_env.features.sources import FEATURE_NAMES
 from aoc_env.network import FIELDS
 from aoc_env.scenarios import SCENARIOS
 

@@ -8,28 +8,30 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
-from aoc_agents.inputs import feature_count
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.plain_env import PlainEnv
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.engine.state import SOURCE
+from aoc_env.features.constants import FEATURES
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_policies.markov.relaxation import require_small_tables
 
 
 class Learner:
-    """The model of a recipe. `done` is how many steps an earlier part of the run has taken."""
+    """The model of a recipe. `done` is how many steps an earlier part of the run has taken.
 
-    def __init__(self, recipe: Recipe, done: int = 0) -> None:
+    It takes all `features`, unless that earlier part took only the basic ones.
+    """
+
+    def __init__(self, recipe: Recipe, done: int = 0, features: int = FEATURES) -> None:
         options = dict(recipe.hyperparameters)
         num_envs, width, rate = (options.pop(key) for key in ("num_envs", "width", "learning_rate"))
         _require_room(recipe)
         seed = spawn_seeds(recipe.seed, f"training from {done}", 1)[0]
-        env = SB3VecEnv(_environment(recipe, num_envs))
+        env = SB3VecEnv(_environment(recipe, num_envs, features))
         kind: Any = {"ppo": PPO, "a2c": A2C, "dqn": DQN}[recipe.algorithm]
         if kind is A2C:
             options.update(use_rms_prop=False, normalize_advantage=True)
@@ -40,7 +42,7 @@ class Learner:
             ScorerQPolicy if kind is DQN else ScorerPolicy,
             env,
             learning_rate=lambda _: rate * max(1 - self.steps / recipe.steps, 0),
-            policy_kwargs={"width": width, "features": feature_count(recipe.network)},
+            policy_kwargs={"width": width, "features": features},
             seed=seed % 2**32,
             device="cpu",
             **options,
@@ -83,23 +85,24 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
     return {prefix + name: tensor.numpy().copy() for name, tensor in tensors.items()}
 
 
-def _environment(recipe: Recipe, num_envs: int) -> gym.vector.VectorEnv[Array, Any, Array]:
-    features = feature_count(recipe.network)
+def _environment(
+    recipe: Recipe, num_envs: int, features: int
+) -> gym.vector.VectorEnv[Array, Any, Array]:
     if recipe.network is None:
-        return ShapedEnv(random_networks(num_envs, "training", recipe.seed), num_envs, features)
+        return ShapedEnv(random_networks(num_envs, "training", recipe.seed), 1, features)
     if not recipe.plain:
         require_small_tables(recipe.network, "; train with plain=True (--plain)")
         return ShapedEnv([recipe.network], num_envs, features)
-    return PlainEnv(recipe.network, num_envs, recipe.hyperparameters["gamma"])
+    return PlainEnv(recipe.network, num_envs, features, recipe.hyperparameters["gamma"])
 
 
 def _require_room(recipe: Recipe) -> None:
     options, count = recipe.hyperparameters, recipe.network.num_sources if recipe.network else 50
     rollout = options["num_envs"] * options.get("n_steps", 1)
-    stored = 4 * feature_count(recipe.network) * 2 * (rollout + options.get("buffer_size", 0))
+    stored = 4 * FEATURES * 2 * (rollout + options.get("buffer_size", 0))
     working = 4 * options["width"] * 6 * options.get("batch_size", rollout)
     sizes = ", ".join(f"{key}={value}" for key, value in options.items() if isinstance(value, int))
     require_memory(
         f"training on num_sources={count:,} with {sizes}",
-        count * (stored + working + options["num_envs"] * SOURCE.itemsize),
+        count * (stored + working),
     )

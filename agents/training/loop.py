@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from aoc_agents import runs
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.validation import Score, Validation
+from aoc_env.features.constants import FEATURES
 from aoc_env.features.scales import has_costs
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
@@ -36,22 +38,13 @@ class Training:
         self._best_score: Score | None = None
         if folder and not resume:
             runs.require_unused(folder)
-        arrays, notes = (
-            runs.read_arrays(folder / runs.CHECKPOINT) if folder and resume else ({}, {})
-        )
-        if (
-            folder
-            and resume
-            and runs.noted_recipe(folder / runs.CHECKPOINT, notes, recipe.network) != recipe
-        ):
-            raise InputError(f"{folder}: {runs.SETTINGS} does not match {runs.CHECKPOINT}")
-
-        from aoc_agents.training.learner import (
-            Learner,  # loads torch, so the quick checks come first
-        )
+        arrays, notes = _read_checkpoint(folder, recipe) if folder and resume else ({}, {})
+        features = arrays[_BEST + "encode.weight"].shape[1] if resume else FEATURES
+        # This loads torch, so the quick checks come first.
+        from aoc_agents.training.learner import Learner
 
         self.validation = Validation(recipe)
-        self._learner = Learner(recipe, notes.get("steps", 0))
+        self._learner = Learner(recipe, notes.get("steps", 0), features)
         if resume:
             self._learner.restore(arrays)
             self.seconds = notes["seconds"]
@@ -149,3 +142,10 @@ class Training:
             seconds=self.seconds,
             curve=self.curve,
         )
+
+
+def _read_checkpoint(folder: Path, recipe: Recipe) -> tuple[dict[str, Array], dict[str, Any]]:
+    arrays, notes = runs.read_arrays(folder / runs.CHECKPOINT)
+    if runs.noted_recipe(folder / runs.CHECKPOINT, notes, recipe.network) != recipe:
+        raise InputError(f"{folder}: {runs.SETTINGS} does not match {runs.CHECKPOINT}")
+    return arrays, notes

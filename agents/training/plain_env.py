@@ -6,15 +6,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoc_agents.inputs import feature_count, write_inputs
 from aoc_env.engine.actions import actions_shape
-from aoc_env.features.links import pair_constants
+from aoc_env.features.constants import FEATURE_LIMIT, feature_constants
 from aoc_env.features.scales import usual_cost
-from aoc_env.features.sources import FEATURE_LIMIT
+from aoc_env.features.writing import write_batch
 from aoc_env.network import Network
-from aoc_env.observation import Layout, layout_of
-from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.observation import layout_of
+from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
 
 _MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
@@ -27,13 +25,14 @@ class PlainEnv(gym.vector.VectorEnv[Array, Any, Array]):
     the learner sees N + 1 actions and the same features, however many nodes there are.
     """
 
-    def __init__(self, network: Network, num_envs: int, gamma: float) -> None:
+    def __init__(self, network: Network, num_envs: int, features: int, gamma: float) -> None:
         self._envs = AoCVectorEnv(num_envs, network, autoreset_mode="Disabled")
         self.num_envs, self.metadata = num_envs, {"autoreset_mode": AutoresetMode.DISABLED}
-        self._layout, width = layout_of(network), feature_count(network)
-        self._constants = pair_constants(network)
-        size = network.num_sources * width
-        self._shape = num_envs, size
+        self._layout, self._constants = layout_of(network), feature_constants(network, features)
+        self._shape, size = (
+            (num_envs, network.num_sources, features),
+            network.num_sources * features,
+        )
         self.single_observation_space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,))
         self.single_action_space = gym.spaces.Discrete(network.num_sources + 1)
         self._actions, self._node = np.zeros((num_envs, network.num_nodes), np.int64), 0
@@ -61,16 +60,6 @@ class PlainEnv(gym.vector.VectorEnv[Array, Any, Array]):
         return self._features(), rewards, terminated, truncated, {}
 
     def _features(self) -> Array:
-        features = np.empty(self._shape, np.float32)
-        _write_batch(
-            self._observations, self._layout, self._constants, self._node, self._actions, features
-        )
-        return features
-
-
-@lean_kernel
-def _write_batch(
-    batch: Array, layout: Layout, constants: Records, node: int, actions: Array, features: Array
-) -> None:
-    for row in range(len(batch)):
-        write_inputs(batch[row], layout, constants, node, actions[row, :node], features[row])
+        features, taken = np.empty(self._shape, np.float32), self._actions[:, : self._node].copy()
+        write_batch(self._observations, self._layout, self._constants, self._node, taken, features)
+        return features.reshape(self.num_envs, -1)

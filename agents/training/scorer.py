@@ -7,7 +7,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from aoc_env.features.sources import FEATURES, PRESENT, READY
+from aoc_env.features.constants import FEATURES, PRESENT, READY
 
 _MASKED = -1e9
 

@@ -13,15 +13,16 @@ import numpy as np
 
 from aoc_env.engine.observing import is_engaged, is_open, observe, read_source, task_delay
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import NOBODY, Group, Wider
+from aoc_env.engine.state import LANES, NOBODY, State, lanes_between
+from aoc_env.features.writing import write_features
 from aoc_env.observation import Layout
-from aoc_env.support.arrays import Array, Record
-from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.arrays import Array, Record, Records
+from aoc_env.support.compiling import inner_kernel, lean_kernel
 from aoc_policies.markov.benefits import BenefitTable, benefit, first_page
 
-COPY = np.dtype(
+# How far one copy has got.
+PROGRESS = np.dtype(
     [
-        ("network", np.int64),  # which of the environment's networks it plays
         ("node", np.int64),  # whose turn it is
         ("last_source", np.int64),  # that was scheduled
         ("cost", np.float64),  # of the last step
@@ -29,6 +30,15 @@ COPY = np.dtype(
     ]
 )
 _LONGEST_STEP = 10_000
+
+
+class Shaping(NamedTuple):
+    """What the copies of one network need beside their State."""
+
+    constants: Records  # of the features
+    table: BenefitTable
+    observations: Array  # a row for each copy
+    actions: Array  # a row for each copy, with its nodes' actions so far in this slot
 
 
 class Turn(NamedTuple):
@@ -53,10 +63,8 @@ def _can_send(turn: Turn, index: int) -> bool:
 @inner_kernel
 def _lost_value(turn: Turn, index: int, chosen_node: int) -> float:
     """What a source loses against its best action, by sending to a node or, for NOBODY, waiting."""
-    source, grid = (
-        read_source(turn.observation, turn.layout.num_sources, index),
-        turn.table.grids[index],
-    )
+    source = read_source(turn.observation, turn.layout.num_sources, index)
+    grid = turn.table.grids[index]
     page, best, chosen = first_page(grid, turn.observation, turn.layout, index), 0.0, 0.0
     for node in range(turn.layout.num_nodes):
         gain = benefit(grid, turn.table.values, page + node, source.aoc, task_delay(source))
@@ -74,41 +82,79 @@ def _has_a_choice(turn: Turn, node: int) -> bool:
 
 
 @inner_kernel
-def _play_slot(group: Group, wider: Wider | None, turn: Turn, copy: Record) -> None:
-    """Play the actions, and add the rest of the slot's cost."""
-    nodes, layout = group.nodes, turn.layout
-    # With one node, the relaxation knows that a source cannot send in the pause after its turn.
-    pausing = copy.last_source if len(nodes) == 1 and not nodes[0].can_schedule[0] else NOBODY
-    for index in range(layout.num_sources):
-        if index != pausing and _can_send(turn, index):
-            copy.cost += _lost_value(turn, index, NOBODY)
-    for k in range(len(nodes)):
-        copy.cost -= turn.table.prices[k] * (not nodes[k].can_schedule[0])
-        nodes[k].action[0], turn.actions[k] = turn.actions[k], layout.num_sources
-    advance(group, wider)
-    observe(group, wider, np.uint64(0), turn.observation, None)
-    copy.slots += 1
-    for k in range(len(nodes)):
-        finished = nodes[k].finished_source[0]
-        if not group.shared.hard and finished != NOBODY:
-            # The relaxation has no penalty, so this one is charged for as long as it will last.
-            penalty = group.sources[finished].aoc[0] - nodes[k].finished_delay[0]
-            copy.cost += penalty * turn.table.grids[finished].age_cost
+def _take(turn: Turn, progress: Record, action: int) -> None:
+    """Note the action of the node whose turn it is, if it counts, and begin the step's cost."""
+    progress.cost = progress.slots = 0.0
+    counts = is_open(turn.observation, turn.layout, progress.node)
+    if counts and 0 <= action < turn.layout.num_sources and _can_send(turn, action):
+        progress.cost = _lost_value(turn, action, progress.node) - turn.table.prices[progress.node]
+        turn.actions[progress.node] = progress.last_source = action
 
 
 @inner_kernel
-def play_to_decision(
-    group: Group, wider: Wider | None, turn: Turn, copy: Record, action: int
+def _cost_of_waiting(turn: Turn, last_source: int) -> float:
+    """What the sources that no node has taken lose in this slot, less the prices of busy nodes."""
+    layout, cost = turn.layout, 0.0
+    # With one node, the relaxation knows that a source cannot send in the pause after its turn.
+    pauses = layout.num_nodes == 1 and not is_open(turn.observation, layout, 0)
+    for index in range(layout.num_sources):
+        if not (pauses and index == last_source) and _can_send(turn, index):
+            cost += _lost_value(turn, index, NOBODY)
+    for node in range(layout.num_nodes):
+        cost -= turn.table.prices[node] * (not is_open(turn.observation, layout, node))
+    return cost
+
+
+@inner_kernel
+def _cost_of_penalties(nodes: Records, sources: Records, grids: Records, lane: int) -> float:
+    """The relaxation has no soft penalty, so each is charged for as long as it will last."""
+    cost = 0.0
+    for node in nodes:
+        if (source := node.finished_source[lane]) != NOBODY:
+            cost += (sources[source].aoc[lane] - node.finished_delay[lane]) * grids[source].age_cost
+    return cost
+
+
+@lean_kernel
+def play_copies(
+    state: State,
+    shaping: Shaping,
+    which: Array,
+    actions: Array,
+    progresses: Records,
+    features: Array,
 ) -> None:
-    """Take a node's action, and go on until a node has a choice. Set the copy's cost and slots."""
-    copy.cost = copy.slots = 0.0
-    counts = is_open(turn.observation, turn.layout, copy.node)
-    if counts and 0 <= action < turn.layout.num_sources and _can_send(turn, action):
-        copy.cost = _lost_value(turn, action, copy.node) - turn.table.prices[copy.node]
-        turn.actions[copy.node] = copy.last_source = action
-    while True:
-        copy.node = (copy.node + 1) % turn.layout.num_nodes
-        if copy.node == 0:
-            _play_slot(group, wider, turn, copy)
-        if _has_a_choice(turn, copy.node) or copy.slots >= _LONGEST_STEP:
-            return
+    """Take each listed copy's action, and go on until a node has a choice. Write its features.
+
+    A copy that has just been reset gets the action NOBODY.
+    """
+    layout = state.layout
+    for copy in which:
+        (group, lane), progress = divmod(copy, LANES), progresses[copy]
+        nodes, sources, lanes = (
+            state.nodes[group],
+            state.sources[group],
+            lanes_between(lane, lane + 1),
+        )
+        turn = Turn(shaping.observations[copy], layout, shaping.table, shaping.actions[copy])
+        if actions[copy] == NOBODY:
+            observe(state, group, (np.uint64(lane),), shaping.observations[group * LANES :])
+            progress.node, turn.actions[:] = layout.num_nodes - 1, layout.num_sources
+        _take(turn, progress, actions[copy])
+        while True:
+            progress.node = (progress.node + 1) % layout.num_nodes
+            if progress.node == 0:
+                progress.cost += _cost_of_waiting(turn, progress.last_source)
+                for k in range(layout.num_nodes):
+                    nodes[k].action[lane], turn.actions[k] = turn.actions[k], layout.num_sources
+                advance(state, group, lanes)
+                observe(state, group, (np.uint64(lane),), shaping.observations[group * LANES :])
+                progress.slots += 1
+                if not state.shared[group].hard:
+                    progress.cost += _cost_of_penalties(nodes, sources, shaping.table.grids, lane)
+            if _has_a_choice(turn, progress.node) or progress.slots >= _LONGEST_STEP:
+                break
+        taken = turn.actions[: progress.node]
+        write_features(
+            turn.observation, layout, shaping.constants, progress.node, taken, features[copy]
+        )

@@ -5,14 +5,32 @@ from typing import Any
 import numpy as np
 
 from aoc_env.costs import checked_costs
-from aoc_env.engine.batch import NO_LIMIT, restart_copies
+from aoc_env.engine.batch import first_arrivals
 from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG
 from aoc_env.engine.feeds import Feed
 from aoc_env.engine.parameters import allocate
 from aoc_env.engine.random import first_counters
-from aoc_env.engine.state import LANES, MADE_AHEAD, by_copy
+from aoc_env.engine.state import LANES, NOBODY, by_copy
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
+
+NO_LIMIT = 2**62  # slots
+# The fields of a SOURCE and of a NODE in slot 1, before its arrivals.
+_FIRST_SOURCE = {
+    "delay": 0,
+    "node": NOBODY,
+    "transmitting": 0,
+    "computing": 0,
+    "finished": 0,
+    "late": 0,
+    "late_ratio": 0,
+}
+_FIRST_NODE = {
+    "can_schedule": 1,
+    "finished_source": NOBODY,
+    "finished_delay": 0,
+    "finished_late": 0,
+}
 
 
 class Copies:
@@ -23,15 +41,13 @@ class Copies:
 
     def __init__(self, network: Network, count: int, field: str = "num_envs") -> None:
         self.network, self.count = network, count
-        self.state = allocate(network, count, field)
-        self._feeds: list[Feed] = []
-        if wider := self.state.wider:
-            for name, chances, lag in (
-                ("arrivals", wider.arrivals, ARRIVAL_LAG),
-                ("channel", wider.links, LINK_LAG),
-            ):
-                if chances.kind == MADE_AHEAD:
-                    self._feeds.append(Feed(network, name, chances.ahead, lag))
+        self.state = state = allocate(network, count, field)
+        processes = ("arrivals", state.arrivals, ARRIVAL_LAG), ("channel", state.links, LINK_LAG)
+        self._feeds = [
+            Feed(network, name, chances.ahead, lag)
+            for name, chances, lag in processes
+            if chances.ahead.size
+        ]
         self.uses_numpy = bool(self._feeds) or network.age_cost is not None
         self._prepared_slots = 0
         self._weights = np.array(network.weights)
@@ -52,32 +68,46 @@ class Copies:
         """A field of SOURCE with a row per copy."""
         return by_copy(self.state.sources[field])[: self.count]
 
+    def per_node(self, field: str) -> Array:
+        """A field of NODE with a row per copy."""
+        return by_copy(self.state.nodes[field])[: self.count]
+
     def seed(self, seeds: dict[int, int]) -> None:
         """Give some copies, by their index, a new random stream."""
-        place = np.divmod(np.array(list(seeds), int), LANES)
-        self.state.shared["counter"][place] = first_counters(list(seeds.values()))
+        self.set_counters(np.array(list(seeds), int), first_counters(list(seeds.values())))
+
+    def set_counters(self, copies: Array, counters: Array) -> None:
+        """Move the random streams of the listed copies to these places."""
+        self.state.shared["counter"][np.divmod(copies, LANES)] = counters
 
     def reset(self, which: Array, initial_aoc: Any = 0.0) -> None:
         """Take the copies where `which` is true to slot 1, with this c_i(0)."""
-        self._begin_processes(which, np.zeros(self.count, int))
-        restart_copies(self.state, which, np.full(self.network.num_sources, initial_aoc, float))
+        state, copies = self.state, np.flatnonzero(which)
+        group, lane = np.divmod(copies, LANES)
+        for name in ("steps", "reward"):
+            state.shared[name][group, lane] = 0
+        for records, values in (
+            (state.sources, _FIRST_SOURCE | {"aoc": np.add(initial_aoc, 1.0)}),
+            (state.nodes, _FIRST_NODE),
+            (state.queues, {"length": 0}),
+        ):
+            for name, value in values.items():
+                records[name][group, :, lane] = value
+        if self.network.channel is not None:
+            links = state.links.records
+            links["threshold"][group, :, lane] = links["mean_threshold"][0]
+        self._begin_processes(copies)
+        first_arrivals(state, copies)
 
     def forget_the_future(self) -> None:
         """After a new seed in mid-episode, replace the chances that were made ahead."""
-        self._begin_processes(np.ones(self.count, bool), self.per_copy("steps"))
+        self._begin_processes(np.arange(self.count))
 
-    def prepare(self, limit: int = NO_LIMIT) -> int:
-        """Make the chances that are needed next, and return for how many slots they last.
-
-        The next step restarts a copy that has reached `limit`.
-        """
+    def prepare(self) -> int:
+        """Make the chances that are needed next, and return for how many slots they last."""
         if self._prepared_slots <= 0:
-            steps = self.per_copy("steps")
-            running, slots = steps < limit, limit - steps
-            self._begin_processes(~running, np.zeros(self.count, int))
-            for feed in self._feeds:
-                slots = np.minimum(slots, feed.refill(steps, running))
-            self._prepared_slots = max(int(slots.min()), 1)
+            lasting = (feed.refill(self.per_copy("steps")) for feed in self._feeds)
+            self._prepared_slots = min(lasting, default=NO_LIMIT)
         return self._prepared_slots
 
     def played(self, slots: int) -> None:
@@ -96,9 +126,9 @@ class Copies:
         # A sum in BLAS would depend on the number of copies.
         return np.asarray((costs * self._weights).mean(axis=-1))
 
-    def _begin_processes(self, which: Array, steps: Array) -> None:
+    def _begin_processes(self, copies: Array) -> None:
         self._prepared_slots = 0
         for feed in self._feeds:
-            counters = self.per_copy("counter")
-            for copy in np.flatnonzero(which).tolist():
+            counters, steps = self.per_copy("counter"), self.per_copy("steps")
+            for copy in copies.tolist():
                 feed.begin(copy, int(counters[copy]), int(steps[copy]))

@@ -23,7 +23,7 @@ class Feed:
         self._states: list[Any] = [None] * len(ahead)
         self._rows_made = np.zeros(len(ahead), np.int64)
 
-    def begin(self, copy: int, counter: int, steps: int = 0) -> None:
+    def begin(self, copy: int, counter: int, steps: int) -> None:
         """Start the process afresh from a copy's random stream, which this leaves where it is."""
         rng = self._generators[copy] = np.random.default_rng([counter, self._lag])
         self._states[copy] = self._process.initial_state(self._rate, rng)
@@ -31,12 +31,12 @@ class Feed:
         self._rows_made[copy] = next_row - next_row % self._ahead.shape[1]
         self._make_block(copy)
 
-    def refill(self, steps: Array, running: Array) -> Array:
-        """Make the blocks that the next step needs. Return the steps that each copy's last."""
+    def refill(self, steps: Array) -> int:
+        """Make the blocks that the next step needs, and return for how many steps all last."""
         next_rows = steps + 1 - self._lag
-        for copy in np.flatnonzero(running & (next_rows >= self._rows_made)):
+        for copy in np.flatnonzero(next_rows >= self._rows_made):
             self._make_block(copy)
-        return np.asarray(self._rows_made - next_rows)
+        return int((self._rows_made - next_rows).min())
 
     def _make_block(self, copy: Any) -> None:
         block, rng = self._ahead[copy], self._generators[copy]

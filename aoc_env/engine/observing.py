@@ -5,11 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.engine.random import DRAW_RANGE
-from aoc_env.engine.state import Group, Wider
+from aoc_env.engine.state import NOBODY, State
 from aoc_env.observation import (
     ABSENT,
     AOC,
-    BLOCKS,
     COMPUTING,
     DELAY,
     HAS_TASK,
@@ -17,10 +16,8 @@ from aoc_env.observation import (
     TRANSMITTING,
     Layout,
 )
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
-from aoc_env.support.vector_memory import as_vectors, lanes_from, write_rows
-from aoc_env.support.vectors import WIDTH, where
 
 
 class SourceView(NamedTuple):
@@ -41,81 +38,49 @@ def place(row: Any, count: Any, index: Any) -> Any:
 
 
 @inner_kernel
-def layout_in(group: Group, wider: Wider | None) -> Layout:
-    """The layout of a group's observations. Without `wider`, the compiler knows most of it."""
-    if wider is not None:
-        return wider.layout
-    count = len(group.sources)
-    return Layout(count, 1, ABSENT, ABSENT, ABSENT, BLOCKS * count, BLOCKS * count + 1)
-
-
-@inner_kernel
-def observe(
-    group: Group, wider: Wider | None, lane: Any, observation: Array, mask: Array | None
-) -> None:
-    """Write one copy's observation and, unless it is None, its action mask.
-
-    With `lanes_from` as the lane and Vectors to write to, it does so for several copies.
-    """
-    count, can_schedule = np.uint64(len(group.sources)), group.nodes[0].can_schedule[lane] != 0
-    for index in range(count):
-        source = group.sources[index]
-        aoc, delay = source.aoc[lane], source.delay[lane]
-        observation[place(AOC, count, index)] = aoc
-        observation[place(DELAY, count, index)] = where(delay > 0, delay, aoc)
-        observation[place(HAS_TASK, count, index)] = min(delay, 1.0)
-        observation[place(LATE_RATIO, count, index)] = source.late_ratio[lane]
-        observation[place(TRANSMITTING, count, index)] = source.transmitting[lane]
-        observation[place(COMPUTING, count, index)] = source.computing[lane]
-        if mask is not None:
-            mask[index] = can_schedule & (delay > 0)
-    if mask is not None:
-        mask[count] = True
-    if wider is None:
-        observation[place(BLOCKS, count, 0)] = can_schedule
-    else:
-        _observe_wider(group, wider, lane, observation, mask)
-
-
-@inner_kernel
-def observe_group(
-    group: Group, wider: Wider | None, table: Array, observations: Array, masks: Array
-) -> None:
-    """`observe` for each copy of a group, with a row for each. It works in `table`."""
-    seen = as_vectors(table)
-    allowed = seen[observations.shape[1] :]
-    for first in range(0, len(observations), WIDTH):
-        observe(group, wider, lanes_from(first), seen, allowed)
-        write_rows(seen, observations[first:])
-        write_rows(allowed, masks[first:])
-
-
-@inner_kernel
-def _observe_wider(
-    group: Group, wider: Wider, lane: Any, observation: Array, mask: Array | None
-) -> None:
-    """Add the later blocks, and with several nodes write each one's mask in turn."""
-    layout, ports, count = wider.layout, wider.ports[group.number], len(group.sources)
-    for index in range(wider.queues.shape[1]):
-        observation[layout.queued + index] = wider.queues[group.number, index].length[lane]
-    if layout.link != ABSENT:
-        links, seen = wider.links.records[group.number], observation[layout.link :]
-        for index in range(len(links)):
-            seen[index] = links[index].threshold[lane] * (1 / DRAW_RANGE)
-    if layout.node == ABSENT:
-        observation[layout.can_schedule] = group.nodes[0].can_schedule[lane] != 0
-        return
-    for index in range(count):
-        observation[layout.node + index] = ports[index].partner[lane]
+def observe(state: State, group: int, lanes: Any, rows: Array) -> None:
+    """Write the observation of each lane, from a range or a tuple, into its row."""
+    layout, count = state.layout, state.layout.num_sources
+    for i in range(count):
+        source = state.sources[group, i]
+        for lane in lanes:
+            aoc, delay = np.float32(source.aoc[lane]), np.float32(source.delay[lane])
+            rows[lane, place(AOC, count, i)] = aoc
+            rows[lane, place(DELAY, count, i)] = delay if delay > 0 else aoc
+            rows[lane, place(HAS_TASK, count, i)] = min(delay, np.float32(1))
+            rows[lane, place(LATE_RATIO, count, i)] = source.late_ratio[lane]
+            rows[lane, place(TRANSMITTING, count, i)] = source.transmitting[lane]
+            rows[lane, place(COMPUTING, count, i)] = source.computing[lane]
+    for i in range(count if layout.queued != ABSENT else 0):
+        _write_column(state.queues[group, i].length, 1.0, lanes, rows, layout.queued + i)
+    for i in range(count if layout.node != ABSENT else 0):
+        _write_column(state.sources[group, i].node, 1.0, lanes, rows, layout.node + i)
+    for link in range(count * layout.num_nodes if layout.link != ABSENT else 0):
+        thresholds = state.links.records[group, link].threshold
+        _write_column(thresholds, 1 / DRAW_RANGE, lanes, rows, layout.link + link)
     for k in range(layout.num_nodes):
-        can_schedule = group.nodes[k].can_schedule[lane] != 0
-        observation[layout.can_schedule + k] = can_schedule
-        if mask is not None:
-            own = mask[k * (count + 1) :]
-            for index in range(count):
-                has_task = observation[place(HAS_TASK, count, index)] > 0
-                own[index] = can_schedule & has_task & (observation[layout.node + index] < 0)
-            own[count] = True
+        _write_column(state.nodes[group, k].can_schedule, 1.0, lanes, rows, layout.can_schedule + k)
+
+
+@inner_kernel
+def _write_column(values: Array, unit: float, lanes: Any, rows: Array, column: int) -> None:
+    for lane in lanes:
+        rows[lane, np.uint64(column)] = values[lane] * unit
+
+
+@inner_kernel
+def write_masks(nodes: Records, sources: Records, lanes: range, masks: Array) -> None:
+    """Write the action mask of each lane into its row: the nodes' masks one after another."""
+    choices = len(sources) + 1
+    for k in range(len(nodes)):
+        node = nodes[k]
+        for i in range(len(sources)):
+            source, column = sources[i], place(k, choices, i)
+            for lane in lanes:
+                is_waiting = (source.delay[lane] > 0) & (source.node[lane] == NOBODY)
+                masks[lane, column] = is_waiting & (node.can_schedule[lane] != 0)
+        for lane in lanes:
+            masks[lane, place(k, choices, len(sources))] = True
 
 
 @inner_kernel

@@ -1,24 +1,23 @@
 """First-in first-out queues in the transmitters."""
 
-from typing import Any
-
-import numpy as np
-
-from aoc_env.engine.state import LANES, Group, Wider
+from aoc_env.engine.random import draw
+from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 
 
 @inner_kernel
-def queue_arrivals(group: Group, wider: Wider, first_lane: Any, stop_lane: Any) -> None:
-    """Move each new task to the end of its queue, or lose it, and put the oldest in its place."""
-    queues, room = wider.queues[group.number], wider.rings.shape[2]
-    for index in range(len(queues)):
-        source, queue = group.sources[index], queues[index]
-        for lane in range(first_lane, stop_lane):
-            ring = wider.rings[group.number * LANES + np.int64(lane), index]
-            now, head = group.shared.steps[lane], queue.head[lane]
-            queue.arrived[lane] = source.delay[lane] == 1  # any other task has grown older
-            if queue.arrived[lane] and queue.length[lane] < room:
-                ring[(head + queue.length[lane]) % room] = now
-                queue.length[lane] += 1
-            source.delay[lane] = 1 + now - ring[head] if queue.length[lane] else 0
+def queue_arrivals(
+    shared: Record, source: Record, chance: Record, queue: Record, rings: Array, lanes: range
+) -> None:
+    """Drop a task that was sent, let a new one join if there is room, and offer the oldest."""
+    room = rings.shape[1]
+    for lane in lanes:
+        now, head, length = shared.steps[lane], queue.head[lane], queue.length[lane]
+        if length and source.delay[lane] == 0:
+            head, length = (head + 1) % room, length - 1
+        queue.arrived[lane] = draw(shared.counter, lane) < chance.threshold[lane]
+        if queue.arrived[lane] and length < room:
+            rings[lane, (head + length) % room] = now
+            length += 1
+        queue.head[lane], queue.length[lane] = head, length
+        source.delay[lane] = 1 + now - rings[lane, head] if length else 0

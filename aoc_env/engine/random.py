@@ -22,15 +22,9 @@ def scramble(bits: Any) -> Any:
 
 
 @inner_kernel
-def skip(counters: NDArray[np.uint64], which: Any) -> None:
-    """Advance one counter past a draw that is not needed."""
-    counters[which] += np.uint64(0x9E3779B97F4A7C15)
-
-
-@inner_kernel
 def draw(counters: NDArray[np.uint64], which: Any) -> np.int64:
     """Advance one counter and return a uniform integer below DRAW_RANGE."""
-    skip(counters, which)
+    counters[which] += np.uint64(0x9E3779B97F4A7C15)
     return np.int64(scramble(counters[which]) >> np.uint64(11))
 
 

@@ -1,21 +1,154 @@
-"""One slot of the network. Everything that simulates calls `advance`.
+"""One slot of any network. Everything that simulates calls `advance`.
+
+Each stage is a loop over some lanes of a group. It chooses between values rather than branching,
+and reads its parameters before the loop, so that the compiler can vectorise it.
 
 Every slot takes the same random draws whatever the action. Policies on one seed thus meet the same
 arrivals and channel, which is the method of common random numbers.
 """
 
-from typing import Any
-
-import numpy as np
-
 from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
 from aoc_env.engine.queues import queue_arrivals
-from aoc_env.engine.random import draw, skip
-from aoc_env.engine.routing import clear, collect, connect
-from aoc_env.engine.state import NOBODY, Group, Wider
-from aoc_env.support.arrays import Record
-from aoc_env.support.compiling import inner_kernel
-from aoc_env.support.vectors import where
+from aoc_env.engine.random import draw
+from aoc_env.engine.state import LANES, NOBODY, State
+from aoc_env.support.arrays import Record, Records
+from aoc_env.support.compiling import inlined, inner_kernel
+
+
+@inlined
+def advance(state: State, group: int, lanes: range) -> None:
+    """Play one slot in some lanes of a group, with the actions that are in its nodes."""
+    shared, nodes, sources = state.shared[group], state.nodes[group], state.sources[group]
+    _begin(shared, nodes, lanes)
+    move_chances(shared, state.links, LINK_LAG, group, lanes)
+    move_chances(shared, state.arrivals, ARRIVAL_LAG, group, lanes)
+    links = state.links.records[group % len(state.links.records)]
+    arrivals = state.arrivals.records[group % len(state.arrivals.records)]
+    # A node names one source, so the sources can go through the stages one after another.
+    for i in range(len(sources)):
+        for k in range(len(nodes)):
+            _transmit(shared, sources[i], i, nodes[k], k, links[i * len(nodes) + k], lanes)
+        _grow_older(shared, sources[i], lanes)
+        for k in range(len(nodes)):
+            _compute(shared, sources[i], i, nodes[k], k, links[i * len(nodes) + k], lanes)
+        arrive(state, group, i, arrivals[i], lanes)
+        _charge_age(shared, sources[i], lanes)
+    _charge_energy(shared, nodes, len(sources), lanes)
+
+
+@inner_kernel
+def _begin(shared: Record, nodes: Records, lanes: range) -> None:
+    """Drop each action that does not count, take each node's two draws, and forget the last slot."""
+    for lane in lanes:
+        shared.steps[lane] += 1
+        shared.reward[lane] = 0.0
+    for k in range(len(nodes)):
+        node = nodes[k]
+        for lane in lanes:
+            node.action[lane] = node.action[lane] if node.can_schedule[lane] else NOBODY
+            node.channel_draw[lane] = draw(shared.counter, lane)
+            node.compute_draw[lane] = draw(shared.counter, lane)
+            node.can_schedule[lane] = True
+            node.sender[lane] = node.finished_source[lane] = NOBODY
+            node.energy[lane] = node.finished_delay[lane] = node.finished_late[lane] = 0
+
+
+@inner_kernel
+def _transmit(
+    shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: range
+) -> None:
+    """Stages 1 and 2: node k may schedule source i, which then makes an attempt on their link."""
+    closes, energy_cost = not shared.pipelined, source.energy_cost
+    for lane in lanes:
+        delay, computing, own_node = source.delay[lane], source.computing[lane], source.node[lane]
+        sender, energy, can_schedule = node.sender[lane], node.energy[lane], node.can_schedule[lane]
+        scheduled = (node.action[lane] == i) & (delay > 0) & (own_node == NOBODY)
+        engaged = scheduled | (own_node == k)
+        attempts = engaged & (computing == 0)
+        succeeds = attempts & (node.channel_draw[lane] < link.threshold[lane])
+
+        source.node[lane] = k if scheduled else own_node
+        source.computing[lane] = delay if succeeds else computing
+        source.delay[lane] = 0.0 if succeeds else delay
+        node.can_schedule[lane] = 0 if engaged & closes else can_schedule
+        node.sender[lane] = i if attempts else sender
+        node.energy[lane] = energy_cost if attempts else energy
+
+
+@inner_kernel
+def _grow_older(shared: Record, source: Record, lanes: range) -> None:
+    """Stage 3: the next slot begins. A source that failed keeps its channel only under `hold`."""
+    holds = shared.holds
+    for lane in lanes:
+        delay, computing, own_node = source.delay[lane], source.computing[lane], source.node[lane]
+        failed = (own_node != NOBODY) & (computing == 0)
+        source.transmitting[lane] = 1.0 if failed & holds else 0.0
+        source.node[lane] = NOBODY if failed & (not holds) else own_node
+        source.aoc[lane] += 1
+        source.delay[lane] = delay + 1 if delay > 0 else delay
+        source.computing[lane] = computing + 1 if computing > 0 else computing
+
+
+@inner_kernel
+def _compute(
+    shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: range
+) -> None:
+    """Stage 4: node k may finish a task of source i."""
+    hard, deadline, compute_threshold = shared.hard, source.deadline, link.compute_threshold
+    for lane in lanes:
+        aoc, delay, own_node = source.aoc[lane], source.computing[lane], source.node[lane]
+        finished, late = source.finished[lane], source.late[lane]
+        last_source, last_delay = node.finished_source[lane], node.finished_delay[lane]
+        last_late = node.finished_late[lane]
+        finishes = (own_node == k) & (delay > 0) & (node.compute_draw[lane] < compute_threshold)
+        finishes_late = finishes & is_late(delay, deadline)
+        renewed = aoc_after_task(aoc, delay, source.late_ratio[lane], deadline, hard)
+        finished, late = finished + 1 if finishes else finished, late + 1 if finishes_late else late
+
+        source.aoc[lane] = renewed if finishes else aoc
+        source.computing[lane] = 0.0 if finishes else delay
+        source.node[lane] = NOBODY if finishes else own_node
+        source.finished[lane], source.late[lane] = finished, late
+        source.late_ratio[lane] = late / max(finished, 1.0)
+        node.finished_source[lane] = i if finishes else last_source
+        node.finished_delay[lane] = delay if finishes else last_delay
+        node.finished_late[lane] = 1 if finishes_late else last_late
+
+
+@inlined
+def arrive(state: State, group: int, i: int, chance: Record, lanes: range) -> None:
+    """Stage 5: source i may get a task, which joins its queue or else replaces the old task."""
+    shared, source = state.shared[group], state.sources[group, i]
+    if state.queues.size:
+        rings = state.rings[group * LANES :, i]
+        queue_arrivals(shared, source, chance, state.queues[group, i], rings, lanes)
+    else:
+        _replace_task(shared, source, chance, lanes)
+
+
+@inner_kernel
+def _replace_task(shared: Record, source: Record, chance: Record, lanes: range) -> None:
+    for lane in lanes:
+        delay, arrives = source.delay[lane], draw(shared.counter, lane) < chance.threshold[lane]
+        source.delay[lane] = 1.0 if arrives else delay
+
+
+@inner_kernel
+def _charge_age(shared: Record, source: Record, lanes: range) -> None:
+    """Stage 6 takes weights_i · c_i off the reward for each source."""
+    weight = source.weight
+    for lane in lanes:
+        shared.reward[lane] -= weight * source.aoc[lane]
+
+
+@inner_kernel
+def _charge_energy(shared: Record, nodes: Records, num_sources: int, lanes: range) -> None:
+    """It then takes off the energy of the attempts, and divides by N."""
+    for node in nodes:
+        for lane in lanes:
+            shared.reward[lane] -= node.energy[lane]
+    for lane in lanes:
+        shared.reward[lane] /= num_sources
 
 
 @inner_kernel
@@ -31,157 +164,16 @@ def soft_penalty(late_ratio: float, delay: float, deadline: float) -> float:
 
 
 @inner_kernel
-def schedule(chosen: bool, delay: float, transmitting: float) -> bool:
-    """Whether the source has the channel in this slot."""
-    return (transmitting > 0) | (chosen & (delay > 0))
-
-
-@inner_kernel
-def transmit(success: bool, delay: float, computing: float) -> tuple[float, float]:
-    """The delays of the tasks in the transmitter and at the node, 0 for none."""
-    return (0.0, delay) if success else (delay, computing)
-
-
-@inner_kernel
-def grow_older(aoc: float, delay: float, computing: float) -> tuple[float, float, float]:
-    """The next slot begins: the AoC and the delay of each task grow by 1."""
-    return aoc + 1, delay + 1 if delay > 0 else delay, computing + 1 if computing > 0 else computing
-
-
-@inner_kernel
-def aoc_after_task(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> Any:
+def aoc_after_task(
+    aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool
+) -> float:
     """c_i once a task with this delay D has finished."""
     if hard:
-        return where(is_late(delay, deadline), aoc, delay)
+        return aoc if is_late(delay, deadline) else delay
     return delay + soft_penalty(late_ratio, delay, deadline)
 
 
 @inner_kernel
-def aoc_drop(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> Any:
+def aoc_drop(aoc: float, delay: float, late_ratio: float, deadline: float, hard: bool) -> float:
     """Max-Weight's w_i: how much lower c_i is next slot if the waiting task finishes at once."""
     return aoc + 1.0 - aoc_after_task(aoc + 1.0, delay + 1.0, late_ratio, deadline, hard)
-
-
-@inner_kernel
-def arrive(arrives: bool, delay: float) -> float:
-    """The delay in the transmitter, where a new task replaces the old one."""
-    return 1.0 if arrives else delay
-
-
-@inner_kernel
-def _advance_source(
-    shared: Record, node: Record, source: Record, index: int, wider: Wider | None
-) -> None:
-    """The stages of a slot for one source, in each copy of a group.
-
-    `node` is the one node, or in a Wider network the source's port.
-    """
-    # The compiler vectorises this loop only while its constants are read before it.
-    hard, holds, pipelined = shared.hard, shared.holds, shared.pipelined
-    arrival, transmission = source.arrival_threshold, source.transmit_threshold
-    computation, deadline, weight = source.compute_threshold, source.deadline, source.weight
-    for lane in range(shared.copies):
-        if wider is not None:
-            arrival, transmission = node.arrival_threshold[lane], node.transmit_threshold[lane]
-            computation = node.compute_threshold[lane]
-        aoc, delay, computing = source.aoc[lane], source.delay[lane], source.computing[lane]
-        finished, late = source.finished[lane], source.late[lane]
-
-        has_channel = schedule(node.action[lane] == index, delay, source.transmitting[lane])
-        # An attempt, or a task at the node, closes the next slot under `hold` and `release`.
-        closes = (has_channel | (computing > 0)) & (not pipelined)
-        success = has_channel & (node.channel_draw[lane] < transmission)
-        delay, computing = transmit(success, delay, computing)
-        aoc, delay, computing = grow_older(aoc, delay, computing)
-        finishes = (computing > 0) & (node.node_draw[lane] < computation)
-        renewed = aoc_after_task(aoc, computing, source.late_ratio[lane], deadline, hard)
-        aoc = renewed if finishes else aoc
-        finishes_late = finishes & is_late(computing, deadline)
-        finished, late = finished + 1 if finishes else finished, late + 1 if finishes_late else late
-        delay = arrive(draw(shared.counter, lane) < arrival, delay)
-
-        source.aoc[lane], source.delay[lane] = aoc, delay
-        source.transmitting[lane] = 1.0 if has_channel & holds & (not success) else 0.0
-        source.computing[lane] = 0.0 if finishes else computing
-        source.finished[lane], source.late[lane] = finished, late
-        source.late_ratio[lane] = late / max(finished, 1.0)
-        node.can_schedule[lane] &= not closes
-        node.finished_source[lane] += finishes * (index - NOBODY)
-        node.finished_delay[lane] += computing if finishes else 0.0
-        node.finished_late[lane] |= finishes_late
-        node.attempts[lane] += has_channel
-        shared.reward[lane] -= weight * aoc
-
-
-@inner_kernel
-def _begin_slot(shared: Record, node: Record) -> None:
-    """Drop an action that does not count, and take a node's two draws."""
-    for lane in range(shared.copies):
-        node.action[lane] = node.action[lane] if node.can_schedule[lane] else NOBODY
-        node.channel_draw[lane] = draw(shared.counter, lane)
-        node.can_schedule[lane], node.finished_late[lane] = True, False
-        node.finished_source[lane], node.finished_delay[lane] = NOBODY, 0.0
-    if shared.slow_nodes:
-        for lane in range(shared.copies):
-            node.node_draw[lane] = draw(shared.counter, lane)
-    else:  # the task finishes whatever the draw is
-        for lane in range(shared.copies):
-            skip(shared.counter, lane)
-
-
-@inner_kernel
-def advance(group: Group, wider: Wider | None) -> None:
-    """Play one slot in each copy of a group, with the actions that are in its nodes."""
-    shared, nodes, sources = group.shared, group.nodes, group.sources
-    for lane in range(shared.copies):
-        shared.reward[lane] = 0.0
-        shared.steps[lane] += 1
-    for k in range(len(nodes)):
-        _begin_slot(shared, nodes[k])
-    if wider is not None:
-        move_chances(group, wider.links, LINK_LAG, np.uint64(0), shared.copies)
-        move_chances(group, wider.arrivals, ARRIVAL_LAG, np.uint64(0), shared.copies)
-        connect(group, wider)
-    for index in range(len(sources)):
-        node = nodes[0]
-        if wider is not None:
-            node = wider.ports[group.number, index]
-        _advance_source(shared, node, sources[index], index, wider)
-    if wider is not None:
-        collect(group, wider)
-        queue_arrivals(group, wider, np.uint64(0), shared.copies)
-    for lane in range(shared.copies):
-        shared.reward[lane] /= len(sources)
-
-
-@inner_kernel
-def restart(group: Group, wider: Wider | None, lane: Any) -> None:
-    """Take one copy to slot 1. Its random stream runs on."""
-    shared, next_lane = group.shared, lane + np.uint64(1)
-    shared.steps[lane], shared.reward[lane] = 0, 0.0
-    for k in range(len(group.nodes)):
-        node = group.nodes[k]
-        node.partner[lane] = NOBODY
-        clear(node, lane)
-    if wider is not None:
-        for chances in (wider.links, wider.arrivals):
-            records = chances.records[group.number]
-            for index in range(len(records)):
-                records[index].threshold[lane] = records[index].mean_threshold
-        move_chances(group, wider.arrivals, ARRIVAL_LAG, lane, next_lane)
-    for index in range(len(group.sources)):
-        source = group.sources[index]
-        arrival = source.arrival_threshold
-        if wider is not None:
-            arrival = wider.arrivals.records[group.number, index].threshold[lane]
-            port = wider.ports[group.number, index]
-            port.partner[lane] = NOBODY
-            clear(port, lane)
-        source.aoc[lane] = 1.0
-        source.delay[lane] = arrive(draw(shared.counter, lane) < arrival, 0.0)
-        source.transmitting[lane] = source.computing[lane] = 0.0
-        source.finished[lane] = source.late[lane] = source.late_ratio[lane] = 0.0
-    if wider is not None:
-        for index in range(wider.queues.shape[1]):
-            wider.queues[group.number, index].length[lane] = 0
-        queue_arrivals(group, wider, lane, next_lane)

@@ -239,7 +239,7 @@ def measure(
     counts, measured = tally.counts(), tally.slots * replicas
     replica_means = (means * network.weights).mean(axis=1)
     age_costs = replica_means if network.age_cost is None else tally.age_costs / tally.slots
-    replica_costs = age_costs + counts.energy / (tally.slots * network.num_sources)
+    replica_costs = age_costs + tally.sums.energy.ravel() / (tally.slots * network.num_sources)
     finished = counts.finished.sum()
     return Evaluation(
         mean_aoc=float(replica_means.mean()),
@@ -255,7 +255,7 @@ def measure(
         replica_means=tuple(replica_means.tolist()),
         mean_cost=float(replica_costs.mean()),
         cost_ci95=ci95(replica_costs) if not drifting and replica_costs.max() < _HUGE else math.inf,
-        attempts=float(counts.attempts) / measured,
+        attempts=float(tally.sums.attempts.sum()) / measured,
         mean_peak_aoc=float(tally.mean_peaks().mean()),
         replica_costs=tuple(replica_costs.tolist()),
         aoc_shares=tuple(tally.age_shares().tolist()),

@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.engine.actions import checked_actions
-from aoc_env.engine.batch import set_actions
+from aoc_env.engine.batch import NO_ACTIONS, new_outputs, step_copies
 from aoc_env.engine.copies import Copies
-from aoc_env.engine.observing import layout_in, observe, observe_group
+from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import LANES, State, group_of, rows
-from aoc_env.observation import layout_of
+from aoc_env.engine.state import LANES, State, lanes_between
 from aoc_env.support.arrays import Array, Records, aligned_zeros
-from aoc_env.support.compiling import lean_kernel, thread_count
+from aoc_env.support.compiling import by_address, lean_kernel, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Decision, Rule, new_decision
@@ -29,11 +28,13 @@ Player = Callable[[int, Tally], None]  # plays so many slots, and adds them to t
 _CHUNK, _CHUNK_WITH_COST = 2**22, 2**16
 
 
-class _Workspace(NamedTuple):
-    """The arrays that one thread works in."""
+class _Rollout(NamedTuple):
+    """The copies and their sums, with the arrays that one thread works in."""
 
+    state: State
+    sums: Sums
     deciding: Array  # the lanes that have a decision in this slot
-    observation: Array
+    observations: Array  # a row for each lane
     ages: Array  # each AoC as (slots, LANES, N), or empty if no cost of the age needs them
 
 
@@ -49,7 +50,7 @@ def player(policy: Any, copies: Copies, seed: int) -> Player:
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
-            batch.step(decide(batch.observations.copy(), batch.masks), tally)
+            batch.step(decide(batch.outputs.observations, batch.outputs.masks), tally)
 
     return play
 
@@ -67,37 +68,43 @@ def wrapped_player(
         for _ in range(slots):
             actions, seen = replicas.next_slot()
             batch.step(actions, tally)
-            if not np.array_equal(seen, batch.observations):
+            if not np.array_equal(seen, batch.outputs.observations):
                 raise InputError("a wrapper changed the network, its state or its random numbers")
 
     return play
 
 
 def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
-    state, layout = copies.state, layout_of(copies.network)
-    groups = len(state.shared)
-    memories, run = policy.rule_memories(groups * LANES), _compile_player(type(policy).rule)
-    values = LANES * layout.num_sources * layout.num_nodes
+    state, layout = copies.state, copies.state.layout
+    memories = policy.rule_memories(copies.count).reshape(-1, LANES)
+    play_group = _compile_player(type(policy).rule)
+    # Each thread takes neighbouring groups, or two would compete for the same cache lines.
+    shares = np.array_split(range(len(memories)), min(thread_count(), len(memories)))
 
-    def play_group(number: int, slots: int, tally: Tally) -> None:
-        work = _Workspace(
+    def play_share(groups: Array, slots: int, tally: Tally) -> None:
+        run = _Rollout(
+            state,
+            tally.sums,
             deciding=aligned_zeros((LANES,), np.uint64),
-            observation=aligned_zeros((layout.size,), np.float32),
+            observations=aligned_zeros((LANES, layout.size), np.float32),
             ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
         )
-        data, decision = policy.rule_data, new_decision(policy)
-        run(state, number, slots, data, memories, decision, work, tally.sums)
-        if tally.needs_ages:
-            with np.errstate(over="ignore"):
-                costs = copies.age_costs(work.ages, may_overflow=True).sum(axis=0)
-                tally.age_costs[number * LANES :][:LANES] += costs
+        play_slot, decision = by_address(_play_slot, run, 0, 0), new_decision(policy)
+        for group in groups:
+            play_group(play_slot, run, group, slots, policy.rule_data, memories[group], decision)
+            if tally.needs_ages:
+                with np.errstate(over="ignore"):
+                    costs = copies.age_costs(run.ages, may_overflow=True).sum(axis=0)
+                    tally.age_costs[group * LANES :][:LANES] += costs
 
     def play(slots: int, tally: Tally) -> None:
-        chunk, done = max(1, (_CHUNK_WITH_COST if tally.needs_ages else _CHUNK) // values), 0
-        with ThreadPoolExecutor(thread_count()) as pool:
+        values, done = LANES * layout.num_sources * layout.num_nodes, 0
+        chunk = max(1, (_CHUNK_WITH_COST if tally.needs_ages else _CHUNK) // values)
+        with ThreadPoolExecutor(len(shares)) as pool:
             while done < slots:
                 length = min(slots - done, chunk, copies.prepare())
-                list(pool.map(play_group, range(groups), [length] * groups, [tally] * groups))
+                for job in [pool.submit(play_share, groups, length, tally) for groups in shares]:
+                    job.result()
                 copies.played(length)
                 tally.count_slots(length)
                 done += length
@@ -109,54 +116,61 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
 def _compile_player(rule: Rule) -> Callable[..., None]:
     @lean_kernel
     def play_group(
-        state: State,
-        number: int,
+        play_slot: Any,
+        run: _Rollout,
+        group: int,
         slots: int,
         data: Any,
         memories: Records,
         decision: Decision,
-        work: _Workspace,
-        sums: Sums,
     ) -> None:
-        group, own = group_of(state, number), memories[rows(number)]
-        shared, nodes, layout = group.shared, group.nodes, layout_in(group, state.wider)
-        for slot in range(slots):
-            # Listing the lanes that decide, without a branch, is quicker than testing each in turn.
-            listed, first = np.uint64(0), nodes[0]
-            for lane in range(shared.copies):
-                work.deciding[listed] = lane
-                listed += np.uint64(first.can_schedule[lane] | (layout.num_nodes > 1))
-            for lane in work.deciding[:listed]:
-                observe(group, state.wider, lane, work.observation, None)
-                rule(work.observation, layout, data, own[lane], decision)
-                first.action[lane] = decision.actions[0]
-                for k in range(1, layout.num_nodes):
+        layout, nodes = run.state.layout, run.state.nodes[group]
+        for slot in range(slots + 1):
+            deciding = play_slot(run, group, slot - 1)
+            for lane in run.deciding[: deciding if slot < slots else 0]:
+                rule(run.observations[lane], layout, data, memories[lane], decision)
+                for k in range(len(nodes)):
                     nodes[k].action[lane] = decision.actions[k]
-            advance(group, state.wider)
-            add_slot(group, sums)
-            for index in range(len(group.sources) if len(work.ages) else 0):
-                for lane in range(shared.copies):
-                    work.ages[slot, lane, index] = group.sources[index].aoc[lane]
 
     return play_group
 
 
+@lean_kernel
+def _play_slot(run: _Rollout, group: int, slot: int) -> int:
+    """Play this slot of the run, unless it is −1. Observe the lanes that decide, and count them."""
+    state, lanes = run.state, lanes_between(0, LANES)
+    nodes, sources = state.nodes[group], state.sources[group]
+    if slot >= 0:
+        advance(state, group, lanes)
+        add_slot(state.shared[group], nodes, sources, run.sums, group)
+        for i in range(len(sources) if len(run.ages) else 0):
+            for lane in lanes:
+                run.ages[slot, lane, i] = sources[i].aoc[lane]
+    # Listing the lanes, without a branch, is quicker than testing each in turn.
+    deciding = 0
+    for lane in lanes:
+        run.deciding[deciding] = lane
+        deciding += nodes[0].can_schedule[lane] | (len(nodes) > 1)
+    for lane in run.deciding[:deciding]:
+        observe(state, group, (lane,), run.observations)
+    return deciding
+
+
 class _Batch:
-    """Steps all copies with actions from Python, and keeps their observations and masks."""
+    """Steps all copies with actions from Python, and keeps their latest `outputs`."""
 
     def __init__(self, copies: Copies) -> None:
-        self._copies, layout = copies, layout_of(copies.network)
-        self.observations = np.empty((copies.count, layout.size), np.float32)
-        self.masks = np.empty((copies.count, layout.num_nodes * (layout.num_sources + 1)), bool)
-        _observe_all(copies.state, self.observations, self.masks)
+        self._copies, self.outputs = copies, new_outputs(copies.state.layout, copies.count)
+        step_copies(copies.state, NO_ACTIONS, self.outputs)
 
     def step(self, actions: Any, tally: Tally) -> None:
         copies = self._copies
         actions = checked_actions(actions, copies.network, copies.count)
+        self.outputs = new_outputs(copies.state.layout, copies.count)
         copies.prepare()
-        _advance_all(copies.state, actions, tally.sums)
+        step_copies(copies.state, actions, self.outputs)
         copies.played(1)
-        _observe_all(copies.state, self.observations, self.masks)
+        _add_all(copies.state, tally.sums)
         if tally.needs_ages:
             with np.errstate(over="ignore"):
                 tally.age_costs += copies.age_costs(may_overflow=True)
@@ -164,16 +178,6 @@ class _Batch:
 
 
 @lean_kernel
-def _advance_all(state: State, actions: Array, sums: Sums) -> None:
-    for number in range(len(state.shared)):
-        group = group_of(state, number)
-        set_actions(group, state.wider, actions)
-        advance(group, state.wider)
-        add_slot(group, sums)
-
-
-@lean_kernel
-def _observe_all(state: State, observations: Array, masks: Array) -> None:
-    for number in range(len(state.shared)):
-        group, part = group_of(state, number), rows(number)
-        observe_group(group, state.wider, state.tables[0], observations[part], masks[part])
+def _add_all(state: State, sums: Sums) -> None:
+    for group in range(len(state.shared)):
+        add_slot(state.shared[group], state.nodes[group], state.sources[group], sums, group)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.engine.copies import Copies
-from aoc_env.engine.state import LANES, NOBODY, Group, by_copy
-from aoc_env.support.arrays import Array, aligned_zeros
+from aoc_env.engine.state import LANES, NOBODY, by_copy
+from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel
 
 MOST_AGE = 2**24  # in the distribution; older ages count as this one
@@ -26,37 +26,40 @@ class Sums(NamedTuple):
     origins: Array  # each present AoC less the copy's steps: (groups, N, LANES)
     edges: Array  # for each age, the stretches that begin with it less those that end before it
     highest: Array  # the highest age that `edges` has in use, in column 0
+    attempts: Array  # to transmit: (groups, LANES)
+    energy: Array  # their cost: (groups, LANES)
     listed: Array  # room for a list of lanes
 
 
 @inner_kernel
-def add_slot(group: Group, sums: Sums) -> None:
+def add_slot(shared: Record, nodes: Records, sources: Records, sums: Sums, group: int) -> None:
     """Add the slot that a group has just played."""
-    shared, number = group.shared, group.number
-    for index in range(len(group.sources)):
-        source, total = group.sources[index], sums.aoc[number, index]
-        for lane in range(shared.copies):
+    for i in range(len(sources)):
+        source, total = sources[i], sums.aoc[group, i]
+        for lane in range(LANES):
             total[lane] += source.aoc[lane]
-    edges, origins, listed = sums.edges[number], sums.origins[number], sums.listed[number]
-    highest, last_edge = sums.highest[number, 0], len(edges) - 1
-    for k in range(len(group.nodes)):
+    edges, origins, listed = sums.edges[group], sums.origins[group], sums.listed[group]
+    highest, last_edge = sums.highest[group, 0], len(edges) - 1
+    for node in nodes:
+        for lane in range(LANES):
+            sums.attempts[group, lane] += node.sender[lane] != NOBODY
+            sums.energy[group, lane] += node.energy[lane]
         # Listing the lanes, without a branch, is quicker than testing each in turn.
-        node, results = group.nodes[k], np.uint64(0)
-        for lane in range(shared.copies):
+        results = np.uint64(0)
+        for lane in range(LANES):
             listed[results] = lane
-            results += np.uint64(node.finished_source[lane] != NOBODY)
+            discarded = shared.hard & node.finished_late[lane]
+            results += np.uint64((node.finished_source[lane] != NOBODY) & (discarded == 0))
         for lane in listed[:results]:
-            if shared.hard and node.finished_late[lane]:
-                continue
             position, steps = np.uint64(node.finished_source[lane]), shared.steps[lane]
-            aoc = group.sources[position].aoc[lane]
+            aoc = sources[position].aoc[lane]
             begins: Any = np.int64(np.ceil(aoc))
             ends = origins[position, lane] + steps
             edges[np.uint64(min(begins, last_edge))] += 1
             edges[np.uint64(min(ends, last_edge))] -= 1
             origins[position, lane], highest = begins - steps, max(highest, ends)
-            sums.renewed_aoc[number, position] += aoc
-    sums.highest[number, 0] = highest
+            sums.renewed_aoc[group, position] += aoc
+    sums.highest[group, 0] = highest
 
 
 class Tally:
@@ -78,6 +81,8 @@ class Tally:
             origins=aligned_zeros((groups, count, LANES), np.int64),
             edges=np.zeros((groups, int(min(oldest, MOST_AGE)) + 1), np.int64),
             highest=aligned_zeros((groups, _APART), np.int64),
+            attempts=aligned_zeros((groups, LANES), np.int64),
+            energy=aligned_zeros((groups, LANES), float),
             listed=aligned_zeros((groups, LANES), np.uint64),
         )
         ages = np.ceil(copies.state.sources["aoc"])
@@ -124,16 +129,12 @@ class Tally:
             finished=finished,
             late=late,
             results=finished - late * (copies.network.deadline_type == "hard"),
-            attempts=copies.state.nodes["attempts"].sum(),
-            energy=copies.per_copy("energy"),
         )
 
 
 class Counts(NamedTuple):
-    """Numbers of events: the first three for each source, over all copies."""
+    """Numbers of tasks of each source, over all copies."""
 
     finished: Array
     late: Array
     results: Array
-    attempts: Array  # in all
-    energy: Array  # their cost in each copy

@@ -11,7 +11,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from aoc_env.features.sources import PRESENT
+from aoc_env.features.constants import PRESENT
 from aoc_env.network import Network
 from aoc_env.observation import HAS_TASK, observation_space
 from aoc_env.support.errors import InputError

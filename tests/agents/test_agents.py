@@ -23,7 +23,7 @@ from aoc_agents.training.scorer import Scorer
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_agents.training.validation import Validation
 from aoc_env import Network, scenario
-from aoc_env.features.sources import AGE, FEATURES, READY
+from aoc_env.features.constants import AGE, FEATURES, READY
 from aoc_env.wrappers import Features
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, evaluate
 

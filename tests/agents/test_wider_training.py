@@ -14,9 +14,9 @@ from aoc_agents.training.scorer import Scorer
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env import Network, scenario
 from aoc_env.costs import Power
+from aoc_env.features.constants import AGE, DROP, READY
 from aoc_env.features.links import AGE_COST, PAIR_FEATURES
 from aoc_env.features.scales import cycle_slots, usual_cost
-from aoc_env.features.sources import AGE, DROP, READY
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.wrappers import Features
 from aoc_policies import MaxWeight, evaluate

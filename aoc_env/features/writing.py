@@ -1,0 +1,120 @@
+"""Computing the features of an observation, for agents and for the scaled environments alike."""
+
+import math
+
+import numpy as np
+
+from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
+from aoc_env.engine.slot import aoc_drop, is_late
+from aoc_env.features import constants as names
+from aoc_env.observation import ABSENT, Layout
+from aoc_env.support.arrays import Array, Record, Records
+from aoc_env.support.compiling import inner_kernel, lean_kernel
+
+
+@lean_kernel
+def write_batch(
+    batch: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
+) -> None:
+    """`write_features` for each observation of a batch, with a row of `taken` for each."""
+    for row in range(len(batch)):
+        write_features(batch[row], layout, constants, node, taken[row], features[row])
+
+
+@inner_kernel
+def write_features(
+    observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
+) -> None:
+    """Fill in a row of `features` for each source, for one node's choice.
+
+    `taken` has the actions of earlier nodes in this slot, whose sources are no longer ready.
+    """
+    for i in range(layout.num_sources):
+        _write_basic(observation, layout, constants[node, i], i, node, features[i])
+        if features.shape[1] > names.BASIC_FEATURES:
+            _write_link(observation, layout, constants, i, node, features[i])
+    for i in taken:
+        if i < layout.num_sources:
+            features[i, names.READY] = 0
+
+
+@inner_kernel
+def is_worth_sending(delay: float, own: Record, layout: Layout) -> bool:
+    """Whether there is a task (delay 0: none) that can still give a result, or blocks a queue."""
+    return delay > 0 and (layout.queued != ABSENT or not _is_lost(delay, own))
+
+
+@inner_kernel
+def _is_lost(delay: float, own: Record) -> bool:
+    return bool(own.hard and is_late(delay + 1, own.deadline))
+
+
+@inner_kernel
+def _compress(value: float) -> float:
+    """A logarithmic scale that keeps the sign, and is about 2 · value near 0."""
+    return math.copysign(2 * math.log1p(abs(value)), value)
+
+
+@inner_kernel
+def _write_basic(
+    observation: Array, layout: Layout, own: Record, i: int, node: int, row: Array
+) -> None:
+    source = read_source(observation, layout.num_sources, i)
+    delay, deadline, hard = task_delay(source), own.deadline, own.hard
+    is_free = is_open(observation, layout, node) and not is_engaged(source)
+    row[names.READY] = is_free and is_worth_sending(delay, own, layout)
+    row[names.AGE] = min(_compress(source.aoc / own.cycle), own.oldest)
+    row[names.DROP] = row[names.EXPECTED_DROP] = 0
+    row[names.STALENESS] = row[names.READY]  # for a task that is lost, but blocks a queue
+    row[names.LATE_RATIO] = 0 if hard else source.late_ratio
+    row[names.BUSY] = is_engaged(source)
+    for column in range(len(own.fixed_features)):
+        row[names.FIRST_FIXED + column] = own.fixed_features[column]
+    if delay == 0 or _is_lost(delay, own):
+        return
+
+    drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
+    row[names.DROP] = row[names.EXPECTED_DROP] = min(_compress(drop), own.oldest)
+    if hard:
+        chance = expected_chance(observation, layout, i, node, own.transmit_rate, own.persistence)
+        misses = (1 - chance) ** (np.floor(deadline) - delay)
+        row[names.EXPECTED_DROP] = min(_compress(drop * (1 - misses)), own.oldest)
+    waited = delay * own.arrival_rate
+    row[names.STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
+
+
+@inner_kernel
+def _write_link(
+    observation: Array, layout: Layout, constants: Records, i: int, node: int, row: Array
+) -> None:
+    delay = task_delay(read_source(observation, layout.num_sources, i))
+    best_later = best_other = later_nodes = 0.0
+    for k in range(layout.num_nodes):
+        link = constants[k, i]
+        chance = expected_chance(observation, layout, i, k, link.transmit_rate, link.persistence)
+        result_chance = chance * _in_time_chance(link, delay)
+        if k == node:
+            row[names.LINK_CHANCE], row[names.RESULT_CHANCE] = chance, result_chance
+        else:
+            best_other = max(best_other, result_chance)
+        if k > node and is_open(observation, layout, k):
+            best_later, later_nodes = max(best_later, result_chance), later_nodes + 1
+    row[names.BEST_LATER], row[names.BEST_OTHER] = best_later, best_other
+    row[names.LATER_NODES] = later_nodes / layout.num_nodes
+
+    own, has_queue = constants[node, i], layout.queued != ABSENT
+    row[names.QUEUE_LENGTH] = math.log1p(observation[layout.queued + i]) if has_queue else 0
+    row[names.COMPUTE_RATE], row[names.ENERGY] = own.compute_rate, own.energy
+    # The cost runs in straight lines between its knots.
+    costs, place = own.knot_costs, min(row[names.AGE], names.COST_KNOTS[-1]) / names.COST_KNOTS[1]
+    below = min(int(place), len(costs) - 2)
+    row[names.AGE_COST] = costs[below] + (place - below) * (costs[below + 1] - costs[below])
+
+
+@inner_kernel
+def _in_time_chance(link: Record, delay: float) -> float:
+    """The chance that a task which gets through now is computed by its deadline."""
+    slots_left = np.floor(link.deadline) - delay
+    if delay == 0 or slots_left <= 0:
+        return 0.0
+    return 1.0 if link.compute_rate == 1 else float(1 - (1 - link.compute_rate) ** slots_left)
