@@ -54,9 +54,10 @@ def _best_scores(
 ) -> None:
     """Give one node after another its source with the highest score."""
     count, constants, actions = layout.num_sources, data.constants, decision.actions
-    inputs, scores = len(data.layers.encode), decision.scores[:count]
-    features = decision.room[: count * inputs].reshape(count, inputs)
-    units = decision.room[count * inputs :].reshape(count + 3, len(data.layers.score))
+    (inputs, width), scores = data.layers.encode.shape, decision.scores[:count]
+    # The units come first, where they begin on a cache line.
+    units = decision.room[: (count + 3) * width].reshape(count + 3, width)
+    features = decision.room[units.size :].reshape(count, inputs)
     for node in range(layout.num_nodes):
         actions[node] = count
         if is_open(observation, layout, node) and _any_task(observation, layout, constants[node]):

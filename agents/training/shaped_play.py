@@ -109,8 +109,10 @@ def _cost_of_waiting(turn: Turn, last_source: int) -> float:
 def _cost_of_penalties(nodes: Records, sources: Records, grids: Records, lane: int) -> float:
     """The relaxation has no soft penalty, so each is charged for as long as it will last."""
     cost = 0.0
-    for node in nodes:
-        if (source := node.finished_source[lane]) != NOBODY:
+    for k in range(len(nodes)):
+        node = nodes[k]
+        source = node.finished_source[lane]
+        if source != NOBODY:
             cost += (sources[source].aoc[lane] - node.finished_delay[lane]) * grids[source].age_cost
     return cost
 
