@@ -4,7 +4,8 @@ import dataclasses
 from typing import Any
 
 from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.network import Network, plain_data
+from aoc_env.fields.storing import plain_data
+from aoc_env.network import Network
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_policies.markov.relaxation import Relaxation, has_small_tables

@@ -18,8 +18,8 @@ import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
-from aoc_agents.stored_network import NeedsNetworkError, rebuilt, records_of
 from aoc_env.features.constants import BASIC_FEATURES, FEATURES
+from aoc_env.fields.storing import NeedsNetworkError, records_of, restored
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.arrays import Array
@@ -136,7 +136,7 @@ def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
 
     def write(place: Path) -> None:
         fill(place)
-        if records := records_of(recipe.network):
+        if recipe.network and (records := records_of(recipe.network)):
             write_arrays(place / RECORDS, records)
         write_json(place / SETTINGS, settings)  # last, because it marks the folder as a run
 
@@ -194,11 +194,15 @@ def read_recipe(folder: Path, network: Network | None = None) -> Recipe:
 
 def noted_recipe(file: Path, notes: Mapping[str, Any], network: Network | None = None) -> Recipe:
     """The recipe in the notes of a file. A field that is newer than it gets its default."""
-    beside = file.with_name(RECORDS)
+
+    def read_records() -> dict[str, Array]:
+        beside = file.with_name(RECORDS)
+        return read_arrays(beside)[0] if beside.exists() else {}
+
     try:
         settings = notes["recipe"]
         if (own := settings["network"]) is not None:
-            own = rebuilt(own, network, lambda: read_arrays(beside)[0] if beside.exists() else {})
+            own = Network(**restored(own, read_records, network))
         fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
         return make_recipe(own, *(settings[field] for field in fields))
     except NeedsNetworkError as error:

@@ -1,9 +1,6 @@
 """What the single and the vector environment share: their network, random streams and spec."""
 
 import dataclasses
-import enum
-import math
-import numbers
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,8 +16,9 @@ from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.processes import Replay
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import NOT_NEGATIVE, is_list, per_source, require_choice
+from aoc_env.support.checks import NOT_NEGATIVE, per_source, require_choice
 from aoc_env.support.errors import InputError
+from aoc_env.support.files import json_value
 
 _MOST_LISTED = 100_000  # values of a record in a spec, which Gymnasium copies often
 
@@ -87,7 +85,7 @@ class BaseEnv:
     def spec(self, spec: EnvSpec | None) -> None:
         # A user's own entry point may need its arguments in the types that it was given.
         if spec is not None and str(spec.entry_point).startswith("aoc_env."):
-            arguments = {name: _as_json(name, value) for name, value in spec.kwargs.items()}
+            arguments = {name: _for_spec(name, value) for name, value in spec.kwargs.items()}
             spec = dataclasses.replace(spec, kwargs=arguments)
         self._spec = spec
 
@@ -132,26 +130,13 @@ class BaseEnv:
         self._network = network
 
 
-def _as_json(name: str, value: Any) -> Any:
+def _for_spec(name: str, value: Any) -> Any:
     """An argument of an environment, as the plain data that stands for it."""
     if name == "network" and not (isinstance(value, str) and value in SCENARIOS):
         network = as_network(value)  # a file's fields, so that the spec works without the file
         if type(network) is not Network:
             return network  # a mapping cannot stand for a subclass
-        value = network.to_dict()
-    return _plain(value)
-
-
-def _plain(value: Any) -> Any:
+        return {field: _for_spec(field, own) for field, own in network.to_dict().items()}
     if type(value) is Replay and value.values.size <= _MOST_LISTED:
-        return {"kind": "replay", "values": value.values.tolist()}
-    value = as_table(value)
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if is_list(value):
-        return [_plain(item) for item in value]
-    if isinstance(value, numbers.Real) and not isinstance(value, int):
-        return "inf" if value == math.inf else float(value)  # strict JSON has no infinity
-    return value.value if isinstance(value, enum.Enum) else value
+        value = {"kind": "replay", "values": value.values}
+    return json_value(as_table(value))

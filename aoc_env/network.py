@@ -21,7 +21,7 @@ from aoc_env.fields import (
     field_values,
     is_table,
 )
-from aoc_env.fields.kinds import COST, PROCESS, as_plain_data, as_table, is_same, is_users_code
+from aoc_env.fields.kinds import COST, PROCESS, as_table, is_same, is_users_code
 from aoc_env.processes import Bursty, Process, Replay, checked_estimate
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
@@ -312,11 +312,6 @@ def process_estimate(network: Network, name: str, method: str) -> Array:
     process, rate = getattr(network, name), mean_chances(network, name)
     with located(name):
         return np.zeros(rate.shape) if process is None else checked_estimate(process, method, rate)
-
-
-def plain_data(network: Network) -> dict[str, Any]:
-    """`to_dict` for JSON, which only names a record or the user's own code."""
-    return {name: as_plain_data(value) for name, value in network.to_dict().items()}
 
 
 def require_network(network: object) -> Network:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aoc_env.fields import is_table
-from aoc_env.fields.kinds import spelled
+from aoc_env.fields.storing import spelled
 
 QUIET_SPELLS = "The run may also be too short for the quiet spells of the links or the arrivals."
 _LONGEST_LIST = 6

@@ -79,7 +79,7 @@ def _pair(
                 best, ties = tree[_ROOT].best, tree[_ROOT].ties + ties * (tree[_ROOT].best == best)
         if best == -np.inf:
             return
-        # Pass over so many of the tied pairs: whole nodes first, and then halves of one node's tree.
+        # Pass over so many of the tied pairs: whole nodes first, and then halves of one tree.
         skip, node, place = _random_place(ties, memory), 0, _ROOT
         while skip >= _ties_for(best, trees[node, _ROOT]):
             skip, node = skip - _ties_for(best, trees[node, _ROOT]), node + 1

@@ -14,8 +14,7 @@ import numpy as np
 import pytest
 
 from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
-from aoc_env.features.constants import FEATURE_NAMES
-from aoc_env.features.links import NODE_FEATURE_NAMES
+from aoc_env.features.constants import BASIC_FEATURES, FEATURE_NAMES
 from aoc_env.network import FIELDS
 from aoc_env.scenarios import SCENARIOS
 
@@ -134,7 +133,7 @@ def test_the_spellings_of_a_process_or_a_cost_agree(tmp_path, monkeypatch):
 
 def test_the_compiled_policy_of_the_guide_takes_the_freshest_task_in_time(tmp_path):
     [code] = code_blocks(DOCS / "contributing.md", "python")
-    (tmp_path / "freshest.py").write_text(code, encoding="utf-8")  # Numba's cache needs a file
+    (tmp_path / "freshest.py").write_text(code, encoding="utf-8")
     policy = runpy.run_path(str(tmp_path / "freshest.py"))["FreshestFirst"](Network(3, deadline=4))
     observations = np.ones((2, 6 * 3 + 1), np.float32)
     view = Observation(observations)
@@ -159,10 +158,9 @@ def test_the_fields_table_has_the_declared_fields():
 
 
 def test_the_features_table_has_the_features_in_order():
-    names = names_in_table("reference/features.md", f"The {len(FEATURE_NAMES)} features")
-    assert names == list(FEATURE_NAMES)
-    heading = f"The {len(NODE_FEATURE_NAMES)} further features"
-    assert names_in_table("reference/features.md", heading) == list(NODE_FEATURE_NAMES)
+    basic = names_in_table("reference/features.md", "The basic features")
+    link = names_in_table("reference/features.md", "The features of a link")
+    assert (len(basic), *basic, *link) == (BASIC_FEATURES, *FEATURE_NAMES)
 
 
 def test_the_scenarios_table_has_the_scenarios():

@@ -16,7 +16,7 @@ from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
 from aoc_env.engine.parameters import allocate
-from aoc_env.features.links import PAIR_FEATURES
+from aoc_env.features.constants import FEATURES
 from aoc_env.fields import Shape, declare
 from aoc_env.network import FIELDS
 from aoc_env.support.checks import POSITIVE, SHARE
@@ -81,7 +81,7 @@ def test_tables_leave_out_what_does_not_model_it_and_training_goes_plain():
 def test_an_agent_plays_only_with_fields_that_it_has_met():
     with pytest.raises(ValueError, match="Agent does not model loss"):
         evaluate(pretrained("pair"), LOSSY)
-    weights = {name: np.ones(shape) for name, shape in layer_shapes(2, PAIR_FEATURES).items()}
+    weights = {name: np.ones(shape) for name, shape in layer_shapes(2, FEATURES).items()}
     assert Agent(weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
     with pytest.raises(ValueError, match="Agent does not model energy_cost"):
         Agent(weights, LOSSY).on(LOSSY.replace(energy_cost=1))

@@ -16,9 +16,9 @@ from typing import Any
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import make_recipe
-from aoc_agents.stored_network import unstored_fields
 from aoc_agents.training.loop import Training
 from aoc_agents.training.validation import NO_RECOVERY
+from aoc_env.fields.kinds import is_users_code
 from aoc_env.network import Network, require_network
 
 
@@ -59,7 +59,8 @@ def train(
     """
     recipe = make_recipe(require_network(network), algorithm, steps, seed, plain, hyperparameters)
     training = Training(recipe, None if folder is None else Path(folder))
-    if folder is not None and (fields := unstored_fields(network)):
+    fields = [name for name, value in vars(network).items() if is_users_code(value)]
+    if folder is not None and fields:
         warnings.warn(
             f"{folder} cannot store the code of your {' and '.join(fields)}; "
             "open it with load(folder, network=network)",

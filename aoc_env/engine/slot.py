@@ -38,7 +38,7 @@ def advance(state: State, group: int, lanes: range) -> None:
 
 @inner_kernel
 def _begin(shared: Record, nodes: Records, lanes: range) -> None:
-    """Drop each action that does not count, take each node's two draws, and forget the last slot."""
+    """Drop the actions that do not count, take each node's draws, and forget the last slot."""
     for lane in lanes:
         shared.steps[lane] += 1
         shared.reward[lane] = 0.0

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import inspect
-import math
 import os
 import reprlib
 from collections.abc import Mapping
@@ -17,7 +16,7 @@ from aoc_env.processes import Bursty, Periodic, Process, Replay
 from aoc_env.support.checks import parse_numbers, require_choice
 from aoc_env.support.errors import InputError, located
 
-_PLAIN_KINDS = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
+KIND_NAMES = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
 NONE = "none"  # TOML and the command line have no None
 
 
@@ -108,7 +107,7 @@ def _replay(settings: dict[str, Any]) -> Replay:
 def is_users_code(value: object) -> bool:
     """Whether a field's value is a process or a cost that no file can hold."""
     is_object = isinstance(value, Process) or callable(value)
-    return is_object and type(value) not in (*_PLAIN_KINDS, Replay)
+    return is_object and type(value) not in (*KIND_NAMES, Replay)
 
 
 def is_same(first: Any, second: Any) -> bool:
@@ -140,51 +139,9 @@ def is_same(first: Any, second: Any) -> bool:
 
 def as_table(value: Any) -> Any:
     """A built-in process or cost as its table. Any other value, a record too, stays as it is."""
-    if type(value) in _PLAIN_KINDS:
-        return {"kind": _PLAIN_KINDS[type(value)], **vars(value)}
+    if type(value) in KIND_NAMES:
+        return {"kind": KIND_NAMES[type(value)], **vars(value)}
     return value
-
-
-def as_plain_data(value: Any) -> Any:
-    """A field's value for JSON. A record and the user's own code are only named."""
-    if type(value) is Replay:
-        slots, columns = value.values.shape
-        return {"kind": "record", "slots": slots, "columns": columns, "sha256": value.digest}
-    if is_users_code(value):
-        return {"kind": "code", "name": getattr(value, "__qualname__", type(value).__qualname__)}
-    return as_table(value)
-
-
-def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
-    """A field's value as an option spells it. A list of over `longest` numbers shows its range."""
-    value = as_plain_data(value)
-    if isinstance(value, Mapping):
-        return _spelled_table(value, longest, digits)
-    if isinstance(value, list | tuple):
-        if longest < math.inf and np.size(value) > longest:
-            return f"{np.min(value):g}..{np.max(value):g}"
-        return f"[{','.join(spelled(item, longest, digits) for item in value)}]"
-    return (
-        f"{value:.{digits}g}" if isinstance(value, float) else str(NONE if value is None else value)
-    )
-
-
-def _spelled_table(table: Mapping[str, Any], longest: float, digits: int) -> str:
-    """An optional setting, such as `good`, is named, and is left out while it has its default."""
-    if table.get("kind") == "record" and "sha256" in table:
-        return f"record:{table['slots']}x{table['columns']}:{table['sha256'][:8]}"
-    built_in = [kind for kind, name in _PLAIN_KINDS.items() if name == table.get("kind")]
-    defaults = {
-        field.name: field.default
-        for kind in built_in
-        for field in dataclasses.fields(kind)
-        if field.default is not dataclasses.MISSING
-    }
-    return ":".join(
-        (f"{key}=" if key in defaults else "") + spelled(value, longest, digits)
-        for key, value in table.items()
-        if key not in defaults or value != defaults[key]
-    )
 
 
 def beside(file: Path, value: Any) -> Any:

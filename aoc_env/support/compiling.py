@@ -42,7 +42,7 @@ def inner_kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Paste a function that only calls inner kernels into its callers, which then compile sooner."""
+    """Paste a function that only calls inner kernels into its callers. That compiles sooner."""
     return cast(Function, numba.njit(inline="always")(function))
 
 

@@ -2,9 +2,11 @@
 
 import codecs
 import csv
+import enum
 import io
 import json
 import math
+import numbers
 import os
 import re
 import tomllib
@@ -15,6 +17,7 @@ from typing import Any
 
 import numpy as np
 
+from aoc_env.support.checks import is_list
 from aoc_env.support.errors import InputError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
@@ -94,8 +97,8 @@ def write_atomically(path: Path, data: bytes) -> None:
 
 
 def to_json(document: object) -> str:
-    """Strict JSON: NaN becomes null and an infinity the text "inf"."""
-    return json.dumps(_plain(document), indent=2, allow_nan=False)
+    """The document as strict JSON."""
+    return json.dumps(json_value(document), indent=2, allow_nan=False)
 
 
 def write_json(path: Path, document: object) -> None:
@@ -116,16 +119,17 @@ def write_csv(path: Path, rows: Iterable[Mapping[str, object]]) -> None:
 def _cell(value: object) -> object:
     if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
         return f"'{value}"
-    return _plain(value)
+    return json_value(value)
 
 
-def _plain(value: object) -> object:
+def json_value(value: Any) -> Any:
+    """The value as strict JSON holds it: NaN becomes null, and an infinity the text "inf"."""
+    if isinstance(value, Mapping):
+        return {key: json_value(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    return value
+    if is_list(value):
+        return [json_value(item) for item in value]
+    if isinstance(value, numbers.Real) and not isinstance(value, int):
+        return float(value) if math.isfinite(value) else None if math.isnan(value) else str(value)
+    return value.value if isinstance(value, enum.Enum) else value

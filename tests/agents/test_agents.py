@@ -23,7 +23,7 @@ from aoc_agents.training.scorer import Scorer
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_agents.training.validation import Validation
 from aoc_env import Network, scenario
-from aoc_env.features.constants import AGE, FEATURES, READY
+from aoc_env.features.constants import AGE, BASIC_FEATURES, READY
 from aoc_env.wrappers import Features
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, evaluate
 
@@ -75,13 +75,13 @@ def test_a_seed_fixes_a_training(saved):
 @pytest.mark.parametrize("network", [SPARSE, Network(3, compute_rate=0.5), scenario("crowd")])
 def test_the_compiled_agent_decides_as_the_torch_network(network):
     torch.manual_seed(0)
-    scorer, batch = Scorer(8), observations(network)
+    scorer, batch = Scorer(8, BASIC_FEATURES), observations(network)
     features = torch.tensor(Features(network)(batch))
     with torch.no_grad():
         scores, ready, _ = scorer(features)
         scorer.score.bias -= scores[:, :-1][ready[:, :-1]].mean()  # so that it idles at times
         scores, ready, values = scorer(features)
-        padded = scorer(torch.nn.functional.pad(features, (0, 2 * FEATURES)))
+        padded = scorer(torch.nn.functional.pad(features, (0, 2 * BASIC_FEATURES)))
     agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
     chosen = agent.predict(batch)[0]
     scores = scores.masked_fill(~ready, -math.inf).numpy()
@@ -96,18 +96,20 @@ def test_the_shaped_cost_ranks_policies_by_their_aoc(protocol):
     network = Network(3, 0.4, 0.6, deadline=math.inf, protocol=protocol)
 
     def shaped(rule):
-        envs = ShapedEnv([network], 64, FEATURES)
+        envs = ShapedEnv([network], 64, BASIC_FEATURES)
         batch, totals = envs.reset(seed=0)[0], np.zeros((2, 64))
         for step in range(3000):
-            batch = envs.step(rule(batch.reshape(64, 3, FEATURES)))[0]
-            totals += np.array([envs._copies["cost"], envs._copies["slots"]]) * (step > 100)
+            batch = envs.step(rule(batch.reshape(64, 3, BASIC_FEATURES)))[0]
+            totals += np.array([envs._progress["cost"][0], envs._progress["slots"][0]]) * (
+                step > 100
+            )
         return totals[0] / totals[1] / 3
 
     def oldest(features, bias=0):
         return (features[..., READY] * (features[..., AGE] + bias)).argmax(axis=1)
 
     def raw(bias):
-        return lambda batch: oldest(Features(network)(batch).reshape(-1, 3, FEATURES), bias)
+        return lambda batch: oldest(Features(network)(batch).reshape(-1, 3, BASIC_FEATURES), bias)
 
     bias = np.array([0.8, 0, 0])
     gaps = shaped(lambda features: oldest(features, bias)) - shaped(oldest)

@@ -14,8 +14,7 @@ from aoc_agents.training.scorer import Scorer
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env import Network, scenario
 from aoc_env.costs import Power
-from aoc_env.features.constants import AGE, DROP, READY
-from aoc_env.features.links import AGE_COST, PAIR_FEATURES
+from aoc_env.features.constants import AGE, AGE_COST, DROP, FEATURES, READY
 from aoc_env.features.scales import cycle_slots, usual_cost
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.wrappers import Features
@@ -37,7 +36,7 @@ def test_plain_training_on_edge_clearly_learns():
 def test_the_compiled_agent_decides_node_by_node_as_the_torch_network():
     torch.manual_seed(0)
     network = EDGE.replace(queue="fifo", buffer=3, energy_cost=1)
-    scorer, envs = Scorer(8, PAIR_FEATURES), PlainEnv(network, 200, 0.9)
+    scorer, envs = Scorer(8, FEATURES), PlainEnv(network, 200, FEATURES, 0.9)
     scorer.score.bias.data += 0.2
     agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
     features, _ = envs.reset(seed=0)
@@ -55,7 +54,7 @@ def test_the_compiled_agent_decides_node_by_node_as_the_torch_network():
 def test_the_features_of_a_pair_by_hand():
     network = Network(1, 0.5, 0.5, [[0.5, 1]], 3, "hard", channel=Bursty(2), queue="fifo", buffer=5)
     rows = [[9, delay, 1, 0, 0, 0, 3, -1, 1, 0, 1, 1] for delay in (1, 3)]
-    fresh, stale = Features(network)(rows).reshape(2, 2, PAIR_FEATURES)
+    fresh, stale = Features(network)(rows).reshape(2, 2, FEATURES)
     assert fresh[0, 18:] == pytest.approx(
         [0.75, 0.75 * 0.75, 0.25, 0.5, math.log(4), 0.5, 0, 0, 0.25]
     )
@@ -135,16 +134,16 @@ def test_the_shaped_cost_ranks_policies_by_their_true_cost(fields):
 
     def costs(feature, least):
         """Of the agent that takes the highest value of a feature, if that is above `least`."""
-        weights = {name: np.zeros(shape) for name, shape in layer_shapes(1, PAIR_FEATURES).items()}
+        weights = {name: np.zeros(shape) for name, shape in layer_shapes(1, FEATURES).items()}
         weights["encode.weight"][0, feature] = weights["own.weight"][0] = 1
         weights["score.weight"][0], weights["score.bias"][0] = 1, -least
-        envs, sums = ShapedEnv([network], 64, PAIR_FEATURES), np.zeros((2, 64))
+        envs, sums = ShapedEnv([network], 64, FEATURES), np.zeros((2, 64))
         features, _ = envs.reset(seed=0)
         for _ in range(4000):
             rows = features.reshape(64, 3, -1)
             scores = (rows[..., feature] - least) * rows[..., READY]
             features = envs.step(np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), 3))[0]
-            sums += envs._copies["cost"], envs._copies["slots"]
+            sums += envs._progress["cost"][0], envs._progress["slots"][0]
         return sums[0] / sums[1] / 3, evaluate(Agent(weights, network), network, 1_000_000)
 
     (eager, eager_true), (lazy, lazy_true) = costs(AGE, 0), costs(DROP, 1.6)

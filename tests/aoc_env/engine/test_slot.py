@@ -17,12 +17,11 @@ def play(script, **fields):
     """Play (action, sent, computed, arrivals) in turn, from both sources holding a task."""
     env = gym.make("AoC-v0", num_sources=2, arrival_rate=1, **fields).unwrapped
     env.reset(seed=0, options={"initial_aoc": [4, 9]})
-    sources = env._state.sources
-    env._state.shared["slow_nodes"] = True
+    links = env._state.links.records
     for action, sent, computed, arrivals in script:
-        sources["transmit_threshold"] = sent * CERTAIN
-        sources["compute_threshold"] = computed * CERTAIN
-        sources["arrival_threshold"] = np.multiply(arrivals, CERTAIN)
+        links["threshold"] = sent * CERTAIN
+        links["compute_threshold"] = computed * CERTAIN
+        env._state.arrivals.records["threshold"] = np.multiply(arrivals, CERTAIN)[:, None]
         observation, reward, _, _, info = env.step(action)
         yield observation.tolist(), reward, (info["finished_source"], info["delay"], info["late"])
 

@@ -1,85 +1,98 @@
-"""A warm cache must never run old code."""
+"""No state of the compile cache changes a result."""
 
-import os
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
-HEADER = "from aoc_env.support.compiling import kernel\n"
-KERNEL = HEADER + "{imports}\n@kernel\ndef f():\n    return {result}\n"
-CLOSURE = """
-from inner import g
-def around(rule):
-    @kernel
-    def f():
-        return rule()
-    return f
-f = around(g)
+import aoc_env
+
+PROBE = """
+from aoc_env.probe_size import SIZE
+from aoc_env.support.compiling import lean_kernel
+
+@lean_kernel
+def scaled(value):
+    return SIZE * value
 """
-REPORT = "from outer import f; print(f(), len(f.stats.cache_hits))"
-CALLEE = HEADER + "from layout import SIZE\n@kernel\ndef g():\n    return SIZE\n"
-
-
-@pytest.mark.parametrize(
-    ("outer", "changed", "template"),
-    [
-        (
-            KERNEL.format(imports="from inner import g", result="g()"),
-            "inner",
-            KERNEL.format(imports="", result="{}").replace("def f", "def g"),
-        ),
-        (KERNEL.format(imports="from layout import SIZE", result="SIZE"), "layout", "SIZE = {}"),
-        (KERNEL.format(imports="import layout", result="layout.SIZE"), "layout", "SIZE = {}"),
-        (KERNEL.format(imports="from layout import A", result="A[0]"), "layout", "A = ({}, 0)"),
-        (KERNEL.format(imports="from inner import g", result="g()"), "layout", "SIZE = {}"),
-        (HEADER + CLOSURE, "layout", "SIZE = {}"),
-    ],
-    ids=["callee", "constant", "attribute", "tuple", "constant of a callee", "closure"],
-)
-def test_a_change_elsewhere_invalidates_the_cache(python, tmp_path, outer, changed, template):
-    def run():
-        path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
-        return python(REPORT, PYTHONPATH=path).split()
-
-    (tmp_path / "outer.py").write_text(outer)
-    (tmp_path / "inner.py").write_text(CALLEE)
-    (tmp_path / f"{changed}.py").write_text(template.format(1))
-    assert (run(), run()) == (["1", "0"], ["1", "1"])
-    (tmp_path / f"{changed}.py").write_text(template.format(22))
-    assert run() == ["22", "0"]
+REPORT = "from aoc_env.probe import scaled as f; print(f(1), f(0.5), len(f.stats.cache_hits))"
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({0}, {0}))\n"
+COMPILED, CACHED = "7 3.5 0", "7 3.5 2"
 
 
 @pytest.fixture
-def run_kernel(python, tmp_path):
-    """Call a kernel in a new process. Return its result and how often it came from the cache."""
-    (tmp_path / "outer.py").write_text(KERNEL.format(imports="", result=7))
-    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+def package(tmp_path):
+    """A copy of the package with one more kernel, which reads a constant of another file."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    folder = shutil.copytree(Path(aoc_env.__file__).parent, tmp_path / "aoc_env", ignore=ignored)
+    (folder / "__init__.py").write_text("")  # which makes the import quick
+    (folder / "probe.py").write_text(PROBE)
+    (folder / "probe_size.py").write_text("SIZE = 7")
+    return folder
+
+
+@pytest.fixture
+def run(python, package):
+    """Call the kernel for two types in a new process. Tell the results and the cache's hits."""
 
     def run(before="", **variables):
-        return python(before + REPORT, PYTHONPATH=path, NUMBA_CACHE_DIR="", **variables).split()
+        code = f"import sys; sys.path.insert(0, {str(package.parent)!r})\n{before}{REPORT}"
+        return python(code, NUMBA_CACHE_DIR="", PYTHONDONTWRITEBYTECODE="1", **variables).strip()
 
     return run
 
 
-def test_no_folder_for_the_cache_is_needed(run_kernel, tmp_path):
+def test_an_edit_to_another_file_is_noticed(run, package):
+    assert (run(), run()) == (COMPILED, CACHED)
+    (package / "probe_size.py").write_text("SIZE = 8")
+    assert run(FULL_DISK.format(100)) == run() == "8 4.0 0"
+
+
+def test_files_that_are_damaged_or_mixed_up_are_replaced(run, package):
+    run()
+    first, second = package.rglob("*.nbc")
+    code = second.read_bytes()
+    first.write_bytes(code)  # intact, but for the other type
+    second.write_bytes(code[:1000] + bytes(100) + code[1100:])
+    assert (run(), run()) == (COMPILED, CACHED)
+    first.write_bytes(code[:50])
+    second.unlink()
+    second.mkdir()  # which can be neither read nor replaced
+    assert run() == COMPILED
+
+
+def test_a_kill_while_saving_leaves_nothing_that_is_loaded(run, package):
+    assert run("import os; os.fsync = lambda file: os._exit(0)\n") == ""
+    assert len(list(package.rglob("*.partial"))) == 1
+    assert run() == COMPILED
+
+
+def test_no_folder_for_the_cache_is_needed(run, package):
     # Not even root can make a folder where a file is.
-    blocked = tmp_path / "__pycache__"
+    blocked = package / "__pycache__"
     blocked.touch()
-    assert run_kernel(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["7", "0"]
+    assert run(HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == COMPILED
 
 
-def test_a_full_disk_only_loses_the_cache(run_kernel, tmp_path):
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)); "
-    assert run_kernel(full, PYTHONDONTWRITEBYTECODE="1") == ["7", "0"]
-    assert not list(tmp_path.rglob("*.nbc"))
+def test_a_kernel_of_the_user_is_not_cached(python, package):
+    # Nothing would notice an edit to it.
+    (package.parent / "mine.py").write_text(PROBE)
+    code = f"import sys; sys.path.insert(0, {str(package.parent)!r})\n"
+    assert python(code + REPORT.replace("aoc_env.probe", "mine")).strip() == COMPILED
+    assert not list(package.parent.rglob("*.nbc"))
 
 
-def test_a_damaged_cache_is_repaired_or_else_left_aside(run_kernel, tmp_path):
-    run_kernel()
-    for pattern in ("*.nbi", "*.nbc"):
-        [file] = tmp_path.rglob(pattern)
-        file.write_bytes(file.read_bytes()[:50])
-        assert (run_kernel(), run_kernel()) == (["7", "0"], ["7", "1"])
-    [index] = tmp_path.rglob("*.nbi")
-    index.unlink()
-    index.mkdir()  # which can be neither read nor replaced
-    assert run_kernel() == ["7", "0"]
+def test_cold_processes_on_different_networks_share_a_cache(python, tmp_path):
+    def total_reward(env_id, before=""):
+        code = f"""{before}import gymnasium as gym
+env = gym.make("aoc_env:{env_id}")
+env.reset(seed=0)
+print(round(sum(env.step(slot % 5)[1] for slot in range(500)), 1))"""
+        return float(python(code, NUMBA_CACHE_DIR=str(tmp_path)))
+
+    with ThreadPoolExecutor() as pool:
+        paper, fading = pool.map(total_reward, ["AoC-v0", "AoC-Fading-v0"])
+    assert paper != fading == -15696.6  # the released figure
+    assert total_reward("AoC-Fading-v0", FULL_DISK.format(20_000)) == fading
+    assert total_reward("AoC-v0") == paper

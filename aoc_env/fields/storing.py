@@ -1,0 +1,95 @@
+"""Writing a network down, and reading it back.
+
+`Network.to_dict` gives each field with a built-in process or cost as its table. JSON files and text
+are made from that. They only name a record, whose values a run folder keeps in a file of arrays,
+and the user's own code, which nothing keeps.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from aoc_env.fields.kinds import KIND_NAMES, NONE, as_table, is_users_code
+from aoc_env.processes import Replay
+from aoc_env.support.arrays import Array
+from aoc_env.support.errors import InputError
+
+
+class NeedsNetworkError(InputError):
+    """A stored network is intact, but cannot be rebuilt from the files alone."""
+
+
+def plain_data(network: Any) -> dict[str, Any]:
+    """The fields for a JSON file."""
+    return {name: _named(value) for name, value in network.to_dict().items()}
+
+
+def records_of(network: Any) -> dict[str, Array]:
+    """The arrays that `plain_data` only names, by their fields."""
+    return {name: value.values for name, value in vars(network).items() if type(value) is Replay}
+
+
+def restored(
+    data: Mapping[str, Any], records: Callable[[], Mapping[str, Array]], given: Any
+) -> dict[str, Any]:
+    """The fields from `plain_data`. What it names comes from `records()` or the `given` network."""
+    values = dict(data)
+    for name, value in data.items():
+        kind = value.get("kind") if isinstance(value, Mapping) else None
+        if kind == "record" and name in (arrays := records()):
+            values[name] = Replay(arrays[name])
+            if _named(values[name]) != value:
+                raise ValueError(f"the record of {name} is not the one that it names")
+        elif kind in ("record", "code"):
+            values[name] = getattr(given, name, None)
+            if _named(values[name]) != value:
+                what = f"your own {value['name']}" if kind == "code" else "a record"
+                raise NeedsNetworkError(
+                    f"its {name} is {what}, which is not stored with it; in Python, give a network "
+                    "that has the same, as in load(path, network=network)"
+                )
+    return values
+
+
+def _named(value: Any) -> Any:
+    if type(value) is Replay:
+        slots, columns = value.values.shape
+        return {"kind": "record", "slots": slots, "columns": columns, "sha256": value.digest}
+    if is_users_code(value):
+        return {"kind": "code", "name": getattr(value, "__qualname__", type(value).__qualname__)}
+    return as_table(value)
+
+
+def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
+    """A field's value as an option spells it. A list of over `longest` numbers shows its range."""
+    value = _named(value)
+    if isinstance(value, Mapping):
+        return _spelled_table(value, longest, digits)
+    if isinstance(value, list | tuple):
+        if longest < math.inf and np.size(value) > longest:
+            return f"{np.min(value):g}..{np.max(value):g}"
+        return f"[{','.join(spelled(item, longest, digits) for item in value)}]"
+    return (
+        f"{value:.{digits}g}" if isinstance(value, float) else str(NONE if value is None else value)
+    )
+
+
+def _spelled_table(table: Mapping[str, Any], longest: float, digits: int) -> str:
+    """An optional setting, such as `good`, is named, and is left out while it has its default."""
+    if table.get("kind") == "record" and "sha256" in table:
+        return f"record:{table['slots']}x{table['columns']}:{table['sha256'][:8]}"
+    built_in = [kind for kind, name in KIND_NAMES.items() if name == table.get("kind")]
+    defaults = {
+        field.name: field.default
+        for kind in built_in
+        for field in dataclasses.fields(kind)
+        if field.default is not dataclasses.MISSING
+    }
+    return ":".join(
+        (f"{key}=" if key in defaults else "") + spelled(value, longest, digits)
+        for key, value in table.items()
+        if key not in defaults or value != defaults[key]
+    )
