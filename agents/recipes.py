@@ -45,7 +45,9 @@ _PLAIN: dict[str, dict[str, Any]] = {
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
 ALGORITHMS = tuple(_HYPERPARAMETERS)
-DEFAULT_STEPS, STEPS_WITH_NODES = 3_000_000, 1_000_000  # several nodes make a step slower
+# The shaped reward is quick to learn from. Several nodes take longer, and so does all else.
+SHAPED_STEPS, STEPS_WITH_NODES, LONG_STEPS = 400_000, 1_000_000, 3_000_000
+_SHORT_PPO = {"num_envs": 128, "batch_size": 1024}  # gives a short run enough updates
 _RANGES = {
     "learning_rate": POSITIVE,
     "gamma": SHARE,
@@ -95,6 +97,12 @@ def make_recipe(
     if network is not None:
         plain = plain or bool(why_not_shaped(network))
     chosen = _SHARED | _HYPERPARAMETERS[algorithm] | (_PLAIN[algorithm] if plain else {})
+    if network is None or plain:
+        steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
+    else:
+        usual = SHAPED_STEPS if network.num_nodes == 1 else STEPS_WITH_NODES
+        steps = whole_number("steps", usual if steps is None else steps, 1)
+        chosen |= _SHORT_PPO if algorithm == "ppo" and steps < STEPS_WITH_NODES else {}
     if network is not None and plain:  # a slot is a step for each node
         for name in {"gamma", "gae_lambda"} & set(chosen):
             chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)
@@ -104,9 +112,4 @@ def make_recipe(
             chosen[name] = _RANGES[name].checked(name, value)
         else:
             chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
-    if steps is None:
-        steps = (
-            STEPS_WITH_NODES if network and network.num_nodes > 1 and not plain else DEFAULT_STEPS
-        )
-    steps = whole_number("steps", steps, 1)
     return Recipe(network, algorithm, steps, whole_number("seed", seed, 0), bool(plain), chosen)
