@@ -15,8 +15,7 @@ from typing import Any, NamedTuple
 from aoc_env.network import Network
 from aoc_env.support.errors import InputError
 from aoc_experiments.own_code import reporting_errors
-from aoc_policies.evaluation.models import as_function
-from aoc_policies.evaluation.training_env import saw_plain_observations, trained_in_vec_normalize
+from aoc_policies.evaluation.training_env import lacks_statistics, observation_transforms
 
 # Functions that only training calls. Their pickles may not open in another version of Python.
 _SCHEDULES = ("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule")
@@ -75,16 +74,15 @@ class SavedModel:
         """Return the model as `evaluate` takes it, or refuse one that would be played wrongly."""
         with reporting_errors(self.name):
             model = _load_model(self.model)
-            plain = saw_plain_observations(model, network)
             if self.statistics is not None:
-                model.env = _load_statistics(self.statistics, model, plain)
-            elif not plain and (trained_in_vec_normalize(model) or self.nearby):
+                model.env = _load_statistics(self.statistics, model)
+            if lacks_statistics(model, network, suspected=bool(self.nearby)):
                 file = self.nearby[0] if len(self.nearby) == 1 else "FILE.pkl"
                 raise InputError(
                     "it seems to have been trained in a VecNormalize; name the file of those "
                     f"statistics too, as in {self.name}+{file}"
                 )
-            as_function(model, network)  # which checks that it fits the network
+            observation_transforms(model, network, None)  # which checks that it fits the network
             return model
 
 
@@ -115,13 +113,12 @@ def _load_model(content: bytes) -> Any:
     return types.SimpleNamespace(**data | {"predict": policy.predict, "env": None})
 
 
-def _load_statistics(content: bytes, model: Any, plain: bool | None) -> Any:
+def _load_statistics(content: bytes, model: Any) -> Any:
     from stable_baselines3.common.vec_env import VecNormalize
 
     statistics = pickle.loads(content)
     if not isinstance(statistics, VecNormalize):
         raise InputError(f"the second file holds a {type(statistics).__name__}, not a VecNormalize")
-    other_scaling = plain is not None and plain == statistics.norm_obs
-    if other_scaling or statistics.observation_space != model.observation_space:
-        raise InputError("the model was not trained on the observations of this VecNormalize")
+    if statistics.observation_space != model.observation_space:
+        raise InputError("the model and this VecNormalize have different observation spaces")
     return statistics

@@ -1,40 +1,134 @@
-"""What the training environment of a Stable-Baselines3 model did to its observations.
+"""What a model of Stable-Baselines3 was trained in, and whether `evaluate` can repeat that.
+
+This is the only place that looks inside a model. Each kind of evidence shows what the others miss:
+
+- Its spaces show another network, and whether it saw raw observations or `Features`.
+- The wrappers of its environment show what else was done, but a loaded model has no environment.
+- Its last observations are saved with it, and show a scaling that kept the space.
 
 This package does not import torch, so it knows Stable-Baselines3's classes by their names.
 """
 
-import re
+import dataclasses
 import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 
 from aoc_env.features.constants import PRESENT
 from aoc_env.network import Network
-from aoc_env.observation import HAS_TASK, observation_space
+from aoc_env.observation import HAS_TASK, action_space, describe_spaces, observation_space
 from aoc_env.support.errors import InputError
 from aoc_env.wrappers import Features
 
 Transform = Callable[[Any], Any]  # from a batch of observations to another
 
+_ADVICE = "pass the wrappers that it was trained with, as evaluate(..., wrappers=[...])"
 # The classes of Gymnasium and Stable-Baselines3 that leave observations and actions as they are.
 _NEUTRAL = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordEpisodeStatistics"),
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "NormalizeReward"),
-    *("RecordVideo", "RenderCollection", "HumanRendering", "SyncVectorEnv", "AsyncVectorEnv"),
-    "ActionMasker",
+    *("RecordVideo", "RenderCollection", "HumanRendering", "SyncVectorEnv", "ActionMasker"),
 }
-_ENVS = gym.Env, gym.vector.VectorEnv  # our own are known by their spaces
 _OF_REWARDS = gym.RewardWrapper, gym.vector.VectorRewardWrapper
-_CHANGING = (
-    *(gym.ObservationWrapper, gym.vector.VectorObservationWrapper),
-    *(gym.ActionWrapper, gym.vector.VectorActionWrapper),
-)
+_OF_OBSERVATIONS = gym.ObservationWrapper, gym.vector.VectorObservationWrapper
+_OF_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
 
 
-def layers(model: Any) -> list[Any]:
+def observation_transforms(
+    model: Any, network: Network, wrapped: gym.Env[Any, Any] | None
+) -> list[Transform]:
+    """The steps from a replica's observations to those that the model was trained on.
+
+    `wrapped` is one of the replicas, if the user has given wrappers. A model that would be played
+    wrongly is refused, and one that might be gets a warning.
+    """
+    layers = _vec_envs(model)
+    trained = getattr(layers[0] if layers else model, "observation_space", None)
+    if trained is None:
+        return []
+    given = observation_space(network) if wrapped is None else wrapped.observation_space
+    transforms: list[Transform] = []
+    features = Features(network)
+    if trained == features.space and given == observation_space(network):
+        given, transforms = features.space, [features]
+    _require_same_spaces(model, trained, given, network, wrapped)
+    if layers and wrapped is None:
+        _require_no_gymnasium_wrappers(layers[0])
+    _require_same_scaling(model, network, wrapped)
+    return transforms + [step for layer in layers if (step := _repeated(layer))]
+
+
+def lacks_statistics(model: Any, network: Network, suspected: bool = False) -> bool:
+    """Whether the model was loaded without a VecNormalize that may have scaled its observations.
+
+    `suspected` says that something other than the model's own record points to a VecNormalize.
+    """
+    recorded = getattr(model, "_last_original_obs", None) is not None
+    lost = (recorded or suspected) and _vec_normalize(model) is None
+    return lost and not _saw_plain_observations(model, network)
+
+
+def _require_same_spaces(
+    model: Any,
+    trained: gym.Space[Any],
+    given: gym.Space[Any],
+    network: Network,
+    wrapped: gym.Env[Any, Any] | None,
+) -> None:
+    source, actions = f"a network with {describe_spaces(network)}", action_space(network)
+    if wrapped is not None:
+        source, actions = f"{source} in these wrappers", wrapped.action_space
+    if trained.shape != given.shape:
+        raise InputError(
+            f"the model takes observations of shape {trained.shape}, but {source} gives "
+            f"{given.shape}; choose its own network, or {_ADVICE}"
+        )
+    if wrapped is None and trained != given:
+        raise InputError(f"the model's observations have other bounds than the raw ones; {_ADVICE}")
+    if getattr(model, "action_space", actions) != actions:
+        raise InputError(
+            f"the model's actions are {model.action_space}, but {source} takes {actions}; {_ADVICE}"
+        )
+
+
+def _require_same_scaling(model: Any, network: Network, wrapped: gym.Env[Any, Any] | None) -> None:
+    """Refuse a model whose last observations were scaled if ours are not, or the reverse."""
+    if lacks_statistics(model, network):
+        raise InputError(
+            "the model was trained in a VecNormalize, and has lost its statistics; load both, "
+            "as in PPO.load(model_file, env=VecNormalize.load(statistics_file, envs))"
+        )
+    statistics, plain = _vec_normalize(model), _saw_plain_observations(model, network)
+    normalized = statistics is not None and statistics.norm_obs
+    if normalized and plain:
+        raise InputError("the model was not trained on the observations of this VecNormalize")
+    if not normalized and plain is False and wrapped is None:
+        beyond = "" if statistics is None else ", and not by this VecNormalize"
+        raise InputError(f"the model records observations that were rescaled{beyond}; {_ADVICE}")
+
+
+def _saw_plain_observations(model: Any, network: Network) -> bool | None:
+    """Whether the last observations of the training were raw ones or `Features`. None if unknown.
+
+    Once they are scaled, their flags are not 0 or 1.
+    """
+    last = getattr(model, "_last_obs", None)
+    if last is None:
+        return None
+    if model.observation_space == Features(network).space:
+        flags = last.reshape(len(last), network.num_nodes * network.num_sources, -1)[..., PRESENT]
+    elif model.observation_space == observation_space(network):
+        count = network.num_sources
+        flags = np.append(last[:, HAS_TASK * count :][:, :count], last[:, -1])  # and `can_schedule`
+    else:
+        return None
+    return bool(np.isin(flags, (0, 1)).all())
+
+
+def _vec_envs(model: Any) -> list[Any]:
     """The model's VecEnv and then each VecEnvWrapper around it. A loaded model may have none."""
     found: list[Any] = []
     layer = getattr(model, "env", None)
@@ -44,21 +138,25 @@ def layers(model: Any) -> list[Any]:
     return found
 
 
-def transforms(layers: list[Any]) -> Iterator[Transform]:
-    """Repeat what each VecEnvWrapper does to observations, without changing the wrapper."""
-    for layer in layers:
-        name = type(layer).__name__
-        if name == "VecNormalize":
-            yield layer.normalize_obs  # which does not update the statistics
-        elif name == "VecFrameStack":
-            yield _frame_stack(layer.stacked_obs)
-        elif "venv" in vars(layer) and name not in _NEUTRAL:
-            warnings.warn(
-                f"the model was trained in {name}, which evaluate cannot repeat; if it changes "
-                "observations, pass a function that changes them in the same way and then predicts",
-                RuntimeWarning,
-                stacklevel=2,
-            )
+def _vec_normalize(model: Any) -> Any:
+    return next((one for one in _vec_envs(model) if type(one).__name__ == "VecNormalize"), None)
+
+
+def _repeated(layer: Any) -> Transform | None:
+    """What a VecEnvWrapper does to observations, if anything, in a form that leaves it as it is."""
+    name = type(layer).__name__
+    if name == "VecNormalize":
+        return cast(Transform, layer.normalize_obs)  # which does not update the statistics
+    if name == "VecFrameStack":
+        return _frame_stack(layer.stacked_obs)
+    if "venv" in vars(layer) and name not in _NEUTRAL:
+        warnings.warn(
+            f"the model was trained in {name}, which evaluate cannot repeat; if it changes "
+            "observations, pass a function that changes them in the same way and then predicts",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return None
 
 
 def _frame_stack(trained: Any) -> Transform:
@@ -76,80 +174,44 @@ def _frame_stack(trained: Any) -> Transform:
     return push
 
 
-def saw_plain_observations(model: Any, network: Network) -> bool | None:
-    """Whether the last observations of the training were raw ones or `Features`. None if unknown.
+@dataclasses.dataclass(frozen=True)
+class _Suspects:
+    """The classes derived from `bases` that may change observations or actions, for `isinstance`.
 
-    Stable-Baselines3 saves them with the model. Once they are scaled, their flags are not 0 or 1.
+    A SubprocVecEnv cannot send its wrappers here, but it can run `isinstance` on them.
     """
-    last = getattr(model, "_last_obs", None)
-    if last is None:
-        return None
-    if model.observation_space == Features(network).space:
-        flags = last.reshape(len(last), network.num_nodes * network.num_sources, -1)[..., PRESENT]
-    elif model.observation_space == observation_space(network):
-        count = network.num_sources
-        flags = np.append(last[:, HAS_TASK * count :][:, :count], last[:, -1])  # and `can_schedule`
-    else:
-        return None
-    return bool(np.isin(flags, (0, 1)).all())
+
+    bases: tuple[type, ...]
+
+    def __instancecheck__(self, layer: object) -> bool:
+        kind = type(layer)
+        ours = kind.__module__.startswith("aoc_")  # these are known by their spaces
+        harmless = ours or kind.__name__ in _NEUTRAL or issubclass(kind, _OF_REWARDS)
+        return issubclass(kind, self.bases) and not harmless
+
+    def within(self, env: Any) -> list[str]:
+        """Their names among the wrappers of a VecEnv's first copy, from the outside in."""
+        if env is None:
+            return []
+        own = vars(env)
+        if "remotes" in own:  # a SubprocVecEnv
+            found = not env.closed and env.env_is_wrapped(self, indices=0)[0]
+            return env.env_method("__str__", indices=0) if found else []
+        if isinstance(env, gym.vector.AsyncVectorEnv) and env.spec:
+            with env.env_fns[0]() as twin:  # `gym.make_vec` builds every copy like this
+                return self.within(twin)
+        inner = own.get("env", own.get("envs"))
+        names = [type(env).__name__] if self.__instancecheck__(env) else []
+        return names + self.within(inner[0] if isinstance(inner, list) else inner)
 
 
-def trained_in_vec_normalize(model: Any) -> bool:
-    """Whether the model records a VecNormalize, though perhaps one that scaled only rewards."""
-    return getattr(model, "_last_original_obs", None) is not None
-
-
-def require_statistics(model: Any, network: Network) -> None:
-    """Refuse a model that was loaded without the VecNormalize that scaled its observations."""
-    lost = trained_in_vec_normalize(model) and not _has_vec_normalize(model)
-    if lost and not saw_plain_observations(model, network):
-        raise InputError(
-            "the model was trained in a VecNormalize, and has lost its statistics; load both, "
-            "as in PPO.load(model_file, env=VecNormalize.load(statistics_file, envs))"
-        )
-
-
-def require_no_other_wrappers(model: Any, network: Network, advice: str) -> None:
-    """Refuse a model whose Gymnasium wrappers change observations or actions. Warn if they may."""
-    found = layers(model)
-    ours = {kind.__name__ for kind in _subclasses(*_ENVS) if kind.__module__.startswith("aoc_")}
-    neutral = _NEUTRAL | ours | {kind.__name__ for kind in _subclasses(*_OF_REWARDS)}
-    if names := [name for name in _class_names(found[0] if found else None) if name not in neutral]:
+def _require_no_gymnasium_wrappers(envs: Any) -> None:
+    """Refuse wrappers of observations or actions, and warn of any whose effect is unknown."""
+    if names := _Suspects((gym.Env, gym.vector.VectorEnv)).within(envs):
         message = (
             f"the model was trained in {', '.join(names)}, which may change observations or "
-            f"actions; {advice}, or wrappers=[] if it needs none"
+            f"actions; {_ADVICE}, or wrappers=[] if it needs none"
         )
-        if {kind.__name__ for kind in _subclasses(*_CHANGING)} & set(names):
+        if _Suspects(_OF_OBSERVATIONS + _OF_ACTIONS).within(envs):
             raise InputError(message)
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    if not _has_vec_normalize(model) and saw_plain_observations(model, network) is False:
-        raise InputError(f"the model records observations that were rescaled; {advice}")
-
-
-def _has_vec_normalize(model: Any) -> bool:
-    return any(type(layer).__name__ == "VecNormalize" for layer in layers(model))
-
-
-def _class_names(env: Any) -> list[str]:
-    """The Gymnasium wrappers and the environment within a VecEnv, from the outside in."""
-    if env is None or vars(env).get("closed"):
-        return []
-    own = vars(env)
-    if "remotes" in own:  # a SubprocVecEnv
-        return _names_in(env.env_method("__str__", indices=0)[0])
-    if "parent_pipes" in own:  # an AsyncVectorEnv
-        return ["AsyncVectorEnv", *_names_in(env.call("__str__")[0])]
-    inner = own.get("env", own.get("envs"))
-    names = [] if hasattr(env, "step_wait") else [type(env).__name__]
-    return names + _class_names(inner[0] if isinstance(inner, list) else inner)
-
-
-def _names_in(text: str) -> list[str]:
-    """The classes in a text such as "<TimeLimit<AoCEnv<AoC-v0>>>", whose last name is an id."""
-    return re.findall(r"<(\w+)(?=<| instance)", text)
-
-
-def _subclasses(*bases: type) -> Iterator[type]:
-    for kind in bases:
-        yield kind
-        yield from _subclasses(*kind.__subclasses__())

@@ -87,18 +87,36 @@ def test_a_loaded_model_is_refused_if_it_needs_its_lost_statistics(tmp_path, sca
     assert run(PPO.load(tmp_path / "model", model.get_env())) == run(model)
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        lambda: tenth(gym.make(ID)),
-        lambda: SB3VecEnv(gym.make_vec(ID, 1, "sync", wrappers=[tenth])),
-        lambda: SB3VecEnv(gym.make_vec(ID, 1, "async", wrappers=[tenth])),
-        lambda: vec_env.SubprocVecEnv([lambda: tenth(gym.make(ID))], "fork"),
-    ],
+def in_processes(wrap):
+    return vec_env.SubprocVecEnv([lambda: wrap(gym.make(ID))], "fork")
+
+
+def in_async_envs(wrap):
+    return SB3VecEnv(gym.make_vec(ID, 1, "async", wrappers=[wrap]))
+
+
+def in_sync_envs(wrap):
+    return SB3VecEnv(gym.make_vec(ID, 1, "sync", wrappers=[wrap]))
+
+
+def in_one_env(wrap):
+    return wrap(gym.make(ID))
+
+
+each_way_to_train = pytest.mark.parametrize(
+    "make", [in_one_env, in_sync_envs, in_async_envs, in_processes]
 )
+
+
+def named(make, wrapper):
+    """How a message names a wrapper. For another process, it quotes the whole environment."""
+    return rf"<{wrapper}<TimeLimit\S*" if make is in_processes else wrapper
+
+
+@each_way_to_train
 def test_a_gymnasium_wrapper_of_the_training_must_be_given(make, tmp_path):
-    model = trained(make())
-    with pytest.raises(ValueError, match=r"trained in TransformObservation, which .* wrappers="):
+    model, name = trained(make(tenth)), named(make, "TransformObservation")
+    with pytest.raises(ValueError, match=rf"trained in {name}, which .* wrappers="):
         run(model)
     assert run(model, [tenth]) == by_hand(model, lambda batch: batch / 10)
     model.get_env().close()
@@ -132,7 +150,7 @@ def test_wrappers_that_change_only_rewards_give_exactly_the_unwrapped_result(pol
 
 
 def test_wrappers_of_observations_and_actions_apply_in_order():
-    def named(env):
+    def in_a_dict(env):
         space = gym.spaces.Dict(frames=env.observation_space)
         return wrappers.TransformObservation(env, lambda seen: {"frames": seen}, space)
 
@@ -140,7 +158,7 @@ def test_wrappers_of_observations_and_actions_apply_in_order():
         return wrappers.TransformAction(env, lambda a: a - 7, gym.spaces.Discrete(3, start=7))
 
     stacked = functools.partial(wrappers.FrameStackObservation, stack_size=3)
-    result = run(lambda batch: oldest(batch["frames"][:, -1]) + 7, [stacked, named, shifted])
+    result = run(lambda batch: oldest(batch["frames"][:, -1]) + 7, [stacked, in_a_dict, shifted])
     assert result == run(oldest)
 
 
@@ -203,10 +221,48 @@ def test_the_recipes_of_the_guides(capsys):
     assert (observation["mask"] == info["action_mask"]).all()
 
 
-def test_a_wrapper_that_may_be_harmless_gets_a_warning_and_a_figure():
+@each_way_to_train
+def test_a_wrapper_that_may_be_harmless_gets_a_warning_and_a_figure(make):
     class Logged(gym.Wrapper):
         pass
 
-    model = trained(Logged(gym.make(ID)))
-    with pytest.warns(RuntimeWarning, match="trained in Logged, which may change"):
+    model = trained(make(Logged))
+    with pytest.warns(RuntimeWarning, match=f"trained in {named(make, 'Logged')}, which may"):
         assert run(model) == by_hand(model, np.asarray)
+    model.get_env().close()
+
+
+@each_way_to_train
+def test_a_wrapper_of_actions_is_refused_whatever_it_calls_itself(make):
+    class Swapped(gym.ActionWrapper):
+        def action(self, action):
+            return (1, 0, 2)[action]
+
+        def __str__(self):
+            return "my environment"
+
+    model = trained(make(Swapped))
+    with pytest.raises(ValueError, match="may change observations or actions"):
+        run(model)
+    model.get_env().close()
+
+
+@pytest.mark.parametrize("make", [in_async_envs, in_processes])
+def test_our_own_scaling_in_another_process_is_repeated(make):
+    model = trained(make(ScaledObservation))
+    assert run(model) == by_hand(model, Features(PAIR))
+    model.get_env().close()
+
+
+def test_processes_whose_wrappers_cannot_be_seen_get_a_warning():
+    model = trained(SB3VecEnv(gym.vector.AsyncVectorEnv([lambda: gym.make(ID)])))
+    with pytest.warns(RuntimeWarning, match="trained in AsyncVectorEnv, which may change"):
+        assert run(model) == run(model, [])
+    model.get_env().close()
+
+
+def test_a_vec_normalize_that_was_switched_off_after_training_is_refused():
+    model = trained(vec_env.VecNormalize(make_vec_env(ID)))
+    model.get_env().norm_obs = False
+    with pytest.raises(ValueError, match="rescaled, and not by this VecNormalize"):
+        run(model)
