@@ -1,4 +1,4 @@
-"""The options that describe a network, shared by the commands."""
+"""The options that several commands share."""
 
 import functools
 import inspect
@@ -9,7 +9,8 @@ import typer
 
 from aoc_env.network import FIELDS, Network
 from aoc_env.scenarios import SCENARIOS, scenario
-from aoc_env.support.checks import require_choice
+from aoc_env.support.checks import parse_numbers, require_choice
+from aoc_env.support.errors import located
 
 ScenarioOption = Annotated[
     str | None,
@@ -24,6 +25,10 @@ BoundOption = Annotated[
     typer.Option(help="Compute the lower bound or the optimum. '--bound thorough' takes minutes."),
 ]
 EffortOption = Annotated[str, typer.Option("--bound-effort", hidden=True)]
+HyperparametersOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="A hyperparameter, as gamma=0.9. Repeatable."),
+]
 _EXAMPLES = {
     "arrival_rate": "0.1,0.2,0.4",
     "transmit_rate": '"[[0.8,0.5]]" for two nodes',
@@ -52,6 +57,18 @@ def chosen_effort(bound: bool, effort: str) -> str | None:
 
     require_choice("--bound", effort, EFFORTS)
     return effort if bound else None
+
+
+def name_and_value(text: str) -> tuple[str, str]:
+    """Split NAME=VALUE. A name may have hyphens in place of its underscores, as options do."""
+    name, _, value = text.partition("=")
+    return name.strip().replace("-", "_"), value
+
+
+def chosen_hyperparameters(texts: list[str] | None) -> dict[str, Any]:
+    """What --set was given. As with other options, the last value of a name counts."""
+    with located("--set takes NAME=VALUE"):
+        return {name: parse_numbers(name, text) for name, text in map(name_and_value, texts or [])}
 
 
 def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:

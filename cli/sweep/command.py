@@ -8,11 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from aoc_cli.options import ScenarioOption, SlotsOption, with_network_fields
+from aoc_cli.options import (
+    HyperparametersOption,
+    ScenarioOption,
+    SlotsOption,
+    chosen_hyperparameters,
+    name_and_value,
+    with_network_fields,
+)
 from aoc_cli.output import JsonOption, note, print_json
 from aoc_env.fields import is_table
 from aoc_env.network import FIELDS
-from aoc_env.support.checks import parse_numbers, require_choice, whole_number
+from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable, write_csv
@@ -60,9 +67,7 @@ def sweep(
     plain: Annotated[
         bool | None, typer.Option("--plain", help="Train on every slot and the unshaped reward.")
     ] = None,
-    tuning: Annotated[
-        list[str] | None, _repeatable("--set", "NAME=VALUE", "A hyperparameter of the training.")
-    ] = None,
+    tuning: HyperparametersOption = None,
     out: Annotated[Path | None, typer.Option(help="The folder; by default in sweeps/.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also save the figure to this file.")] = None,
     workers: Annotated[
@@ -90,16 +95,14 @@ def sweep(
     settings = (read_settings(file) if file else Settings()).overridden(
         scenario=scenario,
         network=fields,
-        vary={field: _axis_values(field, text) for field, text in _pairs("--vary", vary).items()},
+        vary=_parse_axes(vary),
         policies=_split_names(policies),
         algorithms=_split_names(algorithms),
         seeds=None if seeds is None else _parse_seeds(seeds),
         slots=slots,
         steps=steps,
         plain=plain,
-        hyperparameters={
-            name: parse_numbers(name, text) for name, text in _pairs("--set", tuning).items()
-        },
+        hyperparameters=chosen_hyperparameters(tuning),
     )
     with contextlib.redirect_stdout(sys.stderr):  # the user's code may print
         groups = build_grid(settings)
@@ -161,23 +164,21 @@ def _compute(run: "SweepRun", processes: int, scheduler: str | None) -> bool:
     return True
 
 
-def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
-    """Split each NAME=VALUE that a repeatable option was given."""
-    pairs: dict[str, str] = {}
+def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:
+    from aoc_experiments.sweep.settings import AXES
+
+    axes = {}
     for text in texts or []:
-        name, equals, value = text.partition("=")
-        name = name.strip().replace("-", "_")
-        if not equals or name in pairs:
-            raise InputError(f"{option} takes NAME=VALUE, once for each name, got {text!r}")
-        pairs[name] = value
-    return pairs
+        field, values = name_and_value(text)
+        if "=" not in text or field in axes:
+            raise InputError(f"--vary takes NAME=VALUE, once for each name, got {text!r}")
+        require_choice("field to vary", field, AXES)
+        axes[field] = _axis_values(field, values)
+    return axes
 
 
 def _axis_values(field: str, text: str) -> list[Any]:
     """Split at commas, except within brackets, which hold a list or a table."""
-    from aoc_experiments.sweep.settings import AXES
-
-    require_choice("field to vary", field, AXES)
     parts: list[str] = []
     for piece in text.split(","):
         if parts and parts[-1].count("[") > parts[-1].count("]"):

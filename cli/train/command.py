@@ -12,16 +12,17 @@ from aoc_cli.formatting import format_cost
 from aoc_cli.options import (
     BoundOption,
     EffortOption,
+    HyperparametersOption,
     ScenarioOption,
     SlotsOption,
     chosen_effort,
+    chosen_hyperparameters,
     chosen_network,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note
 from aoc_env.features.scales import has_costs
 from aoc_env.scenarios import SCENARIOS
-from aoc_env.support.checks import parse_numbers
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
 
@@ -47,10 +48,7 @@ def train(
     plain: Annotated[
         bool, typer.Option("--plain", help="Learn from every slot and the unshaped reward.")
     ] = False,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="A hyperparameter, such as gamma=0.9."),
-    ] = None,
+    tuning: HyperparametersOption = None,
     slots: SlotsOption = None,
     bound: BoundOption = True,
     bound_effort: EffortOption = "quick",
@@ -67,7 +65,7 @@ def train(
 
     effort = chosen_effort(bound, bound_effort)
     if resume:
-        given = scenario, algorithm, steps, seed, out, settings
+        given = scenario, algorithm, steps, seed, out, tuning
         if fields or generalist or plain or any(value is not None for value in given):
             raise InputError("--resume takes its settings from the folder; give no others")
         recipe = runs.read_recipe(resume)
@@ -77,7 +75,8 @@ def train(
         if generalist and effort == "thorough":
             raise InputError("--generalist is compared with no bound; give no --bound thorough")
         network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
-        recipe = make_recipe(network, algorithm or "ppo", steps, seed or 0, plain, _parse(settings))
+        changes = chosen_hyperparameters(tuning)
+        recipe = make_recipe(network, algorithm or "ppo", steps, seed or 0, plain, changes)
         if network and recipe.plain and not plain:
             note(f"note: {why_not_shaped(network)}; training --plain")
     checked_slots(slots, recipe.network or SCENARIOS["sparse"])
@@ -116,11 +115,6 @@ def _run(training: "Training") -> "Agent":
             report(training.steps, f"training{latest}")
 
         return training.run(show)
-
-
-def _parse(settings: list[str] | None) -> dict[str, Any]:
-    pairs = (setting.partition("=") for setting in settings or [])
-    return {name.strip(): parse_numbers(name, value) for name, _, value in pairs}
 
 
 def _in_default_folder(recipe: "Recipe") -> tuple["Training", Path]:
