@@ -27,7 +27,7 @@ class NodeState(NamedTuple):
     source: int
 
 
-class Result(NamedTuple):
+class FinishedTask(NamedTuple):
     """A finished task."""
 
     source: int
@@ -66,7 +66,7 @@ class Step:
                 taken.add(wanted)
         sources, delays = np.ravel(slot.finished_source).tolist(), np.ravel(slot.delay).tolist()
         self.results = [
-            Result(source, delay, is_late(float(delay), deadlines[source]))
+            FinishedTask(source, delay, is_late(float(delay), deadlines[source]))
             for source, delay in zip(sources, delays, strict=True)
             if source != NOBODY
         ]

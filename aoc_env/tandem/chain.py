@@ -34,7 +34,7 @@ class Grid(NamedTuple):
         return self.step * np.arange(sum(self.shape) - 1.0)
 
 
-class Chain:
+class LindleyChain:
     """The chain of one tandem on one grid. A transition is `arrive`, `send`, and then S_c."""
 
     def __init__(self, tandem: Tandem, grid: Grid) -> None:

@@ -50,7 +50,7 @@ _SUMS = (
 )
 
 
-class TaskLog(NamedTuple):
+class TaskTimes(NamedTuple):
     """The times of every task of a run, in order of arrival.
 
     Attributes:
@@ -81,7 +81,7 @@ class Simulation(Metrics):
     caveats: tuple[str, ...]
     tasks: int
     deadline: float
-    log: TaskLog | None = field(repr=False)
+    log: TaskTimes | None = field(repr=False)
 
     def curves(self) -> "Curves":
         """Build the run's AoI and both AoCs as functions of time.
@@ -143,7 +143,7 @@ def simulate(
     # A stream for each time, so that a change to one leaves the draws of the others alone.
     streams = list(zip(tandem.times, np.random.default_rng(seed).spawn(3), strict=True))
     last, sums = _records(1, _LAST_TASK), _records(BATCHES * PARTS, _SUMS)
-    task_log = TaskLog(*np.empty((3, tasks if log else 0)))
+    task_log = TaskTimes(*np.empty((3, tasks if log else 0)))
     for done in range(0, tasks, CHUNK):
         count = min(CHUNK, tasks - done)
         gaps, transmits, computes = (time.sample(stream, count) for time, stream in streams)
@@ -174,7 +174,7 @@ def _serve(
     tasks: int,
     last_task: NDArray[Any],
     sums: NDArray[Any],
-    log: TaskLog,
+    log: TaskTimes,
 ) -> None:
     """Serve more tasks, and add the areas between consecutive finishes to `sums`.
 

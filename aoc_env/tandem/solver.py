@@ -13,7 +13,7 @@ import numpy as np
 
 from aoc_env.support.errors import InputError
 from aoc_env.tandem import grids
-from aoc_env.tandem.chain import Chain, law_of_sum
+from aoc_env.tandem.chain import LindleyChain, law_of_sum
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import Floats, Tandem, TimeLike, checked_tandem, is_number
 
@@ -118,7 +118,7 @@ def _refine(tandem: Tandem, reach: grids.Reach, tolerance: float) -> Solution | 
     residual = 1e-7 * tolerance  # slow chains magnify it ten thousand times and more
     measured, estimates = [], []
     for count, step in enumerate(steps, 1):
-        chain = Chain(tandem, grids.grid_for(step, reach))
+        chain = LindleyChain(tandem, grids.grid_for(step, reach))
         law = chain.stationary(residual)
         if law is None:
             break
@@ -153,7 +153,7 @@ def _refine(tandem: Tandem, reach: grids.Reach, tolerance: float) -> Solution | 
     raise _failure(tandem, tolerance)
 
 
-def _late_probability(tandem: Tandem, chain: Chain, atom_at_deadline: bool) -> Floats:
+def _late_probability(tandem: Tandem, chain: LindleyChain, atom_at_deadline: bool) -> Floats:
     """The probability of being late at each point of the grid."""
     beyond = (chain.grid.points - tandem.deadline) / chain.grid.step
     if not grids.can_be_valid(tandem):
@@ -166,7 +166,7 @@ def _late_probability(tandem: Tandem, chain: Chain, atom_at_deadline: bool) -> F
 
 
 def _measure_on_grid(
-    tandem: Tandem, chain: Chain, law: Floats, late: Floats, residual: float
+    tandem: Tandem, chain: LindleyChain, law: Floats, late: Floats, residual: float
 ) -> _GridValues | None:
     """The values from one grid's stationary law, or None if Θ_hard cannot be found on it."""
     points, mean_gap = chain.grid.points, tandem.arrival.mean

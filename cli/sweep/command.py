@@ -26,7 +26,7 @@ from aoc_env.support.files import require_writable, write_csv
 from aoc_env.support.progress import working
 
 if TYPE_CHECKING:
-    from aoc_experiments.sweep.grid import Group
+    from aoc_experiments.sweep.grid import SeedGroup
     from aoc_experiments.sweep.run import SweepRun
 
 _VARY_HELP = (
@@ -138,7 +138,7 @@ def sweep(
         raise typer.Exit(1 if finished else 130)
 
 
-def _note_plain_training(groups: list["Group"]) -> None:
+def _note_plain_training(groups: list["SeedGroup"]) -> None:
     """Say where training falls back, since a change of method could pass for an axis's effect."""
     from aoc_agents.recipes import why_not_shaped
 

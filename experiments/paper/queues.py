@@ -6,7 +6,7 @@ import numpy as np
 
 from aoc_env import tandem
 from aoc_experiments.figures import COLORS, new_figure
-from aoc_experiments.paper.results import Claim, Result, Row, column
+from aoc_experiments.paper.results import Claim, Reproduction, Row, column
 
 DEADLINE, COMPUTE_RATE, TRANSMIT_RATES = 0.5, 3.0, (2.0, 3.0)
 _TASKS = 10_000_000
@@ -79,7 +79,7 @@ def _falls_then_rises(rows: list[Row], name: str) -> Claim:
     return Claim("The AoC falls and then rises with λ", holds, f"least at {' and '.join(minima)}")
 
 
-def soft_aoc(effort: float) -> Result:
+def soft_aoc(effort: float) -> Reproduction:
     """Θ_soft over the arrival rate, by formula and by simulation."""
     rows = _simulated(effort, ("soft_aoc",))
     for row in rows:
@@ -95,10 +95,10 @@ def soft_aoc(effort: float) -> Result:
         _falls_then_rises(rows, "formula"),
         Claim("Swapping μ_t and μ_c changes nothing", change < 1e-9, f"up to {change:.0%} apart"),
     ]
-    return Result(figure, rows, claims)
+    return Reproduction(figure, rows, claims)
 
 
-def hard_aoc(effort: float) -> Result:
+def hard_aoc(effort: float) -> Reproduction:
     """Θ_hard and the throughput over the arrival rate, by formula, solver and simulation."""
     rows = _simulated(effort, ("hard_aoc", "throughput"))
     for row in rows:
@@ -146,10 +146,10 @@ def hard_aoc(effort: float) -> Result:
             f"beyond sampling error at {below} of {len(rows)} points",
         ),
     ]
-    return Result(figure, rows, claims)
+    return Reproduction(figure, rows, claims)
 
 
-def tradeoff(effort: float) -> Result:
+def tradeoff(effort: float) -> Reproduction:
     """The approximate Θ_hard against the throughput, as the arrival rate varies."""
     rates, rows = np.linspace(0.02, 1.8, 357), []
     figure, [axes] = new_figure()
@@ -186,10 +186,10 @@ def tradeoff(effort: float) -> Result:
             f"at {better.sum()} of {len(rates)} rates",
         ),
     ]
-    return Result(figure, rows, claims)
+    return Reproduction(figure, rows, claims)
 
 
-def optimal_tradeoff(effort: float) -> Result:
+def optimal_tradeoff(effort: float) -> Reproduction:
     """The least approximate Θ_hard against its throughput, as the compute rate varies."""
     rows = []
     for compute in np.linspace(3, 6, 13).tolist():
@@ -218,4 +218,4 @@ def optimal_tradeoff(effort: float) -> Result:
         f"AoC {aoc[0]:.2f} to {aoc[-1]:.2f}, "
         f"throughput {throughput[0]:.3f} to {throughput[-1]:.3f}",
     )
-    return Result(figure, rows, [claim])
+    return Reproduction(figure, rows, [claim])

@@ -16,7 +16,7 @@ class Claim(NamedTuple):
     evidence: str
 
 
-class Result(NamedTuple):
+class Reproduction(NamedTuple):
     """A figure, its data as the rows of a CSV file, and the paper's claims judged on that data."""
 
     figure: Figure

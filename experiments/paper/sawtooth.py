@@ -6,7 +6,7 @@ import numpy as np
 
 from aoc_env import trace
 from aoc_experiments.figures import COLORS, new_figure
-from aoc_experiments.paper.results import Claim, Result, Row
+from aoc_experiments.paper.results import Claim, Reproduction, Row
 
 DEADLINE = 3.0
 # Task 2 passes the deadline while it is computed, and task 3 while it still waits for the node.
@@ -53,7 +53,7 @@ def _late_ratio(time: float) -> float:
     return float(LATE[time >= FINISH].mean())
 
 
-def soft_curve(effort: float) -> Result:
+def soft_curve(effort: float) -> Reproduction:
     """The soft AoC of six tasks over time. There is nothing for `effort` to scale."""
     figure, rows = _draw("soft_aoc", "soft AoC")
     due, start = ARRIVAL[2] + DEADLINE, START[3]
@@ -76,10 +76,10 @@ def soft_curve(effort: float) -> Result:
             f"it adds {jump / overdue:.3g} times, and A/G = {_late_ratio(start):.3g}",
         ),
     ]
-    return Result(figure, rows, claims)
+    return Reproduction(figure, rows, claims)
 
 
-def hard_curve(effort: float) -> Result:
+def hard_curve(effort: float) -> Reproduction:
     """The hard AoC of six tasks over time. There is nothing for `effort` to scale."""
     figure, rows = _draw("hard_aoc", "hard AoC")
     later = FINISH[FINISH[~LATE][0] < FINISH]
@@ -90,4 +90,4 @@ def hard_curve(effort: float) -> Result:
         drops.tolist() == valid.tolist(),
         f"drops at {drops.tolist()}, valid finishes at {valid.tolist()}",
     )
-    return Result(figure, rows, [claim])
+    return Reproduction(figure, rows, [claim])

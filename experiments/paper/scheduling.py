@@ -7,7 +7,7 @@ import numpy as np
 from aoc_env import Network
 from aoc_experiments import catalog
 from aoc_experiments.figures import COLORS, new_figure
-from aoc_experiments.paper.results import Claim, Result, Row, column
+from aoc_experiments.paper.results import Claim, Reproduction, Row, column
 from aoc_policies.evaluation import measure
 
 DEADLINES, KINDS = (4, 10), ("soft", "hard")
@@ -17,7 +17,7 @@ POLICIES = (*PAPER_POLICIES, "generalist")
 _SLOTS = 4_000_000
 
 
-def scheduling(effort: float) -> Result:
+def scheduling(effort: float) -> Reproduction:
     """Each policy's mean AoC over the arrival rate, for both types of deadline and two sizes."""
     rows, rates = [], np.linspace(0.1, 0.9, 9 if effort >= 1 else 3).round(4).tolist()
     for deadline, kind, rate in itertools.product(DEADLINES, KINDS, rates):
@@ -49,7 +49,7 @@ def scheduling(effort: float) -> Result:
     for axes in panels[2:]:
         axes.set(xlabel="arrival rate λ")
     panels[0].legend()
-    return Result(figure, rows, _claims(rows))
+    return Reproduction(figure, rows, _claims(rows))
 
 
 def _claims(rows: list[Row]) -> list[Claim]:

@@ -24,7 +24,7 @@ from aoc_experiments.sweep.code_version import code_version, digest
 from aoc_policies.evaluation import measure
 
 FORMAT_VERSION = 1
-Result = dict[str, Any]  # the figures of `comparison.summary`, and the slots measured
+Measurement = dict[str, Any]  # the figures of `comparison.summary`, and the slots measured
 
 # The threads of a Dask worker would share the global generators that Stable-Baselines3 draws from,
 # and the modules that the user's code imports.
@@ -103,7 +103,7 @@ class Cell:
 
 
 @dataclasses.dataclass(frozen=True)
-class Outcome:
+class CellOutcome:
     """What a worker sends back for a cell.
 
     Attributes:
@@ -112,12 +112,12 @@ class Outcome:
         error: Why the cell failed, in one line. It is empty if the cell succeeded.
     """
 
-    result: Result = dataclasses.field(default_factory=dict)
+    result: Measurement = dataclasses.field(default_factory=dict)
     files: dict[str, bytes] = dataclasses.field(default_factory=dict)
     error: str = ""
 
     @classmethod
-    def from_exception(cls, error: Exception) -> "Outcome":
+    def from_exception(cls, error: Exception) -> "CellOutcome":
         """Describe a failure. The exception's type is named unless the mistake is the user's."""
         kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         return cls(error=kind + " ".join(str(error).split()))
@@ -127,13 +127,13 @@ class Attempt(NamedTuple):
     """A cell, and what came of computing it."""
 
     cell: Cell
-    outcome: Outcome
+    outcome: CellOutcome
 
 
 Attempts = Generator[Attempt, None, None]
 
 
-def compute(cell: Cell) -> Outcome:
+def compute(cell: Cell) -> CellOutcome:
     """Compute a cell. An exception becomes its outcome, so that the other cells can go on."""
     try:
         _require_same_code(cell)
@@ -141,7 +141,7 @@ def compute(cell: Cell) -> Outcome:
             return _measure_own(cell, cell.player)
         return _train_and_measure(cell)
     except Exception as error:
-        return Outcome.from_exception(error)
+        return CellOutcome.from_exception(error)
 
 
 def _require_same_code(cell: Cell) -> None:
@@ -153,7 +153,7 @@ def _require_same_code(cell: Cell) -> None:
             )
 
 
-def _train_and_measure(cell: Cell) -> Outcome:
+def _train_and_measure(cell: Cell) -> CellOutcome:
     files = {}
     if isinstance(cell.player, UntrainedPolicy):
         policy = catalog.build(cell.player.name, cell.network)
@@ -166,20 +166,20 @@ def _train_and_measure(cell: Cell) -> Outcome:
             folder = Path(scratch, "run")
             policy = Training(cell.player, folder).run()
             files = {file.name: file.read_bytes() for file in folder.iterdir()}
-    return Outcome(_measure(policy, cell), files)
+    return CellOutcome(_measure(policy, cell), files)
 
 
-def _measure_own(cell: Cell, player: OwnPolicy) -> Outcome:
+def _measure_own(cell: Cell, player: OwnPolicy) -> CellOutcome:
     if file := changed_file(player.trial.files):
         raise InputError(
             f"the worker's {file} is missing, or differs from when the sweep began; each worker "
             "needs the files of your policy at the same paths, on a shared disk or as copies"
         )
     with _globals_lock, reporting_errors(player.code.name):
-        return Outcome(_measure(player.code.load(cell.network), cell))
+        return CellOutcome(_measure(player.code.load(cell.network), cell))
 
 
-def _measure(policy: Any, cell: Cell) -> Result:
+def _measure(policy: Any, cell: Cell) -> Measurement:
     measured = measure(policy, cell.network, cell.slots, cell.seed)
     return summary(measured) | {"slots": measured.slots}
 

@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from aoc_env.support.errors import InputError
-from aoc_experiments.sweep.cells import Attempt, Attempts, Cell, Outcome, compute
+from aoc_experiments.sweep.cells import Attempt, Attempts, Cell, CellOutcome, compute
 
 CONNECT_SECONDS = 10
 
@@ -44,15 +44,15 @@ def _gather(client: Any, cells: Sequence[Cell], address: str) -> Attempts:
             try:
                 outcome = future.result()
             except CancelledError:
-                outcome = Outcome(error=f"the scheduler at {address} was lost, or cancelled it")
+                outcome = CellOutcome(error=f"the scheduler at {address} was lost, or cancelled it")
             except distributed.KilledWorker:
-                outcome = Outcome(error="its worker died each time; it may need more memory")
+                outcome = CellOutcome(error="its worker died each time; it may need more memory")
             except Exception as error:
-                outcome = Outcome.from_exception(error)
+                outcome = CellOutcome.from_exception(error)
             yield Attempt(submitted[future], outcome)
             future.release()  # or Dask would compute it again when its worker goes
 
 
-def _compute_on_one_thread(cell: Cell) -> Outcome:
+def _compute_on_one_thread(cell: Cell) -> CellOutcome:
     os.environ["OMP_NUM_THREADS"] = "1"  # as Dask's nanny does, for a worker that has none
     return compute(cell)

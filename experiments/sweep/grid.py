@@ -36,7 +36,7 @@ class Point(NamedTuple):
     network: Network
 
 
-class Group(NamedTuple):
+class SeedGroup(NamedTuple):
     """One policy at one point of the grid, with a cell for each seed."""
 
     point: Point
@@ -44,7 +44,7 @@ class Group(NamedTuple):
     cells: list[Cell]
 
 
-def build_grid(settings: Settings) -> list[Group]:
+def build_grid(settings: Settings) -> list[SeedGroup]:
     """Return every group of the sweep. What can be refused without computing is refused here."""
     check_settings(settings)
     names, seeds = settings.policy_names(), settings.seed_list()
@@ -64,7 +64,7 @@ def build_grid(settings: Settings) -> list[Group]:
                 Cell(point.network, player, slots, seed, version)
                 for player, seed in zip(players, seeds, strict=True)
             ]
-            groups.append(Group(point, name, cells))
+            groups.append(SeedGroup(point, name, cells))
     return groups
 
 

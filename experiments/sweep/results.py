@@ -11,7 +11,7 @@ from aoc_agents.recipes import Recipe
 from aoc_env.features.scales import has_costs
 from aoc_env.support.statistics import ci95
 from aoc_experiments.comparison import INTERVALS, TAIL
-from aoc_experiments.sweep.cells import Cell, Result
+from aoc_experiments.sweep.cells import Cell, Measurement
 from aoc_experiments.sweep.grid import column_values
 from aoc_experiments.sweep.run import SweepRun
 from aoc_experiments.sweep.store import cell_folder
@@ -71,7 +71,7 @@ def mean_over_seeds(rows: Sequence[Row]) -> Row:
     return combined
 
 
-def _row(policy: str, cell: Cell, result: Result | None, error: str | None) -> Row:
+def _row(policy: str, cell: Cell, result: Measurement | None, error: str | None) -> Row:
     if result:
         status = "drifting" if result["drifting"] else "ok"
     else:

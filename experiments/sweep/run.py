@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from aoc_experiments.sweep import cluster, workers
-from aoc_experiments.sweep.cells import Attempt, Attempts, Result
-from aoc_experiments.sweep.grid import Group
+from aoc_experiments.sweep.cells import Attempt, Attempts, Measurement
+from aoc_experiments.sweep.grid import SeedGroup
 from aoc_experiments.sweep.store import Store
 
 
@@ -18,10 +18,10 @@ class SweepRun:
         errors: Why each failed cell failed, by its key.
     """
 
-    def __init__(self, groups: Sequence[Group], store: Store) -> None:
+    def __init__(self, groups: Sequence[SeedGroup], store: Store) -> None:
         self.groups = groups
         self.cells = {cell.key: cell for group in groups for cell in group.cells}
-        self.results: dict[str, Result] = {
+        self.results: dict[str, Measurement] = {
             key: result for key, cell in self.cells.items() if (result := store.load(cell))
         }
         self.errors: dict[str, str] = {}

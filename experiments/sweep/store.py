@@ -6,7 +6,7 @@ from pathlib import Path
 from aoc_agents import runs
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import read_text, to_json, write_atomically, write_json
-from aoc_experiments.sweep.cells import Cell, Outcome, Result
+from aoc_experiments.sweep.cells import Cell, CellOutcome, Measurement
 from aoc_experiments.sweep.code_version import digest
 
 _CELLS_FOLDER = "cells"
@@ -43,7 +43,7 @@ class Store:
         except OSError as error:
             raise InputError(f"cannot create {cells}: {error.strerror}") from None
 
-    def save(self, cell: Cell, outcome: Outcome) -> None:
+    def save(self, cell: Cell, outcome: CellOutcome) -> None:
         """Write the result of a cell, and the files of its training run if it has one."""
         folder = self.folder / cell_folder(cell)
         folder.mkdir(exist_ok=True)
@@ -53,7 +53,7 @@ class Store:
         record = {"result": outcome.result, "sha256": _checksum(cell, outcome.result)}
         write_json(folder / _RESULT_FILE, cell.to_dict() | record)
 
-    def load(self, cell: Cell) -> Result | None:
+    def load(self, cell: Cell) -> Measurement | None:
         """Return the saved result, or None if any part of the cell is missing or damaged."""
         folder = self.folder / cell_folder(cell)
         try:
@@ -66,5 +66,5 @@ class Store:
         return saved["result"] if intact else None
 
 
-def _checksum(cell: Cell, result: Result) -> str:
+def _checksum(cell: Cell, result: Measurement) -> str:
     return digest(to_json([cell.key, result]).encode())

@@ -15,7 +15,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 
-from aoc_experiments.sweep.cells import Attempt, Attempts, Cell, Outcome, compute
+from aoc_experiments.sweep.cells import Attempt, Attempts, Cell, CellOutcome, compute
 
 MOST_TRIES = 3
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -51,7 +51,7 @@ def run_locally(cells: Sequence[Cell], processes: int) -> Attempts:
                     f"its worker died {MOST_TRIES} times, last with status {status}; "
                     "if memory ran out, use fewer --workers"
                 )
-                yield Attempt(cell, Outcome(error=error))
+                yield Attempt(cell, CellOutcome(error=error))
 
 
 class _Worker:
@@ -69,10 +69,10 @@ class _Worker:
         with contextlib.suppress(OSError):
             self.pipe.send(cell)
 
-    def receive(self) -> Outcome | None:
+    def receive(self) -> CellOutcome | None:
         """Return the outcome of the last cell, or None if the process has died."""
         try:
-            outcome: Outcome = self.pipe.recv()
+            outcome: CellOutcome = self.pipe.recv()
         except (EOFError, OSError):
             return None
         return outcome

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from aoc_experiments.sweep import cluster, workers
-from aoc_experiments.sweep.cells import Outcome, compute
+from aoc_experiments.sweep.cells import CellOutcome, compute
 from aoc_experiments.sweep.grid import build_grid
 from aoc_experiments.sweep.settings import Settings
 
@@ -98,7 +98,7 @@ def test_a_cell_that_kills_each_worker_fails_alone(monkeypatch):
     cell = build_grid(Settings(slots=50_000))[0].cells[0]
     environment = dict(os.environ)
     (_, survivor), (_, crash) = workers.run_locally([Fatal(), cell], 1)
-    assert survivor == compute(cell) != Outcome()
+    assert survivor == compute(cell) != CellOutcome()
     assert "died 2 times, last with status 9" in crash.error
     assert not multiprocessing.active_children()
     assert dict(os.environ) == environment
