@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from scipy.special import stdtrit
@@ -95,14 +95,6 @@ def compare(tandem: Tandem, tasks: int, seed: int, tolerance: float) -> Comparis
         return Comparison(formula, EXACT_IF_EXPONENTIAL, solution, failure, simulation)
     paper = solution.paper if solution else None
     return Comparison(paper, EXACT_IN_GENERAL, solution, failure, simulation)
-
-
-def compare_at_loads(
-    tandem: Tandem, loads: Iterable[float], tasks: int, seed: int, tolerance: float
-) -> dict[float, Comparison]:
-    """Run `compare` with the arrivals rescaled to each load. The keys are the arrival rates."""
-    rescaled = (tandem.at_load(load) for load in loads)
-    return {1 / each.arrival.mean: compare(each, tasks, seed, tolerance) for each in rescaled}
 
 
 def check_formulas(tasks: int, seed: int) -> Iterator[Verdict]:

@@ -13,7 +13,7 @@ from aoc_env.support.errors import InputError
 from aoc_env.tandem import formulas
 from aoc_env.tandem.grids import can_be_valid
 from aoc_env.tandem.solver import TOLERANCE, solve
-from aoc_env.tandem.times import TimeLike, checked_tandem, is_number
+from aoc_env.tandem.times import Tandem, TimeLike, checked_tandem, is_number
 
 OBJECTIVES = ("soft", "hard", "hard_approx")
 LEAST_LOAD = 1e-6
@@ -80,7 +80,8 @@ def best_arrival_rate(
     """
     if not (is_number(min_throughput) and min_throughput >= 0):
         raise InputError(f"min_throughput must be 0 or more, got {min_throughput!r}")
-    search = _Search(arrival, transmit, compute, deadline, objective, max_load, tolerance)
+    tandem = checked_tandem(arrival, transmit, compute, deadline, stable=False)
+    search = _Search(tandem, objective, max_load, tolerance)
     least_aoc = search.least_aoc()
     if least_aoc.throughput >= min_throughput:
         return least_aoc
@@ -137,7 +138,8 @@ def frontier(
         ConvergenceError: If `solve` cannot reach the tolerance at a load that the search tries.
     """
     points = whole_number("points", points, 2, 100_000)
-    search = _Search(arrival, transmit, compute, deadline, objective, max_load, tolerance)
+    tandem = checked_tandem(arrival, transmit, compute, deadline, stable=False)
+    search = _Search(tandem, objective, max_load, tolerance)
     loads = np.linspace(search.least_aoc().load, search.most_throughput().load, points)
     return [search.at(load) for load in loads.tolist()]
 
@@ -145,21 +147,12 @@ def frontier(
 class _Search:
     """A search over the load. It assumes that the AoC has one minimum and Ξ one maximum."""
 
-    def __init__(
-        self,
-        arrival: TimeLike,
-        transmit: TimeLike,
-        compute: TimeLike,
-        deadline: float,
-        objective: str,
-        max_load: float | None,
-        tolerance: float,
-    ) -> None:
-        self.tandem = checked_tandem(arrival, transmit, compute, deadline, stable=False)
+    def __init__(self, tandem: Tandem, objective: str, max_load: float | None, tolerance: float):
         require_choice("objective", objective, OBJECTIVES)
-        if objective != "soft" and not can_be_valid(self.tandem):
+        if objective != "soft" and not can_be_valid(tandem):
+            deadline = tandem.deadline
             raise InputError(f"no task can meet a deadline of {deadline:g}, at any arrival rate")
-        self.objective, self.tolerance = objective, tolerance
+        self.tandem, self.objective, self.tolerance = tandem, objective, tolerance
         self.closed_form = self.tandem.rates is not None and objective != "hard"
         if max_load is None:
             max_load = MOST_LOAD_OF_FORMULAS if self.closed_form else MOST_LOAD_OF_SOLVER
@@ -197,10 +190,7 @@ class _Search:
             aoc, throughput = float(formula(*tandem.rates, tandem.deadline)), self._throughput(load)
         else:
             solution = solve(*tandem, tolerance=self.tolerance)
-            aoc = {
-                "soft": solution.soft_aoc,
-                "hard": solution.hard_aoc,
-                "hard_approx": solution.paper.hard_aoc,
-            }[self.objective]
+            metrics = solution.paper if self.objective == "hard_approx" else solution
+            aoc = metrics.soft_aoc if self.objective == "soft" else metrics.hard_aoc
             throughput = self._throughput(load) if tandem.rates else solution.throughput
         return Design(1 / tandem.arrival.mean, load, aoc, throughput, load == self.max_load)

@@ -128,9 +128,8 @@ def _refine(tandem: Tandem, reach: grids.Reach, tolerance: float) -> Solution | 
         if too_short.any():
             grown = np.where(too_short, 1.3 * step * np.array(law.shape), reach)
             return grids.Reach(*grown.tolist())
-        values = _measure_on_grid(
-            tandem, chain, law, _late_probability(tandem, chain, atom_at_deadline), residual
-        )
+        late = _late_probability(tandem, chain, atom_at_deadline)
+        values = _measure_on_grid(tandem, chain, law, late, residual)
         if values is None:
             break
         measured.append(values)
@@ -211,30 +210,12 @@ def _solution(
     if not grids.can_be_valid(tandem):
         best = best._replace(hard_aoc=math.inf, paper_hard_aoc=math.inf)
     valid_share = min(best.valid_share, 1.0)
-    throughput, late_share = valid_share / tandem.arrival.mean, 1 - valid_share
-    return Solution(
-        aoi=best.aoi,
-        soft_aoc=best.soft_aoc,
-        hard_aoc=best.hard_aoc,
-        throughput=throughput,
-        late_share=late_share,
-        error=Metrics(
-            aoi=error.aoi,
-            soft_aoc=error.soft_aoc,
-            hard_aoc=error.hard_aoc,
-            throughput=error.valid_share / tandem.arrival.mean,
-            late_share=error.valid_share,
-        ),
-        paper=Metrics(
-            aoi=best.paper_aoi,
-            soft_aoc=best.paper_soft_aoc,
-            hard_aoc=best.paper_hard_aoc,
-            throughput=throughput,
-            late_share=late_share,
-        ),
-        step=step,
-        joint=np.maximum(law, 0),
-    )
+    shared = valid_share / tandem.arrival.mean, 1 - valid_share  # the paper has Ξ and ε_w right
+    true = Metrics(best.aoi, best.soft_aoc, best.hard_aoc, *shared)
+    paper = Metrics(best.paper_aoi, best.paper_soft_aoc, best.paper_hard_aoc, *shared)
+    throughput_error = error.valid_share / tandem.arrival.mean
+    errors = Metrics(error.aoi, error.soft_aoc, error.hard_aoc, throughput_error, error.valid_share)
+    return Solution(**vars(true), error=errors, paper=paper, step=step, joint=np.maximum(law, 0))
 
 
 def _failure(tandem: Tandem, tolerance: float) -> ConvergenceError:

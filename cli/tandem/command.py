@@ -94,15 +94,8 @@ def tandem(
     design = None
     if designing:
         objective, least = "hard" if optimize is None else optimize, min_throughput or 0
-        best = best_arrival_rate(
-            system.transmit,
-            system.compute,
-            system.deadline,
-            objective,
-            min_throughput=least,
-            arrival=gap,
-            tolerance=tolerance,
-        )
+        options = {"min_throughput": least, "arrival": gap, "tolerance": tolerance}
+        best = best_arrival_rate(sending, computing, deadline, objective, **options)
         design = {"objective": objective, "min_throughput": least, **dataclasses.asdict(best)}
         system = system.at_load(best.load)
         title += f"; best arrival rate ({objective}) {best.arrival_rate:.4g}"

@@ -10,7 +10,7 @@ from aoc_env.support.progress import tracked
 from aoc_env.tandem import simulate
 from aoc_env.tandem.times import Tandem
 from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
-from aoc_experiments.tandem import Comparison, compare_at_loads
+from aoc_experiments.tandem import Comparison, compare
 
 LOADS = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
 PANELS = {"soft_aoc": "soft AoC", "hard_aoc": "hard AoC", "throughput": "throughput"}
@@ -25,8 +25,8 @@ def plot_tandem(
 ) -> None:
     """Draw the three methods over the arrival rate, and the start of the simulated curves."""
     tasks, tolerance = min(result.simulation.tasks, MOST_TASKS), max(tolerance, LEAST_TOLERANCE)
-    loads = tracked(LOADS, "sweeping the arrival rate")
-    sweep = compare_at_loads(system, loads, tasks, seed, tolerance)
+    rescaled = map(system.at_load, tracked(LOADS, "sweeping the arrival rate"))
+    sweep = {1 / each.arrival.mean: compare(each, tasks, seed, tolerance) for each in rescaled}
     sweep[1 / system.arrival.mean] = result
     figure, panels = new_figure(2, 2, (10, 7))
     for axes, name in zip(panels, PANELS, strict=False):

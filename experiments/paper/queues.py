@@ -1,5 +1,6 @@
 """The figures of the M/M/1-M/M/1 tandem."""
 
+import operator
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from aoc_experiments.paper.results import Claim, Reproduction, Row, column
 DEADLINE, COMPUTE_RATE, TRANSMIT_RATES = 0.5, 3.0, (2.0, 3.0)
 _TASKS = 10_000_000
 _AGREEMENT = 2  # half-widths of a 95% interval: about four standard errors
+# λ, μ_t, μ_c and w, in the order in which the functions of `tandem` take them.
+_SYSTEM_COLUMNS = ("arrival_rate", "transmit_rate", "compute_rate", "deadline")
+_system = operator.itemgetter(*_SYSTEM_COLUMNS)
 
 
 def _simulated(effort: float, metrics: tuple[str, ...]) -> list[Row]:
@@ -20,22 +24,12 @@ def _simulated(effort: float, metrics: tuple[str, ...]) -> list[Row]:
         for arrival in np.linspace(0.1, 1.8, max(round(18 * effort**0.5), 5)).round(4).tolist():
             system = arrival, transmit, COMPUTE_RATE, DEADLINE
             run = tandem.simulate(*system, tasks=int(_TASKS * effort), seed=len(rows))
-            row = {
-                "arrival_rate": arrival,
-                "transmit_rate": transmit,
-                "compute_rate": COMPUTE_RATE,
-                "deadline": DEADLINE,
-            }
+            row = dict(zip(_SYSTEM_COLUMNS, system, strict=True))
             for name in metrics:
                 row[f"simulated_{name}"] = getattr(run, name)
                 row[f"simulated_{name}_ci95"] = getattr(run.ci95, name)
             rows.append(row)
     return rows
-
-
-def _system(row: Row) -> tuple[float, float, float, float]:
-    """A row's λ, μ_t, μ_c and w, as the functions of `tandem` take them."""
-    return row["arrival_rate"], row["transmit_rate"], row["compute_rate"], row["deadline"]
 
 
 def _draw(axes: Any, rows: list[Row], metric: str, lines: dict[str, tuple[str, str]]) -> None:
@@ -68,13 +62,11 @@ def _agrees(statement: str, excess: Any) -> Claim:
 def _falls_then_rises(rows: list[Row], name: str) -> Claim:
     holds, minima = True, []
     for transmit in TRANSMIT_RATES:
-        values, rates = (
-            column(rows, key, transmit_rate=transmit) for key in (name, "arrival_rate")
-        )
+        values = column(rows, name, transmit_rate=transmit)
+        rates = column(rows, "arrival_rate", transmit_rate=transmit)
         lowest, steps = values.argmin(), np.diff(values)
-        holds &= (
-            0 < lowest < len(steps) and (steps[:lowest] < 0).all() and (steps[lowest:] > 0).all()
-        )
+        falls, rises = steps[:lowest] < 0, steps[lowest:] > 0
+        holds &= 0 < lowest < len(steps) and falls.all() and rises.all()
         minima.append(f"λ = {rates[lowest]:g} for μ_t = {transmit:g}")
     return Claim("The AoC falls and then rises with λ", holds, f"least at {' and '.join(minima)}")
 
@@ -149,23 +141,24 @@ def hard_aoc(effort: float) -> Reproduction:
     return Reproduction(figure, rows, claims)
 
 
+def _tradeoff_row(transmit: float, compute: float, rate: float, aoc: float, valid: float) -> Row:
+    system = {"transmit_rate": transmit, "compute_rate": compute, "deadline": DEADLINE}
+    return system | {"arrival_rate": rate, "approximation": aoc, "throughput": valid}
+
+
 def tradeoff(effort: float) -> Reproduction:
     """The approximate Θ_hard against the throughput, as the arrival rate varies."""
     rates, rows = np.linspace(0.02, 1.8, 357), []
     figure, [axes] = new_figure()
     aocs, throughputs = {}, {}
     for (transmit, compute), style in (((2, 3), "-"), ((3, 2), "o"), ((2, 5), "--")):
-        aoc = aocs[transmit, compute] = tandem.hard_aoc_approx(rates, transmit, compute, DEADLINE)
-        throughput = throughputs[transmit, compute] = tandem.throughput(
-            rates, transmit, compute, DEADLINE
-        )
+        system = rates, transmit, compute, DEADLINE
+        aoc = aocs[transmit, compute] = tandem.hard_aoc_approx(*system)
+        throughput = throughputs[transmit, compute] = tandem.throughput(*system)
         label = f"$μ_t$ = {transmit}, $μ_c$ = {compute}"
         axes.plot(throughput, aoc, style, ms=4, markevery=8, label=label)
-        fixed = {"transmit_rate": transmit, "compute_rate": compute, "deadline": DEADLINE}
-        rows += [
-            fixed | {"arrival_rate": rate, "approximation": age, "throughput": valid_rate}
-            for rate, age, valid_rate in np.column_stack([rates, aoc, throughput]).tolist()
-        ]
+        points = np.column_stack([rates, aoc, throughput]).tolist()
+        rows += [_tradeoff_row(transmit, compute, *point) for point in points]
     axes.set(xlabel="throughput", ylabel="approximate hard AoC", ylim=(0, 40))
     axes.set(title=f"λ from {rates[0]} to {rates[-1]}, w = {DEADLINE}")
     axes.legend()
@@ -194,15 +187,7 @@ def optimal_tradeoff(effort: float) -> Reproduction:
     rows = []
     for compute in np.linspace(3, 6, 13).tolist():
         best = tandem.best_arrival_rate(2.0, compute, DEADLINE, "hard_approx")
-        fixed = {"transmit_rate": 2.0, "compute_rate": compute, "deadline": DEADLINE}
-        rows.append(
-            fixed
-            | {
-                "arrival_rate": best.arrival_rate,
-                "approximation": best.aoc,
-                "throughput": best.throughput,
-            }
-        )
+        rows.append(_tradeoff_row(2.0, compute, best.arrival_rate, best.aoc, best.throughput))
     aoc, throughput = column(rows, "approximation"), column(rows, "throughput")
     figure, [axes] = new_figure()
     axes.plot(throughput, aoc, "o-")

@@ -14,15 +14,12 @@ ARRIVAL = np.array([0.0, 3.0, 5.0, 6.0, 12.0, 14.5])
 START = np.array([2.0, 4.0, 6.5, 11.0, 13.5, 15.5])
 FINISH = np.array([4.0, 5.5, 11.0, 13.0, 14.5, 16.5])
 LATE = FINISH - ARRIVAL > DEADLINE
+CURVES = trace.curves(ARRIVAL, FINISH, deadline=DEADLINE, start=START)
 _INSTANT = 1e-6
 
 
-def _curves() -> Any:
-    return trace.curves(ARRIVAL, FINISH, deadline=DEADLINE, start=START)
-
-
 def _draw(name: str, label: str) -> tuple[Any, list[Row]]:
-    times, ages = _curves().outline()
+    times, ages = CURVES.outline()
     figure, [top, bottom] = new_figure(2, 1, (6.4, 5), sharex=True, height_ratios=(2, 1))
     top.plot(times, getattr(ages, name), linewidth=2.5, label=label)
     top.plot(times, ages.aoi, "k--", linewidth=1, label="AoI")
@@ -57,10 +54,10 @@ def soft_curve(effort: float) -> Reproduction:
     """The soft AoC of six tasks over time. There is nothing for `effort` to scale."""
     figure, rows = _draw("soft_aoc", "soft AoC")
     due, start = ARRIVAL[2] + DEADLINE, START[3]
-    early = _curves().at(np.linspace(FINISH[0], due, 50))
+    early = CURVES.at(np.linspace(FINISH[0], due, 50))
     apart = abs(early.soft_aoc - early.aoi).max()
-    slope, expected = np.diff(_curves().at([due, due + 1]).soft_aoc)[0], 1 + _late_ratio(due)
-    waited = _curves().at([start])
+    slope, expected = np.diff(CURVES.at([due, due + 1]).soft_aoc)[0], 1 + _late_ratio(due)
+    waited = CURVES.at([start])
     jump, overdue = (waited.soft_aoc - waited.aoi)[0], start - ARRIVAL[3] - DEADLINE
     printed = (1 + _late_ratio(start)) * overdue
     claims = [
@@ -83,7 +80,7 @@ def hard_curve(effort: float) -> Reproduction:
     """The hard AoC of six tasks over time. There is nothing for `effort` to scale."""
     figure, rows = _draw("hard_aoc", "hard AoC")
     later = FINISH[FINISH[~LATE][0] < FINISH]
-    drops = later[_curves().at(later).hard_aoc < _curves().at(later - _INSTANT).hard_aoc]
+    drops = later[CURVES.at(later).hard_aoc < CURVES.at(later - _INSTANT).hard_aoc]
     valid = FINISH[~LATE][1:]
     claim = Claim(
         "The AoC drops when a valid task finishes, and at no other finish",

@@ -1,6 +1,7 @@
 """The comparison of schedulers on five equal sources."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -20,30 +21,21 @@ _SLOTS = 4_000_000
 def scheduling(effort: float) -> Reproduction:
     """Each policy's mean AoC over the arrival rate, for both types of deadline and two sizes."""
     rows, rates = [], np.linspace(0.1, 0.9, 9 if effort >= 1 else 3).round(4).tolist()
+    slots = int(_SLOTS * effort)
     for deadline, kind, rate in itertools.product(DEADLINES, KINDS, rates):
-        network, slots = (
-            Network(5, rate, deadline=deadline, deadline_type=kind),
-            int(_SLOTS * effort),
-        )
-        results = {
-            name: measure(catalog.build(name, network), network, slots, 0) for name in POLICIES
-        }
-        for name, result in results.items():
-            difference = result - results["max-weight"]
-            row = {
-                "deadline": deadline,
-                "deadline_type": kind,
-                "arrival_rate": rate,
-                "policy": name,
-            }
-            row |= {"mean_aoc": result.mean_aoc, "ci95": result.ci95}
+        network = Network(5, rate, deadline=deadline, deadline_type=kind)
+        place = {"deadline": deadline, "deadline_type": kind, "arrival_rate": rate}
+        runs = {name: measure(catalog.build(name, network), network, slots, 0) for name in POLICIES}
+        for name, run in runs.items():
+            difference = run - runs["max-weight"]
+            row = place | {"policy": name, "mean_aoc": run.mean_aoc, "ci95": run.ci95}
             rows.append(row | {"above_max_weight": difference.mean, "above_ci95": difference.ci95})
 
     figure, panels = new_figure(2, 2, (9.5, 7), sharex=True)
     for axes, (kind, deadline) in zip(panels, itertools.product(KINDS, DEADLINES), strict=True):
         for name, color, style in zip(POLICIES, COLORS, ("o-", "s-", "^-", "x--"), strict=False):
-            where = {"deadline": deadline, "deadline_type": kind, "policy": name}
-            means, errors = (column(rows, key, **where) for key in ("mean_aoc", "ci95"))
+            curve = rows, kind, deadline, name
+            means, errors = _curve(*curve), _curve(*curve, "ci95")
             axes.errorbar(rates, means, errors, fmt=style, ms=4, color=color, label=name)
         axes.set(title=f"{kind} deadline, w = {deadline}", ylabel="mean AoC (slots)")
     for axes in panels[2:]:
@@ -52,31 +44,22 @@ def scheduling(effort: float) -> Reproduction:
     return Reproduction(figure, rows, _claims(rows))
 
 
+def _curve(rows: list[Row], kind: str, deadline: int, policy: str, key: str = "mean_aoc") -> Any:
+    """One policy's values over the arrival rate."""
+    return column(rows, key, deadline_type=kind, deadline=deadline, policy=policy)
+
+
 def _claims(rows: list[Row]) -> list[Claim]:
-    published = [row for row in rows if row["policy"] in PAPER_POLICIES]
-    falls = [
-        (
-            np.diff(column(rows, "mean_aoc", deadline=deadline, deadline_type=kind, policy=name))
-            < 0
-        ).all()
-        for deadline, kind, name in itertools.product(DEADLINES, KINDS, PAPER_POLICIES)
-    ]
+    curves = [_curve(rows, *one) for one in itertools.product(KINDS, DEADLINES, PAPER_POLICIES)]
+    falls = (np.diff(curves) < 0).all(axis=1)
     others = [row for row in rows if row["policy"] in BENCHMARKS]
     margins = column(others, "above_max_weight") / column(others, "above_ci95")
     wins, losses = int((margins > 1).sum()), int((margins < -1).sum())
     ties = len(margins) - wins - losses
     lead_at_4, lead_at_10 = (
-        column(
-            rows, "above_max_weight", policy="max-age-first", deadline_type="soft", deadline=one
-        ).mean()
-        for one in DEADLINES
+        _curve(rows, "soft", one, "max-age-first", "above_max_weight").mean() for one in DEADLINES
     )
-    soft, hard = (
-        np.array(
-            [column(published, "mean_aoc", deadline_type=kind, deadline=one) for one in DEADLINES]
-        )
-        for kind in KINDS
-    )
+    soft, hard = np.reshape(curves, (len(KINDS), len(DEADLINES), -1))
     extra_at_4, extra_at_10 = hard / soft - 1
     return [
         Claim("AoC falls as λ grows", all(falls), f"on {sum(falls)} of {len(falls)} curves"),
