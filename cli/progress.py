@@ -17,20 +17,21 @@ QUIET_SECONDS = 2.0  # a command that ends sooner shows nothing
 _TICK_SECONDS = 0.2
 _MOST_SECONDS_BETWEEN_LINES = 60
 
-# All work in progress, the outermost first. It only keeps the figures, which `_Watcher` shows.
+# All work in progress, the outermost first. It only keeps the figures, which `_watch` shows.
 _work = Progress(*Progress.get_default_columns(), TimeElapsedColumn(), disable=True)
 
 
 @contextlib.contextmanager
 def showing_progress() -> Iterator[None]:
     """Show what the code within reports, or else that it is still working."""
-    watcher = _Watcher()
+    finished = threading.Event()
+    watcher = threading.Thread(target=_watch, args=[finished], daemon=True)
     watcher.start()
     try:
         with shown_by(_task):
             yield
     finally:
-        watcher.finished.set()
+        finished.set()
         watcher.join()
         _bars.hide()  # an error may have left a `tracked` loop unfinished
 
@@ -80,27 +81,21 @@ class _Bars:
 _bars = _Bars()
 
 
-class _Watcher(threading.Thread):
-    """A thread of its own, so that work shows even while it is in one long call."""
-
-    def __init__(self) -> None:
-        super().__init__(daemon=True)
-        self.finished = threading.Event()
-
-    def run(self) -> None:
-        console, started, next_line = Console(stderr=True), time.monotonic(), QUIET_SECONDS
-        while not self.finished.wait(_TICK_SECONDS):
-            seconds, tasks = time.monotonic() - started, _work.tasks
-            if seconds < QUIET_SECONDS:
-                continue
-            pause = min(max(seconds, QUIET_SECONDS), _MOST_SECONDS_BETWEEN_LINES)
-            if tasks and console.is_interactive:
-                _bars.draw(console)
-                next_line = seconds + pause
-            elif seconds >= next_line:
-                doing = "; ".join(map(_describe, tasks)) or "working"
-                sys.stderr.write(f"[{_clock(seconds)}] {doing}\n")
-                next_line = seconds + pause
+def _watch(finished: threading.Event) -> None:
+    """Runs on a thread of its own, so that work shows even while it is in one long call."""
+    console, started, next_line = Console(stderr=True), time.monotonic(), QUIET_SECONDS
+    while not finished.wait(_TICK_SECONDS):
+        seconds, tasks = time.monotonic() - started, _work.tasks
+        if seconds < QUIET_SECONDS:
+            continue
+        pause = min(seconds, _MOST_SECONDS_BETWEEN_LINES)
+        if tasks and console.is_interactive:
+            _bars.draw(console)
+            next_line = seconds + pause
+        elif seconds >= next_line:
+            doing = "; ".join(map(_describe, tasks)) or "working"
+            sys.stderr.write(f"[{_clock(seconds)}] {doing}\n")
+            next_line = seconds + pause
 
 
 def _describe(task: Task) -> str:

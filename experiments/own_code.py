@@ -22,15 +22,17 @@ _TRIAL_WARMUP = 200
 _FUNCTIONS = "a function gets a batch of observations, unless its first parameter is `network`"
 
 
-class Trial(NamedTuple):
-    """What a short run of the user's policy showed.
+class TriedCode(NamedTuple):
+    """The user's code, and what a short run of its policy showed.
 
     Attributes:
+        code: Where the policy is.
         files: The checksum of each file that the policy imported or read, by its path.
         mean_aoc: The run's result, or None if a second run gave another. It shows a change to
             weights that compiled code reads, which Python does not see being opened.
     """
 
+    code: "OwnCode"
     files: dict[str, str | None]
     mean_aoc: float | None
 
@@ -111,7 +113,7 @@ class OwnCode:
                 raise InputError(f"it is a {type(found).__name__}, not a policy or a function")
             return _made_by(found, network)
 
-    def try_out(self, network: Network) -> Trial:
+    def try_out(self, network: Network) -> TriedCode:
         """Play a few slots on a policy of its own, which finds most mistakes at once."""
         with recording_reads() as files:
             policy = self.load(network)
@@ -122,7 +124,8 @@ class OwnCode:
                     for _ in range(2)
                 )
         files.update(_imports.files().values())
-        return Trial({file: checksum(file) for file in files}, first if first == second else None)
+        checksums = {file: checksum(file) for file in files}
+        return TriedCode(self, checksums, first if first == second else None)
 
     def _import(self) -> types.ModuleType:
         if not self.module.endswith(".py"):

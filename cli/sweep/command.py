@@ -23,41 +23,33 @@ from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable, write_csv
-from aoc_env.support.progress import working
 
 if TYPE_CHECKING:
     from aoc_experiments.sweep.grid import SeedGroup
-    from aoc_experiments.sweep.run import SweepRun
 
-_VARY_HELP = (
-    "A network field, or scenario, and its values, such as channel=none,bursty:5,bursty:20 or "
-    '"transmit_rate=0.5,[[0.8,0.2]]".'
+_VARY = typer.Option(
+    "--vary",
+    metavar="FIELD=A,B",
+    help="A network field, or scenario, and its values, such as channel=none,bursty:5,bursty:20 or "
+    '"transmit_rate=0.5,[[0.8,0.2]]". Repeatable.',
 )
-_POLICY_HELP = (
-    "Policies as for `evaluate`: names, run folders, FILE.py:NAME, package.module:NAME or "
-    "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files."
+_POLICY = typer.Option(
+    "--policy",
+    metavar="A,B",
+    help="Policies as for `evaluate`: names, run folders, FILE.py:NAME, package.module:NAME or "
+    "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files. Repeatable.",
 )
-
-
-def _repeatable(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=f"{text} Repeatable.")
+_ALGORITHM = typer.Option(
+    "--algorithm", metavar="A,B", help="ppo, a2c or dqn, trained anew in each cell. Repeatable."
+)
 
 
 @with_network_fields
 def sweep(
     file: Annotated[Path | None, typer.Argument(help="A TOML file; options override it.")] = None,
-    vary: Annotated[
-        list[str] | None,
-        _repeatable("--vary", "FIELD=A,B", _VARY_HELP),
-    ] = None,
-    policies: Annotated[
-        list[str] | None,
-        _repeatable("--policy", "A,B", _POLICY_HELP),
-    ] = None,
-    algorithms: Annotated[
-        list[str] | None,
-        _repeatable("--algorithm", "A,B", "ppo, a2c or dqn, trained anew in each cell."),
-    ] = None,
+    vary: Annotated[list[str] | None, _VARY] = None,
+    policies: Annotated[list[str] | None, _POLICY] = None,
+    algorithms: Annotated[list[str] | None, _ALGORITHM] = None,
     seeds: Annotated[
         str | None, typer.Option(metavar="N", help="How many (default 3), or a list as 4,7,9.")
     ] = None,
@@ -90,7 +82,7 @@ def sweep(
     from aoc_experiments.sweep.results import results_document
     from aoc_experiments.sweep.run import SweepRun
     from aoc_experiments.sweep.settings import Settings, read_settings
-    from aoc_experiments.sweep.store import Store
+    from aoc_experiments.sweep.store import FIGURE_FILE, TABLE_FILE
 
     settings = (read_settings(file) if file else Settings()).overridden(
         scenario=scenario,
@@ -114,23 +106,24 @@ def sweep(
         figure_format(plot)
         if plot.parent != folder:
             require_writable(plot)
-    store = Store(folder)
-    store.create()
+    run = SweepRun(groups, folder)
     lists = [value for value in fields.values() if isinstance(value, list) and not is_table(value)]
     if lists and not settings.vary:
         note("note: a field's option lists one value per source; --vary makes it an axis")
     if not settings.plain:
         _note_plain_training(groups)
 
-    run = SweepRun(groups, store)
-    finished = _compute(run, processes, scheduler)
+    finished = False
+    with contextlib.suppress(KeyboardInterrupt):  # the cells so far are still reported
+        run.compute(processes, scheduler, note)
+        finished = True
     document = results_document(run)
-    write_csv(store.table_file, csv_rows(document))
+    write_csv(folder / TABLE_FILE, csv_rows(document))
     figure = draw(document)
-    for path in filter(None, [store.figure_file, plot]):
+    for path in filter(None, [folder / FIGURE_FILE, plot]):
         save_figure(figure, path)
     (print_json if json else print_means)(document)
-    note(f"wrote {store.table_file} and {store.figure_file}")
+    note(f"wrote {folder / TABLE_FILE} and {folder / FIGURE_FILE}")
     note_failures(document)
     if run.errors or not finished:
         outcome = f"{len(run.errors):,} of the cells failed" if finished else "interrupted"
@@ -147,21 +140,6 @@ def _note_plain_training(groups: list["SeedGroup"]) -> None:
         some = " there; give --plain to train all cells alike" * (len(beyond) < len(networks))
         cause = why_not_shaped(beyond[0])
         note(f"note: {cause}; training --plain{some}")
-
-
-def _compute(run: "SweepRun", processes: int, scheduler: str | None) -> bool:
-    """Compute the missing cells. Return False if the user interrupts with Ctrl-C."""
-    attempts = run.compute_missing(processes, scheduler, note)
-    try:
-        with contextlib.closing(attempts), working("sweeping", len(run.cells)) as report:
-            report(len(run.results))
-            for attempt in attempts:
-                run.record(attempt)
-                failed = f", {len(run.errors):,} failed" if run.errors else ""
-                report(len(run.results) + len(run.errors), f"sweeping{failed}")
-    except KeyboardInterrupt:
-        return False
-    return True
 
 
 def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:

@@ -6,7 +6,7 @@ import tempfile
 import threading
 from collections.abc import Generator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
@@ -17,7 +17,7 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
 from aoc_experiments import catalog
 from aoc_experiments.comparison import summary
-from aoc_experiments.own_code import OwnCode, Trial, reporting_errors
+from aoc_experiments.own_code import TriedCode, reporting_errors
 from aoc_experiments.own_files import changed_file
 from aoc_experiments.saved_model import SavedModel
 from aoc_experiments.sweep.code_version import code_version, digest
@@ -32,39 +32,25 @@ _globals_lock = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
-class UntrainedPolicy:
-    """A policy that needs no training, given by its name in the catalog."""
-
-    name: str
-
-
-@dataclasses.dataclass(frozen=True)
 class SavedAgent:
     """An agent that was trained earlier, given by its weights and not by the path of its file."""
 
     weights: dict[str, Array]
 
 
-@dataclasses.dataclass(frozen=True)
-class OwnPolicy:
-    """The user's code, and what it read and did when the sweep tried it out."""
-
-    code: OwnCode
-    trial: Trial
-
-
-# What schedules a cell's network. A `Recipe` means that the cell first trains an agent.
-Player = UntrainedPolicy | SavedAgent | SavedModel | OwnPolicy | Recipe
+# What schedules a cell's network. A `str` is the catalog's name of a policy that needs no training,
+# and a `Recipe` means that the cell first trains an agent.
+Player = str | SavedAgent | SavedModel | TriedCode | Recipe
 
 
 def may_use_torch(player: Player) -> bool:
     """Whether the versions of the learning libraries can affect this player's result."""
-    return not isinstance(player, UntrainedPolicy | SavedAgent)
+    return not isinstance(player, str | SavedAgent)
 
 
 @dataclasses.dataclass(frozen=True)
 class Cell:
-    """Everything that determines one result. Only an `OwnPolicy` needs files on the worker.
+    """Everything that determines one result. Only `TriedCode` needs files on the worker.
 
     Attributes:
         network: The network to simulate.
@@ -123,23 +109,14 @@ class CellOutcome:
         return cls(error=kind + " ".join(str(error).split()))
 
 
-class Attempt(NamedTuple):
-    """A cell, and what came of computing it."""
-
-    cell: Cell
-    outcome: CellOutcome
-
-
-Attempts = Generator[Attempt, None, None]
+Attempts = Generator[tuple[Cell, CellOutcome], None, None]  # cells as they finish
 
 
 def compute(cell: Cell) -> CellOutcome:
     """Compute a cell. An exception becomes its outcome, so that the other cells can go on."""
     try:
         _require_same_code(cell)
-        if isinstance(cell.player, OwnPolicy):
-            return _measure_own(cell, cell.player)
-        return _train_and_measure(cell)
+        return _play(cell.player, cell)
     except Exception as error:
         return CellOutcome.from_exception(error)
 
@@ -153,48 +130,42 @@ def _require_same_code(cell: Cell) -> None:
             )
 
 
-def _train_and_measure(cell: Cell) -> CellOutcome:
-    files = {}
-    if isinstance(cell.player, UntrainedPolicy):
-        policy = catalog.build(cell.player.name, cell.network)
-    elif isinstance(cell.player, SavedAgent):
-        policy = Agent(cell.player.weights, cell.network)
-    elif isinstance(cell.player, SavedModel):
-        policy = cell.player.load(cell.network)
-    elif isinstance(cell.player, Recipe):
-        with _globals_lock, tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch, "run")
-            policy = Training(cell.player, folder).run()
-            files = {file.name: file.read_bytes() for file in folder.iterdir()}
-    return CellOutcome(_measure(policy, cell), files)
+def _play(player: Player, cell: Cell) -> CellOutcome:
+    def measured(policy: Any, files: dict[str, bytes] | None = None) -> CellOutcome:
+        evaluation = measure(policy, cell.network, cell.slots, cell.seed)
+        return CellOutcome(summary(evaluation) | {"slots": evaluation.slots}, files or {})
 
-
-def _measure_own(cell: Cell, player: OwnPolicy) -> CellOutcome:
-    if file := changed_file(player.trial.files):
-        raise InputError(
-            f"the worker's {file} is missing, or differs from when the sweep began; each worker "
-            "needs the files of your policy at the same paths, on a shared disk or as copies"
-        )
-    with _globals_lock, reporting_errors(player.code.name):
-        return CellOutcome(_measure(player.code.load(cell.network), cell))
-
-
-def _measure(policy: Any, cell: Cell) -> Measurement:
-    measured = measure(policy, cell.network, cell.slots, cell.seed)
-    return summary(measured) | {"slots": measured.slots}
+    if isinstance(player, str):
+        return measured(catalog.build(player, cell.network))
+    if isinstance(player, SavedAgent):
+        return measured(Agent(player.weights, cell.network))
+    if isinstance(player, SavedModel):
+        return measured(player.load(cell.network))
+    if isinstance(player, TriedCode):
+        if file := changed_file(player.files):
+            raise InputError(
+                f"the worker's {file} is missing, or differs from when the sweep began; each "
+                "worker needs the files of your policy at the same paths, on a shared disk or as "
+                "copies"
+            )
+        with _globals_lock, reporting_errors(player.code.name):
+            return measured(player.code.load(cell.network))
+    with _globals_lock, tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "run")
+        agent = Training(player, folder).run()
+        files = {file.name: file.read_bytes() for file in folder.iterdir()}
+    return measured(agent, files)
 
 
 def _describe(player: Player) -> object:
-    if isinstance(player, UntrainedPolicy):
-        return player.name
     if isinstance(player, SavedAgent):
         return {"weights": digest(b"".join(array.tobytes() for array in player.weights.values()))}
     if isinstance(player, SavedModel):
         return {"model": digest(player.model), "statistics": digest(player.statistics or b"")}
-    if isinstance(player, OwnPolicy):
+    if isinstance(player, TriedCode):
         return {
             "name": f"{Path(player.code.module).name}:{player.code.attribute}",
-            "files": sorted([Path(file).name, sha] for file, sha in player.trial.files.items()),
-            "trial": player.trial.mean_aoc,
+            "files": sorted([Path(file).name, sha] for file, sha in player.files.items()),
+            "trial": player.mean_aoc,
         }
-    return player.to_dict()
+    return player.to_dict() if isinstance(player, Recipe) else player

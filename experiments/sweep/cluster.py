@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from aoc_env.support.errors import InputError
-from aoc_experiments.sweep.cells import Attempt, Attempts, Cell, CellOutcome, compute
+from aoc_experiments.sweep.cells import Attempts, Cell, CellOutcome, compute
 
 CONNECT_SECONDS = 10
 
@@ -49,7 +49,7 @@ def _gather(client: Any, cells: Sequence[Cell], address: str) -> Attempts:
                 outcome = CellOutcome(error="its worker died each time; it may need more memory")
             except Exception as error:
                 outcome = CellOutcome.from_exception(error)
-            yield Attempt(submitted[future], outcome)
+            yield submitted[future], outcome
             future.release()  # or Dask would compute it again when its worker goes
 
 

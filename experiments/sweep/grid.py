@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 from aoc_agents.agent import Agent
@@ -16,14 +16,7 @@ from aoc_env.support.errors import TooLargeError, located
 from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
 from aoc_experiments.own_code import OwnCode
-from aoc_experiments.sweep.cells import (
-    Cell,
-    OwnPolicy,
-    Player,
-    SavedAgent,
-    UntrainedPolicy,
-    may_use_torch,
-)
+from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, may_use_torch
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
 from aoc_policies.markov.relaxation import require_small_tables
@@ -80,39 +73,36 @@ def column_values(network: Network) -> dict[str, Any]:
     return values | {name: spelled(values[name]) for name in (*RATE_OF, "age_cost")}
 
 
-class _Value(NamedTuple):
-    """A value of a field as the user gave it, and as a network takes it."""
-
-    given: Any
-    built: Any
-
-
-def _read_once(field: str, value: Any) -> _Value:
-    """Build a process here, so that all points share a record and its file is read only once."""
-    return _Value(value, PROCESS.checked(field, value) if field in RATE_OF else value)
+def _built(field: str, value: Any) -> Any:
+    """Build a scenario or a process here, so that all points share it and a file is read once."""
+    if field == "scenario":
+        return scenario(value)
+    return PROCESS.checked(field, value) if field in RATE_OF else value
 
 
 def _points(settings: Settings) -> list[Point]:
-    fixed = {field: _read_once(field, value).built for field, value in settings.network.items()}
-    axes = [[_read_once(axis, one) for one in values] for axis, values in settings.vary.items()]
-    scenarios: dict[str, Network] = {}
+    start = {"scenario": "paper" if settings.scenario is None else settings.scenario}
+    fixed = {field: _built(field, value) for field, value in (start | settings.network).items()}
+    axes = settings.vary
+    built = [[_built(axis, value) for value in values] for axis, values in axes.items()]
     points = []
-    for values in itertools.product(*axes):
-        chosen = dict(zip(settings.vary, values, strict=True))
-        changes = fixed | {axis: value.built for axis, value in chosen.items()}
-        name = changes.pop("scenario", "paper" if settings.scenario is None else settings.scenario)
-        with located(label({axis: value.given for axis, value in chosen.items()})):
-            if repr(name) not in scenarios:  # a name from a file may be of any type
-                scenarios[repr(name)] = scenario(name)
-            network = scenarios[repr(name)].replace(**changes)
+    for given, changes in zip(_grid(axes, axes.values()), _grid(axes, built), strict=True):
+        fields = fixed | changes
+        with located(label(given)):
+            network = fields.pop("scenario").replace(**fields)
         # Reading the values back from the network makes 4 equal to 4.0, and inf to "inf".
-        fields = column_values(network) | {"scenario": name}
-        for axis, (given, built) in chosen.items():
-            if isinstance(built, Replay) and not (isinstance(given, Mapping) and "values" in given):
-                fields[axis] = spelled(given)  # the name of its file says more than its hash
-        points.append(Point({axis: fields[axis] for axis in chosen}, network))
+        shown = given | column_values(network)
+        for axis, value in given.items():
+            listed = isinstance(value, Mapping) and "values" in value
+            if isinstance(changes[axis], Replay) and not listed:
+                shown[axis] = spelled(value)  # the name of its file says more than its hash
+        points.append(Point({axis: shown[axis] for axis in axes}, network))
     require_distinct("the grid", [label(point.coordinates) for point in points])
     return points
+
+
+def _grid(axes: Collection[str], values: Iterable[list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*values)]
 
 
 def _players(name: str, network: Network, seeds: list[int], settings: Settings) -> Sequence[Player]:
@@ -125,10 +115,10 @@ def _players(name: str, network: Network, seeds: list[int], settings: Settings) 
         return recipes
     if name in catalog.UNTRAINED:
         catalog.require_buildable(name, network)
-        return [UntrainedPolicy(name)] * len(seeds)
+        return [name] * len(seeds)
     own = catalog.own_policy(name)
     if isinstance(own, OwnCode):
-        return [OwnPolicy(own, own.try_out(network))] * len(seeds)
+        return [own.try_out(network)] * len(seeds)
     if own:
         model = own.read()
         model.load(network)

@@ -11,7 +11,7 @@ from aoc_agents.recipes import Recipe
 from aoc_env.features.scales import has_costs
 from aoc_env.support.statistics import ci95
 from aoc_experiments.comparison import INTERVALS, TAIL
-from aoc_experiments.sweep.cells import Cell, Measurement
+from aoc_experiments.sweep.cells import Cell
 from aoc_experiments.sweep.grid import column_values
 from aoc_experiments.sweep.run import SweepRun
 from aoc_experiments.sweep.store import cell_folder
@@ -30,12 +30,7 @@ def results_document(run: SweepRun) -> Document:
         place = group.point.coordinates
         values = column_values(group.point.network)
         fields = {name: value for name, value in values.items() if name in named - place.keys()}
-        rows = [
-            place
-            | fields
-            | _row(group.policy, cell, run.results.get(cell.key), run.errors.get(cell.key))
-            for cell in group.cells
-        ]
+        rows = [place | fields | _row(group.policy, cell, run) for cell in group.cells]
         cells += rows
         means.append(place | {"policy": group.policy} | mean_over_seeds(rows))
     return {
@@ -71,7 +66,8 @@ def mean_over_seeds(rows: Sequence[Row]) -> Row:
     return combined
 
 
-def _row(policy: str, cell: Cell, result: Measurement | None, error: str | None) -> Row:
+def _row(policy: str, cell: Cell, run: SweepRun) -> Row:
+    result, error = run.results.get(cell.key), run.errors.get(cell.key)
     if result:
         status = "drifting" if result["drifting"] else "ok"
     else:

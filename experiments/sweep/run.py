@@ -1,15 +1,16 @@
 """One run of a sweep: which cells are saved, which are missing, and which have failed."""
 
+import contextlib
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
-from aoc_experiments.sweep import cluster, workers
-from aoc_experiments.sweep.cells import Attempt, Attempts, Measurement
+from aoc_env.support.progress import working
+from aoc_experiments.sweep import cluster, store, workers
 from aoc_experiments.sweep.grid import SeedGroup
-from aoc_experiments.sweep.store import Store
 
 
 class SweepRun:
-    """The state of a grid's cells. It starts from the results that are already in the store.
+    """The state of a grid's cells. It starts from the results that are already in its folder.
 
     Attributes:
         groups: The grid.
@@ -18,28 +19,21 @@ class SweepRun:
         errors: Why each failed cell failed, by its key.
     """
 
-    def __init__(self, groups: Sequence[SeedGroup], store: Store) -> None:
-        self.groups = groups
+    def __init__(self, groups: Sequence[SeedGroup], folder: Path) -> None:
+        store.create(folder)
+        self.groups, self._folder = groups, folder
         self.cells = {cell.key: cell for group in groups for cell in group.cells}
-        self.results: dict[str, Measurement] = {
-            key: result for key, cell in self.cells.items() if (result := store.load(cell))
-        }
+        saved = {key: store.load(folder, cell) for key, cell in self.cells.items()}
+        self.results = {key: result for key, result in saved.items() if result}
         self.errors: dict[str, str] = {}
-        self._store = store
 
-    def compute_missing(
-        self, processes: int, scheduler: str | None, note: Callable[[str], None]
-    ) -> Attempts:
-        """Compute the cells that have no result.
+    def compute(self, processes: int, scheduler: str | None, note: Callable[[str], None]) -> None:
+        """Compute and save the cells that have no result. A failed one stays missing.
 
         Args:
             processes: How many local workers to use if there is no scheduler.
             scheduler: The address of a Dask scheduler, or None.
             note: A function that shows the user a line of progress.
-
-        Returns:
-            A generator of the attempts as they finish. Pass each to `record`, and close the
-            generator to stop early.
 
         Raises:
             InputError: If a scheduler is given, and Dask is missing or cannot reach it.
@@ -52,13 +46,13 @@ class SweepRun:
         else:
             attempts = workers.run_locally(missing, processes)
         note(f"cells: {len(self.results):,} saved, {len(missing):,} to compute")
-        return attempts
-
-    def record(self, attempt: Attempt) -> None:
-        """Save a cell's result. An error is only remembered, so the next run tries again."""
-        cell, outcome = attempt.cell, attempt.outcome
-        if outcome.error:
-            self.errors[cell.key] = outcome.error
-        else:
-            self._store.save(cell, outcome)
-            self.results[cell.key] = outcome.result
+        with contextlib.closing(attempts), working("sweeping", len(self.cells)) as report:
+            report(len(self.results))
+            for cell, outcome in attempts:
+                if outcome.error:
+                    self.errors[cell.key] = outcome.error
+                else:
+                    store.save(self._folder, cell, outcome)
+                    self.results[cell.key] = outcome.result
+                failed = f", {len(self.errors):,} failed" if self.errors else ""
+                report(len(self.results) + len(self.errors), f"sweeping{failed}")

@@ -9,8 +9,8 @@ from aoc_env.support.files import read_text, to_json, write_atomically, write_js
 from aoc_experiments.sweep.cells import Cell, CellOutcome, Measurement
 from aoc_experiments.sweep.code_version import digest
 
-_CELLS_FOLDER = "cells"
-_RESULT_FILE = "result.json"
+TABLE_FILE, FIGURE_FILE = "results.csv", "figure.png"
+_CELLS_FOLDER, _RESULT_FILE = "cells", "result.json"
 
 
 def cell_folder(cell: Cell) -> str:
@@ -18,52 +18,40 @@ def cell_folder(cell: Cell) -> str:
     return f"{_CELLS_FOLDER}/{cell.key}"
 
 
-class Store:
-    """The folder of one sweep.
+def create(sweep_folder: Path) -> None:
+    """Create the folder if need be. Refuse one where a user's own file would be replaced."""
+    cells = sweep_folder / _CELLS_FOLDER
+    for path in (sweep_folder / TABLE_FILE, sweep_folder / FIGURE_FILE):
+        if path.exists() and not cells.is_dir():
+            raise InputError(f"{path} exists and is not from a sweep; choose another --out")
+    try:
+        cells.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot create {cells}: {error.strerror}") from None
 
-    Attributes:
-        folder: The folder itself.
-        table_file: Where the CSV table of the results belongs.
-        figure_file: Where the figure belongs.
-    """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.table_file = folder / "results.csv"
-        self.figure_file = folder / "figure.png"
+def save(sweep_folder: Path, cell: Cell, outcome: CellOutcome) -> None:
+    """Write the result of a cell, and the files of its training run if it has one."""
+    folder = sweep_folder / cell_folder(cell)
+    folder.mkdir(exist_ok=True)
+    for name, content in outcome.files.items():
+        write_atomically(folder / Path(name).name, content)
+    # The result goes last, because it marks the cell as finished.
+    record = {"result": outcome.result, "sha256": _checksum(cell, outcome.result)}
+    write_json(folder / _RESULT_FILE, cell.to_dict() | record)
 
-    def create(self) -> None:
-        """Create the folder if need be. Refuse one where a user's own file would be replaced."""
-        cells = self.folder / _CELLS_FOLDER
-        for path in (self.table_file, self.figure_file):
-            if path.exists() and not cells.is_dir():
-                raise InputError(f"{path} exists and is not from a sweep; choose another --out")
-        try:
-            cells.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot create {cells}: {error.strerror}") from None
 
-    def save(self, cell: Cell, outcome: CellOutcome) -> None:
-        """Write the result of a cell, and the files of its training run if it has one."""
-        folder = self.folder / cell_folder(cell)
-        folder.mkdir(exist_ok=True)
-        for name, content in outcome.files.items():
-            write_atomically(folder / Path(name).name, content)
-        # The result goes last, because it marks the cell as finished.
-        record = {"result": outcome.result, "sha256": _checksum(cell, outcome.result)}
-        write_json(folder / _RESULT_FILE, cell.to_dict() | record)
-
-    def load(self, cell: Cell) -> Measurement | None:
-        """Return the saved result, or None if any part of the cell is missing or damaged."""
-        folder = self.folder / cell_folder(cell)
-        try:
-            saved = json.loads(read_text(folder / _RESULT_FILE))
-            if cell.trains:
-                runs.load(folder)
-            intact = saved["sha256"] == _checksum(cell, saved["result"])
-        except (KeyError, TypeError, ValueError):
-            return None
-        return saved["result"] if intact else None
+def load(sweep_folder: Path, cell: Cell) -> Measurement | None:
+    """Return the saved result, or None if any part of the cell is missing or damaged."""
+    folder = sweep_folder / cell_folder(cell)
+    try:
+        saved = json.loads(read_text(folder / _RESULT_FILE))
+        if cell.trains:
+            runs.load(folder)
+        intact = saved["sha256"] == _checksum(cell, saved["result"])
+    except (KeyError, TypeError, ValueError):
+        return None
+    return saved["result"] if intact else None
 
 
 def _checksum(cell: Cell, result: Measurement) -> str:

@@ -15,7 +15,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 
-from aoc_experiments.sweep.cells import Attempt, Attempts, Cell, CellOutcome, compute
+from aoc_experiments.sweep.cells import Attempts, Cell, CellOutcome, compute
 
 MOST_TRIES = 3
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -40,7 +40,7 @@ def run_locally(cells: Sequence[Cell], processes: int) -> Attempts:
             cell = busy.pop(worker)
             if outcome := worker.receive():
                 idle.append(worker)
-                yield Attempt(cell, outcome)
+                yield cell, outcome
                 continue
             status = worker.stop()
             deaths[cell.key] += 1
@@ -51,7 +51,7 @@ def run_locally(cells: Sequence[Cell], processes: int) -> Attempts:
                     f"its worker died {MOST_TRIES} times, last with status {status}; "
                     "if memory ran out, use fewer --workers"
                 )
-                yield Attempt(cell, CellOutcome(error=error))
+                yield cell, CellOutcome(error=error)
 
 
 class _Worker:

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from aoc_experiments.sweep import workers
-from aoc_experiments.sweep.cells import Attempt, compute
+from aoc_experiments.sweep.cells import compute
 
 
 @pytest.fixture(autouse=True)
@@ -22,7 +22,7 @@ def computed(monkeypatch):
     def run(cells, _):
         for cell in cells:
             seen.append(cell)
-            yield Attempt(cell, compute(cell))
+            yield cell, compute(cell)
 
     monkeypatch.setattr(workers, "run_locally", run)
     return seen

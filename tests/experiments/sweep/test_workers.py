@@ -120,8 +120,8 @@ Connection._send = lambda pipe, data: (os.write(pipe.fileno(), data[:10]), os._e
 
 def test_a_worker_that_dies_while_sending_does_not_hang_the_sweep(monkeypatch):
     monkeypatch.setattr(workers, "MOST_TRIES", 1)
-    (attempt,) = workers.run_locally([FatalWhileSending()], 1)
-    assert "last with status 7" in attempt.outcome.error
+    [(_, outcome)] = workers.run_locally([FatalWhileSending()], 1)
+    assert "last with status 7" in outcome.error
 
 
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(start, until, sweep, tmp_path):
