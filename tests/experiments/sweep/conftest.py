@@ -5,6 +5,8 @@ import time
 
 import pytest
 
+from aoc_agents.training.loop import Training
+from aoc_env.support.errors import InputError
 from aoc_experiments.sweep import workers
 from aoc_experiments.sweep.cells import compute
 
@@ -40,6 +42,20 @@ def sweep(cli, computed, monkeypatch):
         return json.loads(outcome.out)
 
     return run
+
+
+@pytest.fixture
+def without_training(monkeypatch):
+    """Fail each training as it begins, and list the recipes. A sweep then saves no figure."""
+    recipes = []
+
+    def note_and_stop(training, recipe, *arguments, **options):
+        recipes.append(recipe)
+        raise InputError("no need to train")
+
+    monkeypatch.setattr(Training, "__init__", note_and_stop)
+    monkeypatch.setattr("aoc_experiments.figures.save_figure", lambda figure, path: None)
+    return recipes
 
 
 @pytest.fixture

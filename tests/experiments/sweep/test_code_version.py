@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 import shutil
 import subprocess
 import sys
@@ -32,10 +33,13 @@ def folder_of(package):
 def edit(monkeypatch):
     """Make one source file, and no other, read as if a comment had been added."""
 
+    read_once, resolved = functools.cache(read_text), functools.cache(Path.resolve)
+
     def pretend(file):
-        monkeypatch.setattr(
-            code_version, "read_text", lambda path: read_text(path) + "#" * path.samefile(file)
-        )
+        def read(path):
+            return read_once(path) + "#" * (resolved(path) == resolved(file))
+
+        monkeypatch.setattr(code_version, "read_text", read)
 
     return pretend
 

@@ -2,9 +2,6 @@
 
 import pytest
 
-from aoc_agents.training.loop import Training
-from aoc_env.support.errors import InputError
-
 each_command = pytest.mark.parametrize("command", ["train", "sweep --algorithm ppo --seeds 1"])
 
 
@@ -19,17 +16,9 @@ each_command = pytest.mark.parametrize("command", ["train", "sweep --algorithm p
         ["n_steps=4", "n-steps=8e0"],
     ],
 )
-def test_each_spelling_reaches_the_training(cli, computed, monkeypatch, command, settings):
-    recipes = []
-
-    def note_and_stop(training, recipe, *arguments, **options):
-        recipes.append(recipe)
-        raise InputError("no need to train")
-
-    monkeypatch.setattr(Training, "__init__", note_and_stop)
-    monkeypatch.setattr("aoc_experiments.figures.save_figure", lambda figure, path: None)
+def test_each_spelling_reaches_the_training(cli, computed, without_training, command, settings):
     cli(*command.split(), *(word for setting in settings for word in ("--set", setting)))
-    assert [recipe.hyperparameters["n_steps"] for recipe in recipes] == [8]
+    assert [recipe.hyperparameters["n_steps"] for recipe in without_training] == [8]
 
 
 @each_command

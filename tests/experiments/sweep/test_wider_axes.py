@@ -64,7 +64,7 @@ def test_tables_and_queues_are_axes(sweep, computed):
     assert computed[-1].network == Network(transmit_rate=[[0.8, 0.2], [0.3, 0.7]], queue="fifo")
 
 
-def test_a_sweep_says_where_training_falls_back_to_plain(cli, computed):
+def test_a_sweep_says_where_training_falls_back_to_plain(cli, computed, without_training):
     training = "--algorithm", "ppo", "--steps", 1, "--set", "num_envs=8", "--set", "batch_size=256"
     outcome = cli("sweep", "--vary", "queue=replace,fifo", *training, "--seeds", 1, "--slots", 1e4)
     assert "does not model queue, buffer; training --plain there" in outcome.err

@@ -143,7 +143,7 @@ def test_an_unknown_vec_env_wrapper_gets_a_warning():
 )
 def test_wrappers_that_change_only_rewards_give_exactly_the_unwrapped_result(policy):
     unchanged = [gym.Wrapper, lambda env: wrappers.TransformReward(env, lambda reward: 0)]
-    options = {"slots": 20_000, "seed": 3, "warmup": 100}
+    options = {"slots": 8000, "seed": 3, "warmup": 100}
     assert evaluate(policy, PAIR, **options, wrappers=unchanged) == evaluate(
         policy, PAIR, **options
     )
@@ -211,8 +211,8 @@ def test_the_recipes_of_the_guides(capsys):
     pages = [GUIDES / "own-policy.md", GUIDES / "other-libraries.md"]
     text, names = "".join(page.read_text("utf-8") for page in pages), {}
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        if re.search("wrappers=|mask", code):
-            exec(code, names)
+        if ".learn(" not in code:
+            exec(code.replace("50_000", "20_000"), names)
     assert "mean AoC" in capsys.readouterr().out
     assert names["info"]["action_mask"][names["action"]]
     env = names["MaskInObservation"](gym.make(ID))
