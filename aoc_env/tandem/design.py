@@ -147,7 +147,9 @@ def frontier(
 class _Search:
     """A search over the load. It assumes that the AoC has one minimum and Ξ one maximum."""
 
-    def __init__(self, tandem: Tandem, objective: str, max_load: float | None, tolerance: float):
+    def __init__(
+        self, tandem: Tandem, objective: str, max_load: float | None, tolerance: float
+    ) -> None:
         require_choice("objective", objective, OBJECTIVES)
         if objective != "soft" and not can_be_valid(tandem):
             deadline = tandem.deadline
