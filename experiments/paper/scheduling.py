@@ -51,7 +51,7 @@ def _curve(rows: list[Row], kind: str, deadline: int, policy: str, key: str = "m
 
 def _claims(rows: list[Row]) -> list[Claim]:
     curves = [_curve(rows, *one) for one in itertools.product(KINDS, DEADLINES, PAPER_POLICIES)]
-    falls = (np.diff(curves) < 0).all(axis=1)
+    falls = [(np.diff(curve) < 0).all() for curve in curves]
     others = [row for row in rows if row["policy"] in BENCHMARKS]
     margins = column(others, "above_max_weight") / column(others, "above_ci95")
     wins, losses = int((margins > 1).sum()), int((margins < -1).sum())
