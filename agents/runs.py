@@ -34,7 +34,7 @@ from aoc_env.support.files import (
     write_json,
 )
 
-FORMAT_VERSION = 2  # format 1 is the same without the wider networks, so it needs no migration
+FORMAT_VERSION = 2  # format 1 only lacks later fields, so it needs no migration
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
 PRETRAINED = (*SCENARIOS, "generalist")

@@ -162,23 +162,23 @@ def _require_size(array: Array, layout: Layout, network: Network) -> None:
 
 
 def _layout_without_network(array: Array) -> Layout:
-    """The layout of 6N + 1 values, unless they are those of a wider network of fewer sources."""
+    """The layout of 6N + 1 values, unless they are those of fewer sources with further blocks."""
     advice = "for several nodes, a queue or a channel, call Observation(observation, network)"
     if array.ndim == 0 or array.shape[-1] % BLOCKS != 1 or array.shape[-1] == 1:
         raise InputError(f"an observation has 6N + 1 values, got shape {array.shape}; {advice}")
     count = array.shape[-1] // BLOCKS
     rows = np.array(array.reshape(-1, array.shape[-1])[:8], np.float32, order="C")  # a few will do
     if not _could_be_observed(rows, count, BLOCKS * count):
-        for layout in _wider_layouts(array.shape[-1]):
+        for layout in _longer_layouts(array.shape[-1]):
             if _could_be_observed(rows, layout.num_sources, layout.can_schedule):
                 raise InputError(
-                    f"this seems to be an observation of {layout.num_sources} sources in a wider "
-                    f"network, not of {count}; {advice}"
+                    f"this seems to be an observation of {layout.num_sources} sources with further "
+                    f"blocks, not of {count}; {advice}"
                 )
     return make_layout(count)
 
 
-def _wider_layouts(size: int) -> list[Layout]:
+def _longer_layouts(size: int) -> list[Layout]:
     layouts = []
     for count in range(size // BLOCKS - 1, 0, -1):
         for fifo, links in ((False, False), (False, True), (True, False), (True, True)):

@@ -69,7 +69,7 @@ def store_bound(name: str) -> float:
     bound = best_bound(SCENARIOS[name], "thorough")
     STORE.mkdir(parents=True, exist_ok=True)
     write_json(bound_file(name), bound)
-    return bound.mean_aoc
+    return bound.mean_cost
 
 
 def proven_bound(name: str) -> Bound:
@@ -131,12 +131,12 @@ def scenario_section(name: str) -> tuple[list[str], str]:
     ]
     lines += [f"| {' | '.join(cells)} | {bound.gap(mean):z.1%} |" for mean, *cells in sorted(rows)]
     lines += [f"| {policy} | drifting | | |" for policy, means in played.items() if not means]
-    lines += [f"| *{bound.kind}* | {bound.mean_aoc:.3f} | | |", ""]
+    lines += [f"| *{bound.kind}* | {bound.mean_cost:.3f} | | |", ""]
     seeds = [means.mean() for means in own]
     summary = (
         f"| `{name}` | {interval(settled['max-weight'])} | {interval(settled[rival])} ({rival}) "
         f"| {np.mean(seeds):.2f} ({min(seeds):.2f} to {max(seeds):.2f}) "
-        f"| {bound.mean_aoc:.3f} ({bound.kind}) | {bound.gap(float(np.mean(seeds))):z.1%} |"
+        f"| {bound.mean_cost:.3f} ({bound.kind}) | {bound.gap(float(np.mean(seeds))):z.1%} |"
     )
     return lines, summary
 

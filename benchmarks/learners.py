@@ -1,73 +1,43 @@
-"""What surrounds the raw step where a learner feels it, each as a ratio of times in one run."""
+"""The share of a training with Stable-Baselines3's PPO that is spent in the environment."""
 
-import os
-import statistics
-import subprocess
-import sys
-from pathlib import Path
+import time
 
-from speed import Run, rates, vector
+import gymnasium as gym
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper
 
-from aoc_agents import SB3VecEnv, pretrained
-from aoc_env import scenario
-from aoc_env.scenarios import environment_id
-from aoc_env.wrappers import ScaledVectorObservation
-from aoc_policies import MaxWeight, Policy, evaluate
+from aoc_agents import SB3VecEnv
 
-# Tells that it is ready, waits for the other process, and prints the time of a fixed job.
-WORKER = """
-import time, speed
-run = speed.vector("AoC-v0", 4096)
-run()
-print(flush=True)
-input()
-began = time.perf_counter()
-for _ in range(40):
-    run()
-print(time.perf_counter() - began)
-"""
+ENV_ID = "AoC-Sparse-Scaled-v0"
 
 
-def evaluation(policy: Policy) -> Run:
-    return lambda: evaluate(policy, policy.network, 4_000_000).slots
+class Timed(VecEnvWrapper):
+    seconds = 0.0
+
+    def reset(self):
+        return self.venv.reset()
+
+    def step_wait(self):
+        began = time.perf_counter()
+        result = self.venv.step_wait()
+        self.seconds += time.perf_counter() - began
+        return result
 
 
-def two_at_once(**variables: str) -> float:
-    """The seconds that the slower of two processes takes."""
-    others = {name: value for name, value in os.environ.items() if "NUM_THREADS" not in name}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command, place = [sys.executable, "-c", WORKER], Path(__file__).parent
-    workers = [subprocess.Popen(command, cwd=place, env=others | variables, **pipes) for _ in "ab"]
-    for worker in workers:
-        worker.stdout.readline()
-    for worker in workers:
-        print(file=worker.stdin, flush=True)
-    return max(float(worker.communicate()[0]) for worker in workers)
+def share(envs: VecEnv, **settings: int) -> float:
+    timed = Timed(envs)
+    model = PPO("MlpPolicy", timed, device="cpu", **settings).learn(1)  # which compiles
+    timed.seconds, began = 0.0, time.perf_counter()
+    model.learn(3 * model.n_steps * model.n_envs, reset_num_timesteps=False)
+    return timed.seconds / (time.perf_counter() - began)
 
 
 def main() -> None:
-    for name in ("paper", "sparse", "crowd", "fading", "edge"):
-        raw_id = environment_id(name)
-        raw, *others = rates(
-            vector(raw_id, 256),
-            vector(raw_id, 256, ScaledVectorObservation),
-            vector(environment_id(name, scaled=True), 256),
-            vector(raw_id, 256, SB3VecEnv),
-            rounds=7,
-        )
-        wrapped, scaled, adapted = (raw / rate for rate in others)
-        print(
-            f"{name:7} a raw step of 256 copies takes {256e6 / raw:5.1f} µs; over that, "
-            f"wrapper {wrapped:.1f}, scaled id {scaled:.1f}, SB3VecEnv {adapted:.1f}"
-        )
-
-    agent, rival = rates(
-        evaluation(pretrained("sparse")), evaluation(MaxWeight(scenario("sparse"))), rounds=5
-    )
-    print(f"evaluate on sparse: the agent takes {rival / agent:.1f} times as long as Max-Weight")
-
-    ratios = [two_at_once() / two_at_once(OMP_NUM_THREADS="1") for _ in range(3)]
-    print(f"two processes at once, over OMP_NUM_THREADS=1: {statistics.median(ratios):.2f}")
+    torch.set_num_threads(1)
+    print(f"1 copy: {share(DummyVecEnv([lambda: gym.make(ENV_ID)])):.0%}")
+    many = SB3VecEnv(gym.make_vec(ENV_ID, 256))
+    print(f"256 copies: {share(many, n_steps=32, batch_size=2048):.0%}")
 
 
 if __name__ == "__main__":

@@ -1,27 +1,19 @@
-"""Steps per second beside Gymnasium's CartPole, wider networks, growth with N · K, and start-up."""
+"""Steps per second beside Gymnasium's CartPole, on other networks, and their growth with N · K."""
 
-import os
 import statistics
-import subprocess
-import sys
-import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from aoc_env import scenario
+from aoc_env import Network, scenario
 from aoc_env.processes import Bursty
 from aoc_policies import MaxWeight, evaluate
+from aoc_policies.evaluation import measure
 
 Run = Callable[[], int]  # does some work, and returns how many steps that was
-FIRST_STEP = (
-    "import gymnasium as g; e = g.make('aoc_env:AoC-v0'); "
-    "e.reset(); e.step(e.action_space.sample())"
-)
 
 
 class BurstyInNumPy(Bursty):
@@ -41,7 +33,7 @@ def rates(*runs: Run, rounds: int = 15) -> list[float]:
 def single(env_id: str) -> Run:
     env = gym.make(env_id)
     env.reset(seed=0)
-    actions = np.random.default_rng(0).integers(env.action_space.n, size=20_000).tolist()
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=10_000).tolist()
 
     def run() -> int:
         for action in actions:
@@ -53,29 +45,16 @@ def single(env_id: str) -> Run:
     return run
 
 
-def vector(env_id: str, copies: int, wrapper: Any = None, **fields: object) -> Run:
+def vector(env_id: str, copies: int, **fields: object) -> Run:
     envs = gym.make_vec(env_id, copies, **fields)
-    stepped = wrapper(envs) if wrapper else envs
-    stepped.reset()
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    batches = [envs.action_space.sample() for _ in range(500 if copies > 64 else 2000)]
+    batches = [envs.action_space.sample() for _ in range(100 if copies > 64 else 1000)]
 
     def run() -> int:
         for actions in batches:
-            stepped.step(actions)
+            envs.step(actions)
         return len(batches) * copies
-
-    return run
-
-
-def writing(copies: int) -> Run:
-    """Only fills a new batch of observations, on one thread."""
-
-    def run() -> int:
-        for _ in range(2000):
-            np.empty((copies, 31), np.float32).fill(1)
-        return 2000 * copies
 
     return run
 
@@ -84,12 +63,15 @@ def evaluation() -> int:
     return evaluate(MaxWeight(scenario("paper")), scenario("paper")).slots
 
 
-def start_up(code: str, cache: str) -> float:
-    began = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-    )
-    return time.perf_counter() - began
+def pairing(sources: int, nodes: int) -> Run:
+    """Counts the links that `evaluate(MaxWeight)` plays."""
+    network = Network(sources, num_nodes=nodes)
+    policy, slots = MaxWeight(network), max(20_000_000 // (sources * nodes), 1024)
+
+    def run() -> int:
+        return measure(policy, network, slots, 0, warmup=0).slots * sources * nodes
+
+    return run
 
 
 def main() -> None:
@@ -101,10 +83,6 @@ def main() -> None:
     ):
         fast, slow = rates(ours, peer)
         print(f"{label:20} {fast:12,.0f}/s, CartPole {slow:11,.0f}/s: {fast / slow:.1f} times")
-
-    for copies in (64, 4096):
-        fast, limit = rates(vector("AoC-v0", copies), writing(copies))
-        print(f"vector, {copies:,}: {fast / limit:.0%} of the rate of only writing observations")
 
     twin = vector("AoC-Fading-v0", 256, channel=BurstyInNumPy(20, good=0.9, bad=0.1))
     runs = (vector(env_id, 256) for env_id in ("AoC-v0", "AoC-Fading-v0", "AoC-Edge-v0"))
@@ -128,15 +106,10 @@ def main() -> None:
         shape = f"{envs.network.num_sources:3} sources × {envs.network.num_nodes:2} nodes"
         print(f"{shape}: {1e9 / rate:6,.0f} ns a step, {size:7,.0f} bytes a copy")
 
-    with tempfile.TemporaryDirectory() as cache:
-        cold = start_up(FIRST_STEP, cache)
-        warm = statistics.median(start_up(FIRST_STEP, cache) for _ in range(5))
-        cartpole = FIRST_STEP.replace("aoc_env:AoC-v0", "CartPole-v1")
-        peer = statistics.median(start_up(cartpole, cache) for _ in range(5))
-    print(f"first step: {cold:.2f} s cold, {warm:.2f} s warm, CartPole {peer:.2f} s")
-    with tempfile.TemporaryDirectory() as cache:
-        cold = start_up(FIRST_STEP.replace("AoC-v0", "AoC-Edge-v0"), cache)
-    print(f"first step of edge: {cold:.2f} s cold")
+    for sources in (200, 3125):
+        few, many = rates(pairing(sources, 3), pairing(sources, 64), rounds=3)
+        times = f"{1e9 / few:.1f} ns with 3 nodes, {1e9 / many:.1f} ns with 64"
+        print(f"Max-Weight on {sources} sources, for each link: {times} ({few / many:.2f} times)")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,9 @@
-"""A scheduler of your own, compared with Max-Weight on the same luck."""
+"""A scheduler of your own, compared with Max-Weight and Index on the same luck."""
 
 import numpy as np
 
 from aoc_env import scenario
-from aoc_policies import MaxWeight, Policy, evaluate
+from aoc_policies import Index, MaxWeight, Policy, evaluate
 
 
 class OldestInTime(Policy):
@@ -21,3 +21,5 @@ theirs = evaluate(MaxWeight(network), network, slots=1_000_000)
 print("OldestInTime:", ours)
 print("Max-Weight:", theirs)
 print("difference: {:.3f} ± {:.3f}".format(*(ours - theirs)))
+best = evaluate(Index(network), network, slots=1_000_000)  # the best untrained policy here
+print("difference from Index: {:.3f} ± {:.3f}".format(*(ours - best)))

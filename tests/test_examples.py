@@ -62,10 +62,10 @@ def test_a_learner_closes_half_of_its_gap_to_max_weight(run, name, first, last, 
 
 def test_custom_policy(run):
     printed = run("custom_policy.py")
-    (ours, _), (theirs, interval), (gap, gap_interval) = map(numbers, printed.values())
+    (ours, _), (theirs, interval), (gap, gap_interval), behind = map(numbers, printed.values())
     assert theirs == pytest.approx(MAX_WEIGHT_SPARSE, abs=2 * interval)
     assert gap == pytest.approx(ours - theirs, abs=0.002)
-    assert gap + 2 * gap_interval < 0
+    assert gap + 2 * gap_interval < 0 < behind[0]
 
 
 def test_custom_scenario(run):

@@ -11,7 +11,7 @@ from aoc_env.observation import Observation
 from aoc_env.support.arrays import Array
 
 
-class Slot(NamedTuple):
+class RecordedSlot(NamedTuple):
     """An observation, and the step that led to it, which has a value for each node."""
 
     observation: Array
@@ -52,7 +52,9 @@ class Step:
         results: the tasks that finished.
     """
 
-    def __init__(self, before: Observation, after: Observation, slot: Slot, deadlines: Array):
+    def __init__(
+        self, before: Observation, after: Observation, slot: RecordedSlot, deadlines: Array
+    ):
         self._after, self._nodes = after, node_states(before)
         self._actions: list[int] = np.ravel(slot.action).tolist()
         self.senders: dict[int, int] = {}

@@ -20,7 +20,7 @@ _DEAD_LINK, _SURE_LINK = np.array([245, 245, 245]), np.array([0, 73, 115])
 def side_width(scene: Scene) -> int:
     """The room that `draw_side` takes."""
     links = 0 if scene.links is None else _link_width(scene) * len(scene.nodes) + 2 * _MARGIN
-    columns = _COLUMN_WIDTH * len(_columns(scene))
+    columns = _COLUMN_WIDTH * len(scene.columns)
     return columns + max(links, _MARGIN * bool(columns))
 
 
@@ -32,7 +32,7 @@ def nodes_height(scene: Scene) -> int:
 
 def draw_side(canvas: Canvas, scene: Scene, left: int, top: int, height: int) -> None:
     """Beside the rows, which begin at `top` and are `height` high: numbers, and then the links."""
-    for heading, values in _columns(scene).items():
+    for heading, values in scene.columns.items():
         left += _COLUMN_WIDTH
         canvas.text(left, top - 11, heading, color=FAINT, align=1)
         for row, value in enumerate(values):
@@ -62,11 +62,6 @@ def draw_nodes(canvas: Canvas, scene: Scene, left: int, right: int, top: int) ->
         else:
             label = f"{node}:" + f" {source}" * (source != NOBODY)
         canvas.text(x + 5, y + _NODE_HEIGHT / 2 - 2, label)
-
-
-def _columns(scene: Scene) -> dict[str, Array]:
-    columns = {"deadline": scene.deadlines} if scene.deadlines_differ else {}
-    return columns if scene.queued is None else columns | {"queue": scene.queued}
 
 
 def _nodes_in_a_line(scene: Scene) -> int:

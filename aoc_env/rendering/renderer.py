@@ -8,7 +8,7 @@ import numpy as np
 
 from aoc_env.engine.state import NOBODY, State
 from aoc_env.network import Network
-from aoc_env.rendering.events import Slot
+from aoc_env.rendering.events import RecordedSlot
 from aoc_env.rendering.scene import HISTORY, Scene
 from aoc_env.rendering.terminal import Terminal
 from aoc_env.rendering.text import draw_text
@@ -32,7 +32,7 @@ class Renderer:
 
     def __init__(self, mode: str) -> None:
         self.mode = mode
-        self._history: collections.deque[Slot] = collections.deque(maxlen=HISTORY)
+        self._history: collections.deque[RecordedSlot] = collections.deque(maxlen=HISTORY)
         self._screen: _Screen | None = None
 
     def reset(
@@ -54,7 +54,7 @@ class Renderer:
         step = action, finished_source, delay
         if isinstance(action, np.ndarray):  # of several nodes; the caller may overwrite them
             step = np.copy(action), np.copy(finished_source), np.copy(delay)
-        self._history.append(Slot(observation.copy(), *step))
+        self._history.append(RecordedSlot(observation.copy(), *step))
         if self.mode == "human":
             self.render()
 

@@ -11,7 +11,7 @@ from aoc_env.engine.state import State
 from aoc_env.fields import by_link, by_source
 from aoc_env.network import Network
 from aoc_env.observation import Observation, layout_of, make_layout
-from aoc_env.rendering.events import Slot, Step, node_states
+from aoc_env.rendering.events import RecordedSlot, Step, node_states
 from aoc_env.support.arrays import Array
 
 __all__: list[str] = []
@@ -38,14 +38,14 @@ class Scene:
         waiting, computing: each row's task in the transmitter and at the node, or None.
         tallies: each row's late and finished tasks since the reset.
         deadlines: each row's shortest deadline.
-        queued: each row's mean queue length, or None without `fifo`.
+        columns: by their headings, the deadlines if they differ, and the mean queue lengths.
         links: each row's mean chance at each node in the last step, as (rows, nodes). None for
             one node without a `channel`.
         used_links: (row, node) for each attempt of the last step.
         nodes: the state of each node. Empty for one node with neither a queue nor a `channel`.
     """
 
-    def __init__(self, network: Network, state: State, history: Sequence[Slot]) -> None:
+    def __init__(self, network: Network, state: State, history: Sequence[RecordedSlot]) -> None:
         self.network, count = network, network.num_sources
         self._per_row = math.ceil(count / MOST_ROWS)
         self._starts = np.arange(0, count, self._per_row)
@@ -72,7 +72,6 @@ class Scene:
             self.attempts += [(column, self.row_of(sender)) for sender in step.senders.values()]
             self.results += [(column, self.row_of(one.source), one.late) for one in step.results]
 
-        self.queued = None if now.queued is None else self._sum(now.queued) / sizes
         self.links: Array | None = None
         if now.link is not None or network.num_nodes > 1:
             chances = by_link(network, "transmit_rate") if now.link is None else now.link
@@ -83,6 +82,9 @@ class Scene:
 
         self.deadlines = np.minimum.reduceat(deadlines, self._starts)
         self.deadlines_differ = bool(deadlines.min() < deadlines.max())
+        self.columns = {"deadline": self.deadlines} if self.deadlines_differ else {}
+        if now.queued is not None:
+            self.columns["queue"] = self._sum(now.queued) / sizes
         self.waiting = self._tasks(now.delay * now.has_task)
         self.computing = self._tasks(now.computing)
         self.delay_limit = self._delay_limit()

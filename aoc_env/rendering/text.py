@@ -48,12 +48,10 @@ def draw_text(scene: Scene) -> str:
 def _further_columns(scene: Scene) -> list[str]:
     """The end of the heading and of each row: the deadline and the queue, where there are such."""
     lines = [""] * (1 + len(scene.labels))
-    deadlines = scene.deadlines if scene.deadlines_differ else None
-    for heading, values in ("deadline", deadlines), ("queue", scene.queued):
-        if values is not None:
-            cells = [heading, *map(short, values)]
-            width = 1 + max(map(len, cells))
-            lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
+    for heading, values in scene.columns.items():
+        cells = [heading, *map(short, values)]
+        width = 1 + max(map(len, cells))
+        lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
     return lines
 
 

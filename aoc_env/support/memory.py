@@ -12,7 +12,7 @@ _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
-class _Layout(NamedTuple):
+class _CgroupFiles(NamedTuple):
     """Where a version of Linux's control groups keeps its figures on memory."""
 
     folder: str
@@ -21,13 +21,13 @@ class _Layout(NamedTuple):
     file_cache: tuple[str, ...]  # the entries of memory.stat that are given up when needed
 
 
-_V1 = _Layout(
+_V1 = _CgroupFiles(
     "memory",
     "memory.limit_in_bytes",
     "memory.usage_in_bytes",
     ("total_active_file", "total_inactive_file"),
 )
-_V2 = _Layout("", "memory.max", "memory.current", ("active_file", "inactive_file"))
+_V2 = _CgroupFiles("", "memory.max", "memory.current", ("active_file", "inactive_file"))
 
 
 def available_bytes() -> int:
@@ -52,7 +52,7 @@ def _cgroup_rooms() -> Iterator[int]:
                 yield _room(_CGROUPS / layout.folder / level, layout)
 
 
-def _room(folder: Path, layout: _Layout) -> int:
+def _room(folder: Path, layout: _CgroupFiles) -> int:
     room = int((folder / layout.limit).read_text()) - int((folder / layout.usage).read_text())
     with contextlib.suppress(OSError):
         entries = map(str.split, (folder / "memory.stat").read_text().splitlines())

@@ -11,7 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from aoc_cli.formatting import QUIET_SPELLS, describe, format_aoc, format_cost, mean_label
 from aoc_cli.output import note, print_table, printable
 from aoc_env.fields import is_table
-from aoc_env.fields.kinds import NONE, PROCESS, spelled
+from aoc_env.fields.kinds import NONE, PROCESS
+from aoc_env.fields.storing import spelled
 from aoc_env.network import FIELDS, RATE_OF
 from aoc_experiments.comparison import in_csv_order
 from aoc_experiments.figures import COLORS, literal, new_figure

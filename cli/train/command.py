@@ -37,7 +37,8 @@ def train(
     scenario: ScenarioOption = None,
     algorithm: Annotated[str | None, typer.Option(help="ppo (default), a2c or dqn.")] = None,
     steps: Annotated[
-        float | None, typer.Option(metavar="N", help="Default 3e6; 1e6 if shaped on several nodes.")
+        float | None,
+        typer.Option(metavar="N", help="4e5; 1e6 on several nodes; 3e6 if plain."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the run. Default 0.")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default in runs/.")] = None,

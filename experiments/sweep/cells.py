@@ -11,7 +11,8 @@ from typing import Any
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.loop import Training
-from aoc_env.network import Network, plain_data
+from aoc_env.fields.storing import plain_data
+from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
@@ -24,7 +25,7 @@ from aoc_experiments.sweep.code_version import code_version, digest
 from aoc_policies.evaluation import measure
 
 FORMAT_VERSION = 1
-Measurement = dict[str, Any]  # the figures of `comparison.summary`, and the slots measured
+CellFigures = dict[str, Any]  # the figures of `comparison.summary`, and the slots measured
 
 # The threads of a Dask worker would share the global generators that Stable-Baselines3 draws from,
 # and the modules that the user's code imports.
@@ -98,7 +99,7 @@ class CellOutcome:
         error: Why the cell failed, in one line. It is empty if the cell succeeded.
     """
 
-    result: Measurement = dataclasses.field(default_factory=dict)
+    result: CellFigures = dataclasses.field(default_factory=dict)
     files: dict[str, bytes] = dataclasses.field(default_factory=dict)
     error: str = ""
 

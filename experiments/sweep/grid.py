@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, cast
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import ALGORITHMS, make_recipe
 from aoc_env.fields import field_values
-from aoc_env.fields.kinds import PROCESS, spelled
+from aoc_env.fields.kinds import PROCESS
+from aoc_env.fields.storing import spelled
 from aoc_env.network import RATE_OF, Network
 from aoc_env.processes import Replay
 from aoc_env.scenarios import scenario

@@ -6,7 +6,7 @@ from pathlib import Path
 from aoc_agents import runs
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import read_text, to_json, write_atomically, write_json
-from aoc_experiments.sweep.cells import Cell, CellOutcome, Measurement
+from aoc_experiments.sweep.cells import Cell, CellFigures, CellOutcome
 from aoc_experiments.sweep.code_version import digest
 
 TABLE_FILE, FIGURE_FILE = "results.csv", "figure.png"
@@ -41,7 +41,7 @@ def save(sweep_folder: Path, cell: Cell, outcome: CellOutcome) -> None:
     write_json(folder / _RESULT_FILE, cell.to_dict() | record)
 
 
-def load(sweep_folder: Path, cell: Cell) -> Measurement | None:
+def load(sweep_folder: Path, cell: Cell) -> CellFigures | None:
     """Return the saved result, or None if any part of the cell is missing or damaged."""
     folder = sweep_folder / cell_folder(cell)
     try:
@@ -54,5 +54,5 @@ def load(sweep_folder: Path, cell: Cell) -> Measurement | None:
     return saved["result"] if intact else None
 
 
-def _checksum(cell: Cell, result: Measurement) -> str:
+def _checksum(cell: Cell, result: CellFigures) -> str:
     return digest(to_json([cell.key, result]).encode())
