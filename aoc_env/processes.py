@@ -224,7 +224,7 @@ class Replay(Process):
     def __init__(self, values: ArrayLike | str | os.PathLike[str]) -> None:
         where = ""
         if isinstance(values, str | os.PathLike):
-            from aoc_env.trace.records import read_record
+            from aoc_env.reading.records import read_record
 
             where, values = os.fspath(values), read_record(Path(values), MOST_RECORD_VALUES)
         with located(where):
@@ -257,7 +257,7 @@ class Replay(Process):
             UserWarning: With each note on the log. Several arrivals in a slot count as one, and a
                 note gives their number.
         """
-        from aoc_env.trace.records import arrival_record
+        from aoc_env.reading.logs.arrivals import arrival_record
 
         record = arrival_record(path, slot, MOST_RECORD_VALUES, **options)
         for note in record.notes:

@@ -1,7 +1,7 @@
 """AoC of a task log: from arrays, from a file or a data frame, and from the environment.
 
-`measure` and `curves` take the arrays of one source. `measure_log` takes a whole log, which the
-folder `reading` turns into such arrays. `RecordTasks` writes the log of an environment.
+`measure` and `curves` take the arrays of one source. `measure_log` takes a whole log, which
+`aoc_env.reading` turns into such arrays. `RecordTasks` writes the log of an environment.
 """
 
 from typing import TYPE_CHECKING, Any

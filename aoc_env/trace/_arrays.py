@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from aoc_env.reading.logs.names import TIME_ORDER
+from aoc_env.reading.units import NANOSECONDS, Duration, convert, parse_deadline
 from aoc_env.support.errors import InputError
 from aoc_env.trace._curves import Curves, Measurement
 from aoc_env.trace._integrals import Times
-from aoc_env.trace.reading.names import TIME_ORDER
-from aoc_env.trace.units import NANOSECONDS, Duration, convert, parse_deadline
 
 
 def measure(

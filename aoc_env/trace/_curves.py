@@ -9,16 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from aoc_env.support.errors import InputError
-from aoc_env.trace._integrals import (
-    Indices,
-    Times,
-    find_late,
-    integrate_sawtooth,
-    leading_tasks,
-    soft_penalty,
-    sort_keys,
-    strip_keys,
-)
+from aoc_env.trace._integrals import Indices, Times, integrate_sawtooth, leading_tasks, soft_penalty
 
 # In binary, 0.4 − 0.1 exceeds 0.3. A delay is late only if it passes the deadline by more than
 # the rounding of its two times can explain.
@@ -57,7 +48,7 @@ class Measurement:
     throughput: float = math.nan
 
 
-class Ages(NamedTuple):
+class CurveValues(NamedTuple):
     """The values of the three curves at some times t, with an entry for each time.
 
     Tasks are indexed by arrival. G(t) is the highest index that has finished, and P(t) the highest
@@ -106,7 +97,10 @@ class Curves:
         self._arrival, self._finish, self._start = arrival, finish, start
         self._deadline, self._lost = deadline, lost
         self._takes_dates, self._ticks_per_unit = nanoseconds is not None, nanoseconds or 1
-        self._late = find_late(arrival, finish, deadline, _ROUNDING * (arrival.dtype.kind == "f"))
+        slack = (
+            _ROUNDING * np.maximum(abs(arrival), abs(finish)) if arrival.dtype.kind == "f" else 0
+        )
+        self._late = finish - arrival > deadline + slack
         self._finishers = leading_tasks(finish, None)
         self._valid_finishers = leading_tasks(finish, self._late)
 
@@ -149,7 +143,7 @@ class Curves:
             figures["throughput"] = hard.drops * scale / window
         return Measurement(len(arrival) + self._lost, self._lost, late, **figures)
 
-    def at(self, times: ArrayLike) -> Ages:
+    def at(self, times: ArrayLike) -> CurveValues:
         """Evaluate the curves. A task that starts or finishes at exactly that time already counts.
 
         Args:
@@ -174,18 +168,20 @@ class Curves:
             ticks = self._ticks(np.where(known, moments, 0))
         else:
             raise InputError(f"times must be of the same kind as the tasks', got {moments.dtype}")
-        return Ages(*(np.where(known, age, np.nan) for age in self._ages(ticks, before=False)))
+        return CurveValues(
+            *(np.where(known, age, np.nan) for age in self._ages(ticks, before=False))
+        )
 
-    def outline(self) -> tuple[NDArray[np.float64], Ages]:
+    def outline(self) -> tuple[NDArray[np.float64], CurveValues]:
         """Find the corners of the curves, so that straight lines between them draw the curves.
 
         Returns:
-            A pair of the times and the `Ages` at those times. Every time comes twice, first with
+            A pair of the times and the `CurveValues` at those times. Every time comes twice, first with
             the value just before it and then with the value at it. Times count from the first
             arrival of a task that finished. If none finished, all arrays are empty.
         """
         if not len(self._finish):
-            return np.empty(0), Ages(*np.empty((3, 0)))
+            return np.empty(0), CurveValues(*np.empty((3, 0)))
         events = [self._finish]
         if self._start is not None and self._late.any():
             due = (self._arrival[self._late] + self._deadline).astype(self._finish.dtype)
@@ -194,7 +190,7 @@ class Curves:
         ticks = ticks[np.append(True, ticks[1:] > ticks[:-1])]
         sides = zip(self._ages(ticks, before=True), self._ages(ticks, before=False), strict=True)
         elapsed = (ticks - self._arrival[0]) / self._ticks_per_unit
-        return elapsed.repeat(2), Ages(*(np.column_stack(pair).ravel() for pair in sides))
+        return elapsed.repeat(2), CurveValues(*(np.column_stack(pair).ravel() for pair in sides))
 
     def _window(self, leading: Indices, end: float) -> float:
         """The time from the first leading task's finish to `end`, or 0 if there is no such task."""
@@ -210,10 +206,10 @@ class Curves:
         whole, part = np.divmod(moments, 1)
         return np.asarray(whole.astype(np.int64) * scale + np.rint(part * scale).astype(np.int64))
 
-    def _ages(self, ticks: Times, before: bool) -> Ages:
+    def _ages(self, ticks: Times, before: bool) -> CurveValues:
         """The curves at these times, or with `before` their limits from the left."""
         if not len(self._finish):
-            return Ages(*np.full((3, *ticks.shape), np.nan))
+            return CurveValues(*np.full((3, *ticks.shape), np.nan))
 
         def count(events: Times) -> Indices:
             return np.searchsorted(events, ticks, side="left" if before else "right")
@@ -232,18 +228,16 @@ class Curves:
             done, late = map(count, self._finishes)
             penalty = late / np.maximum(done, 1) * np.maximum(age(started) - self._deadline, 0)
             soft = aoi + np.where(started > finished, penalty, 0)
-        return Ages(*(curve / self._ticks_per_unit for curve in (aoi, soft, hard)))
+        return CurveValues(*(curve / self._ticks_per_unit for curve in (aoi, soft, hard)))
 
 
 def _task_order(arrival: Times, finish: Times, start: Times | None) -> Indices:
     """Sort by arrival, then start, then finish, so that the order of the rows never matters."""
-    # NumPy sorts values several times faster than it sorts indices. So each key holds a task's
-    # rounded arrival above its index, and the few tasks that rounding leaves tied are put right.
-    index_bits = len(arrival).bit_length()
-    keys = sort_keys(arrival, arrival.min(), arrival.max(), index_bits)
-    keys.sort()
-    tied = strip_keys(keys, index_bits)
-    tasks = keys[tied]
+    # Sorting by three keys is several times slower, so only the tied tasks are sorted that way.
+    order = np.argsort(arrival)
+    is_repeat = np.diff(arrival[order]) == 0
+    tied = np.append(is_repeat, False) | np.append(False, is_repeat)
+    tasks = order[tied]
     ranks = [times[tasks] for times in (finish, start, arrival) if times is not None]
-    keys[tied] = tasks[np.lexsort(ranks)]
-    return keys
+    order[tied] = tasks[np.lexsort(ranks)]
+    return order

@@ -1,7 +1,7 @@
-"""The compiled loops that sort tasks and integrate their curves.
+"""The compiled loops that integrate the curves.
 
-Apart from those that sort, they take the tasks of one source in order of arrival. Times are int64
-or float64. They are subtracted before they become floats, so that no nanosecond is lost.
+They take the tasks of one source in order of arrival. Times are int64 or float64. They are
+subtracted before they become floats, so that no nanosecond is lost.
 """
 
 from typing import Any, NamedTuple
@@ -23,42 +23,6 @@ class Sawtooth(NamedTuple):
     drops: int
     sum_of_peaks: float  # a peak is the value just before a drop
     highest: float
-
-
-@kernel
-def sort_keys(times: Times, least: float, most: float, index_bits: int) -> Indices:
-    """Integers that sort like the times, apart from rounding, and that carry each one's index.
-
-    The high bits hold the time's place between `least` and `most`, and the low bits its index.
-    """
-    keys, span = np.empty(len(times), np.int64), max(float(most - least), 1e-300)
-    steps = float(1 << (62 - index_bits))
-    for task in range(len(times)):
-        keys[task] = int((times[task] - least) / span * steps) << index_bits | task
-    return keys
-
-
-@kernel
-def strip_keys(keys: Indices, index_bits: int) -> NDArray[np.bool_]:
-    """Turn sorted keys into their indices, in place, and return which keys had tied times."""
-    tied, previous = np.zeros(len(keys), np.bool_), -1
-    for position in range(len(keys)):
-        place = keys[position] >> index_bits
-        keys[position] -= place << index_bits
-        if place == previous:
-            tied[position - 1] = tied[position] = True
-        previous = place
-    return tied
-
-
-@kernel
-def find_late(arrival: Times, finish: Times, deadline: float, rounding: float) -> NDArray[np.bool_]:
-    """Which delays pass the deadline by more than `rounding` times the size of their times."""
-    late = np.empty(len(arrival), np.bool_)
-    for task in range(len(arrival)):
-        slack = rounding * max(abs(arrival[task]), abs(finish[task]))
-        late[task] = finish[task] - arrival[task] > deadline + slack
-    return late
 
 
 @kernel
@@ -131,18 +95,3 @@ def soft_penalty(
             area += penalty_area(late / finished, 0.0, deadline, begin, end)
             now = change
     return area
-
-
-@kernel
-def sort_by_group(
-    values: Times, groups: NDArray[np.uint32], bounds: Indices, grouped: Times
-) -> Times:
-    """A counting sort: the values of group g, in their order, go to bounds[g]:bounds[g + 1].
-
-    The caller allocates `grouped`: NumPy asks for huge pages, which speed up random access.
-    """
-    free = bounds.copy()
-    for row in range(len(values)):
-        grouped[free[groups[row]]] = values[row]
-        free[groups[row]] += 1
-    return grouped

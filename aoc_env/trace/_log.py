@@ -6,18 +6,16 @@ import reprlib
 from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
-import numpy as np
+import polars as pl
 
+from aoc_env.reading.logs.log import CheckedLog, read_log
+from aoc_env.reading.logs.names import ROLES
+from aoc_env.reading.logs.options import KEYWORDS, ReadingOptions
+from aoc_env.reading.threads import map_in_threads
+from aoc_env.reading.units import NANOSECONDS, Duration, convert, parse_deadline
 from aoc_env.support.errors import InputError
 from aoc_env.trace._curves import Curves
-from aoc_env.trace._integrals import Indices, Times, sort_by_group
 from aoc_env.trace._report import Report, combine, why_missing
-from aoc_env.trace.reading.cells import null_unless
-from aoc_env.trace.reading.log import TaskLog, read_log
-from aoc_env.trace.reading.names import ROLES
-from aoc_env.trace.reading.options import KEYWORDS, ReadingOptions
-from aoc_env.trace.threads import map_in_threads
-from aoc_env.trace.units import NANOSECONDS, Duration, convert, parse_deadline
 
 
 def measure_log(
@@ -127,7 +125,7 @@ def measure_log(
     )
 
 
-def _sources_without_starts(log: TaskLog) -> dict[str, str]:
+def _sources_without_starts(log: CheckedLog) -> dict[str, str]:
     """The sources that lack the start of a finished task, each with the reason to report."""
     table, clock, sources, good = log
     if "start" not in clock.times:
@@ -141,30 +139,23 @@ def _sources_without_starts(log: TaskLog) -> dict[str, str]:
 
 
 def _curves_by_source(
-    log: TaskLog, deadline: float, no_starts: Container[str]
+    log: CheckedLog, deadline: float, no_starts: Container[str]
 ) -> dict[str, Curves]:
     """The curves of each source that has a good row. `deadline` is on the scale of the times."""
     table, clock, (names, codes), good = log
-    finished = good & clock.times["finish"].is_not_null()
-    lost = np.bincount(codes.filter(good & ~finished).to_numpy(), minlength=len(names))
-    # The rows that take no part in the curves form one more group, at the end.
-    groups = null_unless(codes, finished).fill_null(len(names)).to_numpy()
-    bounds: Indices = np.append(0, np.bincount(groups, minlength=len(names)).cumsum())
-
-    def grouped(role: str) -> Times:
-        values = clock.times[role].fill_null(0).to_numpy()
-        return sort_by_group(values, groups, bounds, np.empty_like(values))
-
-    times = map_in_threads(grouped, clock.times, len(good))
+    tasks = pl.DataFrame({**clock.times, "source": codes}).filter(good)
+    groups = tasks.partition_by("source", as_dict=True)
     scale = NANOSECONDS[clock.unit] if clock.unit and clock.in_nanoseconds else None
 
     def curves_of(code: int) -> Curves:
-        own = {role: values[bounds[code] : bounds[code + 1]] for role, values in times.items()}
-        start = None if names[code] in no_starts else own["start"]
-        return Curves(own["arrival"], own["finish"], start, deadline, int(lost[code]), scale)
+        own = groups[code,].drop_nulls("finish")
+        start = None if names[code] in no_starts else own["start"].to_numpy()
+        lost = len(groups[code,]) - len(own)
+        return Curves(
+            own["arrival"].to_numpy(), own["finish"].to_numpy(), start, deadline, lost, scale
+        )
 
-    tasks = np.diff(bounds)[: len(names)] + lost
-    if dropped := [names[code][:60] for code in np.flatnonzero(tasks == 0)]:
+    if dropped := [name[:60] for code, name in enumerate(names) if (code,) not in groups]:
         table.notes.append(f"sources left out for having only bad rows: {reprlib.repr(dropped)}")
-    curves = map_in_threads(curves_of, np.flatnonzero(tasks).tolist(), len(good))
+    curves = map_in_threads(curves_of, sorted(code for (code,) in groups), len(good))
     return {names[code]: each for code, each in curves.items()}

@@ -89,8 +89,8 @@ def trace(
     Columns with usual names are found without options. A COLUMN is a name, a dotted name in nested
     JSON, or a number from 1. The limit is 100,000,000 rows.
     """
+    from aoc_env.reading.logs.options import KEYWORDS
     from aoc_env.trace import measure_log
-    from aoc_env.trace.reading.options import KEYWORDS
 
     arguments = locals()
     _check_outputs(log, csv, plot)

@@ -2,24 +2,21 @@
 
 import polars as pl
 
-from aoc_env.trace.reading.cells import null_unless, tidy_series, unreadable_positions
-from aoc_env.trace.reading.table import Table
-from aoc_env.trace.units import NANOSECONDS
+from aoc_env.reading.cells import (
+    is_number,
+    null_unless,
+    tidy_series,
+    to_numbers,
+    unreadable_positions,
+)
+from aoc_env.reading.logs.task_table import TaskTable
+from aoc_env.reading.units import NANOSECONDS
 
 # A number that falls between 1990 and 2100 in one of these units is taken for an epoch time.
 _EPOCH_SECONDS = (631_152_000, 4_102_444_800)
 _EPOCH_DECIMALS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 # What `epoch_unit` returns for a column that holds no number.
 NO_NUMBERS = "no numbers"
-
-
-def is_number(text: pl.Series, mark: str) -> pl.Series:
-    """Which tidy cells are numbers with this decimal mark; digits may be grouped in threes."""
-    gap = r"[ '’\u00a0\u202f\u2009" + ("," if mark == "." else ".") + "]"
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{3}})+)"
-    return text.str.contains(
-        rf"^[-+−]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
-    )
 
 
 def evident_decimal_mark(cells: pl.Series) -> str | None:
@@ -29,23 +26,8 @@ def evident_decimal_mark(cells: pl.Series) -> str | None:
     return None if lead == 0 else "." if lead > 0 else ","
 
 
-def to_numbers(cells: pl.Series, mark: str, kind: pl.DataType) -> pl.Series:
-    """The cells as numbers of that kind, and null where they are none."""
-    plain = cells
-    if mark == ",":
-        plain = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
-    values = plain.cast(kind, strict=False)
-    failed = unreadable_positions(cells, values)
-    if len(failed):
-        text = tidy_series(cells.gather(failed))
-        plain = text.str.replace("−", "-", literal=True).str.replace_all(f"[^-+0-9eE{mark}]", "")
-        plain = null_unless(plain.str.replace(",", "."), is_number(text, mark).fill_null(False))
-        values = values.scatter(failed, plain.cast(kind, strict=False))
-    return values
-
-
 def decimal_marks(
-    table: Table, samples: dict[str, pl.Series], decimal: str | None
+    table: TaskTable, samples: dict[str, pl.Series], decimal: str | None
 ) -> dict[str, str]:
     """Each column's decimal mark.
 
@@ -58,7 +40,7 @@ def decimal_marks(
     for role, sample in texts.items():
         mark = shown[role] or next(filter(None, shown.values()), None)
         # Files with semicolons have decimal commas as a rule, and the others decimal points.
-        usual, unusual = ",." if table.separator == ";" else ".,"
+        usual, unusual = ",." if table.origin.separator == ";" else ".,"
         if mark is None and sample.str.contains(rf"^[-+]?\d+[{unusual}]\d+$").any():
             mark = evident_decimal_mark(table.cells[role])
             if mark is None:
@@ -69,7 +51,7 @@ def decimal_marks(
     return marks
 
 
-def epoch_unit(table: Table, role: str, sample: pl.Series, mark: str) -> str | None:
+def epoch_unit(table: TaskTable, role: str, sample: pl.Series, mark: str) -> str | None:
     """The unit in which the numbers are epoch times, None if they are plain, or `NO_NUMBERS`."""
     is_text = sample.dtype == pl.String
     values = (to_numbers(sample, mark, pl.Float64()) if is_text else sample).drop_nulls()

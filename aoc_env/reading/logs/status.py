@@ -3,8 +3,8 @@
 import re
 from collections.abc import Collection
 
-from aoc_env.trace.reading.cells import MISSING
-from aoc_env.trace.reading.names import letters
+from aoc_env.reading.cells import MISSING
+from aoc_env.reading.logs.names import letters
 
 # The usual names, from the one that is trusted most, and the kind of values that each holds.
 _NAMES = {

@@ -5,8 +5,9 @@ import gzip
 import numpy as np
 import pytest
 
+from aoc_env.reading.logs.arrivals import arrival_record
+from aoc_env.reading.records import read_record
 from aoc_env.support.errors import InputError
-from aoc_env.trace.records import arrival_record, read_record
 
 
 @pytest.mark.parametrize(
@@ -79,10 +80,9 @@ def test_an_arrival_on_a_boundary_opens_the_slot(saved, first, slot):
     assert arrival_record(path, slot, 1000).values.tolist() == [[True]] * 299
 
 
-def test_a_gap_between_two_blocks_is_found(saved, monkeypatch):
-    monkeypatch.setattr("aoc_env.trace.records.CHUNK", 2)
-    with pytest.raises(InputError, match="line 2, column 1: the value is missing"):
-        read_record(saved("1\n" + "\n" * 8 + "0\n"), 100)
+def test_a_gap_far_down_a_file_is_found(saved):
+    with pytest.raises(InputError, match="line 600001, column 1: the value is missing"):
+        read_record(saved("1\n" * 600_000 + "\n" * 8 + "0\n"), 10**6)
 
 
 def test_an_unknown_option_is_refused():

@@ -1,10 +1,11 @@
 """Which column has which role."""
 
+from aoc_env.reading.logs import names as usual
+from aoc_env.reading.logs.options import ReadingOptions
+from aoc_env.reading.logs.preview import Preview
+from aoc_env.reading.logs.status import status_columns
+from aoc_env.reading.table import Table
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading import names as usual
-from aoc_env.trace.reading.options import ReadingOptions
-from aoc_env.trace.reading.preview import Preview
-from aoc_env.trace.reading.status import status_columns
 
 
 def count_times(names: list[str], options: ReadingOptions) -> float:
@@ -33,8 +34,9 @@ class Columns:
         notes: Remarks for the user on the choice.
     """
 
-    def __init__(self, preview: Preview, options: ReadingOptions) -> None:
-        self.preview, self.names, self.options = preview, preview.names, options
+    def __init__(self, table: Table, options: ReadingOptions) -> None:
+        self.preview = Preview(table.names, table.rows, table.kind)
+        self.names, self.options = table.names, options
         self.places: dict[str, int] = {}
         self.duration_from = "arrival"
         self.notes: list[str] = []

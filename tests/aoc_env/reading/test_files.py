@@ -400,9 +400,9 @@ def test_size_limits_are_checked_before_reading(read, monkeypatch):
         trace.measure_log(
             pl.LazyFrame().select(arrival=pl.repeat(0, 10**8 + 1, dtype=pl.Int8), finish=1)
         )
-    monkeypatch.setattr("aoc_env.trace.reading.table.MAX_ROWS", 5)
+    monkeypatch.setattr("aoc_env.reading.logs.task_table.MAX_ROWS", 5)
     with pytest.raises(InputError, match="about 9 rows and the limit is 5"):
         read(CLEAN)
-    monkeypatch.setattr("aoc_env.trace.reading.containers.MAX_BYTES", 5)
+    monkeypatch.setattr("aoc_env.reading.containers.MAX_BYTES", 5)
     with pytest.raises(InputError, match="over the limit"):
         read(CLEAN)

@@ -22,8 +22,8 @@ import polars as pl
 import pytest
 
 from aoc_env import trace
+from aoc_env.reading.logs.arrivals import arrival_record
 from aoc_env.support.errors import InputError
-from aoc_env.trace.records import arrival_record
 
 LOGS = Path(__file__).parents[2] / "data" / "logs"
 TASKS = [(0, 1, 4), (10, 12, 18), (20, 21, 23), (30, 33, 36)]
@@ -414,7 +414,7 @@ def test_a_named_pipe(tmp_path):
 
 
 def test_unpacking_stops_at_the_size_limit(saved, monkeypatch):
-    monkeypatch.setattr("aoc_env.trace.reading.containers.MAX_BYTES", 2**20)
+    monkeypatch.setattr("aoc_env.reading.containers.MAX_BYTES", 2**20)
     # The end is cut off, so a reader that went on to it would report the damage instead.
     for content in (gzip.compress(b"0" * 2**25, 1)[:-9], zipped(log=b"0" * 2**21)):
         assert len(content) < 2**20

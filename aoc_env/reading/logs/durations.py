@@ -5,8 +5,8 @@ import re
 
 import polars as pl
 
-from aoc_env.trace.reading.cells import SPACES, factorize, null_unless
-from aoc_env.trace.units import NANOSECONDS, UNITS
+from aoc_env.reading.cells import SPACES, factorize, null_unless
+from aoc_env.reading.units import NANOSECONDS, UNITS
 
 # After a number of days, 02:03 may as well be hours and minutes, so all three fields must follow.
 _CLOCK = re.compile(r"(?:(?:(\d+)(?:-| days?,? ))?(\d+):)?(\d+):(\d+(?:\.\d+)?)")

@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 
-from aoc_env.trace.units import UNITS
+from aoc_env.reading.units import UNITS
 
 ROLES = ("arrival", "start", "finish", "duration", "source", "status")
 TIME_ROLES = ROLES[:4]

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from aoc_env.reading.cells import SPACES, factorize, null_unless
+from aoc_env.reading.logs.options import ReadingOptions
+from aoc_env.reading.logs.status import verdicts
+from aoc_env.reading.logs.task_table import TaskTable
 from aoc_env.support.checks import is_list
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.cells import SPACES, factorize, null_unless
-from aoc_env.trace.reading.options import ReadingOptions
-from aoc_env.trace.reading.status import verdicts
-from aoc_env.trace.reading.table import Table
 
 _MOST_STATUSES = 10_000
 _CODE = re.compile(r"-?\d+|true|false")
@@ -47,7 +47,7 @@ def _key(value: object) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", str(value).strip(SPACES).casefold())
 
 
-def keep_tasks(table: Table, options: ReadingOptions) -> None:
+def keep_tasks(table: TaskTable, options: ReadingOptions) -> None:
     """Drop Slurm's job steps, and the rows that fail a condition of `--where`."""
     if "job" in table.names and table.cells["job"].dtype in (pl.String, pl.Categorical):
         ids = table.cells["job"].cast(pl.String)
@@ -70,7 +70,7 @@ def keep_tasks(table: Table, options: ReadingOptions) -> None:
         table.drop(fails, f"rows left out by --where on {column!r}")
 
 
-def find_failures(table: Table, options: ReadingOptions) -> pl.Series | None:
+def find_failures(table: TaskTable, options: ReadingOptions) -> pl.Series | None:
     """Which tasks did not succeed, by the first column that holds a status. None if none does."""
     keys = [key for key in table.names if key.startswith("status ")]
     if options.ok is not None and not keys:
@@ -116,7 +116,7 @@ def find_failures(table: Table, options: ReadingOptions) -> pl.Series | None:
     return None
 
 
-def clear_unset_times(table: Table, failed: pl.Series | None) -> None:
+def clear_unset_times(table: TaskTable, failed: pl.Series | None) -> None:
     """Empty the cells that hold a placeholder such as 0, and the later times of failed tasks."""
     if "arrival" not in table.names:
         # No arrival follows from such a finish, so its row will be a bad one.

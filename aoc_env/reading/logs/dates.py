@@ -2,16 +2,16 @@
 
 import polars as pl
 
-from aoc_env.trace.reading import date_text
-from aoc_env.trace.reading.cells import null_unless
-from aoc_env.trace.reading.date_text import DateColumn, DateTimes
-from aoc_env.trace.reading.options import ReadingOptions
-from aoc_env.trace.reading.table import Fault, Table
-from aoc_env.trace.threads import map_in_threads
+from aoc_env.reading.cells import null_unless
+from aoc_env.reading.logs import date_text
+from aoc_env.reading.logs.date_text import DateColumn, DateTimes
+from aoc_env.reading.logs.options import ReadingOptions
+from aoc_env.reading.logs.task_table import Fault, TaskTable
+from aoc_env.reading.threads import map_in_threads
 
 
 def read_dates(
-    table: Table, cells: dict[str, pl.Series], options: ReadingOptions, beside_epoch: bool
+    table: TaskTable, cells: dict[str, pl.Series], options: ReadingOptions, beside_epoch: bool
 ) -> dict[str, pl.Series]:
     """Read the columns of date-times as nanoseconds since 1970.
 
@@ -42,7 +42,7 @@ def read_dates(
     return {role: read[role].times for role in cells}
 
 
-def _evident_order(table: Table, texts: dict[str, DateColumn]) -> str:
+def _evident_order(table: TaskTable, texts: dict[str, DateColumn]) -> str:
     """The order of day, month and year. It is an error if two fit and give different dates."""
     orders = date_text.likeliest_orders([date for each in texts.values() for date in each.dates])
     for role, column in texts.items():

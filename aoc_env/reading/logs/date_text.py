@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from aoc_env.reading.cells import factorize, null_unless, tidy_series
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.cells import factorize, null_unless, tidy_series
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 # A date-time without punctuation, such as 20250131T120000.

@@ -1,5 +1,6 @@
-"""Cells that are missing, padded or unreadable."""
+"""Cells that are missing, padded, numbers or unreadable."""
 
+import re
 from typing import NamedTuple
 
 import polars as pl
@@ -7,6 +8,8 @@ import polars as pl
 SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff\x1a\0"
 MISSING = ["", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "n.a.", "nan", "nat", "none"]
 MISSING += ["null", "(null)", "nil", r"\n", "unknown", "<unknown>", "<none>", "<nil>", "never"]
+NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+DATE_OR_EPOCH = re.compile(r".{0,12}\d.*\d:\d\d.*|\d{4}-\d\d-\d\d|\d{9,}(?:[.,T]\d+Z?)?")
 
 
 class Factorized(NamedTuple):
@@ -49,3 +52,32 @@ def factorize(cells: pl.Series) -> Factorized:
 def null_unless(values: pl.Series, keep: pl.Series) -> pl.Series:
     """The values, with null wherever `keep` is not true."""
     return values if keep.all() else pl.select(pl.when(keep).then(values)).to_series()
+
+
+def is_time(cell: str) -> bool:
+    """Whether a cell looks like a number or a date-time, and so not like a header."""
+    return len(cell) < 60 and bool(NUMBER.fullmatch(cell) or DATE_OR_EPOCH.fullmatch(cell))
+
+
+def is_number(text: pl.Series, mark: str) -> pl.Series:
+    """Which tidy cells are numbers with this decimal mark; digits may be grouped in threes."""
+    gap = r"[ '’\u00a0\u202f\u2009" + ("," if mark == "." else ".") + "]"
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{gap}[0-9]{{3}})+)"
+    return text.str.contains(
+        rf"^[-+−]?(?:{whole}(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][-+]?[0-9]+)?$"
+    )
+
+
+def to_numbers(cells: pl.Series, mark: str, kind: pl.DataType) -> pl.Series:
+    """The cells as numbers of that kind, and null where they are none."""
+    plain = cells
+    if mark == ",":
+        plain = cells.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
+    values = plain.cast(kind, strict=False)
+    failed = unreadable_positions(cells, values)
+    if len(failed):
+        text = tidy_series(cells.gather(failed))
+        plain = text.str.replace("−", "-", literal=True).str.replace_all(f"[^-+0-9eE{mark}]", "")
+        plain = null_unless(plain.str.replace(",", "."), is_number(text, mark).fill_null(False))
+        values = values.scatter(failed, plain.cast(kind, strict=False))
+    return values

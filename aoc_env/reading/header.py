@@ -3,11 +3,11 @@
 import csv
 import itertools
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
-from aoc_env.trace.reading.columns import count_times
-from aoc_env.trace.reading.options import ReadingOptions
-from aoc_env.trace.reading.preview import is_time
+from aoc_env.reading.cells import is_time
+from aoc_env.reading.table import numbered
 
 # A cell among spaces: a quotation, a date with its time, or a word.
 SPACED_CELL = r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:[\d:.,]+(?: ?[-+]\d\d:?\d\d| [AP]M| UTC|Z)?|\S+'
@@ -27,25 +27,36 @@ class Header(NamedTuple):
     lines_above: int
     lines: int
 
+    @property
+    def first_row(self) -> int:
+        """The number of the first row of data, as a spreadsheet shows it."""
+        return self.lines_above + bool(self.lines) + 1
 
-def find_header(lines: list[str], options: ReadingOptions) -> Header:
+
+# Picks the header among the first lines of a file.
+HeaderRule = Callable[[list[str]], Header]
+# How many of the wanted columns a line's cells name.
+NameCount = Callable[[list[str]], float]
+
+
+def find_header(lines: list[str], count_names: NameCount) -> Header:
     """The line that names the columns. Titles and comments may stand above it."""
     lines = lines[:_HEADER_WITHIN_LINES]
     return (
-        _header_by_names(lines, options, 2)
-        or _header_by_names(lines, options, 1.5)
-        or _header_by_shape(lines, options)
+        _header_by_names(lines, count_names, 2)
+        or _header_by_names(lines, count_names, 1.5)
+        or _header_by_shape(lines, count_names)
     )
 
 
-def _header_by_names(lines: list[str], options: ReadingOptions, least: float) -> Header | None:
-    """The first line that names at least that many times, as `count_times` counts them."""
+def _header_by_names(lines: list[str], count_names: NameCount, least: float) -> Header | None:
+    """The first line that names at least that many of the wanted columns."""
     found = None
     for number, line in enumerate(lines):
         for header in (split_line(lines, number, each) for each in ",;\t|" if each in line):
             # A title such as "Created,2025-03-03,Duration,60" has as many values as names.
             has_names = 2 * sum(map(is_time, header.names)) < len(header.names)
-            if has_names and count_times(header.names, options) >= least:
+            if has_names and count_names(header.names) >= least:
                 found = header
                 break
         # A header within a comment counts only when data follows instead of another header.
@@ -54,16 +65,10 @@ def _header_by_names(lines: list[str], options: ReadingOptions, least: float) ->
     return found
 
 
-def _header_by_shape(lines: list[str], options: ReadingOptions) -> Header:
+def _header_by_shape(lines: list[str], count_names: NameCount) -> Header:
     """The line above the first rows of data, where the names do not show the header."""
     filled = [number for number, line in enumerate(lines) if not re.match(REMARK, line)] or [0]
-
-    def share_split_by(separator: str) -> float:
-        widths = (len(split_line(lines, number, separator).names) for number in filled)
-        return sum(width > 1 for width in widths) / len(filled)
-
-    separator = max("\t|;, ", key=lambda each: share_split_by(each) * (0.6 if each == " " else 1))
-    separator = separator if share_split_by(separator) > 0.5 else ","
+    separator = find_separator([lines[number] for number in filled])
     split = [split_line(lines, number, separator) for number in range(len(lines))]
     groups = itertools.groupby(filled, lambda number: any(map(is_time, split[number].names)))
     runs = [list(run) for is_data, run in groups if is_data]
@@ -75,16 +80,23 @@ def _header_by_shape(lines: list[str], options: ReadingOptions) -> Header:
         each for each in split[: first.lines_above] if any(map(str.isalpha, "".join(each.names)))
     ]
     if above:
-        header = max(reversed(above), key=lambda each: count_times(each.names, options) > 1)
+        header = max(reversed(above), key=lambda each: count_names(each.names) > 1)
         is_comment = header.lines_above not in filled
         extra = len(header.names) - len(first.names)
-        if (
-            count_times(header.names, options) > is_comment
-            or extra == 0
-            or (extra > 0 and not is_comment)
-        ):
+        if count_names(header.names) > is_comment or extra == 0 or (extra > 0 and not is_comment):
             return header
-    return first._replace(names=[str(place + 1) for place in range(len(first.names))], lines=0)
+    return first._replace(names=numbered(len(first.names)), lines=0)
+
+
+def find_separator(lines: list[str]) -> str:
+    """The separator that splits the most lines. Spaces count less, as they also occur in cells."""
+
+    def share_split_by(separator: str) -> float:
+        rows = (split_line(lines, number, separator) for number in range(len(lines)))
+        return sum(len(row.names) > 1 for row in rows) / len(lines)
+
+    separator = max("\t|;, ", key=lambda each: share_split_by(each) * (0.6 if each == " " else 1))
+    return separator if share_split_by(separator) > 0.5 else ","
 
 
 def split_line(lines: list[str], number: int, separator: str) -> Header:

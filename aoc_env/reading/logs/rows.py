@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import polars as pl
 
+from aoc_env.reading.cells import SPACES, factorize
+from aoc_env.reading.logs.clock import Timeline
+from aoc_env.reading.logs.names import TIME_ORDER
+from aoc_env.reading.logs.task_table import Fault, TaskTable
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.cells import SPACES, factorize
-from aoc_env.trace.reading.clock import Clock
-from aoc_env.trace.reading.names import TIME_ORDER
-from aoc_env.trace.reading.table import Fault, Table
 
 _ONLY_SOURCE = "all"
 
@@ -22,7 +22,7 @@ class Sources(NamedTuple):
     codes: pl.Series
 
 
-def read_sources(table: Table) -> Sources:
+def read_sources(table: TaskTable) -> Sources:
     """Find the sources, in natural order: "node2" comes before "node10"."""
     if "source" not in table.names:
         return Sources([_ONLY_SOURCE], pl.zeros(len(table.cells), pl.UInt32, eager=True))
@@ -44,12 +44,14 @@ def _natural_order(name: str) -> tuple[str, str]:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
 
 
-def good_rows(table: Table, clock: Clock, sources: Sources, skip_bad_rows: bool) -> pl.Series:
+def good_rows(
+    table: TaskTable, clock: Timeline, sources: Sources, skip_bad_rows: bool
+) -> pl.Series:
     """Which rows are good. A bad one is an error, or with `skip_bad_rows` a note in the table."""
     times, codes = clock.times, sources.codes
     anchor = "arrival" if "arrival" in table.names else "finish"
     faults = [
-        Fault(table.cells["broken"].arg_true(), None, table.why_broken),
+        Fault(table.cells["broken"].arg_true(), None, table.origin.why_broken),
         *table.faults,
         Fault(times["arrival"].is_null().arg_true(), anchor, "the arrival is missing"),
         Fault(codes.is_null().arg_true(), "source", "the source is missing"),

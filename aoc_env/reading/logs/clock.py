@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from aoc_env.reading.cells import is_number, tidy_series, unreadable_positions
+from aoc_env.reading.logs import numbers
+from aoc_env.reading.logs.date_text import COMPACT
+from aoc_env.reading.logs.dates import read_dates
+from aoc_env.reading.logs.durations import add_duration, read_spelled
+from aoc_env.reading.logs.names import TIME_ROLES, header_unit
+from aoc_env.reading.logs.options import ReadingOptions
+from aoc_env.reading.logs.task_table import Fault, TaskTable
+from aoc_env.reading.threads import map_in_threads
+from aoc_env.reading.units import NANOSECONDS
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading import numbers
-from aoc_env.trace.reading.cells import tidy_series, unreadable_positions
-from aoc_env.trace.reading.date_text import COMPACT
-from aoc_env.trace.reading.dates import read_dates
-from aoc_env.trace.reading.durations import add_duration, read_spelled
-from aoc_env.trace.reading.names import TIME_ROLES, header_unit
-from aoc_env.trace.reading.options import ReadingOptions
-from aoc_env.trace.reading.table import Fault, Table
-from aoc_env.trace.threads import map_in_threads
-from aoc_env.trace.units import NANOSECONDS
 
 # A column's kind is what its cells show: _DATE for date-times, a unit such as "ms" for epoch times
 # of that size, or None for plain numbers.
@@ -23,7 +23,7 @@ _NO_UNIT = "does not show its unit; give it with --time-unit"
 
 
 @dataclass
-class Clock:
+class Timeline:
     """The times of a log, all on one scale.
 
     Attributes:
@@ -46,7 +46,7 @@ class Clock:
         return "ns" if self.in_nanoseconds else self.unit or "s"
 
 
-def read_times(table: Table, options: ReadingOptions, unit: str | None) -> Clock:
+def read_times(table: TaskTable, options: ReadingOptions, unit: str | None) -> Timeline:
     """Read the time columns for figures in `unit`; without one, in the unit of the columns."""
     cells = {role: _simplified(table, role) for role in TIME_ROLES if role in table.names}
     samples = {role: _sample(cells[role]) for role in cells}
@@ -65,7 +65,7 @@ def read_times(table: Table, options: ReadingOptions, unit: str | None) -> Clock
     epochs = {role: own for role, own in units.items() if own in NANOSECONDS and own == kinds[role]}
     if not unit and not dated and len(set(units.values())) == 1:
         unit = next(iter(units.values()))
-    clock = Clock(unit, any(units.values()))
+    clock = Timeline(unit, any(units.values()))
 
     # Date-times, and epoch times in the unit that their size shows, are read to the nanosecond.
     if kinds and len(dated) + len(epochs) == len(kinds):
@@ -100,7 +100,7 @@ def read_times(table: Table, options: ReadingOptions, unit: str | None) -> Clock
 
 
 def _read_duration(
-    table: Table, options: ReadingOptions, clock: Clock, mark: str, beside: str | None
+    table: TaskTable, options: ReadingOptions, clock: Timeline, mark: str, beside: str | None
 ) -> pl.Series:
     """The durations on the clock's scale. `beside` is the unit or kind of their timestamps."""
     cells, name = _simplified(table, "duration"), table.names["duration"]
@@ -108,7 +108,7 @@ def _read_duration(
         raise InputError(f"column {name!r} holds date-times; name a duration with --duration")
     sample = _sample(cells)
     unit: str | None
-    if sample.dtype == pl.String and 2 * numbers.is_number(sample, mark).sum() < len(sample):
+    if sample.dtype == pl.String and 2 * is_number(sample, mark).sum() < len(sample):
         values, unit, clock.units["duration"] = read_spelled(cells), "ns", "as written"
     else:
         values = numbers.read_plain(cells, sample, mark).cast(pl.Float64)
@@ -129,7 +129,7 @@ def _read_duration(
     return values * (NANOSECONDS[unit] / NANOSECONDS[clock.tick])
 
 
-def _simplified(table: Table, role: str) -> pl.Series:
+def _simplified(table: TaskTable, role: str) -> pl.Series:
     """The column as text, Int64, Float64 or date-times."""
     cells = table.cells[role]
     if cells.dtype in (pl.Datetime, pl.Date):
@@ -162,12 +162,12 @@ def _holds_dates(sample: pl.Series) -> bool:
         return sample.dtype.is_temporal() and len(sample) > 0
     if _are_compact_dates(sample):
         return True
-    is_number = numbers.is_number(sample, ".") | numbers.is_number(sample, ",")
-    return sample.filter(~is_number).str.contains(r"\d\D+\d+\D+\d").sum() > is_number.sum()
+    is_plain = is_number(sample, ".") | is_number(sample, ",")
+    return sample.filter(~is_plain).str.contains(r"\d\D+\d+\D+\d").sum() > is_plain.sum()
 
 
 def _column_units(
-    table: Table, kinds: dict[str, str | None], time_unit: str | None
+    table: TaskTable, kinds: dict[str, str | None], time_unit: str | None
 ) -> dict[str, str | None]:
     """Each column's unit: its header's, else the option's, else that of its epoch times."""
     # Epoch times of different sizes, or beside dates, fall on one clock in one way only.
@@ -193,7 +193,7 @@ def _column_units(
     return units
 
 
-def _to_one_unit(clock: Clock, units: dict[str, str | None], table: Table) -> None:
+def _to_one_unit(clock: Timeline, units: dict[str, str | None], table: TaskTable) -> None:
     """Give all times one type and one unit. Whole numbers are converted exactly, if they fit."""
     sizes = {role: NANOSECONDS[unit] for role, unit in units.items() if unit}
     if units and not sizes and clock.unit:
@@ -208,6 +208,6 @@ def _to_one_unit(clock: Clock, units: dict[str, str | None], table: Table) -> No
         clock.times = {role: times.cast(pl.Float64) for role, times in clock.times.items()}
 
 
-def _column_error(table: Table, role: str, problem: str) -> InputError:
+def _column_error(table: TaskTable, role: str, problem: str) -> InputError:
     """The error for a whole column, with its first cell as the example."""
     return table.error(table.cells[role].is_not_null(), role, "{} " + problem)

@@ -6,11 +6,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
+from aoc_env.reading.logs.date_text import DATE_ORDERS, require_time_zone
+from aoc_env.reading.logs.names import ROLES
+from aoc_env.reading.units import parse_unit
 from aoc_env.support.checks import is_list, require_choice
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.date_text import DATE_ORDERS, require_time_zone
-from aoc_env.trace.reading.names import ROLES
-from aoc_env.trace.units import parse_unit
 
 _QUOTED = r"'(?:\\.|[^'\\])*'" + r'|"(?:\\.|[^"\\])*"'  # as by `repr`
 _OPTION = r"""--(?P<name>[a-z-]+)(?: (?P<value>(?:'[^']*'|"'"|[^\s';)])+))?"""

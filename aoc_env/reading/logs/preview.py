@@ -6,18 +6,11 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from aoc_env.reading.cells import DATE_OR_EPOCH, NUMBER, is_time
+from aoc_env.reading.logs.names import header_unit, letters
+from aoc_env.reading.table import numbered
+from aoc_env.reading.units import NANOSECONDS
 from aoc_env.support.errors import InputError
-from aoc_env.trace.reading.names import header_unit, letters
-from aoc_env.trace.units import NANOSECONDS
-
-PREVIEW_ROWS = 200
-_NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_DATE_OR_EPOCH = re.compile(r".{0,12}\d.*\d:\d\d.*|\d{4}-\d\d-\d\d|\d{9,}(?:[.,T]\d+Z?)?")
-
-
-def is_time(cell: str) -> bool:
-    """Whether a cell looks like a number or a date-time, and so not like a header."""
-    return len(cell) < 60 and bool(_NUMBER.fullmatch(cell) or _DATE_OR_EPOCH.fullmatch(cell))
 
 
 @dataclass
@@ -57,7 +50,7 @@ class Preview:
     @property
     def has_header(self) -> bool:
         """Whether the columns have names other than their numbers."""
-        return self.names != [str(place + 1) for place in range(len(self.names))]
+        return self.names != numbered(len(self.names))
 
     def numbers(self, place: int) -> list[float]:
         """The numbers in a column."""
@@ -98,7 +91,7 @@ class Preview:
     def guess(self, found: dict[str, int], needs_finish: bool) -> str:
         """Advice on naming the times, with options that suit the values if there are such."""
         places = [place for place in range(len(self.names)) if self.times(place)]
-        stamps = [place for place in places if _DATE_OR_EPOCH.fullmatch(self.times(place)[0])]
+        stamps = [place for place in places if DATE_OR_EPOCH.fullmatch(self.times(place)[0])]
         ids = [place for place in places if re.search("id$|^index$", letters(self.names[place]))]
         places = [place for place in (stamps or places)[:12] if place not in ids]
         rank = {one: sum(self.is_earlier(other, one) for other in places) for one in places}
@@ -125,7 +118,7 @@ class Preview:
 
 def _value(cell: str, factor: float = 1) -> float | str:
     """A number, or else the text of a date, which sorts rightly if the year comes first."""
-    return float(cell.replace(",", ".")) * factor if _NUMBER.fullmatch(cell) else cell.rstrip("Z")
+    return float(cell.replace(",", ".")) * factor if NUMBER.fullmatch(cell) else cell.rstrip("Z")
 
 
 def _listed(cells: Sequence[str]) -> str:

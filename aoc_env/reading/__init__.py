@@ -1,0 +1,9 @@
+"""One way from a file to a table, for task logs and records alike.
+
+`formats.read_table` returns a `table.Table` of the cells as they were saved. On the way,
+`containers` unpacks the file and `text` decodes it. `header` finds the separator and the header,
+and `separated`, `json_text` or `frames` supplies the cells.
+
+`records` turns such a table into chances for each slot, and the folder `logs` into checked times.
+`cells` and `units` serve both. Nothing here measures, and importing this folder loads no Polars.
+"""

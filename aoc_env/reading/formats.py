@@ -1,0 +1,62 @@
+"""A table from a file in any format. The format is told from the content, never from the name."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from aoc_env.reading.frames import read_frame
+from aoc_env.reading.header import HeaderRule
+from aoc_env.reading.json_text import read_json
+from aoc_env.reading.separated import read_separated
+from aoc_env.reading.table import Table
+from aoc_env.reading.text import CHUNK, as_utf8, open_text
+from aoc_env.support.errors import InputError
+
+# How the files begin that are not read, what they are, and what to do instead.
+_OTHER_BINARIES = {
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it in, as in zstd -dc FILE | aoc-env trace -",
+    rb"(?s).{257}ustar": "a tar archive; unpack the log",
+    rb"SQLite format": "an SQLite database; export the table of tasks as CSV",
+}
+_OTHER_TEXTS = {
+    r"(?i)<(!doctype )?html": "a web page; download the raw file instead",
+    r"<\?xml|<\w+[^,;|]*>$": "XML; export the log as CSV, in JMeter with "
+    "-Jjmeter.save.saveservice.output_format=csv",
+    r"version https://git-lfs": "a Git LFS pointer; fetch the data with git lfs pull",
+    r"apiVersion:": "YAML; export the log as JSON, in kubectl with -o json",
+}
+
+
+def read_table(
+    content: bytes | Path, name: str, header_rule: HeaderRule, encoding: str | None = None
+) -> Table:
+    """The table in what `containers.unpack` returns. Messages call the file `name`."""
+    if isinstance(content, Path) or content.startswith(b"PAR1"):
+        return read_frame(pl.scan_parquet(content, glob=False))
+    for signature, advice in _OTHER_BINARIES.items():
+        if re.match(signature, content):
+            raise InputError(f"{name} is {advice}")
+    notes: list[str] = []
+    data = as_utf8(content, encoding, notes)
+    lines = open_text(data).readlines(CHUNK)
+    first = next(filter(None, map(str.strip, lines)), None)
+    if first is None:
+        raise InputError(f"{name} is empty")
+    for start, advice in _OTHER_TEXTS.items():
+        if re.match(start, first):
+            raise InputError(f"{name} begins with {first[:60]!r}, so it seems to be {advice}")
+    table = read_json(data, lines) or read_separated(data, lines, header_rule(lines))
+    table.notes[:0] = notes
+    return table
+
+
+@contextmanager
+def refusing_damage(name: str) -> Iterator[None]:
+    """Turn Polars' failure to read or load a table into an InputError."""
+    try:
+        yield
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(f"cannot read {name}: {str(error).splitlines()[0]}") from None

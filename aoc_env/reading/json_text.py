@@ -1,0 +1,116 @@
+"""JSON Lines and JSON documents. A nested value has a dotted name, such as "metrics.arrival"."""
+
+import itertools
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import polars as pl
+
+from aoc_env.reading.table import PREVIEW_ROWS, Table
+from aoc_env.reading.text import open_text
+from aoc_env.support.checks import require_memory
+from aoc_env.support.errors import InputError
+
+# The keys, and the indices in lists, that lead to a value.
+_Route = tuple[str | int, ...]
+_BATCH_ROWS = 5_000  # The first batch gives the columns.
+_MOST_DEPTH = _MOST_LIST_ITEMS = 10
+# Numbers stay text, because a float would round the decimals of an epoch time.
+_decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
+
+
+def read_json(data: bytes, lines: list[str]) -> Table | None:
+    """Read the text if it is JSON. `lines` holds its first lines."""
+    first = list(itertools.islice(filter(None, map(str.strip, lines)), 10))
+    is_open = len(first) == 1 or first[0].endswith(("{", "[", ","))
+    if re.match(r"\[\s*([\[{\]]|$)", first[0]) or (first[0].startswith("{") and is_open):
+        rows = _rows_of_document(data)
+        return _table_of(lambda: rows, "a JSON document", len(rows))
+    if not any(re.match(r'\{\s*"', line) for line in first):
+        return None
+
+    def row_number(index: int) -> int:
+        filled = (number for number, line in enumerate(open_text(data), 1) if line.strip())
+        return next(itertools.islice(filled, index, None))
+
+    length = data.count(b"\n")
+    table = _table_of(lambda: map(_parse, filter(str.strip, open_text(data))), "JSON Lines", length)
+    table.row_number = row_number
+    return table
+
+
+def _parse(line: str) -> Any:
+    try:
+        return _decode(line)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _rows_of_document(data: bytes) -> list[Any]:
+    require_memory("reading this JSON document (JSON Lines needs less)", 15 * len(data))
+    try:
+        document = _decode(open_text(data).read())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this seems to be one JSON document, but is not valid: {error}") from None
+    return max(_lists_of_objects(document), key=len, default=None) or _by_columns(document)
+
+
+def _lists_of_objects(value: Any) -> Iterator[list[Any]]:
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        yield value
+    elif isinstance(value, dict):
+        for item in value.values():
+            yield from _lists_of_objects(item)
+
+
+def _by_columns(document: Any) -> list[Any]:
+    """The rows of a document that has a list or an object for each column, as pandas writes it."""
+    columns = document.values() if isinstance(document, dict) else [None]
+    if not all(isinstance(each, dict | list) for each in columns):
+        return [document]
+    rows: dict[object, dict[str, Any]] = {}
+    for name, column in document.items():
+        for index, value in column.items() if isinstance(column, dict) else enumerate(column):
+            rows.setdefault(index, {})[name] = value
+    return list(rows.values())
+
+
+def _table_of(read_rows: Callable[[], Iterable[Any]], kind: str, length: int) -> Table:
+    """A table with a column for each route into the first objects among the rows."""
+    head = [row for row in itertools.islice(read_rows(), _BATCH_ROWS) if isinstance(row, dict)]
+    routes = list(dict.fromkeys(route for row in head for route in _routes(row, ())))
+
+    def select(wanted: list[pl.Expr]) -> pl.DataFrame:
+        places = {name for each in wanted for name in each.meta.root_names()} - {"broken"}
+        schema = dict.fromkeys(places, pl.String) | {"broken": pl.Boolean}
+        parts, rest = [pl.DataFrame(schema=schema).select(wanted)], iter(read_rows())
+        while batch := list(itertools.islice(rest, _BATCH_ROWS)):
+            cells = {place: _values(batch, routes[int(place)]) for place in places}
+            broken = [not isinstance(row, dict) for row in batch]
+            parts.append(pl.DataFrame({**cells, "broken": broken}, schema).select(wanted))
+        return pl.concat(parts, rechunk=True)
+
+    first = zip(*(_values(head[:PREVIEW_ROWS], route) for route in routes), strict=True)
+    rows = [[(cell or "").strip() for cell in row] for row in first]
+    return Table([".".join(map(str, route)) for route in routes], rows, kind, length, select)
+
+
+def _routes(value: Any, route: _Route) -> Iterator[_Route]:
+    if not isinstance(value, dict | list) or len(route) == _MOST_DEPTH:
+        yield route
+        return
+    items = value.items() if isinstance(value, dict) else enumerate(value[:_MOST_LIST_ITEMS])
+    for key, item in items:
+        yield from _routes(item, (*route, key))
+
+
+def _values(rows: list[Any], route: _Route) -> list[str | None]:
+    """Each row's value at the end of the route, or None if it has none."""
+    for key in route:
+        if isinstance(key, str):
+            rows = [row.get(key) if type(row) is dict else None for row in rows]
+        else:
+            rows = [row[key] if type(row) is list and key < len(row) else None for row in rows]
+    return [None if value is None else str(value) for value in rows]

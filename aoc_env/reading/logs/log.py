@@ -1,0 +1,61 @@
+"""The steps from a file or a data frame to checked times."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from aoc_env.reading.cells import null_unless
+from aoc_env.reading.containers import unpack
+from aoc_env.reading.formats import read_table, refusing_damage
+from aoc_env.reading.frames import read_frame
+from aoc_env.reading.header import Header, find_header
+from aoc_env.reading.logs.clock import Timeline, read_times
+from aoc_env.reading.logs.columns import Columns, count_times
+from aoc_env.reading.logs.options import ReadingOptions
+from aoc_env.reading.logs.rows import Sources, good_rows, read_sources
+from aoc_env.reading.logs.task_table import TaskTable, load_tasks
+from aoc_env.reading.logs.tasks import clear_unset_times, find_failures, keep_tasks
+
+
+class CheckedLog(NamedTuple):
+    """A log's cells, its times, its sources, and which of its rows are good."""
+
+    table: TaskTable
+    clock: Timeline
+    sources: Sources
+    good: pl.Series
+
+
+def read_log(log: Any, options: ReadingOptions, unit: str | None) -> CheckedLog:
+    """Read a log, for figures in `unit` unless the options name one. A lost task has no finish."""
+    table = _load(log, options)
+    keep_tasks(table, options)
+    failed = find_failures(table, options)
+    clear_unset_times(table, failed)
+    clock = read_times(table, options, options.time_unit or unit)
+    # The arrival of a failed task may have had to be worked out from its finish.
+    if failed is not None and "finish" in clock.times:
+        clock.times["finish"] = null_unless(clock.times["finish"], ~failed)
+    if options.needs_finish and "source" not in table.names:
+        table.notes.append("no source column, so all tasks count as one source (see --source)")
+    sources = read_sources(table)
+    return CheckedLog(
+        table, clock, sources, good_rows(table, clock, sources, options.skip_bad_rows)
+    )
+
+
+def _load(log: Any, options: ReadingOptions) -> TaskTable:
+    if not isinstance(log, str | os.PathLike):
+        return load_tasks(origin := read_frame(log), Columns(origin, options))
+
+    def header_rule(lines: list[str]) -> Header:
+        return find_header(lines, lambda names: count_times(names, options))
+
+    notes: list[str] = []
+    name = "standard input" if str(log) == "-" else str(log)
+    with refusing_damage(name):
+        origin = read_table(unpack(Path(log), notes), name, header_rule, options.encoding)
+        origin.notes[:0] = notes
+        return load_tasks(origin, Columns(origin, options))

@@ -1,0 +1,50 @@
+"""What every format is read into."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+PREVIEW_ROWS = 200
+# True for the rows that could not be split into cells.
+BROKEN = pl.col("broken")
+
+
+@dataclass
+class Table:
+    """The columns of a file or a data frame. Their cells are loaded on demand.
+
+    Attributes:
+        names: The headers. Without a header they are the columns' numbers, from "1".
+        rows: The first rows, with a trimmed text for each column.
+        kind: What the file seems to be, such as "JSON Lines".
+        length: The number of rows. For text it is that of the lines, which may be higher.
+        select: Loads the values of a list of expressions, which are built on `column` and `BROKEN`
+            and look at one row at a time.
+        dtypes: The type of each column of a data frame, by its place. Other cells are text.
+        notes: Remarks for the user on how the file was read.
+        separator: The separator of a CSV or TSV file, and "" for other files.
+        why_broken: What is wrong with a broken row.
+        row_number: Turns a row's index into the number under which the user finds it.
+    """
+
+    names: list[str]
+    rows: list[list[str]]
+    kind: str
+    length: int
+    select: Callable[[list[pl.Expr]], pl.DataFrame]
+    dtypes: dict[int, pl.DataType] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    separator: str = ""
+    why_broken: str = "is not a JSON object"
+    row_number: Callable[[int], int] = lambda index: index + 1
+
+
+def column(place: int) -> pl.Expr:
+    """The cells of a table's column. Headers may repeat, so it goes by its place, from 0."""
+    return pl.col(str(place))
+
+
+def numbered(width: int) -> list[str]:
+    """The names of the columns of a table that has no header."""
+    return [str(place + 1) for place in range(width)]
