@@ -28,8 +28,8 @@ def read_frame(frame: Any) -> Table:
     else:
         raise InputError(f"a log is a path or a data frame, got {type(frame).__name__}")
 
-    def select(wanted: list[pl.Expr]) -> pl.DataFrame:
-        return lazy.with_columns(broken=False).select(wanted).collect()
+    def select(wanted: dict[str, pl.Expr]) -> pl.DataFrame:
+        return lazy.with_columns(broken=False).select(**wanted).collect()
 
     head = lazy.head(PREVIEW_ROWS).with_columns(pl.selectors.temporal().to_physical()).collect()
     rows = [["" if cell is None else str(cell).strip() for cell in row] for row in head.rows()]

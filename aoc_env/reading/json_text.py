@@ -36,9 +36,18 @@ def read_json(data: bytes, lines: list[str]) -> Table | None:
         return next(itertools.islice(filled, index, None))
 
     length = data.count(b"\n")
-    table = _table_of(lambda: map(_parse, filter(str.strip, open_text(data))), "JSON Lines", length)
+    table = _table_of(lambda: _rows_of_lines(data), "JSON Lines", length)
     table.row_number = row_number
     return table
+
+
+def _rows_of_lines(data: bytes) -> Iterator[Any]:
+    """The value on each line that is not empty, or None where it is not valid."""
+    lines = filter(str.strip, open_text(data))
+    while batch := list(itertools.islice(lines, _BATCH_ROWS)):
+        # Many lines are parsed three times as fast in one list as one by one.
+        rows = _parse(f"[{','.join(batch)}]") or []
+        yield from rows if len(rows) == len(batch) else map(_parse, batch)
 
 
 def _parse(line: str) -> Any:
@@ -82,14 +91,14 @@ def _table_of(read_rows: Callable[[], Iterable[Any]], kind: str, length: int) ->
     head = [row for row in itertools.islice(read_rows(), _BATCH_ROWS) if isinstance(row, dict)]
     routes = list(dict.fromkeys(route for row in head for route in _routes(row, ())))
 
-    def select(wanted: list[pl.Expr]) -> pl.DataFrame:
-        places = {name for each in wanted for name in each.meta.root_names()} - {"broken"}
+    def select(wanted: dict[str, pl.Expr]) -> pl.DataFrame:
+        places = {name for each in wanted.values() for name in each.meta.root_names()} - {"broken"}
         schema = dict.fromkeys(places, pl.String) | {"broken": pl.Boolean}
-        parts, rest = [pl.DataFrame(schema=schema).select(wanted)], iter(read_rows())
+        parts, rest = [pl.DataFrame(schema=schema).select(**wanted)], iter(read_rows())
         while batch := list(itertools.islice(rest, _BATCH_ROWS)):
             cells = {place: _values(batch, routes[int(place)]) for place in places}
             broken = [not isinstance(row, dict) for row in batch]
-            parts.append(pl.DataFrame({**cells, "broken": broken}, schema).select(wanted))
+            parts.append(pl.DataFrame({**cells, "broken": broken}, schema).select(**wanted))
         return pl.concat(parts, rechunk=True)
 
     first = zip(*(_values(head[:PREVIEW_ROWS], route) for route in routes), strict=True)

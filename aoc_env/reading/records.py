@@ -93,7 +93,8 @@ def _read_values(table: Table, most_values: int) -> NDArray[np.float64]:
     width = len(table.names)
     _require_size(table.length * max(width - 2, 1) // 2, most_values)  # before any is loaded
     texts = (column(place).cast(pl.String).str.strip_chars(SPACES) for place in range(width))
-    cells = table.select([*(text.fill_null("") for text in texts), BROKEN])
+    wanted = {str(place): text.fill_null("") for place, text in enumerate(texts)}
+    cells = table.select(wanted | {"broken": BROKEN})
     if len(broken := cells.drop_in_place("broken").arg_true()):
         raise InputError(f"line {table.row_number(broken[0])} {table.why_broken}")
     filled = cells.select(pl.any_horizontal(pl.all() != "")).to_series().arg_true()

@@ -38,12 +38,12 @@ def read_separated(data: bytes, lines: list[str], header: Header) -> Table:
         if not re.match(REMARK, lines[number])
     ]
 
-    def select(wanted: list[pl.Expr]) -> pl.DataFrame:
+    def select(wanted: dict[str, pl.Expr]) -> pl.DataFrame:
         # Polars takes neither a stray quotation mark nor a space beside one.
         if not any(f'{header.separator} "' in line for line in lines):
             with suppress(pl.exceptions.ComputeError):
-                return _scan(data, header).select(wanted).collect()
-        return _scan(_requoted(data, header), header).select(wanted).collect()
+                return _scan(data, header).select(**wanted).collect()
+        return _scan(_requoted(data, header), header).select(**wanted).collect()
 
     table = Table(header.names, rows, kind, data.count(b"\n"), select, separator=header.separator)
     table.why_broken = f"has more cells than the {'header' if header.lines else 'first row'}"

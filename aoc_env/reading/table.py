@@ -19,7 +19,7 @@ class Table:
         rows: The first rows, with a trimmed text for each column.
         kind: What the file seems to be, such as "JSON Lines".
         length: The number of rows. For text it is that of the lines, which may be higher.
-        select: Loads the values of a list of expressions, which are built on `column` and `BROKEN`
+        select: Loads a column for each named expression. They are built on `column` and `BROKEN`
             and look at one row at a time.
         dtypes: The type of each column of a data frame, by its place. Other cells are text.
         notes: Remarks for the user on how the file was read.
@@ -32,7 +32,7 @@ class Table:
     rows: list[list[str]]
     kind: str
     length: int
-    select: Callable[[list[pl.Expr]], pl.DataFrame]
+    select: Callable[[dict[str, pl.Expr]], pl.DataFrame]
     dtypes: dict[int, pl.DataType] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     separator: str = ""

@@ -176,7 +176,7 @@ class Curves:
         """Find the corners of the curves, so that straight lines between them draw the curves.
 
         Returns:
-            A pair of the times and the `CurveValues` at those times. Every time comes twice, first with
+            A pair of the times and the `CurveValues` at them. Every time comes twice, first with
             the value just before it and then with the value at it. Times count from the first
             arrival of a task that finished. If none finished, all arrays are empty.
         """

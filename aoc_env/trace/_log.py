@@ -6,8 +6,9 @@ import reprlib
 from collections.abc import Container, Iterable, Mapping
 from typing import Any
 
-import polars as pl
+import numpy as np
 
+from aoc_env.reading.cells import null_unless
 from aoc_env.reading.logs.log import CheckedLog, read_log
 from aoc_env.reading.logs.names import ROLES
 from aoc_env.reading.logs.options import KEYWORDS, ReadingOptions
@@ -143,19 +144,23 @@ def _curves_by_source(
 ) -> dict[str, Curves]:
     """The curves of each source that has a good row. `deadline` is on the scale of the times."""
     table, clock, (names, codes), good = log
-    tasks = pl.DataFrame({**clock.times, "source": codes}).filter(good)
-    groups = tasks.partition_by("source", as_dict=True)
+    finished = good & clock.times["finish"].is_not_null()
+    lost = np.bincount(codes.filter(good & ~finished).to_numpy(), minlength=len(names))
+    # The rows that take no part in the curves form one more group, at the end.
+    groups = null_unless(codes, finished).fill_null(len(names)).to_numpy()
+    # NumPy sorts small integers by counting, in linear time.
+    order = np.argsort(groups.astype(np.min_scalar_type(len(names))), kind="stable")
+    rows = np.split(order, np.bincount(groups, minlength=len(names)).cumsum())
+    times = {role: each.fill_null(0).to_numpy() for role, each in clock.times.items()}
     scale = NANOSECONDS[clock.unit] if clock.unit and clock.in_nanoseconds else None
 
     def curves_of(code: int) -> Curves:
-        own = groups[code,].drop_nulls("finish")
-        start = None if names[code] in no_starts else own["start"].to_numpy()
-        lost = len(groups[code,]) - len(own)
-        return Curves(
-            own["arrival"].to_numpy(), own["finish"].to_numpy(), start, deadline, lost, scale
-        )
+        own = {role: values.take(rows[code]) for role, values in times.items()}
+        start = None if names[code] in no_starts else own["start"]
+        return Curves(own["arrival"], own["finish"], start, deadline, int(lost[code]), scale)
 
-    if dropped := [name[:60] for code, name in enumerate(names) if (code,) not in groups]:
+    tasks = np.array([len(each) for each in rows[: len(names)]]) + lost
+    if dropped := [names[code][:60] for code in np.flatnonzero(tasks == 0)]:
         table.notes.append(f"sources left out for having only bad rows: {reprlib.repr(dropped)}")
-    curves = map_in_threads(curves_of, sorted(code for (code,) in groups), len(good))
+    curves = map_in_threads(curves_of, np.flatnonzero(tasks).tolist(), len(good))
     return {names[code]: each for code, each in curves.items()}

@@ -8,6 +8,7 @@ import polars as pl
 
 from aoc_env.reading.cells import tidy
 from aoc_env.reading.logs.columns import Columns
+from aoc_env.reading.logs.names import TIME_ROLES
 from aoc_env.reading.table import BROKEN, Table, column
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
@@ -86,7 +87,7 @@ def load_tasks(origin: Table, columns: Columns) -> TaskTable:
     if origin.length > MAX_ROWS + bool(origin.separator):  # A line may be the header.
         raise InputError(f"the log has {size} and the limit is {MAX_ROWS:,}; split it by source")
     require_memory(f"a log of {size}", origin.length * _BYTES_PER_ROW)
-    wanted, headers = [BROKEN], {}
+    wanted, headers = {"broken": BROKEN}, {}
     for role, place in columns.places.items():
         name, kind, cells = (
             origin.names[place],
@@ -101,10 +102,20 @@ def load_tasks(origin: Table, columns: Columns) -> TaskTable:
             if role == "duration" and columns.options.duration_unit not in (None, "ns"):
                 raise InputError(f"column {name!r} has its own unit; omit --duration-unit")
             name, cells = f"{name} (ns)", cells.dt.total_nanoseconds()
-        wanted.append(cells.alias(role))
-        headers[role] = name
-    loaded, notes = origin.select(wanted).with_row_index(), origin.notes + columns.notes
-    table = TaskTable(origin, loaded, headers, columns.duration_from, notes)
+        if role == "source" and kind == pl.String:
+            cells = cells.cast(pl.Categorical)  # Each name is then held only once.
+        wanted[role], headers[role] = cells, name
+    # Whole numbers are much faster to work on than their text, but any later cell may be a word.
+    typed = wanted | {
+        role: wanted[role].cast(pl.Int64)
+        for role in TIME_ROLES
+        if role in wanted and _holds_integers(origin, columns.places[role])
+    }
+    try:
+        loaded = origin.select(typed).with_row_index()
+    except pl.exceptions.InvalidOperationError:
+        loaded = origin.select(wanted).with_row_index()
+    table = TaskTable(origin, loaded, headers, columns.duration_from, origin.notes + columns.notes)
     # Only a row without its first time can be empty, so most files need no look at the other cells.
     times = loaded["arrival" if "arrival" in headers else "finish"]
     if times.dtype == pl.String:
@@ -115,9 +126,15 @@ def load_tasks(origin: Table, columns: Columns) -> TaskTable:
             _is_blank(column(place), origin.dtypes.get(place, pl.String()), place == 0)
             for place in range(len(origin.names))
         )
-        is_empty = origin.select([pl.all_horizontal(*blanks, ~BROKEN)]).to_series()
+        is_empty = origin.select({"empty": pl.all_horizontal(*blanks, ~BROKEN)}).to_series()
         table.drop(is_empty, "empty or comment rows ignored")
     return table
+
+
+def _holds_integers(origin: Table, place: int) -> bool:
+    """Whether a column is text whose first cells are whole numbers or empty."""
+    cells = "".join(row[place] for row in origin.rows)
+    return place not in origin.dtypes and cells.isdecimal()
 
 
 def _is_blank(cells: pl.Expr, kind: pl.DataType, may_be_comment: bool) -> pl.Expr:
