@@ -8,7 +8,7 @@ import pytest
 
 from aoc_cli.sweep.report import draw
 from aoc_env import Network
-from aoc_env.trace import records
+from aoc_env.reading import records
 from aoc_experiments.sweep.cells import compute
 from aoc_experiments.sweep.grid import build_grid
 from aoc_experiments.sweep.settings import Settings, read_settings
