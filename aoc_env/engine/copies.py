@@ -68,10 +68,6 @@ class Copies:
         """A field of SOURCE with a row per copy."""
         return by_copy(self.state.sources[field])[: self.count]
 
-    def per_node(self, field: str) -> Array:
-        """A field of NODE with a row per copy."""
-        return by_copy(self.state.nodes[field])[: self.count]
-
     def seed(self, seeds: dict[int, int]) -> None:
         """Give some copies, by their index, a new random stream."""
         self.set_counters(np.array(list(seeds), int), first_counters(list(seeds.values())))

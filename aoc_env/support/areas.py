@@ -1,16 +1,18 @@
 """Exact areas under the two pieces of an AoC curve, for the tandem and for task logs."""
 
-from aoc_env.support.compiling import lean_kernel
+from typing import Any
+
+from aoc_env.support.compiling import inner_kernel
 
 
-@lean_kernel
-def age_area(origin: float, begin: float, end: float) -> float:
-    """The integral of t − origin over [begin, end]."""
+@inner_kernel
+def age_area(origin: float, begin: Any, end: Any) -> Any:
+    """The integral of t − origin over [begin, end], which may be arrays."""
     # Differences come first, so that large timestamps cost no precision.
     return 0.5 * (end - begin) * ((begin - origin) + (end - origin))
 
 
-@lean_kernel
+@inner_kernel
 def penalty_area(
     late_ratio: float, arrival: float, deadline: float, begin: float, end: float
 ) -> float:

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from aoc_env.reading.logs.names import TIME_ORDER
 from aoc_env.reading.units import NANOSECONDS, Duration, convert, parse_deadline
 from aoc_env.support.errors import InputError
-from aoc_env.trace._curves import Curves, Measurement
-from aoc_env.trace._integrals import Times
+from aoc_env.trace._curves import Curves, Measurement, Times
 
 
 def measure(

@@ -3,13 +3,18 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from aoc_env.support.areas import age_area
 from aoc_env.support.errors import InputError
-from aoc_env.trace._integrals import Indices, Times, integrate_sawtooth, leading_tasks, soft_penalty
+
+# Times are int64 or float64. They are subtracted before they become floats, which loses no digit.
+Times = NDArray[Any]
+Indices = NDArray[np.int64]
+Side = Literal["left", "right"]  # just before a time, or at it
 
 # In binary, 0.4 − 0.1 exceeds 0.3. A delay is late only if it passes the deadline by more than
 # the rounding of its two times can explain.
@@ -101,8 +106,8 @@ class Curves:
             _ROUNDING * np.maximum(abs(arrival), abs(finish)) if arrival.dtype.kind == "f" else 0
         )
         self._late = finish - arrival > deadline + slack
-        self._finishers = leading_tasks(finish, None)
-        self._valid_finishers = leading_tasks(finish, self._late)
+        self._finishers = _leading(finish, np.arange(len(finish)))
+        self._valid_finishers = _leading(finish, np.flatnonzero(~self._late))
 
     @cached_property
     def _finishes(self) -> tuple[Times, Times]:
@@ -115,33 +120,24 @@ class Curves:
         Returns:
             A `Measurement` with the counts of tasks and the time averages.
         """
-        arrival, finish, start = self._arrival, self._finish, self._start
         scale, late = self._ticks_per_unit, int(np.count_nonzero(self._late))
         figures = {}
-        end = finish.max() if len(finish) else 0
-        if window := self._window(self._finishers, end):
-            area = integrate_sawtooth(arrival, finish, self._finishers, end).area
+        area, window, _ = self._sawtooth(self._finishers)
+        if window:
             figures["aoi"] = area / window / scale
-            if start is not None:
-                if late:
-                    starters = leading_tasks(start, None)
-                    area += soft_penalty(
-                        arrival,
-                        start,
-                        finish,
-                        starters,
-                        self._finishers,
-                        *self._finishes,
-                        self._deadline,
-                    )
-                figures["soft_aoc"] = area / window / scale
-        if window := self._window(self._valid_finishers, end):
-            hard = integrate_sawtooth(arrival, finish, self._valid_finishers, end)
-            figures["hard_aoc"] = hard.area / window / scale
-            figures["peak_aoc"] = hard.sum_of_peaks / hard.drops / scale if hard.drops else math.nan
-            figures["max_aoc"] = hard.highest / scale
-            figures["throughput"] = hard.drops * scale / window
-        return Measurement(len(arrival) + self._lost, self._lost, late, **figures)
+            if self._start is not None:
+                penalty = self._penalty_area(self._start) if late else 0
+                figures["soft_aoc"] = (area + penalty) / window / scale
+        area, window, tops = self._sawtooth(self._valid_finishers)
+        if window:
+            peaks = tops[:-1][np.diff(self._arrival[self._valid_finishers]) > 0]
+            figures["hard_aoc"], figures["max_aoc"] = (
+                area / window / scale,
+                float(tops.max()) / scale,
+            )
+            figures["peak_aoc"] = float(peaks.mean()) / scale if len(peaks) else math.nan
+            figures["throughput"] = len(peaks) * scale / window
+        return Measurement(len(self._arrival) + self._lost, self._lost, late, **figures)
 
     def at(self, times: ArrayLike) -> CurveValues:
         """Evaluate the curves. A task that starts or finishes at exactly that time already counts.
@@ -168,9 +164,7 @@ class Curves:
             ticks = self._ticks(np.where(known, moments, 0))
         else:
             raise InputError(f"times must be of the same kind as the tasks', got {moments.dtype}")
-        return CurveValues(
-            *(np.where(known, age, np.nan) for age in self._ages(ticks, before=False))
-        )
+        return CurveValues(*(np.where(known, age, np.nan) for age in self._ages(ticks, "right")))
 
     def outline(self) -> tuple[NDArray[np.float64], CurveValues]:
         """Find the corners of the curves, so that straight lines between them draw the curves.
@@ -188,13 +182,35 @@ class Curves:
             events += [self._start, due]
         ticks = np.sort(np.concatenate(events))  # np.unique hashes integers, which is far slower.
         ticks = ticks[np.append(True, ticks[1:] > ticks[:-1])]
-        sides = zip(self._ages(ticks, before=True), self._ages(ticks, before=False), strict=True)
+        sides = zip(self._ages(ticks, "left"), self._ages(ticks, "right"), strict=True)
         elapsed = (ticks - self._arrival[0]) / self._ticks_per_unit
         return elapsed.repeat(2), CurveValues(*(np.column_stack(pair).ravel() for pair in sides))
 
-    def _window(self, leading: Indices, end: float) -> float:
-        """The time from the first leading task's finish to `end`, or 0 if there is no such task."""
-        return float(end - self._finish[leading[0]]) if len(leading) else 0.0
+    def _sawtooth(self, leading: Indices) -> tuple[float, float, Times]:
+        """The age of the latest `leading` task to finish: its area, its window and its tops."""
+        if not len(leading):
+            return 0.0, 0.0, np.empty(0)
+        arrival, corners = (
+            self._arrival[leading],
+            np.append(self._finish[leading], self._finish.max()),
+        )
+        bottoms, tops = ((times - arrival).astype(float) for times in (corners[:-1], corners[1:]))
+        return float(np.sum(age_area(0.0, bottoms, tops))), float(corners[-1] - corners[0]), tops
+
+    def _penalty_area(self, start: Times) -> float:
+        """The area between the soft AoC and the AoI, from one start or finish to the next."""
+        ticks = np.sort(np.append(self._finishes[0], start), kind="stable")
+        task, factor = self._penalized(start, ticks[:-1], "right")
+        waited = (times - self._arrival[task] for times in (ticks[:-1], ticks[1:]))
+        overdue = (np.maximum(one - float(self._deadline), 0) for one in waited)
+        return float(np.sum(factor * age_area(0.0, *overdue)))
+
+    def _penalized(self, start: Times, ticks: Times, side: Side) -> tuple[Indices, Times]:
+        """P(t), and the factor of its penalty: the late ratio while P(t) > G(t), or else 0."""
+        started = _leader(start, _leading(start, np.arange(len(start))), ticks, side)
+        done, late = (np.searchsorted(times, ticks, side) for times in self._finishes)
+        is_ahead = started > _leader(self._finish, self._finishers, ticks, side)
+        return started, is_ahead * late / np.maximum(done, 1)
 
     def _ticks(self, moments: Times) -> Times:
         """Convert times from the unit of the figures to ticks, the unit of the stored times."""
@@ -206,29 +222,34 @@ class Curves:
         whole, part = np.divmod(moments, 1)
         return np.asarray(whole.astype(np.int64) * scale + np.rint(part * scale).astype(np.int64))
 
-    def _ages(self, ticks: Times, before: bool) -> CurveValues:
-        """The curves at these times, or with `before` their limits from the left."""
+    def _ages(self, ticks: Times, side: Side) -> CurveValues:
+        """The curves at these times, or their limits from the left."""
         if not len(self._finish):
             return CurveValues(*np.full((3, *ticks.shape), np.nan))
-
-        def count(events: Times) -> Indices:
-            return np.searchsorted(events, ticks, side="left" if before else "right")
-
-        def leader(events: Times, leading: Indices) -> Indices:
-            return np.append(-1, leading)[count(events[leading])]
-
-        def age(task: Indices) -> NDArray[np.float64]:
-            return np.where(task >= 0, ticks - self._arrival[task], np.nan)
-
-        finished = leader(self._finish, self._finishers)
-        aoi, hard = age(finished), age(leader(self._finish, self._valid_finishers))
+        finishers = self._finishers, self._valid_finishers
+        leaders = (_leader(self._finish, leading, ticks, side) for leading in finishers)
+        aoi, hard = (np.where(task >= 0, ticks - self._arrival[task], np.nan) for task in leaders)
         soft = np.full(ticks.shape, np.nan)
         if self._start is not None:
-            started = leader(self._start, leading_tasks(self._start, None))
-            done, late = map(count, self._finishes)
-            penalty = late / np.maximum(done, 1) * np.maximum(age(started) - self._deadline, 0)
-            soft = aoi + np.where(started > finished, penalty, 0)
+            task, factor = self._penalized(self._start, ticks, side)
+            soft = aoi + factor * np.maximum(ticks - self._arrival[task] - float(self._deadline), 0)
         return CurveValues(*(curve / self._ticks_per_unit for curve in (aoi, soft, hard)))
+
+
+def _leading(times: Times, tasks: Indices) -> Indices:
+    """Those of `tasks` that are at some moment the newest one whose time has passed.
+
+    For finishes these are the values of G(t), and for starts those of P(t). A task leads if every
+    later task's time is strictly after its own, so the leading tasks' times rise.
+    """
+    own, leads = times[tasks], np.ones(len(tasks), bool)
+    leads[:-1] = own[:-1] < np.minimum.accumulate(own[:0:-1])[::-1]
+    return tasks[leads]
+
+
+def _leader(times: Times, leading: Indices, ticks: Times, side: Side) -> Indices:
+    """The leading task at each of `ticks`, or −1 before the first."""
+    return np.append(-1, leading)[np.searchsorted(times[leading], ticks, side)]
 
 
 def _task_order(arrival: Times, finish: Times, start: Times | None) -> Indices:

@@ -236,17 +236,16 @@ def measure(
     drifting = drifting_sources(
         first, 2 * means - first, copies.per_source("aoc"), tally.slots, network
     )
-    counts, measured = tally.counts(), tally.slots * replicas
+    (finished, late, results), measured = tally.tasks(), tally.slots * replicas
     replica_means = (means * network.weights).mean(axis=1)
     age_costs = replica_means if network.age_cost is None else tally.age_costs / tally.slots
     replica_costs = age_costs + tally.sums.energy.ravel() / (tally.slots * network.num_sources)
-    finished = counts.finished.sum()
     return Evaluation(
         mean_aoc=float(replica_means.mean()),
         ci95=math.inf if drifting else ci95(replica_means),
         source_aoc=tuple(means.mean(axis=0).tolist()),
-        throughput=float(counts.results.sum()) / measured,
-        late_share=float(counts.late.sum() / finished) if finished else math.nan,
+        throughput=float(results.sum()) / measured,
+        late_share=float(late.sum() / finished.sum()) if finished.any() else math.nan,
         drifting=drifting,
         slots=measured,
         warmup=warmup,

@@ -97,13 +97,14 @@ class Tally:
         """The sum of each copy's and source's AoC so far."""
         return np.array(by_copy(self.sums.aoc))
 
-    def counts(self) -> "Counts":
-        """The events so far."""
-        return Counts(*(now - then for now, then in zip(self._counts(), self._before, strict=True)))
+    def tasks(self) -> tuple[Array, Array, Array]:
+        """Each source's tasks so far, over all copies: those finished, those late, and results."""
+        finished, late = self._counts() - self._before
+        return finished, late, finished - late * (self._copies.network.deadline_type == "hard")
 
     def mean_peaks(self) -> Array:
         """For each source, the mean of its AoC in the slot before a result. NaN without one."""
-        results, copies = self.counts().results, self._copies
+        results, copies = self.tasks()[2], self._copies
         # Each result takes its peak and that slot's growth away, and leaves the renewed AoC.
         taken = (self._first_aoc + self.slots - copies.per_source("aoc")).sum(axis=0)
         taken += self.sums.renewed_aoc.sum(axis=0)[: len(results)]
@@ -122,19 +123,7 @@ class Tally:
         counts[-1] = self.slots * len(begin) - counts[:-1].sum()
         return np.asarray(counts / counts.sum())
 
-    def _counts(self) -> "Counts":
-        copies = self._copies
-        finished, late = (copies.per_source(name).sum(axis=0) for name in ("finished", "late"))
-        return Counts(
-            finished=finished,
-            late=late,
-            results=finished - late * (copies.network.deadline_type == "hard"),
+    def _counts(self) -> Array:
+        return np.array(
+            [self._copies.per_source(name).sum(axis=0) for name in ("finished", "late")]
         )
-
-
-class Counts(NamedTuple):
-    """Numbers of tasks of each source, over all copies."""
-
-    finished: Array
-    late: Array
-    results: Array
