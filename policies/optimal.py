@@ -19,8 +19,10 @@ from aoc_env.support.progress import Report, working
 from aoc_policies.compiled import CompiledPolicy, Decision
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
 from aoc_policies.markov.bellman import Bellman
-from aoc_policies.markov.chain import Chain, count_states, delay_caps, expiring_delay
-from aoc_policies.markov.relaxation import age_caps
+from aoc_policies.markov.caps import age_caps, delay_caps
+from aoc_policies.markov.joint import JointChain, count_states
+from aoc_policies.markov.lone_source import LoneSource
+from aoc_policies.sources import source_fields
 
 MOST_STATES = 400_000_000
 QUICK_STATES = 4_000_000  # solved in seconds
@@ -42,7 +44,7 @@ class ActionTable(NamedTuple):
     actions: Array  # flat, with the delays as the first axes and the ages as the last
 
 
-class Solution(NamedTuple):
+class Optimum(NamedTuple):
     """`mean_aoc` is that of the truncated problem, and never above the true optimum."""
 
     mean_aoc: float
@@ -82,7 +84,7 @@ class Optimal(CompiledPolicy):
     """
 
     rule = _look_up
-    modelled_fields = Chain.modelled_fields
+    modelled_fields = JointChain.modelled_fields
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
@@ -108,7 +110,7 @@ def is_exact(network: Network) -> bool:
     return network.deadline_type == "hard" or math.isinf(network.deadline)
 
 
-def quick_solution(network: Network) -> Solution | None:
+def quick_solution(network: Network) -> Optimum | None:
     """The solution if the network is modelled and takes only seconds, or else None."""
     try:
         return solve(network, QUICK_STATES)
@@ -122,7 +124,7 @@ def require_solvable(network: Network, most_states: int = MOST_STATES) -> None:
     _require_fit(network, 1, most_states)
 
 
-def solve(network: Network, most_states: int) -> Solution:
+def solve(network: Network, most_states: int) -> Optimum:
     """Raise the caps on ages and delays until the value is steady."""
     require_solvable(network, most_states)
     level, solution = 0, _solve_truncated(network, 0)
@@ -158,32 +160,31 @@ def _require_fit(network: Network, level: int, most_states: int) -> None:
 
 
 @functools.lru_cache(maxsize=4)
-def _solve_truncated(network: Network, level: int) -> Solution:
+def _solve_truncated(network: Network, level: int) -> Optimum:
     delays, ages = _caps(network, level)
+    count, sources = network.num_sources, source_fields(network)
     with working(f"solving for the optimum, pass {level + 1}", total=1) as report:
-        chain = Chain(network, delays)
-        low, best = _iterate_values(chain, ages, report)
+        lone = [LoneSource(network, sources[i], range(1, delays[i] + 1)) for i in range(count)]
+        chain = JointChain(network, lone, [1] * count)
+        low, best = _iterate_values(network, chain, ages, report)
 
-    count = network.num_sources
     actions = np.full((*(cap + 1 for cap in delays), *ages), count, np.int8)
-    for index, (can_schedule, sources) in enumerate(chain.states):
+    for (can_schedule, members), chosen in zip(chain.states, best, strict=True):
         if can_schedule:  # no other state has a decision
-            chosen = chain.move_source[chain.transitions.first_move[index] + best[index]]
-            actions[tuple(one.delay for one in sources)] = np.where(chosen == NOBODY, count, chosen)
-    table = ActionTable(
-        np.array(delays), np.array(ages), float(expiring_delay(network)), actions.ravel()
-    )
-    return Solution(float(low / count), table)
+            place = tuple(activity.delay for _, activity in members)
+            actions[place] = np.where(chosen == NOBODY, count, chosen)
+    table = ActionTable(np.array(delays), np.array(ages), sources[0].expiry, actions.ravel())
+    return Optimum(float(low / count), table)
 
 
-def _iterate_values(chain: Chain, ages: list[int], report: Report) -> tuple[float, Array]:
-    """A lower limit on the mean cost that is within the tolerance, and each state's best move."""
-    weights, charges = chain.network.weights, np.zeros(len(chain.moves))
-    costs = [weight * np.arange(1, cap + 1) for weight, cap in zip(weights, ages, strict=True)]
-    bellman = Bellman(chain.transitions, costs, weights)
+def _iterate_values(
+    network: Network, chain: JointChain, ages: list[int], report: Report
+) -> tuple[float, Array]:
+    """A lower limit on the mean cost that is within the tolerance, and each state's best action."""
+    bellman = Bellman(chain, network.weights, ages)
     values = np.zeros((len(chain.states), *ages))
     for _ in range(1_000_000):
-        change, best = bellman.step(values, charges)
+        change, best = bellman.step(values)
         change -= values
         low, high = change.min(), change.max()
         if high - low <= _TOLERANCE * high:
@@ -191,4 +192,4 @@ def _iterate_values(chain: Chain, ages: list[int], report: Report) -> tuple[floa
         report(max(0.0, math.log((high - low) / high, _TOLERANCE)))  # the share of digits won
         change -= low
         values += _DAMPING * change
-    raise InputError(f"value iteration did not converge on {chain.network}")
+    raise InputError(f"value iteration did not converge on {network}")

@@ -1,6 +1,5 @@
-"""The sources one by one: their fields, which are alike, and networks of some of them."""
+"""The sources one by one: their fields, and which are alike."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,20 +34,9 @@ def expiring_delays(network: Network) -> Array:
     return np.asarray(np.floor(by_source(network, "deadline")) - 1)
 
 
-def _per_source_values(network: Network) -> dict[str, Array]:
-    """Each field that can differ between sources, with a value or a row for each."""
-    as_array = {Shape.PER_SOURCE: by_source, Shape.PER_LINK: by_link}
-    fields = [field for field in declared_fields(network).values() if field.shape in as_array]
-    return {field.name: as_array[field.shape](network, field.name) for field in fields}
-
-
 def source_classes(network: Network) -> Array:
     """A label from 0 up for each source. Sources that agree in every field have the same."""
-    traits = np.column_stack(list(_per_source_values(network).values()))
+    as_array = {Shape.PER_SOURCE: by_source, Shape.PER_LINK: by_link}
+    fields = [field for field in declared_fields(network).values() if field.shape in as_array]
+    traits = np.column_stack([as_array[field.shape](network, field.name) for field in fields])
     return np.unique(traits, axis=0, return_inverse=True)[1].ravel()
-
-
-def select_sources(network: Network, sources: Sequence[int]) -> Network:
-    """The network of only these sources, in this order."""
-    chosen = {name: values[list(sources)] for name, values in _per_source_values(network).items()}
-    return network.replace(num_sources=len(sources), **chosen)

@@ -8,7 +8,7 @@ from aoc_env.fields import Shape, by_link
 from aoc_env.network import LEAST_DELAY, Network, mean_chances
 from aoc_env.processes import Bursty, Periodic, Replay
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import kernel
+from aoc_env.support.compiling import lean_kernel
 from aoc_policies.markov.relaxation import Relaxation
 from aoc_policies.markov.spacing import best_spacing, has_convex_cost
 
@@ -55,7 +55,9 @@ def _quiet_slots(network: Network, name: str) -> Array:
         return np.asarray(1 / (1 - np.prod(1 - _best_chances(network), axis=1)) - 1)
     rate = rate.ravel()
     if isinstance(process, Replay):
-        return np.resize(_recorded_quiet_slots(process.values), rate.shape)
+        quiet, sums = np.zeros((2, process.values.shape[1]))
+        _sum_quiet_slots(process.values, quiet, sums)
+        return np.resize(sums / len(process.values), rate.shape)
     if isinstance(process, Periodic):
         return np.asarray((1 / rate - 1) / 2)
     return _bursty_quiet_slots(process, rate) if process else np.asarray(1 / rate - 1)
@@ -69,12 +71,10 @@ def _bursty_quiet_slots(process: Bursty, rate: Array) -> Array:
     return np.asarray(mean / np.maximum(1 - (1 - stays) * mean, 1e-12))
 
 
-@kernel
-def _recorded_quiet_slots(record: Array) -> Array:
-    quiet, sums = np.zeros(record.shape[1]), np.zeros(record.shape[1])
+@lean_kernel
+def _sum_quiet_slots(record: Array, quiet: Array, sums: Array) -> None:
     for lap in range(2):  # the first lap only finds how the loop begins
         for row in record:
             for column in range(len(row)):
                 quiet[column] = (1 - np.float64(row[column])) * (quiet[column] + 1)
                 sums[column] += lap * quiet[column]
-    return sums / len(record)

@@ -4,23 +4,23 @@ Every source sees all tasks and the channel, and chooses the action of the whole
 that sum to zero over the sources push them to agree on how often each action is taken.
 """
 
-import collections
 import math
 from collections.abc import Hashable
 
 import numpy as np
 
-from aoc_env.engine.state import NOBODY
 from aoc_env.features.scales import cycle_slots, slot_value
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.progress import tracked
-from aoc_policies.markov.chain import Chain, Source, count_states, expiring_delay
-from aoc_policies.markov.relaxation import age_caps, has_small_tables, own_delay_caps
+from aoc_policies.markov.caps import age_caps, own_delay_caps
+from aoc_policies.markov.joint import JointChain, count_states
+from aoc_policies.markov.lone_source import LoneSource
+from aoc_policies.markov.relaxation import has_small_tables
 from aoc_policies.markov.single_age import SingleAgeProblem
-from aoc_policies.sources import select_sources, source_classes
+from aoc_policies.sources import expiring_delays, source_classes, source_fields
 
-MODELLED_FIELDS = Chain.modelled_fields
+MODELLED_FIELDS = JointChain.modelled_fields
 MOST_ENTRIES = 3_000_000
 # A soft minimum makes the policies react smoothly to the charges. In units of a slot's value.
 _TEMPERATURES = np.geomspace(0.2, 0.03, 30)
@@ -31,7 +31,7 @@ def bound(network: Network) -> float:
     """The bound, or 0 where the views would be too large."""
     if not (1 < network.num_sources <= 64 and has_small_tables(network)):
         return 0.0
-    expiry = expiring_delay(network)
+    expiry = expiring_delays(network)[0]
     if math.isfinite(expiry) and _entries(network, int(expiry), int(expiry)) <= MOST_ENTRIES:
         return _fit_charges(network, [int(expiry)] * network.num_sources, int(expiry))
     # Without a deadline, it is enough to see whether the others have a task.
@@ -53,47 +53,39 @@ def _entries(network: Network, own_cap: int, shared_cap: int) -> int:
     return int(orders * phases * own * links * len(counts) * np.mean(age_caps(network, 2)))
 
 
-def _view(
-    network: Network, member: int, own_cap: int, shared_cap: int
-) -> tuple[Chain, SingleAgeProblem, list[int]]:
-    """The chain and problem of one source, moved to the front, and the classes in that order."""
-    order = [member, *(index for index in range(network.num_sources) if index != member)]
-    moved = select_sources(network, order)
-    labels = source_classes(moved).tolist()
-    chain = Chain(moved, [own_cap] + [shared_cap] * (len(order) - 1), [-1, *labels[1:]])
-    weight, cap = network.weights[member], max(age_caps(network, 2)[member], own_cap + 2)
-    costs, gain = weight * np.arange(1, cap + 1), weight * cycle_slots(network)[member]
-    return chain, SingleAgeProblem(chain.transitions, costs, weight, gain), labels
-
-
 def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> float:
     """Move the charges until the sources about agree, and return the bound that they prove."""
-    _, members, counts = np.unique(source_classes(network), return_index=True, return_counts=True)
-    views = [_view(network, member, own_caps[member], shared_cap) for member in members]
-    problems = [problem for _, problem, _ in views]
+    _, firsts, counts = np.unique(source_classes(network), return_index=True, return_counts=True)
+    sources, ages, cycles = source_fields(network), age_caps(network, 2), cycle_slots(network)
+    others = [LoneSource(network, sources[first], range(1, shared_cap + 1)) for first in firsts]
 
     # A situation is a shared state with an action. A source's role in it is its class, its own
     # part of that state, and whether it is scheduled. Each role has a charge.
     roles: dict[Hashable, int] = {}
     situations: dict[Hashable, int] = {}
-    role_situation, role_players, move_roles = [], [], []
-    for chain, _, labels in views:
-        own_roles = []
+    role_situation, role_players, views = [], [], []
+    for own_class, first in enumerate(firsts):
+        # The viewer has label 0, and the others have their class plus 1.
+        viewer = LoneSource(network, sources[first], range(1, own_caps[first] + 1))
+        other_counts = counts - (firsts == first)
+        chain, own_roles = JointChain(network, [viewer, *others], [1, *other_counts]), []
         for state, action in chain.moves:
-            can_schedule, sources = chain.states[state]
-            delay, transmitting, computing = sources[0]
-            shared = Source(min(delay, shared_cap), transmitting, min(computing, shared_cap))
-            everyone = [
-                (labels[index], source, index == action != NOBODY)
-                for index, source in enumerate((shared, *sources[1:]))
-            ]
+            can_schedule, ((_, own), *rest) = chain.states[state]
+            shared = own._replace(
+                delay=min(own.delay, shared_cap), computing=min(own.computing, shared_cap)
+            )
+            members = enumerate([(own_class + 1, shared), *rest])
+            everyone = [(member, place == action) for place, member in members]
             situation = situations.setdefault((can_schedule, *sorted(everyone)), len(situations))
             if (situation, everyone[0]) not in roles:
                 roles[situation, everyone[0]] = len(roles)
                 role_situation.append(situation)
-                role_players.append(collections.Counter(everyone)[everyone[0]])
+                role_players.append(everyone.count(everyone[0]))
             own_roles.append(roles[situation, everyone[0]])
-        move_roles.append(np.array(own_roles))
+        weight, cap = sources[first].weight, max(ages[first], own_caps[first] + 2)
+        costs, gain = weight * np.arange(1, cap + 1), weight * cycles[first]
+        problem = SingleAgeProblem(chain.transitions, costs, weight, gain)
+        views.append((problem, np.array(own_roles), np.array(chain.moves)[:, 0]))
     players = np.array(role_players, float)
     present = np.bincount(role_situation, players)
 
@@ -107,17 +99,15 @@ def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> floa
     charges, scale = np.zeros(len(roles)), slot_value(network)
     for temperature in tracked(scale * _TEMPERATURES, "fitting the charges"):
         taken, offered = np.full((2, len(roles)), 1e-300)
-        for (chain, problem, _), own in zip(views, move_roles, strict=True):
+        for problem, own, move_state in views:
             problem.improve(charges[own], temperature)
-            move_state = chain.move_state
             taken += np.bincount(own, problem.usage, len(roles))
-            offered += np.bincount(
-                own, np.bincount(move_state, problem.usage)[move_state], len(roles)
-            )
+            in_state = np.bincount(move_state, problem.usage)
+            offered += np.bincount(own, in_state[move_state], len(roles))
         charges += _STEP * temperature * centred(np.log(taken / offered + 1e-9))
 
     gains = []
-    for problem, own in zip(problems, move_roles, strict=True):
+    for problem, own, _ in views:
         problem.solve(charges[own], 1e-6)
         gains.append(problem.proven_gain(charges[own]))
     return float(counts @ gains / network.num_sources)

@@ -57,14 +57,14 @@ def benefit_table(relaxation: Relaxation, risk: float = 0.0) -> BenefitTable:
 
 
 def _benefits(chain: LoneSource, problem: SingleAgeProblem, risk: float) -> Array:
-    costs = problem.move_values.T.reshape(chain.link_states, len(chain.choices), problem.cap)
+    costs = problem.move_values.T.reshape(chain.link_states, len(chain.moves), problem.cap)
     nodes = len(chain.source.transmit_rate)
     benefits = np.zeros((chain.link_states, nodes, chain.delays[-1] + 1, problem.cap))
     without_task = costs[:, 0]  # the first move idles with an empty transmitter
-    for send, (activity, node) in enumerate(chain.choices):
+    for send, (activity, node) in enumerate(chain.moves):
         if node >= 0:
             waiting = (1 - risk) * costs[:, send - node - 1] + risk * without_task
-            benefits[:, node, chain.activities[activity].delay] = waiting - costs[:, send]
+            benefits[:, node, chain.states[activity].delay] = waiting - costs[:, send]
     return benefits
 
 

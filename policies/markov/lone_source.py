@@ -1,7 +1,8 @@
 """The Markov chain of one source that has all nodes to itself, with the states of its links.
 
-Its states, moves and afterstates are as in `chain.py`, and it makes the same two reductions. A
-state is an Activity together with the state that each link had in the slot before.
+This is the one place that states the slot as a Markov chain: every solver builds on it. Two
+reductions keep it finite. A task past a hard deadline counts as none, and any other delay stops
+growing at a cap. Neither raises the least possible AoC (docs/background/bounds.md).
 """
 
 import bisect
@@ -17,7 +18,7 @@ from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
-from aoc_policies.markov.chain import NO_TASK, Transitions
+from aoc_policies.markov.transitions import FAILURE, NO_ATTEMPT, SUCCESS, Branch, SlotChain, Transitions
 from aoc_policies.sources import SourceFields
 
 MODELLED_FIELDS = PAPER_MODEL.plus(
@@ -28,7 +29,7 @@ MODELLED_FIELDS = PAPER_MODEL.plus(
     channel=Shape.ONE,
     kinds={"channel": (Bursty,)},
 )
-_NO_ATTEMPT, _SUCCESS, _FAILURE = range(3)
+NO_TASK = -1
 
 
 class Activity(NamedTuple):
@@ -45,28 +46,19 @@ class Activity(NamedTuple):
         return self.node == NOBODY and not self.paused
 
 
-class _Case(NamedTuple):
-    """An outcome of a move, but for the links."""
+class LoneSource(SlotChain[Activity]):
+    """One source, whose action is a node. Link state l has link k good if bit k is set.
 
-    move: int
-    attempt: int  # _NO_ATTEMPT, _SUCCESS or _FAILURE
-    chance: float  # given that
-    afterstate: int
-    finished: int  # the delay, in this slot, of a task that gives a result, or else 0
-
-
-class LoneSource:
-    """The reachable states and their transitions. Link state l has link k good if bit k is set.
-
-    State number l · len(activities) + a is activity a in link state l. Afterstates and moves are
-    numbered likewise. The first move of each state schedules nothing.
+    `states`, `afterstates` and `moves` leave out the links. `transitions` repeats them for each
+    state that the links had in the slot before: state s in link state l is l · len(states) + s.
 
     Args:
         network: The network.
         source: The fields of the source.
         delays: The delays that are told apart, from 1 up. One between two of them is rounded at
             random, without bias.
-        expires: Whether a task past the last of them is lost, or stops ageing.
+        expires: Whether a task past the last of them is lost, or stops ageing. It is always lost
+            if that is the last delay within its deadline.
         pauses: Whether to model the slot in which a node cannot schedule yet. That needs one node.
             Otherwise the source is free at once, and that slot counts towards its first move.
 
@@ -81,110 +73,69 @@ class LoneSource:
         network: Network,
         source: SourceFields,
         delays: Sequence[int],
-        expires: bool,
-        pauses: bool,
+        expires: bool = False,
+        pauses: bool = False,
     ) -> None:
-        self.source, self.delays, self.expires = source, delays, expires
+        self.source, self.delays = source, delays
+        self._expires = expires or delays[-1] == source.expiry
         self._holds, closes = network.protocol == "hold", network.protocol != "pipelined"
         self._pauses = pauses and closes
-        self.activities, self.after_activities = [Activity()], list[Activity]()
-        self.choices: list[tuple[int, int]] = []  # the activity, and the node chosen or NOBODY
-        cases, arrivals = self._explore()
+        super().__init__(Activity())
 
         link_moves, link_chances = _links(network, source)
         self.link_states = len(link_moves)
-        activity, chosen = np.array(self.choices).T
-        _, engaging, computing, paused = np.array(self.activities)[activity].T
+        activity, chosen = np.array(self.moves).T
+        _, engaging, computing, paused = np.array(self.states)[activity].T
         node = np.where(paused, 0, np.maximum(chosen, engaging))
         slots = (node != NOBODY) * (1 + (chosen != NOBODY) * (closes and not pauses))
         attempts = (node != NOBODY) & (computing == NO_TASK) & (paused == 0)
         self.move_node, self.move_slots, self.move_attempts = (
             np.tile(values, self.link_states) for values in (node, slots, attempts)
         )
-        self.transitions = Transitions(
-            self._first_of_runs(activity),
-            *self._outcomes(cases, node, link_moves, link_chances),
-            *self._arrivals(arrivals),
-        )
+        self.transitions = _with_links(self.transitions, link_moves, link_chances[:, node].T)
 
-    def _explore(self) -> tuple[list[_Case], list[tuple[int, float, int]]]:
-        """The cases of each choice, and each afterstate's chance of each next activity."""
-        activities, afters = {self.activities[0]: 0}, dict[Activity, int]()
-        cases, arrivals, rate = [], [], self.source.arrival_rate
+    def actions(self, state: Activity) -> range:
+        """Any node, for a free source with a task."""
+        return range(len(self.source.transmit_rate) if state.is_free and state.delay else 0)
 
-        def afterstate_index(after: Activity) -> int:
-            if after not in afters:
-                afters[after] = len(afters)
-                self.after_activities.append(after)
-                for chance, state in ((1 - rate, after), (rate, after._replace(delay=1))):
-                    if chance > 0:
-                        if activities.setdefault(state, len(activities)) == len(self.activities):
-                            self.activities.append(state)
-                        arrivals.append((afters[after], chance, activities[state]))
-            return afters[after]
-
-        for index, activity in enumerate(self.activities):  # which grows as they are found
-            nodes = len(self.source.transmit_rate) if activity.is_free and activity.delay else 0
-            for chosen in (NOBODY, *range(nodes)):
-                for attempt, chance, after, finished in self._cases(activity, chosen):
-                    if chance > 0:
-                        move, after_index = len(self.choices), afterstate_index(after)
-                        cases.append(_Case(move, attempt, chance, after_index, finished))
-                self.choices.append((index, chosen))
-        return cases, arrivals
-
-    def _cases(self, activity: Activity, chosen: int) -> Iterator[tuple[int, float, Activity, int]]:
-        node, task, attempt = max(activity.node, chosen), activity.computing, _NO_ATTEMPT
-        waiting = self._older(activity.delay)
+    def branches(self, state: Activity, action: int) -> Iterator[Branch[Activity]]:
+        """The chance of each is that given its `attempt`, whose own chance depends on the link."""
+        node, task, attempt = max(state.node, action), state.computing, NO_ATTEMPT
+        waiting = self._older(state.delay)
         if node == NOBODY:
-            yield from ((attempt, chance, Activity(delay), 0) for chance, delay in waiting)
+            yield from (Branch(chance, Activity(delay)) for chance, delay in waiting)
             return
         free = Activity(paused=self._pauses)
         if task == NO_TASK:
             failed = Activity(node=node) if self._holds else free
-            yield from ((_FAILURE, chance, failed._replace(delay=z), 0) for chance, z in waiting)
-            task, attempt, waiting = activity.delay, _SUCCESS, [(1.0, 0)]
-        finishes = self.source.compute_rate[node]
+            for chance, delay in waiting:
+                yield Branch(chance, failed._replace(delay=delay), FAILURE)
+            task, attempt, waiting = state.delay, SUCCESS, [(1.0, 0)]
+        finishes, result = self.source.compute_rate[node], (0, task + 1) if task else (NOBODY, 0)
         for chance, delay in waiting:
             for share, older in self._older(task):
-                yield attempt, chance * share * (1 - finishes), Activity(delay, node, older), 0
-            yield attempt, chance * finishes, free._replace(delay=delay), task
+                yield Branch(chance * share * (1 - finishes), Activity(delay, node, older), attempt)
+            yield Branch(chance * finishes, free._replace(delay=delay), attempt, *result)
+
+    def mean_branches(self, state: Activity, action: int) -> list[Branch[Activity]]:
+        """The branches with their whole chances, on one link with independent slots."""
+        (success,) = self.source.transmit_rate
+        shares = {NO_ATTEMPT: 1, SUCCESS: success, FAILURE: 1 - success}
+        branches = self.branches(state, action)
+        return [one._replace(chance=one.chance * shares[one.attempt]) for one in branches]
+
+    def arrivals(self, after: Activity) -> list[tuple[float, Activity]]:
+        """A new task replaces the one in the transmitter."""
+        rate, arrived = self.source.arrival_rate, after._replace(delay=1)
+        return [(1 - rate, after), (rate, arrived)] if rate < 1 else [(1.0, arrived)]
 
     def _older(self, delay: int) -> list[tuple[float, int]]:
         """The chance of each delay that a task can have a slot later."""
         if delay == 0 or delay == self.delays[-1]:
-            return [(1.0, 0 if self.expires else delay)]
+            return [(1.0, 0 if self._expires else delay)]
         above = self.delays[bisect.bisect_right(self.delays, delay)]
         rises = 1 / (above - delay)
         return [(1 - rises, delay), (rises, above)] if rises < 1 else [(1.0, above)]
-
-    def _outcomes(
-        self, cases: list[_Case], node: Array, link_moves: Array, link_chances: Array
-    ) -> tuple[Array, ...]:
-        """Each case for each link state of the slot before and of this slot."""
-        move, attempt, chance, after, finished = map(np.array, zip(*cases, strict=True))
-        success = link_chances[:, node[move]].T
-        given_links = np.choose(attempt[:, None], [1, success, 1 - success]) * chance[:, None]
-        chances = link_moves[:, None, :] * given_links
-        before, case, now = np.nonzero(chances)
-        counts = np.bincount(before * len(self.choices) + move[case])
-        return (
-            np.append(0, np.cumsum(counts)),
-            chances[before, case, now],
-            now * len(self.after_activities) + after[case],
-            np.where(finished[case] > 0, 0, NOBODY),
-            finished[case] + 1,
-        )
-
-    def _arrivals(self, arrivals: list[tuple[int, float, int]]) -> tuple[Array, ...]:
-        after, chance, activity = map(np.array, zip(*arrivals, strict=True))
-        states = np.add.outer(np.arange(self.link_states) * len(self.activities), activity)
-        return self._first_of_runs(after), np.tile(chance, self.link_states), states.ravel()
-
-    def _first_of_runs(self, owners: Array) -> Array:
-        """Where each owner's run of entries begins, once they are repeated for each link state."""
-        return np.append(0, np.cumsum(np.tile(np.bincount(owners), self.link_states)))
-
 
 def count_link_states(network: Network) -> int:
     """The number of states that a source's links can be in together."""
@@ -211,3 +162,24 @@ def _links(network: Network, source: SourceFields) -> tuple[Array, Array]:
     ]
     is_good = np.arange(count_link_states(network))[:, None] >> np.arange(len(rates)) & 1
     return functools.reduce(np.kron, matrices[::-1]), np.where(is_good, channel.good, channel.bad)
+
+
+def _with_links(chain: Transitions, link_moves: Array, successes: Array) -> Transitions:
+    """The chain for each link state. `successes` has the chance of each move in each of them."""
+    states, moves, afterstates = chain.sizes()
+    success, attempt = successes[chain.outcomes["move"]], chain.outcomes["attempt"][:, None]
+    shares = np.select([attempt == SUCCESS, attempt == FAILURE], [success, 1 - success], 1)
+    chances = link_moves[:, None, :] * (shares * chain.outcomes["chance"][:, None])
+    before, outcome, now = np.nonzero(chances)
+    outcomes = chain.outcomes[outcome]
+    outcomes["chance"] = chances[before, outcome, now]
+    outcomes["move"] = before * moves + outcomes["move"]
+    outcomes["afterstate"] = now * afterstates + outcomes["afterstate"]
+
+    links = np.arange(len(link_moves), dtype=np.uint32)[:, None]
+    arrivals = chain.arrivals[None].repeat(len(links), axis=0)
+    arrivals["afterstate"] += links * afterstates
+    arrivals["state"] += links * states
+    first_move = np.append(0, links * moves + chain.first_move[1:])
+    first_outcome = np.append(0, np.cumsum(np.bincount(outcomes["move"])))
+    return Transitions(first_move, first_outcome, outcomes, arrivals.ravel())

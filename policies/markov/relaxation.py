@@ -9,49 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.features.scales import (
-    cycle_slots,
-    has_costs,
-    outage_slots,
-    service_slots,
-    slot_value,
-    valid_share,
-)
-from aoc_env.fields import Shape, by_link
+from aoc_env.features.scales import cycle_slots, slot_value
+from aoc_env.fields import Shape
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
 from aoc_env.support.progress import tracked
 from aoc_policies.markov import lone_source
-from aoc_policies.markov.chain import delay_caps
+from aoc_policies.markov.caps import age_caps, own_delay_caps
 from aoc_policies.markov.lone_source import LoneSource, count_activities, count_link_states
 from aoc_policies.markov.single_age import SingleAgeProblem
-from aoc_policies.markov.spacing import age_costs, best_spacing, has_convex_cost
+from aoc_policies.markov.spacing import age_costs, has_convex_cost
 from aoc_policies.sources import SourceFields, expiring_delays, source_classes, source_fields
 
 MOST_ENTRIES = 30_000_000
-_MOST_DELAY = 64
 _CUTS = 25  # the most rounds of the search for several prices
-
-
-def age_caps(network: Network, cycles: float) -> list[int]:
-    """For each source, an age of about this many of its times between results."""
-    lengths = cycle_slots(network) + outage_slots(network)
-    if has_costs(network):
-        valid = valid_share(network)
-        attempts = 1 / (valid * by_link(network, "transmit_rate").max(axis=1))
-        spacing = best_spacing(
-            network, service_slots(network) / valid, attempts, np.ones(len(valid))
-        )
-        lengths = np.maximum(lengths, spacing.slots)
-    return [int(cycles * length) + 8 for length in lengths]
-
-
-def own_delay_caps(network: Network) -> list[int]:
-    """For each source, the cap on delays in a problem that keeps only its age."""
-    # A slow node's states grow with the square of the cap.
-    most = _MOST_DELAY if network.compute_rate == 1 else _MOST_DELAY // 4
-    return [min(cap, most) for cap in delay_caps(network, 1e-3)]
 
 
 class _Class(NamedTuple):
@@ -132,9 +104,8 @@ class Relaxation:
         self.problems: list[SingleAgeProblem] = []
         cycles, slopes = cycle_slots(network), []
         for one in classes:
-            expires = for_scheduling or one.delay_cap == one.source.expiry
             delays, pauses = range(1, one.delay_cap + 1), network.num_nodes == 1
-            chain = LoneSource(network, one.source, delays, expires, pauses)
+            chain = LoneSource(network, one.source, delays, for_scheduling, pauses)
             ages = np.arange(1, one.age_cap + 2)
             costs = _own_costs(network, one, ages)
             guess = float(np.interp(cycles[one.member], ages, costs))

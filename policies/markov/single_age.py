@@ -1,4 +1,4 @@
-"""The average-cost problem of a Chain in which only source 0's age has a cost.
+"""The average-cost problem of a chain in which only source 0's age has a cost.
 
 The age only grows between results, so one pass down the ages solves a whole cycle. That takes
 a few passes where value iteration takes thousands of steps.
@@ -7,15 +7,15 @@ a few passes where value iteration takes thousands of steps.
 import numpy as np
 
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import inner_kernel, kernel
-from aoc_policies.markov.bellman import Bellman, expect_arrivals
-from aoc_policies.markov.chain import Transitions
+from aoc_env.support.compiling import lean_kernel
+from aoc_policies.markov.transitions import Transitions, outcomes_of
 
 
 class SingleAgeProblem:
     """Values and the best policy under a charge for each move. Row c − 1 of a table is age c.
 
-    `age_costs` and `slope` are as for `Bellman`. The cap on ages must exceed every delay D.
+    `age_costs` has the cost of each age up to a cap, which must exceed every delay D. Past the cap,
+    that cost rises by at least `slope` in each slot.
 
     Attributes:
         gain: the estimate of the average cost, charges included.
@@ -27,32 +27,31 @@ class SingleAgeProblem:
     def __init__(self, chain: Transitions, age_costs: Array, slope: float, gain: float) -> None:
         self.chain, self.age_costs, self.gain, self.cycle = chain, age_costs, gain, 0.0
         self.cap, (states, moves, afterstates) = len(age_costs), chain.sizes()
-        self._bellman = Bellman(chain, [age_costs], [slope])
-        self._values = np.zeros((self.cap, states))
-        self._expected = np.zeros((self.cap + 1, afterstates))
-        self.move_values = np.zeros((self.cap, moves))
-        self._policy = np.zeros_like(self.move_values)
+        self._tail = slope * chain.least_waits(0)
+        self._values = np.zeros((self.cap + 1, afterstates))  # the last row is past the cap
+        self._of_states = np.zeros(states)  # room for the kernels
+        self.move_values, self._policy = np.zeros((2, self.cap, moves))
         # Where cycles begin: the age and afterstate just after a result.
-        results = chain.outcome_source == 0
-        self._starts = np.zeros((chain.outcome_delay[results].max(), afterstates))
-        self._starts[1, chain.outcome_afterstate[results][0]] = 1
+        results = chain.outcomes[chain.outcomes["source"] == 0]
+        self._starts = np.zeros((results["delay"].max(), afterstates))
+        self._starts[1, results["afterstate"][0]] = 1
         self.usage = np.zeros(moves)
 
     def improve(self, charges: Array, temperature: float = 0.0) -> float:
         """One pass, with a soft minimum at a positive temperature. Return the change in gain."""
-        chain, young = self.chain, len(self._starts)
-        before = self._expected[:young].copy()
-        tables = self._values, self._expected, self.move_values, self._policy
-        tail = self._bellman.tails[0]
-        _sweep_down(chain, charges - self.gain, self.age_costs, tail, temperature, *tables)
-        starts, visits = _sweep_up(chain, self._policy, self._starts)
+        young = self._values[: len(self._starts)]
+        before = young.copy()
+        self._step(charges - self.gain, temperature, self._values, self.move_values)
+        starts, visits = np.zeros_like(self._starts), np.zeros_like(self.usage)
+        masses = self._of_states, np.zeros_like(self._tail)
+        _follow_cycle(self.chain, self._policy, self._starts, *masses, starts, visits)
         self.cycle = visits.sum()
         self.usage = visits / self.cycle
-        change = float(np.sum(self._starts * (self._expected[:young] - before)) / self.cycle)
+        change = float(np.sum(self._starts * (young - before)) / self.cycle)
         self.gain += change
         if starts.sum() > 0:
             self._starts = starts / starts.sum()
-        self._expected -= np.sum(self._starts * self._expected[:young])
+        self._values -= np.sum(self._starts * young)
         return change
 
     def solve(self, charges: Array, tolerance: float) -> None:
@@ -65,17 +64,17 @@ class SingleAgeProblem:
 
     def proven_gain(self, charges: Array) -> float:
         """A lower bound on the average cost that holds however far the passes got."""
-        values = np.ascontiguousarray(self._values.T)
-        return float((self._bellman.step(values, charges)[0] - values).min())
+        stepped = np.zeros_like(self._values)
+        self._step(charges, 0.0, stepped, np.zeros_like(self.move_values))
+        return float((stepped - self._values)[: self.cap].min())
+
+    def _step(self, charges: Array, temperature: float, stepped: Array, move_values: Array) -> None:
+        costs = charges, self.age_costs, self._tail
+        tables = self._values, stepped, move_values, self._policy, self._of_states
+        _sweep_down(self.chain, *costs, temperature, *tables)
 
 
-@inner_kernel
-def _outcomes(chain: Transitions, move: int) -> range:
-    # Unsigned indices spare the check for a negative one.
-    return range(np.uint64(chain.first_outcome[move]), np.uint64(chain.first_outcome[move + 1]))
-
-
-@kernel
+@lean_kernel
 def _sweep_down(
     chain: Transitions,
     charges: Array,
@@ -83,32 +82,36 @@ def _sweep_down(
     tail: Array,
     temperature: float,
     values: Array,
-    expected: Array,
+    stepped: Array,
     move_values: Array,
     policy: Array,
+    of_states: Array,
 ) -> None:
-    """Update the values and the policy from the oldest age to the youngest."""
-    cap = len(values)
+    """A Bellman step from the afterstates' `values` to `stepped`, with the oldest age first.
+
+    If those two are one table, each age already sees the new values of the next.
+    """
+    cap = len(policy)
     # The oldest age leads to itself, so it is repeated.
     for layer in range(cap + cap // 2, 0, -1):
-        age = min(layer, cap)
+        age = layer if layer < cap else cap
         if age == cap:
             for after in range(len(tail)):
-                expected[cap, after] = expected[cap - 1, after] + tail[after]
-        costs, chances, row = move_values[age - 1], policy[age - 1], values[age - 1]
-        for state in range(len(row)):
+                values[cap, after] = values[cap - 1, after] + tail[after]
+        costs, chances, row = move_values[age - 1], policy[age - 1], stepped[age - 1]
+        for move in range(len(costs)):
+            cost = age_costs[age - 1] + charges[move]
+            for index in outcomes_of(chain, move):
+                outcome = chain.outcomes[index]
+                later = np.uint64(outcome.delay - 1 if outcome.source == 0 else age)
+                cost += outcome.chance * values[later, outcome.afterstate]
+            costs[move], chances[move] = cost, 0.0
+        for state in range(len(of_states)):
             first, stop = chain.first_move[state], chain.first_move[state + 1]
             best = first
-            for move in range(first, stop):
-                cost = age_costs[age - 1] + charges[move]
-                for outcome in _outcomes(chain, move):
-                    ends = chain.outcome_source[outcome] == 0
-                    later = np.uint64(chain.outcome_delay[outcome] - 1 if ends else age)
-                    reached = np.uint64(chain.outcome_afterstate[outcome])
-                    cost += chain.outcome_chance[outcome] * expected[later, reached]
-                costs[move], chances[move] = cost, 0.0
-                best = move if cost < costs[best] else best
-            row[state], chances[best] = costs[best], 1.0
+            for move in range(first + 1, stop):
+                best = move if costs[move] < costs[best] else best
+            of_states[state], chances[best] = costs[best], 1.0
             if temperature > 0 and stop - first > 1:
                 total = 0.0
                 for move in range(first, stop):
@@ -116,39 +119,46 @@ def _sweep_down(
                     total += chances[move]
                 for move in range(first, stop):
                     chances[move] /= total
-                row[state] -= temperature * np.log(total)
-        expect_arrivals(chain, row, expected[age - 1])
+                of_states[state] -= temperature * np.log(total)
+        for after in range(len(row)):
+            row[after] = 0.0
+        for arrival in chain.arrivals:
+            row[arrival.afterstate] += arrival.chance * of_states[arrival.state]
 
 
-@kernel
-def _sweep_up(chain: Transitions, policy: Array, starts: Array) -> tuple[Array, Array]:
-    """Follow one cycle: where the next ones begin, and how often each move is made."""
+@lean_kernel
+def _follow_cycle(
+    chain: Transitions,
+    policy: Array,
+    starts: Array,
+    in_state: Array,
+    in_afterstate: Array,
+    next_starts: Array,
+    visits: Array,
+) -> None:
+    """Add up where the next cycles begin, and how often each move is made until then."""
     cap = len(policy)
-    next_starts, visits = np.zeros_like(starts), np.zeros(policy.shape[1])
-    afters, states = np.zeros(starts.shape[1]), np.zeros(len(chain.first_move) - 1)
-    for layer in range(1, cap + cap // 2):
-        states[:] = 0
-        for after in range(len(afters)):
-            mass = afters[after] + (starts[layer - 1, after] if layer <= len(starts) else 0.0)
-            afters[after] = 0
-            for arrival in range(chain.first_arrival[after], chain.first_arrival[after + 1]):
-                states[chain.arrival_state[arrival]] += mass * chain.arrival_chance[arrival]
-        chances = policy[min(layer, cap) - 1]
-        for state in range(len(states)):
+    for row in range(cap + cap // 2 - 1):
+        for state in range(len(in_state)):
+            in_state[state] = 0.0
+        for arrival in chain.arrivals:
+            begins = starts[row, arrival.afterstate] if row < len(starts) else 0.0
+            in_state[arrival.state] += arrival.chance * (in_afterstate[arrival.afterstate] + begins)
+        for after in range(len(in_afterstate)):
+            in_afterstate[after] = 0.0
+        chances, unfinished = policy[row if row < cap else cap - 1], 0.0
+        for state in range(len(in_state)):
             for move in range(chain.first_move[state], chain.first_move[state + 1]):
-                mass = states[state] * chances[move]
+                mass = in_state[state] * chances[move]
                 if mass == 0:
                     continue
                 visits[move] += mass
-                for outcome in _outcomes(chain, move):
-                    after, flow = (
-                        chain.outcome_afterstate[outcome],
-                        mass * chain.outcome_chance[outcome],
-                    )
-                    if chain.outcome_source[outcome] == 0:
-                        next_starts[chain.outcome_delay[outcome] - 1, after] += flow
+                for index in outcomes_of(chain, move):
+                    outcome = chain.outcomes[index]
+                    if outcome.source == 0:
+                        next_starts[outcome.delay - 1, outcome.afterstate] += mass * outcome.chance
                     else:
-                        afters[after] += flow
-        if layer >= len(starts) and afters.sum() < 1e-7:
+                        in_afterstate[outcome.afterstate] += mass * outcome.chance
+                        unfinished += mass * outcome.chance
+        if row + 1 >= len(starts) and unfinished < 1e-7:
             break
-    return next_starts, visits

@@ -28,7 +28,7 @@ from aoc_env.support.progress import working
 from aoc_policies.baselines import MaxWeight
 from aoc_policies.bounds.coarse_clock.ages import Clocks, clocks_for
 from aoc_policies.bounds.coarse_clock.iteration import Iteration, needed_bytes
-from aoc_policies.bounds.coarse_clock.slot import Slot, count_states, matrices, record_slot
+from aoc_policies.bounds.coarse_clock.slot import SlotProgram, count_states, matrices, record_slot
 from aoc_policies.evaluation import measure
 from aoc_policies.markov.lone_source import LoneSource
 from aoc_policies.sources import SourceFields, source_classes, source_fields
@@ -73,7 +73,7 @@ _MOST_SOURCES, _MOST_EXPIRY = 20, 16
 class Plan(NamedTuple):
     """A rounded network."""
 
-    slot: Slot
+    slot: SlotProgram
     clocks: Clocks
     weights: Array  # of the sources, in the order of their classes
 
@@ -125,7 +125,7 @@ def _plan(network: Network, effort: Effort) -> Plan | None:
     return best
 
 
-def _slots(network: Network, labels: Array, order: Array, effort: Effort) -> Iterator[Slot]:
+def _slots(network: Network, labels: Array, order: Array, effort: Effort) -> Iterator[SlotProgram]:
     """The slots that are not too large, from the finest delays to the coarsest."""
     sources, tried = source_fields(network), []
     for levels in (range(1, _MOST_EXPIRY + 1), *_DELAY_LEVELS):
@@ -133,7 +133,7 @@ def _slots(network: Network, labels: Array, order: Array, effort: Effort) -> Ite
         if delays not in tried:
             tried.append(delays)
             own = [
-                matrices(LoneSource(network, sources[index], *one, pauses=False))
+                matrices(LoneSource(network, sources[index], *one))
                 for index, one in zip(order, delays, strict=True)
             ]
             if count_states(own) <= effort.most_states:
@@ -157,7 +157,7 @@ def _mean_ages(network: Network) -> Array:
     return np.asarray(usual if played.drifting else np.minimum(played.source_aoc, 2 * usual))
 
 
-def _is_within(effort: Effort, slot: Slot, clocks: Clocks) -> bool:
+def _is_within(effort: Effort, slot: SlotProgram, clocks: Clocks) -> bool:
     # Moving a value to or from memory costs as much as several steps.
     steps = len(slot.program.steps) + 10 * (slot.afterstates + len(slot.result_rows)) + 500
     per_slot = steps * (clocks.combinations + 16) + _SLOT_OVERHEAD

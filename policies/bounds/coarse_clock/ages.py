@@ -20,7 +20,7 @@ _ZONES = (1.1, 1.1, 2.0)  # the range of ages at each of the three spacings, in 
 _ROUND = 2 ** (len(_ZONES) - 1)  # the ticks after which the pattern of levels repeats
 
 
-class Clock(NamedTuple):
+class AgeClock(NamedTuple):
     """The levels of a class of equal sources."""
 
     sources: int  # their number
@@ -61,7 +61,7 @@ class Clocks(NamedTuple):
     """The clocks of all classes, which repeat together."""
 
     period: int  # in slots
-    of_classes: list[Clock]
+    of_classes: list[AgeClock]
 
     @property
     def combinations(self) -> int:
@@ -84,7 +84,7 @@ def clocks_for(counts: Array, mean_ages: Array, weights: Array, fineness: float)
             np.cumsum(np.divide(_ZONES, 2 ** np.arange(len(_ZONES)))) * mean_age * ticks / period
         )
         zones = np.maximum(np.diff(np.round(sizes), prepend=0), 1)
-        clocks.append(Clock(int(count), ticks, tuple(zones.astype(int).tolist())))
+        clocks.append(AgeClock(int(count), ticks, tuple(zones.astype(int).tolist())))
     return Clocks(period, clocks)
 
 
@@ -96,7 +96,7 @@ class Combinations:
         members: The sources of each class.
     """
 
-    def __init__(self, clocks: Sequence[Clock]) -> None:
+    def __init__(self, clocks: Sequence[AgeClock]) -> None:
         ends = np.cumsum([clock.sources for clock in clocks])
         self.members = [
             slice(end - one.sources, end) for one, end in zip(clocks, ends, strict=True)
@@ -117,7 +117,7 @@ class Combinations:
 
     def number(self, levels: Array) -> Array:
         """The number of each row of levels, which must be in order."""
-        return np.asarray(sum(parts[own] for parts, own in zip(self._parts, levels.T, strict=True)))
+        return np.asarray(sum(map(np.take, self._parts, levels.T)), np.uint32)
 
     def renewed(self, source: int, level: int) -> tuple[Array, Array]:
         """Each combination once a source is on a new level, and the place that the source has."""

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import kernel, lean_kernel
-from aoc_env.support.vector_memory import as_vectors
+from aoc_env.support.compiling import lean_kernel
 
 UNUSED = -1
 STEP = np.dtype(
@@ -28,7 +27,7 @@ STEP = np.dtype(
 
 
 class Program(NamedTuple):
-    """The steps of a Circuit, as they work on the rows of a table of Vectors."""
+    """The steps of a Circuit, as they work on the rows of a table."""
 
     steps: Records
     rows: int
@@ -71,8 +70,18 @@ class Circuit:
 
         As many inputs as there are outputs get the first rows, in order.
         """
-        steps = np.concatenate([np.zeros(0, STEP), *self._steps], dtype=STEP)
-        steps, rows, depths = _assign_rows(steps, self._size, outputs)
+        uses, depths = np.zeros((2, self._size), int)
+        uses[outputs], needed = 1, []
+        for batch in reversed(self._steps):  # no step uses another of its own batch
+            needed.append(batch[uses[batch["target"]] > 0])
+            np.add.at(uses, np.append(needed[-1]["first"], needed[-1]["second"]), 1)
+        for batch in reversed(needed):
+            deeper = np.maximum(depths[batch["first"]], depths[batch["second"]])
+            depths[batch["target"]] = deeper + ~batch["is_minimum"]
+        steps, rows = np.concatenate(needed[::-1], dtype=STEP), np.full(self._size, UNUSED)
+        loaded = np.union1d(np.arange(len(outputs)), np.flatnonzero(uses[: self._inputs]))
+        rows[loaded] = np.arange(len(loaded))
+        _assign_rows(steps, uses, rows, np.empty_like(rows), len(loaded))
         inputs = rows[: self._inputs]
         return Program(steps, int(rows.max()) + 1, inputs, rows[outputs], int(depths.max()))
 
@@ -100,45 +109,31 @@ class Circuit:
         return result
 
 
-@kernel
-def _assign_rows(steps: Records, size: int, outputs: Array) -> tuple[Records, Array, Array]:
-    """The needed steps with rows in place of values, and the row and the depth of each value."""
-    uses, depths = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    uses[outputs] = 1
-    for step in steps[::-1]:
-        uses[step.first] += uses[step.target] > 0
-        uses[step.second] += uses[step.target] > 0
-    rows, free_rows, free, taken = np.full(size, UNUSED), np.empty(size, np.int64), 0, 0
-    for value in range(size - len(steps)):
-        if uses[value] or value < len(outputs):
-            rows[value], taken = taken, taken + 1
-    needed = 0
+@lean_kernel
+def _assign_rows(steps: Records, uses: Array, rows: Array, free_rows: Array, taken: int) -> None:
+    """Give each step's value a row, and put rows in place of the values in the steps."""
+    free = 0
     for step in steps:
-        if not uses[step.target]:
-            continue
-        target, first, second = step.target, step.first, step.second
-        depths[target] = max(depths[first], depths[second]) + (not step.is_minimum)
         if free:
-            rows[target], free = free_rows[free - 1], free - 1
+            rows[step.target], free = free_rows[free - 1], free - 1
         else:
-            rows[target], taken = taken, taken + 1
-        for value in (first, second):
+            rows[step.target], taken = taken, taken + 1
+        for value in (step.first, step.second):
             uses[value] -= 1
             if not uses[value]:
                 free_rows[free], free = rows[value], free + 1
-        step.target, step.first, step.second = rows[target], rows[first], rows[second]
-        steps[needed], needed = step, needed + 1
-    return steps[:needed], rows, depths
+        step.target, step.first, step.second = rows[step.target], rows[step.first], rows[step.second]
 
 
 @lean_kernel
 def run(steps: Records, table: Array) -> None:
-    """Do the steps in each column of the table."""
-    values = as_vectors(table)
-    for number in range(len(steps)):
-        step = steps[number]
-        first, second = values[step.first], values[step.second]
+    """Do the steps in each column of the table. The compiler vectorises the inner loops."""
+    for step in steps:
+        target, first, second = table[step.target], table[step.first], table[step.second]
+        first_share, second_share = step.first_share, step.second_share
         if step.is_minimum:
-            values[step.target] = min(first, second)
+            for column in range(len(target)):
+                target[column] = first[column] if first[column] < second[column] else second[column]
         else:
-            values[step.target] = step.first_share * first + step.second_share * second
+            for column in range(len(target)):
+                target[column] = first_share * first[column] + second_share * second[column]

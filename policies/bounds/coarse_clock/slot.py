@@ -32,7 +32,7 @@ class Matrices(NamedTuple):
     has_task: Array  # of each free state
 
 
-class Slot(NamedTuple):
+class SlotProgram(NamedTuple):
     """The program of a slot. Afterstates that it cannot tell apart are one.
 
     The inputs after a result come in runs, one for each source and delay.
@@ -44,7 +44,7 @@ class Slot(NamedTuple):
     run_delay: Array
     result_rows: Array  # the program's row for each such input
     # Equal sources are sorted by age, so a result moves its source, which permutes the afterstate.
-    result_afterstates: Array  # for each place that the source moves to, and each such input
+    result_afterstates: Array  # for each such input, and each place that the source moves to
 
     @property
     def afterstates(self) -> int:
@@ -54,25 +54,21 @@ class Slot(NamedTuple):
 
 def matrices(chain: LoneSource) -> Matrices:
     """The matrices of a chain without pauses."""
-    links, transitions = chain.link_states, chain.transitions
-    states, moves, afterstates = transitions.sizes()
-    free = np.tile([one.is_free for one in chain.activities], links)
-    free_after = np.tile([one.is_free for one in chain.after_activities], links)
+    links, (first_move, _, outcome, arrival) = chain.link_states, chain.transitions
+    states, moves, afterstates = chain.transitions.sizes()
+    free = np.tile([one.is_free for one in chain.states], links)
+    free_after = np.tile([one.is_free for one in chain.afterstates], links)
     arrivals = np.zeros((afterstates, states))
-    rows = np.repeat(np.arange(afterstates), np.diff(transitions.first_arrival))
-    np.add.at(arrivals, (rows, transitions.arrival_state), transitions.arrival_chance)
+    np.add.at(arrivals, (arrival["afterstate"], arrival["state"]), arrival["chance"])
 
-    is_result = transitions.outcome_source != NOBODY
-    delays = np.unique(transitions.outcome_delay[is_result])
-    outcomes = np.zeros((moves, 1 + len(delays), afterstates))
-    rows = np.repeat(np.arange(moves), np.diff(transitions.first_outcome))
-    kinds = is_result * (1 + np.searchsorted(delays, transitions.outcome_delay))
-    np.add.at(outcomes, (rows, kinds, transitions.outcome_afterstate), transitions.outcome_chance)
+    delays, kinds = np.unique(outcome["delay"], return_inverse=True)  # the first is 0: no result
+    outcomes = np.zeros((moves, len(delays), afterstates))
+    np.add.at(outcomes, (outcome["move"], kinds, outcome["afterstate"]), outcome["chance"])
     results = outcomes[:, 1:, free_after].reshape(moves, -1)
     columns = np.hstack([outcomes[:, 0, free_after], outcomes[:, 0, ~free_after], results])
-    first, last = transitions.first_move[:-1], transitions.first_move[1:] - 1
+    first, last = first_move[:-1], first_move[1:] - 1
     return Matrices(
-        result_delays=delays,
+        result_delays=delays[1:],
         free_arrivals=arrivals[free_after][:, free],
         engaged_arrivals=arrivals[~free_after][:, ~free],
         waiting=outcomes[first[free], 0][:, free_after],
@@ -87,7 +83,7 @@ def count_states(sources: Sequence[Matrices]) -> float:
     return math.prod(len(one.waiting) for one in sources) * (2 + engaged)
 
 
-def record_slot(sources: Sequence[Matrices], labels: Sequence[int], pauses: bool) -> Slot:
+def record_slot(sources: Sequence[Matrices], labels: Sequence[int], pauses: bool) -> SlotProgram:
     """Record the slot until no more afterstates merge. Equal labels must stand side by side."""
     free = [len(one.free_arrivals) for one in sources]
     shapes = [free, free] if pauses else [free]  # with the node open, and in its pause
@@ -171,18 +167,18 @@ def _arrive(circuit: Circuit, sources: Sequence[Matrices], values: Array, owner:
     return values
 
 
-def _slot(program: Program, results: Sequence[_ResultInputs]) -> Slot:
+def _slot(program: Program, results: Sequence[_ResultInputs]) -> SlotProgram:
     runs = []
     for owner, own in enumerate(results):
         for delay, inputs in zip(own.delays, own.inputs, strict=True):
             rows = program.input_rows[inputs]
             runs.append((owner, delay, rows[rows != UNUSED], own.afterstates[:, rows != UNUSED]))
     owners, delays, rows_of_runs, afterstates = zip(*runs, strict=True)
-    return Slot(
+    return SlotProgram(
         program=program,
         first_of_run=np.cumsum([0, *map(len, rows_of_runs)]),
         run_source=np.array(owners),
         run_delay=np.array(delays),
         result_rows=np.concatenate(rows_of_runs).astype(np.uint32),
-        result_afterstates=np.hstack(afterstates).astype(np.uint32),
+        result_afterstates=np.hstack(afterstates).T.astype(np.uint32, order="C"),
     )
