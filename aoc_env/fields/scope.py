@@ -1,7 +1,7 @@
 """Which fields a bound, a policy or a learner accounts for.
 
 Each of them has a Scope, and falls back or refuses on a network outside it. A new field, or a
-wider shape of an old one, is outside every scope until someone adds it.
+new shape of an old one, is outside every scope until someone adds it.
 """
 
 import dataclasses
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class Scope:
-    """The fields that something models, each with the widest shape that it can read.
+    """The fields that something models, each with the most general shape that it can read.
 
     `kinds` limits a field that holds a process or a cost to these very classes. A subclass may
     behave in any way, so it does not count.
@@ -30,25 +30,41 @@ class Scope:
     ignores_others: bool = False
     kinds: Mapping[str, tuple[type, ...]] = dataclasses.field(default_factory=dict)
 
-    def unmodelled(self, network: "Network") -> list[str]:
-        """The fields that `network` sets beyond this scope."""
-        declared, beyond = declared_fields(network), []
+    def unmodelled_fields(self, network: "Network") -> dict[str, Shape | type | None]:
+        """The fields that `network` sets beyond this scope.
+
+        Each comes with the shape or the kind of value that is beyond it, or None if all of it is.
+        """
+        declared, beyond = declared_fields(network), dict[str, Shape | type | None]()
         for name, value in field_values(network).items():
             if name in self.fields:
                 if shape_of(value) > self.fields[name]:
-                    beyond.append(f"{name} {shape_of(value).name.lower().replace('_', ' ')}")
+                    beyond[name] = shape_of(value)
                 elif name in self.kinds and type(value) not in (*self.kinds[name], type(None)):
-                    beyond.append(f"{name} {getattr(value, '__name__', type(value).__name__)}")
+                    beyond[name] = type(value)
             elif value != declared[name].default and not self.ignores_others:
-                beyond.append(name)
+                beyond[name] = None
         return beyond
+
+    def unmodelled(self, network: "Network") -> list[str]:
+        """`unmodelled_fields` in words, for a message."""
+        phrases = []
+        for name, excess in self.unmodelled_fields(network).items():
+            if isinstance(excess, Shape):
+                phrases.append(f"{name} {excess.name.lower().replace('_', ' ')}")
+            elif excess is not None:  # a function is known by its own name
+                kind = getattr(getattr(network, name), "__name__", excess.__name__)
+                phrases.append(f"{name} {kind}")
+            else:
+                phrases.append(name)
+        return phrases
 
     def covers(self, network: "Network") -> bool:
         """Whether all that `network` sets is in this scope."""
-        return not self.unmodelled(network)
+        return not self.unmodelled_fields(network)
 
     def plus(self, kinds: Mapping[str, tuple[type, ...]] = {}, **fields: Shape) -> "Scope":
-        """This scope, with more fields or wider shapes."""
+        """This scope, with more fields or more general shapes."""
         return Scope({**self.fields, **fields}, self.ignores_others, {**self.kinds, **kinds})
 
     def widened_to(self, network: "Network") -> "Scope":
@@ -69,7 +85,7 @@ class Scope:
         return NotModelledError(f"{who} does not model {', '.join(self.unmodelled(network))}")
 
 
-# The paper's network. Give a solver a scope of its own rather than widening this one.
+# The paper's network. Give a solver a scope of its own rather than extending this one.
 PAPER_MODEL = Scope(
     {
         "num_sources": Shape.ONE,

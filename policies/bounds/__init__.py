@@ -30,12 +30,12 @@ class Bound(NamedTuple):
     `kind` is "optimum" or "lower bound".
     """
 
-    mean_aoc: float
+    mean_cost: float
     kind: str
 
-    def gap(self, mean_aoc: float) -> float:
+    def gap(self, mean_cost: float) -> float:
         """By what share a policy's mean cost is above this. NaN for a bound of 0."""
-        return mean_aoc / self.mean_aoc - 1 if self.mean_aoc > 0 else math.nan
+        return mean_cost / self.mean_cost - 1 if self.mean_cost > 0 else math.nan
 
 
 def lower_bound(network: Network, effort: str = "quick") -> float:
@@ -43,7 +43,7 @@ def lower_bound(network: Network, effort: str = "quick") -> float:
 
     Args:
         network: The network.
-        effort: "quick" takes about 5 seconds, and up to 20 for some networks. "thorough" can be
+        effort: "quick" takes 2 to 5 seconds, and up to 20 for some networks. "thorough" can be
             tighter with one node and a few sources. It takes minutes on 2 cores, and up to 4 GiB.
 
     Returns:
@@ -55,7 +55,7 @@ def lower_bound(network: Network, effort: str = "quick") -> float:
             memory. Or the network is of a subclass, with a field that no bound models.
     """
     if bound := best_bound(require_network(network), effort):
-        return bound.mean_aoc
+        return bound.mean_cost
     MODELLED_FIELDS.require(network.replace(age_cost=None), "lower_bound")
     return -math.inf
 
@@ -68,14 +68,14 @@ def best_bound(network: Network, effort: str = "quick") -> Bound | None:
 
 @functools.lru_cache(maxsize=64)
 def _best_bound(network: Network, effort: str) -> Bound:
-    if solution := optimal.quick_solution(network):
-        return Bound(solution.mean_aoc, "optimum" if optimal.is_exact(network) else "lower bound")
+    if optimum := optimal.quick_solution(network):
+        return Bound(optimum.mean_aoc, "optimum" if optimal.is_exact(network) else "lower bound")
     proven = [_prove(coarse_clock, network, effort), _prove(rate, network), _prove(price, network)]
     # For sources that differ, the shared view takes seconds, and loses to a clock that is in reach.
     if proven[0] <= max(proven[1:]) or source_classes(network).max() == 0:
         proven.append(_prove(shared_view, network))
     if effort != "quick":  # finer clocks are nearly always tighter, but nothing proves that
-        proven.append(_best_bound(network, "quick").mean_aoc)
+        proven.append(_best_bound(network, "quick").mean_cost)
     return Bound(max(proven), "lower bound")
 
 

@@ -12,7 +12,7 @@ from aoc_env.network import RATE_OF, Network
 def easier_network(network: Network, scope: Scope) -> Network | None:
     """The network without what `scope` does not model, or None if that cannot be left out."""
     changes: dict[str, Any] = {}
-    beyond = {text.split()[0] for text in scope.unmodelled(network)}
+    beyond = scope.unmodelled_fields(network).keys()
     if "queue" in beyond:
         changes["queue"] = "replace"
     if "energy_cost" in beyond:

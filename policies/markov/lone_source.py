@@ -18,7 +18,14 @@ from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
-from aoc_policies.markov.transitions import FAILURE, NO_ATTEMPT, SUCCESS, Branch, SlotChain, Transitions
+from aoc_policies.markov.transitions import (
+    FAILURE,
+    NO_ATTEMPT,
+    SUCCESS,
+    Branch,
+    SlotChain,
+    Transitions,
+)
 from aoc_policies.sources import SourceFields
 
 MODELLED_FIELDS = PAPER_MODEL.plus(
@@ -136,6 +143,7 @@ class LoneSource(SlotChain[Activity]):
         above = self.delays[bisect.bisect_right(self.delays, delay)]
         rises = 1 / (above - delay)
         return [(1 - rises, delay), (rises, above)] if rises < 1 else [(1.0, above)]
+
 
 def count_link_states(network: Network) -> int:
     """The number of states that a source's links can be in together."""

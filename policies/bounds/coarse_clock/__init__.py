@@ -31,7 +31,7 @@ from aoc_policies.bounds.coarse_clock.iteration import Iteration, needed_bytes
 from aoc_policies.bounds.coarse_clock.slot import SlotProgram, count_states, matrices, record_slot
 from aoc_policies.evaluation import measure
 from aoc_policies.markov.lone_source import LoneSource
-from aoc_policies.sources import SourceFields, source_classes, source_fields
+from aoc_policies.sources import SourceFields, expiring_delays, source_classes, source_fields
 
 MODELLED_FIELDS = PAPER_MODEL.plus(
     compute_rate=Shape.PER_SOURCE,
@@ -48,26 +48,31 @@ class Effort(NamedTuple):
     most_work: float  # in steps of the circuit, for one combination of ages each
     most_bytes: float
     tolerance: float  # of value iteration, relative to the cost
+    # From this many ticks in a mean age on, a finer clock must do with less work. It gains little.
+    ample_fineness: float
+    # Without a deadline to keep, finer delays must leave this many ticks in a mean age.
+    decent_fineness: float
 
 
 EFFORTS = {
-    "quick": Effort(3e5, 4e10, 2**29, 2e-3),
-    "thorough": Effort(2e6, 1.5e12, 2**32, 2e-4),
+    "quick": Effort(3e5, 4e10, 2**29, 2e-3, ample_fineness=3.2, decent_fineness=3.2),
+    "thorough": Effort(2e6, 1.5e12, 2**32, 2e-4, ample_fineness=math.inf, decent_fineness=2.4),
 }
 _USUAL_PERIODS, _MOST_PERIODS = 3, 5
 _FINENESS = np.geomspace(1.2, 24, 120)  # ticks in a mean age
-_DECENT_FINENESS = 2.4  # what finer delays may leave at least
+_FINENESS_FOR_A_DEADLINE = 2.4  # a deadline is worth keeping down to this
 _SLOT_OVERHEAD = 2e6  # the work of Python in each slot
 # Without a deadline these delays are told apart. Older tasks are rare, and seldom worth sending.
 _DELAY_LEVELS = (
-    (1, 2, 3, 4, 6, 9, 16),
-    (1, 2, 3, 5, 8, 15),
-    (1, 2, 3, 5, 10),
-    (1, 2, 4, 8),
-    (1, 2, 5),
     (1, 3),
+    (1, 2, 5),
+    (1, 2, 4, 8),
+    (1, 2, 3, 5, 10),
+    (1, 2, 3, 5, 8, 15),
+    (1, 2, 3, 4, 6, 9, 16),
+    range(1, 17),
 )
-_MOST_SOURCES, _MOST_EXPIRY = 20, 16
+_MOST_SOURCES = 20
 
 
 class Plan(NamedTuple):
@@ -112,23 +117,26 @@ def _plan(network: Network, effort: Effort) -> Plan | None:
     labels, best, finest, ages = source_classes(network), None, 0.0, None
     counts, order = np.bincount(labels), np.argsort(labels, kind="stable")
     weights = np.array(network.weights)[order]
+    expires = np.isfinite(expiring_delays(network)).any()
+    decent = _FINENESS_FOR_A_DEADLINE if expires else effort.decent_fineness
     for slot in _slots(network, labels[order], order, effort):
         ages = np.bincount(labels, _mean_ages(network)) / counts if ages is None else ages
+        plan, reached = None, 0.0
         for fineness in _FINENESS:
             clocks = clocks_for(counts, ages, weights[np.cumsum(counts) - 1], fineness)
-            if not _is_within(effort, slot, clocks):
+            if not _is_within(effort, slot, clocks, fineness):
                 break
-            if fineness > finest:
-                best, finest = Plan(slot, clocks, weights), fineness
-        if finest >= _DECENT_FINENESS:
+            plan, reached = Plan(slot, clocks, weights), fineness
+        if plan is None or reached < min(finest, decent):
             break
+        best, finest = plan, reached
     return best
 
 
 def _slots(network: Network, labels: Array, order: Array, effort: Effort) -> Iterator[SlotProgram]:
-    """The slots that are not too large, from the finest delays to the coarsest."""
+    """The slots that are not too large, from the coarsest delays to the finest."""
     sources, tried = source_fields(network), []
-    for levels in (range(1, _MOST_EXPIRY + 1), *_DELAY_LEVELS):
+    for levels in _DELAY_LEVELS:
         delays = [_delays(sources[index], levels) for index in order]
         if delays not in tried:
             tried.append(delays)
@@ -157,11 +165,13 @@ def _mean_ages(network: Network) -> Array:
     return np.asarray(usual if played.drifting else np.minimum(played.source_aoc, 2 * usual))
 
 
-def _is_within(effort: Effort, slot: SlotProgram, clocks: Clocks) -> bool:
+def _is_within(effort: Effort, slot: SlotProgram, clocks: Clocks, fineness: float) -> bool:
     # Moving a value to or from memory costs as much as several steps.
     steps = len(slot.program.steps) + 10 * (slot.afterstates + len(slot.result_rows)) + 500
     per_slot = steps * (clocks.combinations + 16) + _SLOT_OVERHEAD
+    # The loss by rounding, and so the worth of more work, falls with the square of the fineness.
+    most_work = effort.most_work * min(effort.ample_fineness / fineness, 1) ** 2
     return (
-        _USUAL_PERIODS * clocks.period * per_slot <= effort.most_work
+        _USUAL_PERIODS * clocks.period * per_slot <= most_work
         and needed_bytes(slot, clocks) <= effort.most_bytes
     )

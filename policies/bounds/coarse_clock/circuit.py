@@ -122,7 +122,11 @@ def _assign_rows(steps: Records, uses: Array, rows: Array, free_rows: Array, tak
             uses[value] -= 1
             if not uses[value]:
                 free_rows[free], free = rows[value], free + 1
-        step.target, step.first, step.second = rows[step.target], rows[step.first], rows[step.second]
+        step.target, step.first, step.second = (
+            rows[step.target],
+            rows[step.first],
+            rows[step.second],
+        )
 
 
 @lean_kernel

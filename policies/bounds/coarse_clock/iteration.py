@@ -1,6 +1,7 @@
 """Value iteration over whole periods of the clocks, and its certificate.
 
-A table of values has a row for each afterstate and a column for each combination of levels.
+A table of values has a row for each afterstate and a column for each combination of levels. The
+kernels' inner loops run along the columns, which lets the compiler vectorise them.
 """
 
 import functools
@@ -16,7 +17,7 @@ from aoc_policies.bounds.coarse_clock.ages import Clocks, Combinations
 from aoc_policies.bounds.coarse_clock.circuit import run
 from aoc_policies.bounds.coarse_clock.slot import SlotProgram
 
-_BLOCK = int(__import__('os').environ.get('BL',64))  # the combinations that a thread runs the program on at a time
+_BLOCK = 64  # the columns taken at a time: fewer add overhead, and more overflow the cache
 _TABLES = 3  # two for the slots in turn, and the one that the period began with
 # In single precision, a weighted mean of values up to M is wrong by less than this times M: one
 # rounding each for the shares, the products and the sum, and one to spare.
@@ -70,15 +71,15 @@ class Iteration:
         self._values, self._spare, self._start = (
             np.zeros(shape, np.float32) for _ in range(_TABLES)
         )
-        block = slot.program.rows, _BLOCK
-        self._blocks = [aligned_zeros(block, np.float32) for _ in range(thread_count())]
+        # Each thread's rows for the program, and one for the largest size of its new values.
+        self._blocks = aligned_zeros((thread_count(), slot.program.rows + 1, _BLOCK), np.float32)
         self._tails = (weights[:, None] * self._least_waits()).astype(np.float32)
 
     def go_back_a_period(self, after_each_slot: Callable[[], None]) -> Gain:
         """Apply the Bellman steps of one period, from its last slot to its first."""
         np.subtract(self._values, self._values[0, 0], out=self._start)
         self._values[:] = self._start
-        largest, error = self._largest(), 0.0
+        largest, error = max(float(self._start.max()), -float(self._start.min())), 0.0
         for phase in reversed(range(self._period)):
             ticking = [label for label, (_, ticks) in enumerate(self._schedules) if phase in ticks]
             for label in ticking:
@@ -110,11 +111,9 @@ class Iteration:
         sources = enumerate(zip(self._weights, self._combinations.levels.T, strict=True))
         costs = np.sum([weight * self._ages(i, phase)[own] for i, (weight, own) in sources], 0)
         results = self._renewed, self._places, *self._roundings[phase]
+        self._blocks[:, -1] = 0
         self._on_all_threads(_step_slot, self._slot, costs.astype(np.float32), *results)
-        return self._largest()
-
-    def _largest(self) -> float:
-        return max(float(self._values.max()), -float(self._values.min()))
+        return float(self._blocks[:, -1].max())
 
     def _undo_tick(self, label: int, phase: int) -> float:
         """Return the most by which a value can grow."""
@@ -134,7 +133,9 @@ class Iteration:
         """Replace the values by `step(part, parts, later, values, block, *arguments)`."""
         shared = len(self._blocks), self._values, self._spare
         blocks = enumerate(self._blocks)
-        for job in [self._pool.submit(step, part, *shared, own, *arguments) for part, own in blocks]:
+        for job in [
+            self._pool.submit(step, part, *shared, own, *arguments) for part, own in blocks
+        ]:
             job.result()
         self._values, self._spare = self._spare, self._values
 
@@ -169,10 +170,11 @@ def _step_slot(
     lower_level: Array,
     shares: Array,
 ) -> None:
+    """Load the program's inputs, run it, and add the cost of the ages to its outputs."""
     blocks = (len(costs) + _BLOCK - 1) // _BLOCK
     for number in range(part * blocks // parts, (part + 1) * blocks // parts):
         own = slice(number * _BLOCK, (number + 1) * _BLOCK)
-        cost = costs[own]
+        cost, largest = costs[own], block[-1]
         for afterstate in range(len(later)):
             row = later[afterstate][own]
             for column in range(len(row)):
@@ -185,15 +187,15 @@ def _step_slot(
             for one in range(slot.first_of_run[index], slot.first_of_run[index + 1]):
                 row, after = block[slot.result_rows[one]], slot.result_afterstates[one]
                 for column in range(len(cost)):
-                    row[column] = (
-                        low_share * later[after[low_place[column]], low[column]]
-                        + high_share * later[after[high_place[column]], high[column]]
-                    )
+                    below = later[after[low_place[column]], low[column]]
+                    above = later[after[high_place[column]], high[column]]
+                    row[column] = low_share * below + high_share * above
         run(slot.program.steps, block)
         for afterstate in range(len(values)):
             row, output = values[afterstate][own], block[slot.program.output_rows[afterstate]]
             for column in range(len(row)):
-                row[column] = output[column] + cost[column]
+                row[column] = value = output[column] + cost[column]
+                largest[column] = abs(value) if abs(value) > largest[column] else largest[column]
 
 
 @lean_kernel
