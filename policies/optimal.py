@@ -15,13 +15,13 @@ from aoc_env.support.arrays import Array, Record
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError, NotModelledError, TooLargeError
-from aoc_env.support.progress import Report, working
+from aoc_env.support.progress import working
 from aoc_policies.compiled import CompiledPolicy, Decision
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
-from aoc_policies.markov.bellman import Bellman
+from aoc_policies.markov.bellman import iterate_values
 from aoc_policies.markov.caps import age_caps, delay_caps
-from aoc_policies.markov.joint import JointChain, count_states
-from aoc_policies.markov.lone_source import LoneSource
+from aoc_policies.markov.joint import JointChain
+from aoc_policies.markov.lone_source import LoneSource, count_states
 from aoc_policies.sources import source_fields
 
 MOST_STATES = 400_000_000
@@ -30,9 +30,7 @@ _BYTES_PER_STATE = 40
 # Value iteration takes a few sweeps for each slot of the longest time between results. Where that
 # time is above this many slots, the limit on states shrinks in proportion.
 _USUAL_CYCLE = 100
-_TOLERANCE = 1e-5  # of value iteration, relative to the mean cost
 _STEADY = 1e-3
-_DAMPING = 0.85  # a full step would never settle on a periodic chain
 
 
 class ActionTable(NamedTuple):
@@ -145,7 +143,7 @@ def _caps(network: Network, level: int) -> tuple[list[int], list[int]]:
 
 def _require_fit(network: Network, level: int, most_states: int) -> None:
     delays, ages = _caps(network, level)
-    states = count_states(network, delays) * math.prod(ages)
+    states = count_states(network, network.compute_rate, delays) * math.prod(ages)
     problem = f"the optimum for num_sources={network.num_sources}"
     cycle, because = cycle_slots(network).max(), ""
     if cycle > _USUAL_CYCLE:
@@ -166,7 +164,7 @@ def _solve_truncated(network: Network, level: int) -> Optimum:
     with working(f"solving for the optimum, pass {level + 1}", total=1) as report:
         lone = [LoneSource(network, sources[i], range(1, delays[i] + 1)) for i in range(count)]
         chain = JointChain(network, lone, [1] * count)
-        low, best = _iterate_values(network, chain, ages, report)
+        low, best = iterate_values(network, chain, ages, report)
 
     actions = np.full((*(cap + 1 for cap in delays), *ages), count, np.int8)
     for (can_schedule, members), chosen in zip(chain.states, best, strict=True):
@@ -175,21 +173,3 @@ def _solve_truncated(network: Network, level: int) -> Optimum:
             actions[place] = np.where(chosen == NOBODY, count, chosen)
     table = ActionTable(np.array(delays), np.array(ages), sources[0].expiry, actions.ravel())
     return Optimum(float(low / count), table)
-
-
-def _iterate_values(
-    network: Network, chain: JointChain, ages: list[int], report: Report
-) -> tuple[float, Array]:
-    """A lower limit on the mean cost that is within the tolerance, and each state's best action."""
-    bellman = Bellman(chain, network.weights, ages)
-    values = np.zeros((len(chain.states), *ages))
-    for _ in range(1_000_000):
-        change, best = bellman.step(values)
-        change -= values
-        low, high = change.min(), change.max()
-        if high - low <= _TOLERANCE * high:
-            return low, best
-        report(max(0.0, math.log((high - low) / high, _TOLERANCE)))  # the share of digits won
-        change -= low
-        values += _DAMPING * change
-    raise InputError(f"value iteration did not converge on {network}")

@@ -14,8 +14,8 @@ from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.progress import tracked
 from aoc_policies.markov.caps import age_caps, own_delay_caps
-from aoc_policies.markov.joint import JointChain, count_states
-from aoc_policies.markov.lone_source import LoneSource
+from aoc_policies.markov.joint import JointChain, Member
+from aoc_policies.markov.lone_source import LoneSource, count_states
 from aoc_policies.markov.relaxation import has_small_tables
 from aoc_policies.markov.single_age import SingleAgeProblem
 from aoc_policies.sources import expiring_delays, source_classes, source_fields
@@ -25,6 +25,7 @@ MOST_ENTRIES = 3_000_000
 # A soft minimum makes the policies react smoothly to the charges. In units of a slot's value.
 _TEMPERATURES = np.geomspace(0.2, 0.03, 30)
 _STEP = 1.5
+_Part = tuple[Member, bool]  # of a source in a situation, with whether it is scheduled
 
 
 def bound(network: Network) -> float:
@@ -44,7 +45,7 @@ def _entries(network: Network, own_cap: int, shared_cap: int) -> int:
     """About the states times ages of all views."""
     counts = np.bincount(source_classes(network)).tolist()
     orders = math.prod(math.comb(count + shared_cap, count) for count in counts)
-    phases = count_states(network, [0] * len(counts))
+    phases = count_states(network, network.compute_rate, [0] * len(counts))
     if network.compute_rate < 1:
         phases += own_cap + shared_cap * len(counts)
     own = (own_cap + 1) / (shared_cap + 1) * max(counts)
@@ -61,9 +62,8 @@ def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> floa
 
     # A situation is a shared state with an action. A source's role in it is its class, its own
     # part of that state, and whether it is scheduled. Each role has a charge.
-    roles: dict[Hashable, int] = {}
-    situations: dict[Hashable, int] = {}
-    role_situation, role_players, views = [], [], []
+    roles: dict[tuple[bool, tuple[_Part, ...], _Part], int] = {}
+    views = []
     for own_class, first in enumerate(firsts):
         # The viewer has label 0, and the others have their class plus 1.
         viewer = LoneSource(network, sources[first], range(1, own_caps[first] + 1))
@@ -76,17 +76,15 @@ def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> floa
             )
             members = enumerate([(own_class + 1, shared), *rest])
             everyone = [(member, place == action) for place, member in members]
-            situation = situations.setdefault((can_schedule, *sorted(everyone)), len(situations))
-            if (situation, everyone[0]) not in roles:
-                roles[situation, everyone[0]] = len(roles)
-                role_situation.append(situation)
-                role_players.append(everyone.count(everyone[0]))
-            own_roles.append(roles[situation, everyone[0]])
+            role = can_schedule, tuple(sorted(everyone)), everyone[0]
+            own_roles.append(roles.setdefault(role, len(roles)))
         weight, cap = sources[first].weight, max(ages[first], own_caps[first] + 2)
         costs, gain = weight * np.arange(1, cap + 1), weight * cycles[first]
         problem = SingleAgeProblem(chain.transitions, costs, weight, gain)
         views.append((problem, np.array(own_roles), np.array(chain.moves)[:, 0]))
-    players = np.array(role_players, float)
+    situations: dict[Hashable, int] = {}
+    role_situation = [situations.setdefault(role[:2], len(situations)) for role in roles]
+    players = np.array([parts.count(part) for _, parts, part in roles], float)
     present = np.bincount(role_situation, players)
 
     def centred(values: Array) -> Array:

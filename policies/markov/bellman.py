@@ -1,56 +1,67 @@
-"""One exact Bellman step over a JointChain and the ages of all its sources.
+"""Relative value iteration over a JointChain and the ages of all its sources.
 
 Values have the shape (states, cap of source 0, ...), with age c at index c − 1. Past its cap, a
 value grows by the source's weight times the least mean wait for its next result. With that tail,
 the least change in one step is a lower bound on the average cost, whatever the values.
 """
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from aoc_env.engine.state import NOBODY
+from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.errors import InputError
+from aoc_env.support.progress import Report
 from aoc_policies.markov.joint import JointChain
 from aoc_policies.markov.transitions import Transitions, outcomes_of
 
+_TOLERANCE = 1e-5  # of value iteration, relative to the mean cost
+_DAMPING = 0.85  # a full step would never settle on a periodic chain
 
-class Bellman:
-    """`step` at the cost of the weighted ages, which are told apart up to `caps`."""
 
-    def __init__(self, chain: JointChain, weights: Sequence[float], caps: Sequence[int]) -> None:
-        from scipy.sparse import csr_array
+def iterate_values(
+    network: Network, chain: JointChain, caps: list[int], report: Report
+) -> tuple[float, Array]:
+    """A lower limit on the mean cost that is within the tolerance, and each state's best action."""
+    from scipy.sparse import csr_array
 
-        self._caps, self._moves = caps, np.array(chain.moves)
-        self._chain, arrivals = chain.transitions, chain.transitions.arrivals
-        self._tails = [one * self._chain.least_waits(i) for i, one in enumerate(weights)]
-        self._arrive = csr_array(
-            (arrivals["chance"], (arrivals["afterstate"], arrivals["state"])),
-            shape=(len(chain.afterstates), len(chain.states)),
-        )
-        ages = np.indices(caps).reshape(len(caps), -1) + 1
-        self._costs = np.array(weights, float) @ ages
-        # Places among ages that reach one past the caps: each source at 1, and for NOBODY all older.
-        padded = [cap + 1 for cap in caps]
-        self._strides = np.cumprod([1, *padded[:0:-1]])[::-1].copy()
-        older = self._strides @ ages
-        self._places = np.vstack([older - ages * self._strides[:, None], older]).astype(np.uint32)
+    transitions, arrivals = chain.transitions, chain.transitions.arrivals
+    arrive = csr_array(
+        (arrivals["chance"], (arrivals["afterstate"], arrivals["state"])),
+        shape=(len(chain.afterstates), len(chain.states)),
+    )
+    tails = [weight * transitions.least_waits(i) for i, weight in enumerate(network.weights)]
+    ages = np.indices(caps).reshape(len(caps), -1) + 1
+    costs = np.array(network.weights, float) @ ages
+    # Places among ages that reach one past the caps: each source at 1, and for NOBODY all older.
+    strides = np.cumprod([1, *(cap + 1 for cap in caps[:0:-1])])[::-1].copy()
+    places = np.vstack([strides @ ages - ages * strides[:, None], strides @ ages]).astype(np.uint32)
 
-    def step(self, values: Array) -> tuple[Array, Array]:
-        """The new values, and the best action of each."""
-        # With ages that reach one past the caps, the kernel needs no special case for them.
-        expected = self._arrive @ values.reshape(len(values), -1)
-        widths = [(0, 0)] + [(0, 1)] * len(self._caps)
-        expected = np.pad(expected.reshape(-1, *self._caps), widths, mode="edge")
-        for axis, tail in enumerate(self._tails, start=1):
-            np.moveaxis(expected, (axis, 0), (0, -1))[-1] += tail
-        stepped = np.full((len(values), len(self._costs)), np.inf)
-        best, trial = np.zeros(stepped.shape, np.int8), self._costs.copy()
-        ages = self._costs, self._places, self._strides
-        later = expected.reshape(len(expected), -1)
-        _minimise(self._chain, self._moves, later, *ages, trial, stepped, best)
-        return stepped.reshape(values.shape), best.reshape(values.shape)
+    values, moves = np.zeros((len(chain.states), len(costs))), np.array(chain.moves)
+    change, best = np.empty_like(values), np.zeros(values.shape, np.int8)
+    for _ in range(1_000_000):
+        later = _past_the_caps((arrive @ values).reshape(-1, *caps), tails)
+        change.fill(np.inf)
+        _minimise(transitions, moves, later, costs, places, strides, costs.copy(), change, best)
+        change -= values
+        low, high = change.min(), change.max()
+        if high - low <= _TOLERANCE * high:
+            return low, best.reshape(-1, *caps)
+        report(max(0.0, math.log((high - low) / high, _TOLERANCE)))  # the share of digits won
+        change -= low
+        values += _DAMPING * change
+    raise InputError(f"value iteration did not converge on {network}")
+
+
+def _past_the_caps(values: Array, tails: list[Array]) -> Array:
+    """The afterstates' values with one more age of each source, in a flat row for each."""
+    values = np.pad(values, [(0, 0)] + [(0, 1)] * len(tails), mode="edge")
+    for axis, tail in enumerate(tails, start=1):
+        np.moveaxis(values, (axis, 0), (0, -1))[-1] += tail
+    return values.reshape(len(values), -1)
 
 
 @lean_kernel

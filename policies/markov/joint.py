@@ -83,11 +83,3 @@ class JointChain(SlotChain[JointState]):
             orders = math.comb(size, picks.count(picks[0]))
             chances, activities = zip(*picks, strict=True)
             yield orders * math.prod(chances), [(label, activity) for activity in activities]
-
-
-def count_states(network: Network, delay_caps: Sequence[int]) -> int:
-    """An upper limit on the states of a JointChain that merges no sources."""
-    phases = 1 if network.protocol == "pipelined" else 2
-    phases += len(delay_caps) * (network.protocol == "hold")
-    phases += sum(cap + 1 for cap in delay_caps) * bool(network.compute_rate < 1)
-    return phases * math.prod(cap + 1 for cap in delay_caps)

@@ -7,10 +7,12 @@ growing at a cap. Neither raises the least possible AoC (docs/background/bounds.
 
 import bisect
 import functools
+import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoc_env.engine.state import NOBODY
 from aoc_env.fields import Shape
@@ -18,14 +20,7 @@ from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
-from aoc_policies.markov.transitions import (
-    FAILURE,
-    NO_ATTEMPT,
-    SUCCESS,
-    Branch,
-    SlotChain,
-    Transitions,
-)
+from aoc_policies.markov.transitions import Transmission, Branch, SlotChain, Transitions
 from aoc_policies.sources import SourceFields
 
 MODELLED_FIELDS = PAPER_MODEL.plus(
@@ -65,7 +60,7 @@ class LoneSource(SlotChain[Activity]):
         delays: The delays that are told apart, from 1 up. One between two of them is rounded at
             random, without bias.
         expires: Whether a task past the last of them is lost, or stops ageing. It is always lost
-            if that is the last delay within its deadline.
+            if they are all the delays within its deadline.
         pauses: Whether to model the slot in which a node cannot schedule yet. That needs one node.
             Otherwise the source is free at once, and that slot counts towards its first move.
 
@@ -84,7 +79,7 @@ class LoneSource(SlotChain[Activity]):
         pauses: bool = False,
     ) -> None:
         self.source, self.delays = source, delays
-        self._expires = expires or delays[-1] == source.expiry
+        self._expires = expires or delays[-1] == source.expiry == len(delays)
         self._holds, closes = network.protocol == "hold", network.protocol != "pipelined"
         self._pauses = pauses and closes
         super().__init__(Activity())
@@ -107,7 +102,7 @@ class LoneSource(SlotChain[Activity]):
 
     def branches(self, state: Activity, action: int) -> Iterator[Branch[Activity]]:
         """The chance of each is that given its `attempt`, whose own chance depends on the link."""
-        node, task, attempt = max(state.node, action), state.computing, NO_ATTEMPT
+        node, task, attempt = max(state.node, action), state.computing, Transmission.NONE
         waiting = self._older(state.delay)
         if node == NOBODY:
             yield from (Branch(chance, Activity(delay)) for chance, delay in waiting)
@@ -116,8 +111,8 @@ class LoneSource(SlotChain[Activity]):
         if task == NO_TASK:
             failed = Activity(node=node) if self._holds else free
             for chance, delay in waiting:
-                yield Branch(chance, failed._replace(delay=delay), FAILURE)
-            task, attempt, waiting = state.delay, SUCCESS, [(1.0, 0)]
+                yield Branch(chance, failed._replace(delay=delay), Transmission.FAILURE)
+            task, attempt, waiting = state.delay, Transmission.SUCCESS, [(1.0, 0)]
         finishes, result = self.source.compute_rate[node], (0, task + 1) if task else (NOBODY, 0)
         for chance, delay in waiting:
             for share, older in self._older(task):
@@ -126,9 +121,7 @@ class LoneSource(SlotChain[Activity]):
 
     def mean_branches(self, state: Activity, action: int) -> list[Branch[Activity]]:
         """The branches with their whole chances, on one link with independent slots."""
-        (success,) = self.source.transmit_rate
-        shares = {NO_ATTEMPT: 1, SUCCESS: success, FAILURE: 1 - success}
-        branches = self.branches(state, action)
+        shares, branches = _shares(self.source.transmit_rate[0]), self.branches(state, action)
         return [one._replace(chance=one.chance * shares[one.attempt]) for one in branches]
 
     def arrivals(self, after: Activity) -> list[tuple[float, Activity]]:
@@ -150,12 +143,12 @@ def count_link_states(network: Network) -> int:
     return 1 if network.channel is None else int(2**network.num_nodes)
 
 
-def count_activities(network: Network, source: SourceFields, delays: int) -> int:
-    """An upper limit on the activities of a LoneSource that tells so many delays apart."""
+def count_states(network: Network, compute_rates: ArrayLike, delay_caps: Sequence[int]) -> int:
+    """At most the states, but for the links, of one source or of several that share one node."""
     phases = 1 if network.protocol == "pipelined" else 2
-    phases += network.num_nodes * (network.protocol == "hold")
-    phases += (delays + 1) * int(np.sum(source.compute_rate < 1))
-    return phases * (delays + 1)
+    phases += len(delay_caps) * network.num_nodes * (network.protocol == "hold")
+    phases += sum(cap + 1 for cap in delay_caps) * int(np.less(compute_rates, 1).sum())
+    return phases * math.prod(cap + 1 for cap in delay_caps)
 
 
 def _links(network: Network, source: SourceFields) -> tuple[Array, Array]:
@@ -172,11 +165,16 @@ def _links(network: Network, source: SourceFields) -> tuple[Array, Array]:
     return functools.reduce(np.kron, matrices[::-1]), np.where(is_good, channel.good, channel.bad)
 
 
+def _shares(success: Any) -> list[Any]:
+    """The chance of each Transmission, on a link with this chance of success."""
+    return [1, success, 1 - success]
+
+
 def _with_links(chain: Transitions, link_moves: Array, successes: Array) -> Transitions:
     """The chain for each link state. `successes` has the chance of each move in each of them."""
     states, moves, afterstates = chain.sizes()
     success, attempt = successes[chain.outcomes["move"]], chain.outcomes["attempt"][:, None]
-    shares = np.select([attempt == SUCCESS, attempt == FAILURE], [success, 1 - success], 1)
+    shares = np.choose(attempt, _shares(success))
     chances = link_moves[:, None, :] * (shares * chain.outcomes["chance"][:, None])
     before, outcome, now = np.nonzero(chances)
     outcomes = chain.outcomes[outcome]

@@ -17,7 +17,7 @@ from aoc_env.support.errors import TooLargeError
 from aoc_env.support.progress import tracked
 from aoc_policies.markov import lone_source
 from aoc_policies.markov.caps import age_caps, own_delay_caps
-from aoc_policies.markov.lone_source import LoneSource, count_activities, count_link_states
+from aoc_policies.markov.lone_source import LoneSource, count_link_states, count_states
 from aoc_policies.markov.single_age import SingleAgeProblem
 from aoc_policies.markov.spacing import age_costs, has_convex_cost
 from aoc_policies.sources import SourceFields, expiring_delays, source_classes, source_fields
@@ -56,7 +56,7 @@ def _classes(network: Network) -> tuple[Array, list[_Class]]:
 def table_entries(network: Network) -> int:
     """The size of a Relaxation, which is also a measure of its work."""
     sizes = (
-        one.age_cap * count_activities(network, one.source, one.delay_cap)
+        one.age_cap * count_states(network, one.source.compute_rate, [one.delay_cap])
         for one in _classes(network)[1]
     )
     return sum(sizes) * count_link_states(network) ** 2  # each link state can follow each

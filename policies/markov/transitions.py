@@ -6,6 +6,7 @@ which leads to an *afterstate*. The *arrivals* turn the afterstate into the next
 """
 
 import abc
+import enum
 from collections.abc import Hashable, Iterable
 from typing import Generic, NamedTuple, TypeVar
 
@@ -15,14 +16,13 @@ from aoc_env.engine.state import NOBODY
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 
-NO_ATTEMPT, SUCCESS, FAILURE = range(3)
 # Unsigned indices spare the kernels the check for a negative one.
 OUTCOME = np.dtype(
     [
         ("chance", np.float64),
         ("move", np.uint32),
         ("afterstate", np.uint32),
-        ("attempt", np.int8),  # how the attempt to transmit went
+        ("attempt", np.int8),  # a Transmission
         ("source", np.int8),  # who gets a result, or NOBODY
         ("delay", np.uint32),  # D of that result
     ],
@@ -32,12 +32,18 @@ ARRIVAL = np.dtype([("chance", np.float64), ("afterstate", np.uint32), ("state",
 StateT = TypeVar("StateT", bound=Hashable)
 
 
+class Transmission(enum.IntEnum):
+    """How a slot's attempt to transmit went."""
+
+    NONE, SUCCESS, FAILURE = range(3)
+
+
 class Branch(NamedTuple, Generic[StateT]):
     """An OUTCOME before its move and its afterstate have numbers."""
 
     chance: float
     afterstate: StateT
-    attempt: int = NO_ATTEMPT
+    attempt: int = Transmission.NONE
     source: int = NOBODY
     delay: int = 0
 

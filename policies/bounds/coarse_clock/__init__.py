@@ -10,7 +10,7 @@ linear in the ages, so it then has the true mean cost, and the rounded optimum i
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -31,7 +31,7 @@ from aoc_policies.bounds.coarse_clock.iteration import Iteration, needed_bytes
 from aoc_policies.bounds.coarse_clock.slot import SlotProgram, count_states, matrices, record_slot
 from aoc_policies.evaluation import measure
 from aoc_policies.markov.lone_source import LoneSource
-from aoc_policies.sources import SourceFields, expiring_delays, source_classes, source_fields
+from aoc_policies.sources import SourceFields, source_classes, source_fields
 
 MODELLED_FIELDS = PAPER_MODEL.plus(
     compute_rate=Shape.PER_SOURCE,
@@ -55,7 +55,7 @@ class Effort(NamedTuple):
 
 
 EFFORTS = {
-    "quick": Effort(3e5, 4e10, 2**29, 2e-3, ample_fineness=3.2, decent_fineness=3.2),
+    "quick": Effort(3e5, 4e10, 2**29, 2e-3, ample_fineness=2.9, decent_fineness=3.2),
     "thorough": Effort(2e6, 1.5e12, 2**32, 2e-4, ample_fineness=math.inf, decent_fineness=2.4),
 }
 _USUAL_PERIODS, _MOST_PERIODS = 3, 5
@@ -114,47 +114,37 @@ def _plan(network: Network, effort: Effort) -> Plan | None:
     """The finest delays that leave room for decent clocks, or else the finest clocks."""
     if network.num_sources > _MOST_SOURCES:
         return None
-    labels, best, finest, ages = source_classes(network), None, 0.0, None
-    counts, order = np.bincount(labels), np.argsort(labels, kind="stable")
-    weights = np.array(network.weights)[order]
-    expires = np.isfinite(expiring_delays(network)).any()
+    labels, sources = source_classes(network), source_fields(network)
+    order = sorted(labels)
+    counts, firsts = np.bincount(labels), np.unique(labels, return_index=True)[1]
+    weights, best, finest, ages = np.array(network.weights)[firsts], None, 0.0, None
+    expires = any(math.isfinite(source.expiry) for source in sources)
     decent = _FINENESS_FOR_A_DEADLINE if expires else effort.decent_fineness
-    for slot in _slots(network, labels[order], order, effort):
+    choices = (tuple(_delays(sources[i], levels) for i in firsts) for levels in _DELAY_LEVELS)
+    for delays in dict.fromkeys(choices):
+        each = [matrices(LoneSource(network, sources[firsts[i]], delays[i])) for i in order]
+        if count_states(each) > effort.most_states:
+            continue
+        slot = record_slot(each, order, network.protocol != "pipelined")
         ages = np.bincount(labels, _mean_ages(network)) / counts if ages is None else ages
-        plan, reached = None, 0.0
         for fineness in _FINENESS:
-            clocks = clocks_for(counts, ages, weights[np.cumsum(counts) - 1], fineness)
+            clocks = clocks_for(counts, ages, weights, fineness)
             if not _is_within(effort, slot, clocks, fineness):
                 break
-            plan, reached = Plan(slot, clocks, weights), fineness
-        if plan is None or reached < min(finest, decent):
+            if fineness >= min(finest, decent):
+                best, finest = Plan(slot, clocks, weights.repeat(counts)), fineness
+        if best is None or best.slot is not slot:  # finer delays would leave even less
             break
-        best, finest = plan, reached
     return best
 
 
-def _slots(network: Network, labels: Array, order: Array, effort: Effort) -> Iterator[SlotProgram]:
-    """The slots that are not too large, from the coarsest delays to the finest."""
-    sources, tried = source_fields(network), []
-    for levels in _DELAY_LEVELS:
-        delays = [_delays(sources[index], levels) for index in order]
-        if delays not in tried:
-            tried.append(delays)
-            own = [
-                matrices(LoneSource(network, sources[index], *one))
-                for index, one in zip(order, delays, strict=True)
-            ]
-            if count_states(own) <= effort.most_states:
-                yield record_slot(own, labels.tolist(), network.protocol != "pipelined")
-
-
-def _delays(source: SourceFields, levels: Sequence[int]) -> tuple[list[int], bool]:
-    """The delays to tell apart, and whether tasks expire. A deadline beyond them is dropped."""
+def _delays(source: SourceFields, levels: Sequence[int]) -> tuple[int, ...]:
+    """The delays to tell apart. A deadline beyond them is dropped."""
     if source.expiry <= len(levels) + 1:
-        return list(range(1, int(source.expiry) + 1)), True
+        return tuple(range(1, int(source.expiry) + 1))
     # The levels suit tasks that are replaced after about 3 slots.
     stretch = 1 + math.log(max(0.3 / source.arrival_rate, 1), levels[-1])
-    return [round(level**stretch) for level in levels], False
+    return tuple(round(level**stretch) for level in levels)
 
 
 def _mean_ages(network: Network) -> Array:
@@ -167,7 +157,7 @@ def _mean_ages(network: Network) -> Array:
 
 def _is_within(effort: Effort, slot: SlotProgram, clocks: Clocks, fineness: float) -> bool:
     # Moving a value to or from memory costs as much as several steps.
-    steps = len(slot.program.steps) + 10 * (slot.afterstates + len(slot.result_rows)) + 500
+    steps = len(slot.program.steps) + 10 * (slot.afterstates + len(slot.results.row)) + 500
     per_slot = steps * (clocks.combinations + 16) + _SLOT_OVERHEAD
     # The loss by rounding, and so the worth of more work, falls with the square of the fineness.
     most_work = effort.most_work * min(effort.ample_fineness / fineness, 1) ** 2

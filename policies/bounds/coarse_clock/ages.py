@@ -57,6 +57,11 @@ class AgeClock(NamedTuple):
         return np.array(rows[-period:]), removed
 
 
+def level_of(delays: Array, ages: Array) -> Array:
+    """Where each delay lies in each row of ages: 1.5 is midway between levels 1 and 2."""
+    return np.array([np.interp(delays, row, range(len(row))) for row in ages])
+
+
 class Clocks(NamedTuple):
     """The clocks of all classes, which repeat together."""
 

@@ -6,12 +6,11 @@ before. A table of values has an axis for each source, with that source's own st
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.state import NOBODY
 from aoc_env.support.arrays import Array
 from aoc_policies.bounds.coarse_clock.circuit import UNUSED, Circuit, Program
 from aoc_policies.markov.lone_source import LoneSource
@@ -32,19 +31,21 @@ class Matrices(NamedTuple):
     has_task: Array  # of each free state
 
 
-class SlotProgram(NamedTuple):
-    """The program of a slot. Afterstates that it cannot tell apart are one.
+class ResultInputs(NamedTuple):
+    """The inputs that follow a result. Each array has an entry for each of them."""
 
-    The inputs after a result come in runs, one for each source and delay.
-    """
+    source: Array
+    delay: Array  # D
+    row: Array  # in the program
+    # Equal sources are sorted by age, so a result moves its source, which permutes the afterstate.
+    afterstates: Array  # with a column for each place that the source moves to
+
+
+class SlotProgram(NamedTuple):
+    """The program of a slot. Afterstates that it cannot tell apart are one."""
 
     program: Program
-    first_of_run: Array
-    run_source: Array
-    run_delay: Array
-    result_rows: Array  # the program's row for each such input
-    # Equal sources are sorted by age, so a result moves its source, which permutes the afterstate.
-    result_afterstates: Array  # for each such input, and each place that the source moves to
+    results: ResultInputs
 
     @property
     def afterstates(self) -> int:
@@ -97,88 +98,57 @@ def record_slot(sources: Sequence[Matrices], labels: Sequence[int], pauses: bool
         parts = np.split(circuit.inputs(before)[merged], ends[:-1])
         tables = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
         opened, released, engaged = tables[0], tables[pauses], tables[1 + pauses :]
-        results = [
-            _result_inputs(circuit, released, i, sources[i], labels) for i in range(len(free))
-        ]
-        idle, best, busy = _choose(circuit, sources, opened, released, engaged, results)
-        earlier = [_arrive(circuit, sources, one, NOBODY) for one in (best, idle)[: 1 + pauses]]
-        earlier += [_arrive(circuit, sources, one, owner) for owner, one in enumerate(busy)]
-        outputs = np.concatenate([table.ravel() for table in earlier])
+        later, results = [], []
+        for owner, own in enumerate(sources):
+            renewed, inputs = _result_inputs(circuit, released, owner, own.result_delays, labels)
+            later.append(np.concatenate([released, engaged[owner], *renewed], axis=owner))
+            results.append(inputs)
+        outputs = _step_back(circuit, sources, opened, later, pauses)
         if len(np.unique(outputs)) == before:
-            return _slot(circuit.program(outputs[np.unique(merged, return_index=True)[1]]), results)
+            break
         merged = np.unique(outputs, return_inverse=True)[1]
-
-
-class _ResultInputs(NamedTuple):
-    """The inputs after one source's result."""
-
-    delays: Array
-    inputs: Array  # a row for each delay
-    afterstates: Array  # of each column of those, for each place that the source moves to
-    tables: list[Array]  # the inputs for each delay, with an axis for each source
+    program = circuit.program(outputs[np.unique(merged, return_index=True)[1]])
+    source, delay, values, afterstates = map(np.concatenate, zip(*results, strict=True))
+    rows = program.input_rows[values]
+    used = (column[rows != UNUSED] for column in (source, delay, rows, afterstates))
+    return SlotProgram(program, ResultInputs(*(one.astype(np.uint32, order="C") for one in used)))
 
 
 def _result_inputs(
-    circuit: Circuit, released: Array, owner: int, own: Matrices, labels: Sequence[int]
-) -> _ResultInputs:
+    circuit: Circuit, released: Array, owner: int, delays: Array, labels: Sequence[int]
+) -> tuple[Array, tuple[Array, ...]]:
+    """New inputs for after a source's result: a table for each delay, and as in ResultInputs."""
     moved = [
         np.moveaxis(released, place if label == labels[owner] else owner, owner).ravel()
         for place, label in enumerate(labels)
     ]
     afterstates, columns = np.unique(moved, axis=1, return_inverse=True)
-    inputs = np.array([circuit.inputs(afterstates.shape[1]) for _ in own.result_delays])
-    tables = [row[columns].reshape(released.shape) for row in inputs]
-    return _ResultInputs(own.result_delays, inputs, afterstates, tables)
+    inputs = circuit.inputs(len(delays) * afterstates.shape[1])
+    tables = inputs.reshape(len(delays), -1)[:, columns].reshape(-1, *released.shape)
+    owners, delays = np.full_like(inputs, owner), delays.repeat(afterstates.shape[1])
+    return tables, (owners, delays, inputs, np.tile(afterstates, len(tables)).T)
 
 
-def _choose(
-    circuit: Circuit,
-    sources: Sequence[Matrices],
-    opened: Array,
-    released: Array,
-    engaged: Sequence[Array],
-    results: Sequence[_ResultInputs],
-) -> tuple[Array, Array, list[Array]]:
-    """The values of the states: if nobody is scheduled, at best, and with each source engaged."""
-    best = idle = _wait(circuit, sources, opened, NOBODY)
-    busy = []
+def _step_back(
+    circuit: Circuit, sources: Sequence[Matrices], opened: Array, later: list[Array], pauses: bool
+) -> Array:
+    """The outputs. `later` has, for each source, the inputs along the columns of its moves."""
+
+    def expect(values: Array, chances: Mapping[int, Array]) -> Array:
+        for axis, own in chances.items():
+            values = circuit.expectation(own, values, axis) if values.size else values
+        return values
+
+    waiting = dict(enumerate(one.waiting for one in sources))
+    arrivals = dict(enumerate(one.free_arrivals for one in sources))
+    best = idle = expect(opened, waiting)
+    engaged = []
     for owner, own in enumerate(sources):
-        later = np.concatenate([released, engaged[owner], *results[owner].tables], axis=owner)
-        moved = _wait(circuit, sources, circuit.expectation(own.moves, later, owner), owner)
+        others = {axis: chances for axis, chances in waiting.items() if axis != owner}
+        moved = expect(later[owner], {owner: own.moves} | others)
         sending, going_on = np.split(moved, [len(own.has_task)], axis=owner)
         has_task = own.has_task.reshape(-1, *[1] * (len(sources) - 1 - owner))
         best = circuit.minimum(best, np.where(has_task, sending, best))
-        busy.append(going_on)
-    return idle, best, busy
-
-
-def _wait(circuit: Circuit, sources: Sequence[Matrices], values: Array, owner: int) -> Array:
-    for index, source in enumerate(sources):
-        if index != owner and values.size:
-            values = circuit.expectation(source.waiting, values, index)
-    return values
-
-
-def _arrive(circuit: Circuit, sources: Sequence[Matrices], values: Array, owner: int) -> Array:
-    for index, source in enumerate(sources):
-        if values.size:
-            arrivals = source.engaged_arrivals if index == owner else source.free_arrivals
-            values = circuit.expectation(arrivals, values, index)
-    return values
-
-
-def _slot(program: Program, results: Sequence[_ResultInputs]) -> SlotProgram:
-    runs = []
-    for owner, own in enumerate(results):
-        for delay, inputs in zip(own.delays, own.inputs, strict=True):
-            rows = program.input_rows[inputs]
-            runs.append((owner, delay, rows[rows != UNUSED], own.afterstates[:, rows != UNUSED]))
-    owners, delays, rows_of_runs, afterstates = zip(*runs, strict=True)
-    return SlotProgram(
-        program=program,
-        first_of_run=np.cumsum([0, *map(len, rows_of_runs)]),
-        run_source=np.array(owners),
-        run_delay=np.array(delays),
-        result_rows=np.concatenate(rows_of_runs).astype(np.uint32),
-        result_afterstates=np.hstack(afterstates).T.astype(np.uint32, order="C"),
-    )
+        engaged.append(expect(going_on, arrivals | {owner: own.engaged_arrivals}))
+    free = [expect(values, arrivals) for values in (best, idle)[: 1 + pauses]]
+    return np.concatenate([table.ravel() for table in free + engaged])

@@ -9,7 +9,7 @@ from aoc_env import Network, scenario
 from aoc_env.processes import Bursty
 from aoc_policies import Optimal, lower_bound
 from aoc_policies.bounds import coarse_clock, price
-from aoc_policies.bounds.coarse_clock.ages import Clock, Combinations
+from aoc_policies.bounds.coarse_clock.ages import AgeClock, Combinations
 from aoc_policies.bounds.coarse_clock.circuit import Circuit, run
 
 HARD = Network(2, 0.5, deadline=3, deadline_type="hard")
@@ -51,6 +51,12 @@ def test_one_source_on_a_bursty_link_has_the_derived_mean():
         assert 0.995 * exact < proven <= exact
 
 
+def test_seventeen_sources_take_turns():
+    # Each has a result every 17 slots, so its ages run from 2 to 18.
+    network = Network(17, 1, 1, deadline=2, deadline_type="hard", protocol="pipelined")
+    assert 0.5 * 10 < coarse_clock.bound(network) <= 10
+
+
 def test_the_certificate_allows_for_single_precision():
     # Taking turns gives exactly N + 1.5, and a weight of 0.1 has no exact float.
     network = Network(2, 1, 1, deadline=2, deadline_type="hard", weights=0.1)
@@ -71,7 +77,7 @@ def test_too_little_memory_is_refused_before_the_work(monkeypatch):
 
 
 def test_the_levels_repeat_with_the_period():
-    ages, removed = Clock(1, 8, (3, 2, 2)).schedule(24)
+    ages, removed = AgeClock(1, 8, (3, 2, 2)).schedule(24)
     assert np.unique(np.diff(ages)).tolist() == [3, 6, 12]
     for slot in range(24):
         grown, following = (ages[slot] + 1).tolist(), ages[(slot + 1) % 24].tolist()
@@ -81,7 +87,7 @@ def test_the_levels_repeat_with_the_period():
 
 
 def test_each_combination_has_one_number():
-    combinations = Combinations([Clock(3, 4, (1, 1, 1)), Clock(2, 4, (2, 1, 1))])
+    combinations = Combinations([AgeClock(3, 4, (1, 1, 1)), AgeClock(2, 4, (2, 1, 1))])
     assert len(np.unique(combinations.levels, axis=0)) == math.comb(6, 3) * math.comb(6, 2)
     assert (combinations.number(combinations.levels) == np.arange(300)).all()
 

@@ -9,14 +9,18 @@ from hypothesis import strategies as st
 
 from aoc_env import Network
 from aoc_env.costs import Above, Power
+from aoc_env.fields import Shape
+from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.processes import Bursty, Periodic, Process, Replay
 from aoc_policies import Index, MaxWeight, RoundRobin, lower_bound
 from aoc_policies.bounds import best_bound, coarse_clock, rate
+from aoc_policies.bounds.easier import easier_network
 from aoc_policies.evaluation import measure
 from aoc_policies.markov.relaxation import has_small_tables
 
 RECORD = Replay([1, 1, 0, 0, 0, 1, 0.5, 0, 1, 1, 1])
 ALONE = Network(1, deadline=math.inf, protocol="pipelined")
+SMALL_EFFORT = coarse_clock.EFFORTS["quick"]._replace(most_states=2e4, most_work=1e9)
 
 
 class Always(Process):
@@ -58,7 +62,7 @@ def networks(draw):
 @given(networks())
 def test_no_policy_is_below_the_bound(network):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(coarse_clock.EFFORTS, "quick", coarse_clock.Effort(2e4, 1e9, 2**28, 2e-3))
+        patch.setitem(coarse_clock.EFFORTS, "quick", SMALL_EFFORT)
         bound = lower_bound(network)
     policies = [MaxWeight(network, link_aware=True), RoundRobin(network)]
     if Index.modelled_fields.covers(network) and has_small_tables(network):
@@ -108,6 +112,15 @@ def test_many_perfect_sources_take_turns_on_the_nodes(cost, exact):
     # Each has a result every 200 slots. Under Above, the ages of a quarter can be kept young.
     network = Network(300, 1, 1, deadline=math.inf, num_nodes=3, age_cost=cost)
     assert 0.97 * exact < lower_bound(network) <= exact * (1 + 1e-9)
+
+
+def test_an_easier_network_leaves_out_only_what_a_scope_lacks():
+    network = Network(2, queue="fifo", channel=Periodic(), energy_cost=1, deadline=[3, 4])
+    assert coarse_clock.MODELLED_FIELDS.unmodelled_fields(network)["channel"] is Periodic
+    assert PAPER_MODEL.unmodelled_fields(network)["deadline"] is Shape.PER_SOURCE
+    easier = easier_network(network, coarse_clock.MODELLED_FIELDS)
+    assert easier == Network(2, transmit_rate=1, deadline=[3, 4])
+    assert easier_network(network, PAPER_MODEL) is None
 
 
 def test_nothing_is_claimed_for_a_cost_of_your_own():
