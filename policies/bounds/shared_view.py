@@ -70,10 +70,9 @@ def _fit_charges(network: Network, own_caps: list[int], shared_cap: int) -> floa
         other_counts = counts - (firsts == first)
         chain, own_roles = JointChain(network, [viewer, *others], [1, *other_counts]), []
         for state, action in chain.moves:
-            can_schedule, ((_, own), *rest) = chain.states[state]
-            shared = own._replace(
-                delay=min(own.delay, shared_cap), computing=min(own.computing, shared_cap)
-            )
+            can_schedule, ((_, activity), *rest) = chain.states[state]
+            delay, computing = min(activity.delay, shared_cap), min(activity.computing, shared_cap)
+            shared = activity._replace(delay=delay, computing=computing)
             members = enumerate([(own_class + 1, shared), *rest])
             everyone = [(member, place == action) for place, member in members]
             role = can_schedule, tuple(sorted(everyone)), everyone[0]

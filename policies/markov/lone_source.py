@@ -20,7 +20,7 @@ from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
-from aoc_policies.markov.transitions import Transmission, Branch, SlotChain, Transitions
+from aoc_policies.markov.transitions import Branch, SlotChain, Transitions, Transmission
 from aoc_policies.sources import SourceFields
 
 MODELLED_FIELDS = PAPER_MODEL.plus(

@@ -43,14 +43,11 @@ def _classes(network: Network) -> tuple[Array, list[_Class]]:
     if network.age_cost is not None:  # a user's function may treat the sources differently
         traits = np.vstack([labels, age_costs(network, np.geomspace(1, 1e4, 200))])
         labels = np.unique(traits, axis=1, return_inverse=True)[1].ravel()
-    ages, delays = age_caps(network, 3), own_delay_caps(network)
     _, members, counts = np.unique(labels, return_index=True, return_counts=True)
-    return labels, [
-        _Class(
-            member, count, sources[member], max(ages[member], delays[member] + 2), delays[member]
-        )
-        for member, count in zip(members, counts, strict=True)
-    ]
+    delays = own_delay_caps(network)
+    ages = [max(age, delay + 2) for age, delay in zip(age_caps(network, 3), delays, strict=True)]
+    classes = zip(members, counts, strict=True)
+    return labels, [_Class(i, count, sources[i], ages[i], delays[i]) for i, count in classes]
 
 
 def table_entries(network: Network) -> int:

@@ -65,7 +65,7 @@ class Transitions(NamedTuple):
         """For each afterstate, at most the least mean time until the source gets a result."""
         misses = self.outcomes["chance"] * (self.outcomes["source"] != source)
         reached, states = self.outcomes["afterstate"].astype(int), self.arrivals["state"]
-        waits = np.zeros(self.sizes()[2])
+        waits: Array = np.zeros(self.sizes()[2])
         for _ in range(100_000):  # value iteration from below, so that any round is valid
             of_moves = np.add.reduceat(misses * waits[reached], self.first_outcome[:-1])
             of_states = np.minimum.reduceat(of_moves, self.first_move[:-1])

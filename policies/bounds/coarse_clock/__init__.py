@@ -92,7 +92,7 @@ def bound(network: Network, effort: str = "quick") -> float:
 
 def solve(plan: Plan, tolerance: float) -> float:
     """The mean AoC that a rounded network proves."""
-    require_memory("the coarse-clock bound", needed_bytes(plan.slot, plan.clocks))
+    require_memory("the coarse-clock bound", needed_bytes(plan.slot, plan.clocks, thread_count()))
     period, slots, proven = plan.clocks.period, itertools.count(1), 0.0
     unit = float(plan.weights.max())  # keeps the values within the range of single precision
     with ThreadPoolExecutor(thread_count()) as pool, working("proving a bound", 1) as report:
@@ -161,7 +161,5 @@ def _is_within(effort: Effort, slot: SlotProgram, clocks: Clocks, fineness: floa
     per_slot = steps * (clocks.combinations + 16) + _SLOT_OVERHEAD
     # The loss by rounding, and so the worth of more work, falls with the square of the fineness.
     most_work = effort.most_work * min(effort.ample_fineness / fineness, 1) ** 2
-    return (
-        _USUAL_PERIODS * clocks.period * per_slot <= most_work
-        and needed_bytes(slot, clocks) <= effort.most_bytes
-    )
+    fits = needed_bytes(slot, clocks, threads=3) <= effort.most_bytes
+    return fits and _USUAL_PERIODS * clocks.period * per_slot <= most_work

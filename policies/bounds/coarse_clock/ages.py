@@ -40,21 +40,16 @@ class AgeClock(NamedTuple):
     def schedule(self, period: int) -> tuple[Array, dict[int, int]]:
         """The ages of the levels in each slot, and the level that is removed after some slots."""
         times = np.arange(self.ticks + 1) * period // self.ticks
-        removable = np.cumsum(self.zones)
-        # Tick n removes from the zone that is given by how often 2 divides n.
-        zones = [min((n & -n).bit_length(), len(removable)) - 1 for n in range(1, self.ticks + 1)]
-        ages, rows = LEAST_DELAY - np.diff(times)[0] + np.arange(self.levels), []
+        lengths, zone_tops = np.diff(times), np.cumsum(self.zones)
+        # Tick n removes the top level of the zone that is given by how often 2 divides n.
+        zones = [min((n & -n).bit_length(), len(zone_tops)) - 1 for n in range(1, self.ticks + 1)]
+        removed = zone_tops[zones].tolist()
+        ages, rows = LEAST_DELAY - lengths[0] + np.arange(self.levels), []
         for _ in range(2 + _ROUND * self.levels // self.ticks):  # until the pattern has settled
-            for zone, length, next_length in zip(
-                zones, np.diff(times), np.roll(np.diff(times), -1), strict=True
-            ):
+            for level, length, coming in zip(removed, lengths, np.roll(lengths, -1), strict=True):
                 rows += [ages + slot for slot in range(length)]
-                kept = np.delete(ages + length, removable[zone])
-                ages = np.append(LEAST_DELAY - next_length, kept)
-        removed = {
-            int(time) - 1: int(removable[zone]) for time, zone in zip(times[1:], zones, strict=True)
-        }
-        return np.array(rows[-period:]), removed
+                ages = np.append(LEAST_DELAY - coming, np.delete(ages + length, level))
+        return np.array(rows[-period:]), dict(zip((times[1:] - 1).tolist(), removed, strict=True))
 
 
 def level_of(delays: Array, ages: Array) -> Array:
@@ -85,9 +80,8 @@ def clocks_for(counts: Array, mean_ages: Array, weights: Array, fineness: float)
     clocks = []
     for count, mean_age, spacing in zip(counts, mean_ages, spacings, strict=True):
         ticks = _ROUND * min(round(period / spacing / _ROUND), period // _ROUND)
-        sizes = (
-            np.cumsum(np.divide(_ZONES, 2 ** np.arange(len(_ZONES)))) * mean_age * ticks / period
-        )
+        in_mean_age = mean_age * ticks / period
+        sizes = in_mean_age * np.cumsum(np.divide(_ZONES, 2 ** np.arange(len(_ZONES))))
         zones = np.maximum(np.diff(np.round(sizes), prepend=0), 1)
         clocks.append(AgeClock(int(count), ticks, tuple(zones.astype(int).tolist())))
     return Clocks(period, clocks)
@@ -102,18 +96,15 @@ class Combinations:
     """
 
     def __init__(self, clocks: Sequence[AgeClock]) -> None:
-        ends = np.cumsum([clock.sources for clock in clocks])
-        self.members = [
-            slice(end - one.sources, end) for one, end in zip(clocks, ends, strict=True)
-        ]
+        ends = np.cumsum([0, *(clock.sources for clock in clocks)])
+        self.members = [slice(first, stop) for first, stop in itertools.pairwise(ends)]
         # The combinatorial number system gives each source's level its part of the number.
         self._parts = np.zeros((ends[-1], max(clock.levels for clock in clocks)), np.int32)
         rows, stride = np.zeros((1, 0), np.int16), 1
         for clock, members in zip(clocks, self.members, strict=True):
-            for rank, level in itertools.product(range(clock.sources), range(clock.levels)):
-                self._parts[members.start + rank, level] = stride * math.comb(
-                    level + rank, rank + 1
-                )
+            for rank, parts in enumerate(self._parts[members], start=1):
+                for level in range(clock.levels):
+                    parts[level] = stride * math.comb(level + rank - 1, rank)
             own = list(itertools.combinations_with_replacement(range(clock.levels), clock.sources))
             rows = np.hstack([np.tile(rows, (len(own), 1)), np.repeat(own, len(rows), axis=0)])
             stride *= len(own)
@@ -133,8 +124,8 @@ class Combinations:
         levels[:, members].sort()
         return self.number(levels), place
 
-    def after_tick(self, members: slice, moving: int) -> Array:
+    def after_tick(self, label: int, moving: int) -> Array:
         """Each combination once the `moving` youngest levels of a class have moved up by one."""
-        levels = self.levels.copy()
+        levels, members = self.levels.copy(), self.members[label]
         levels[:, members] += levels[:, members] < moving
         return self.number(levels)

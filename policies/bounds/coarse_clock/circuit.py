@@ -98,10 +98,8 @@ class Circuit:
         steps = np.zeros(len(keys), STEP)
         steps["first"], steps["second"], kinds = np.unravel_index(keys, shape)
         steps["first_share"], steps["second_share"] = 1 - shares[kinds], shares[kinds]
-        steps["target"], steps["is_minimum"] = (
-            self._size + np.arange(len(keys)),
-            second_shares is None,
-        )
+        steps["target"] = self._size + np.arange(len(keys))
+        steps["is_minimum"] = second_shares is None
         self._steps.append(steps)
         result = np.array(first)
         result[differ] = self._size + places
@@ -122,11 +120,8 @@ def _assign_rows(steps: Records, uses: Array, rows: Array, free_rows: Array, tak
             uses[value] -= 1
             if not uses[value]:
                 free_rows[free], free = rows[value], free + 1
-        step.target, step.first, step.second = (
-            rows[step.target],
-            rows[step.first],
-            rows[step.second],
-        )
+        step.first, step.second = rows[step.first], rows[step.second]
+        step.target = rows[step.target]
 
 
 @lean_kernel

@@ -31,13 +31,11 @@ class Gain(NamedTuple):
     spread: float  # from the lower one to the upper one, without those errors
 
 
-def needed_bytes(slot: SlotProgram, clocks: Clocks) -> int:
-    """About the memory of an Iteration on a few threads."""
-    sources = sum(clock.sources for clock in clocks.of_classes)
-    of_combination = 4 * _TABLES * slot.afterstates + 100 * sources
-    return of_combination * clocks.combinations + 100 * (
-        len(slot.program.steps) + 8 * slot.program.rows
-    )
+def needed_bytes(slot: SlotProgram, clocks: Clocks, threads: int) -> int:
+    """About the memory of an Iteration."""
+    of_combination = 4 * _TABLES * slot.afterstates + 100 * slot.results.afterstates.shape[1]
+    of_program = 100 * len(slot.program.steps) + 4 * _BLOCK * slot.program.rows * threads
+    return int(of_combination * clocks.combinations + of_program)
 
 
 class Iteration:
@@ -49,9 +47,7 @@ class Iteration:
         self._schedules = [clock.schedule(clocks.period) for clock in clocks.of_classes]
         labels = [i for i, clock in enumerate(clocks.of_classes) for _ in range(clock.sources)]
         self._ages = [self._schedules[label][0] for label in labels]  # by phase and level
-        self._after_tick = functools.cache(
-            lambda label, moving: combinations.after_tick(combinations.members[label], moving)
-        )
+        self._after_tick = functools.cache(combinations.after_tick)
         # For each phase, source and delay D: the level of a result's age, as a fraction.
         delays = np.arange(slot.results.delay.max() + 1)
         self._result_levels = np.stack([level_of(delays, ages + 1) for ages in self._ages], 1)
@@ -63,10 +59,8 @@ class Iteration:
             for level in young[: ages.shape[1]]:
                 renewed = combinations.renewed(source, level)
                 self._renewed[source, level], self._places[source, level] = renewed
-        shape = slot.afterstates, clocks.combinations
-        self._values, self._spare, self._start = (
-            np.zeros(shape, np.float32) for _ in range(_TABLES)
-        )
+        shape = _TABLES, slot.afterstates, clocks.combinations
+        self._values, self._spare, self._start = np.zeros(shape, np.float32)
         # Each thread's rows for the program, and one for the largest size of its new values.
         self._blocks = aligned_zeros((thread_count(), slot.program.rows + 1, _BLOCK), np.float32)
         self._tails = (weights[:, None] * self._least_waits()).astype(np.float32)

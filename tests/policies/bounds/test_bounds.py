@@ -77,7 +77,7 @@ def test_bounds_lie_below_the_optimum_and_policies_above(network):
 
 @pytest.mark.parametrize("deadline", [3, math.inf])
 def test_merging_equal_sources_keeps_the_bound(deadline):
-    equal = Network(3, 0.9, 0.8, deadline=deadline, deadline_type="hard")
+    equal = Network(3, 0.95, 0.8, deadline=deadline, deadline_type="hard")
     nearly = equal.replace(weights=[1, 1 + 1e-9, 1 + 2e-9])
     merged = shared_view.bound(equal)
     assert merged == pytest.approx(shared_view.bound(nearly), rel=1e-5)
