@@ -63,10 +63,11 @@ def networks(draw):
 def test_no_policy_is_below_the_bound(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(coarse_clock.EFFORTS, "quick", SMALL_EFFORT)
+        patch.setattr("aoc_policies.tuning._trial_slots", lambda _: 100_000)  # Index's own search
         bound = lower_bound(network)
-    policies = [MaxWeight(network, link_aware=True), RoundRobin(network)]
-    if Index.modelled_fields.covers(network) and has_small_tables(network):
-        policies.append(Index(network))
+        policies = [MaxWeight(network, link_aware=True), RoundRobin(network)]
+        if Index.modelled_fields.covers(network) and has_small_tables(network):
+            policies.append(Index(network))
     assert 0 <= bound < math.inf
     for policy in policies:
         costs = np.array(measure(policy, network, 100_000, seed=0).replica_costs)
