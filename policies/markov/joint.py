@@ -79,7 +79,7 @@ class JointChain(SlotChain[JointState]):
         """Among equal members only the number of arrivals counts, and that is binomial."""
         label, after = member
         options = self._sources[label].arrivals(after)
-        for picks in itertools.combinations_with_replacement(options, size):
-            orders = math.comb(size, picks.count(picks[0]))
-            chances, activities = zip(*picks, strict=True)
+        for picks in itertools.combinations_with_replacement(range(len(options)), size):
+            orders = math.comb(size, picks.count(0))
+            chances, activities = zip(*(options[pick] for pick in picks), strict=True)
             yield orders * math.prod(chances), [(label, activity) for activity in activities]

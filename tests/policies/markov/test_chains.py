@@ -26,6 +26,13 @@ def test_the_chances_of_each_move_and_afterstate_sum_to_one(protocol):
         assert np.bincount(arrivals["afterstate"], arrivals["chance"]) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("rate", [0.3, 0.5, 1])
+def test_arrivals_among_equal_sources_sum_to_one_where_a_new_task_changes_nothing(rate):
+    network = Network(4, rate, deadline=math.inf)
+    arrivals = JointChain(network, [lone(network, [1])], [4]).transitions.arrivals
+    assert np.bincount(arrivals["afterstate"], arrivals["chance"]) == pytest.approx(1)
+
+
 def test_equal_sources_are_told_apart_only_by_how_many_hold_a_task():
     network = Network(4, deadline=math.inf, protocol="pipelined")
     source = lone(network, [1])
