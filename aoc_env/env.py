@@ -19,12 +19,12 @@ from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
-from aoc_env.support.compiling import lean_kernel, specialized
+from aoc_env.support.compiling import kernel, specialized
 
 Info = dict[str, Any]
 
 
-@lean_kernel
+@kernel
 def _step(
     state: State, action: int, observation: Array, mask: Array
 ) -> tuple[float, tuple[int, int, bool]]:

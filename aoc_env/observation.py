@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from aoc_env.network import LEAST_DELAY, MOST_NODES, Network, require_network
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError
 
 # Every observation starts with these blocks, which have a value per source.
@@ -188,7 +188,7 @@ def _longer_layouts(size: int) -> list[Layout]:
     return [layout for layout in layouts if layout.size == size]
 
 
-@lean_kernel
+@kernel
 def _could_be_observed(rows: Array, count: int, first_gate: int) -> bool:
     """Whether six blocks of `count` sources, and `can_schedule`, obey the rules of a slot."""
     possible = True

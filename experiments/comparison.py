@@ -81,7 +81,8 @@ def comparison(
         "warmup": reference.warmup,
         "seed": reference.seed,
         "against": against,
-        "bound": bound and bound._asdict(),
+        # Format 1 calls the bound on the cost "mean_aoc".
+        "bound": bound and {"mean_aoc": bound.mean_cost, "kind": bound.kind},
         "policies": rows,
     }
 

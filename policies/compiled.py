@@ -16,7 +16,7 @@ from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import first_counters, uniform
 from aoc_env.observation import Layout, Observation, as_batch, layout_of
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
-from aoc_env.support.compiling import inner_kernel, lean_kernel
+from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_policies.base import Policy
 
 
@@ -84,7 +84,7 @@ def new_decision(policy: CompiledPolicy) -> Decision:
 
 @functools.cache
 def _compile_for_batches(rule: Rule) -> Callable[..., None]:
-    @lean_kernel
+    @kernel
     def decide(
         batch: Array, layout: Layout, data: Any, memories: Records, decision: Decision, out: Array
     ) -> None:

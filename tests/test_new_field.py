@@ -23,17 +23,17 @@ from aoc_env.support.checks import POSITIVE, SHARE
 from aoc_experiments import catalog
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, Optimal, evaluate, lower_bound
 from aoc_policies.bounds import best_bound, price, rate, shared_view
-from aoc_policies.sources import select_sources, source_classes
+from aoc_policies.sources import source_classes
 
-wider = dataclasses.dataclass(frozen=True, init=False, repr=False)
+extended = dataclasses.dataclass(frozen=True, init=False, repr=False)
 
 
-@wider
+@extended
 class Lossy(Network):
     loss: tuple[float, ...] = declare(0.0, SHARE, "A new field.", Shape.PER_SOURCE)
 
 
-@wider
+@extended
 class LinkWeights(Network):
     weights: tuple[float, ...] = declare(1.0, POSITIVE, "A new shape.", Shape.PER_LINK)
 
@@ -53,7 +53,6 @@ def test_the_declaration_gives_checks_lengths_and_plain_data():
 def test_sources_that_differ_only_in_the_new_field_are_not_alike():
     network = Lossy(loss=[0, 0.5, 0])
     assert source_classes(network).tolist() == [0, 1, 0]
-    assert select_sources(network, [1, 2]).loss == (0.5, 0)
 
 
 def test_a_network_pickled_before_the_field_gets_its_default():

@@ -17,7 +17,7 @@ from aoc_env.engine.state import LANES, NOBODY, State, lanes_between
 from aoc_env.features.writing import write_features
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import inner_kernel, lean_kernel
+from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_policies.markov.benefits import BenefitTable, benefit, first_page
 
 # How far one copy has got.
@@ -117,7 +117,7 @@ def _cost_of_penalties(nodes: Records, sources: Records, grids: Records, lane: i
     return cost
 
 
-@lean_kernel
+@kernel
 def play_copies(
     state: State,
     shaping: Shaping,

@@ -10,7 +10,7 @@ from aoc_env.engine.slot import advance, arrive
 from aoc_env.engine.state import LANES, State, lanes_between
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 
 NO_ACTIONS = np.empty(0, np.int64)
 
@@ -39,7 +39,7 @@ def new_outputs(layout: Layout, copies: int) -> Outputs:
     )
 
 
-@lean_kernel
+@kernel
 def first_arrivals(state: State, copies: Array) -> None:
     """Draw the arrivals of slot 1 in the listed copies."""
     for copy in copies:
@@ -49,7 +49,7 @@ def first_arrivals(state: State, copies: Array) -> None:
             arrive(state, group, i, chance, lanes)
 
 
-@lean_kernel
+@kernel
 def step_copies(state: State, actions: Array, outputs: Outputs) -> bool:
     """Play a slot with each copy's actions in turn, and report it. With NO_ACTIONS, only report.
 

@@ -9,10 +9,10 @@ from aoc_env.engine.slot import aoc_drop, is_late
 from aoc_env.features import constants as names
 from aoc_env.observation import ABSENT, Layout
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import inner_kernel, lean_kernel
+from aoc_env.support.compiling import inner_kernel, kernel
 
 
-@lean_kernel
+@kernel
 def write_batch(
     batch: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
 ) -> None:

@@ -15,7 +15,7 @@ from aoc_env.support.errors import InputError
 
 
 class Shape(enum.IntEnum):
-    """How many values a field can have. A wider shape takes the narrower ones too."""
+    """How many values a field can have. A later shape takes the earlier ones too."""
 
     ONE = enum.auto()
     PER_SOURCE = enum.auto()
@@ -142,7 +142,7 @@ def declare(
 ) -> Any:
     """Declare a field in the body of `Network`. `meaning` is a sentence, with the symbol.
 
-    A field of a wider shape is held as a tuple. With `single_if_alike`, it is held as one number
+    A field of several values is held as a tuple. With `single_if_alike`, it is held as one number
     while all sources agree.
     """
     field = Field("", default, allowed, meaning, shape, single_if_alike)

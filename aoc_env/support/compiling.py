@@ -46,14 +46,14 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def lean_kernel(function: Function, **options: Any) -> Function:
+def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and cannot allocate arrays.
 
     It may be a closure around inner kernels. Code from outside this project is not cached.
     """
     parts = [function, *(cell.cell_contents for cell in function.__closure__ or ())]
     function.__qualname__ = ".".join(f"{part.__module__}.{part.__name__}" for part in parts)
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS | options)(function)
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     if all(part.__module__.partition(".")[0] in _PACKAGES for part in parts):
         # There may be no folder to write to, or with NUMBA_DISABLE_JIT nothing to cache.
         with contextlib.suppress(RuntimeError, OSError, AttributeError):
@@ -61,10 +61,6 @@ def lean_kernel(function: Function, **options: Any) -> Function:
             files = _CacheFiles(Path(dispatcher.stats.cache_path), function.__qualname__)
             dispatcher._cache._cache_file = files  # noqa: SLF001
     return cast(Function, dispatcher)
-
-
-def kernel(function: Function) -> Function:
-    return lean_kernel(function, _nrt=True)
 
 
 def specialized(function: Function, *examples: Any) -> Function:
@@ -78,10 +74,12 @@ def specialized(function: Function, *examples: Any) -> Function:
 
 
 def by_address(function: Callable[..., Any], *examples: Any) -> Any:
-    """A kernel for these types, as an argument of other kernels, which then need not compile it."""
-    types = tuple(map(numba.typeof, examples))
-    function.compile(types)
-    return numba.types.CompileResultWAP(function.overloads[types])
+    """A `specialized` kernel as an argument of other kernels, which then need not compile it."""
+    if numba.config.DISABLE_JIT:
+        return function
+    specialized(function, *examples)
+    compiled = cast(Any, function).overloads[tuple(map(numba.typeof, examples))]
+    return numba.types.CompileResultWAP(compiled)
 
 
 def _source_digest() -> bytes:
@@ -125,16 +123,3 @@ class _CacheFiles:
 
     def _checksum(self, key: Any, code: bytes) -> bytes:
         return hashlib.sha256(_SOURCE + self._path(key).name.encode() + code).hexdigest().encode()
-
-
-INNER_OPTIONS = _OPTIONS | {"forceinline": True}
-
-
-def compiled_as(choose: Callable[..., Any]) -> Callable[[Function], Function]:
-    def decorate(function: Function) -> Function:
-        numba.extending.overload(function, INNER_OPTIONS, strict=False)(
-            lambda *kinds: choose(*kinds)
-        )
-        return function
-
-    return decorate

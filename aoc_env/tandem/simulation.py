@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from aoc_env.support.areas import age_area, penalty_area
 from aoc_env.support.checks import require_memory, whole_number
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95
 from aoc_env.tandem.metrics import Metrics
@@ -165,7 +165,7 @@ def _records(count: int, names: tuple[str, ...]) -> NDArray[Any]:
     return np.zeros(count, [(name, float) for name in names])
 
 
-@lean_kernel
+@kernel
 def _serve(
     gaps: Floats,
     transmits: Floats,

@@ -8,7 +8,7 @@ from aoc_env.fields import Shape, by_link
 from aoc_env.network import LEAST_DELAY, Network, mean_chances
 from aoc_env.processes import Bursty, Periodic, Replay
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 from aoc_policies.markov.relaxation import Relaxation
 from aoc_policies.markov.spacing import best_spacing, has_convex_cost
 
@@ -71,7 +71,7 @@ def _bursty_quiet_slots(process: Bursty, rate: Array) -> Array:
     return np.asarray(mean / np.maximum(1 - (1 - stays) * mean, 1e-12))
 
 
-@lean_kernel
+@kernel
 def _sum_quiet_slots(record: Array, quiet: Array, sums: Array) -> None:
     for lap in range(2):  # the first lap only finds how the loop begins
         for row in record:

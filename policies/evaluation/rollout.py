@@ -14,7 +14,7 @@ from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import LANES, State, lanes_between
 from aoc_env.support.arrays import Array, Records, aligned_zeros
-from aoc_env.support.compiling import by_address, lean_kernel, thread_count
+from aoc_env.support.compiling import by_address, kernel, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Decision, Rule, new_decision
@@ -114,7 +114,7 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
 
 @functools.cache
 def _compile_player(rule: Rule) -> Callable[..., None]:
-    @lean_kernel
+    @kernel
     def play_group(
         play_slot: Any,
         run: _Rollout,
@@ -135,7 +135,7 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
     return play_group
 
 
-@lean_kernel
+@kernel
 def _play_slot(run: _Rollout, group: int, slot: int) -> int:
     """Play this slot of the run, unless it is −1. Observe the lanes that decide, and count them."""
     state, lanes = run.state, lanes_between(0, LANES)
@@ -177,7 +177,7 @@ class _Batch:
         tally.count_slots(1)
 
 
-@lean_kernel
+@kernel
 def _add_all(state: State, sums: Sums) -> None:
     for group in range(len(state.shared)):
         add_slot(state.shared[group], state.nodes[group], state.sources[group], sums, group)

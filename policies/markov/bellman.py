@@ -12,7 +12,7 @@ import numpy as np
 from aoc_env.engine.state import NOBODY
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import Report
 from aoc_policies.markov.joint import JointChain
@@ -64,7 +64,7 @@ def _past_the_caps(values: Array, tails: list[Array]) -> Array:
     return values.reshape(len(values), -1)
 
 
-@lean_kernel
+@kernel
 def _minimise(
     chain: Transitions,
     moves: Array,

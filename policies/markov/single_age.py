@@ -7,7 +7,7 @@ a few passes where value iteration takes thousands of steps.
 import numpy as np
 
 from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 from aoc_policies.markov.transitions import Transitions, outcomes_of
 
 
@@ -74,7 +74,7 @@ class SingleAgeProblem:
         _sweep_down(self.chain, *costs, temperature, *tables)
 
 
-@lean_kernel
+@kernel
 def _sweep_down(
     chain: Transitions,
     charges: Array,
@@ -126,7 +126,7 @@ def _sweep_down(
             row[arrival.afterstate] += arrival.chance * of_states[arrival.state]
 
 
-@lean_kernel
+@kernel
 def _follow_cycle(
     chain: Transitions,
     policy: Array,

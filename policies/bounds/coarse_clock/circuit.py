@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 
 UNUSED = -1
 STEP = np.dtype(
@@ -107,7 +107,7 @@ class Circuit:
         return result
 
 
-@lean_kernel
+@kernel
 def _assign_rows(steps: Records, uses: Array, rows: Array, free_rows: Array, taken: int) -> None:
     """Give each step's value a row, and put rows in place of the values in the steps."""
     free = 0
@@ -124,7 +124,7 @@ def _assign_rows(steps: Records, uses: Array, rows: Array, free_rows: Array, tak
         step.target = rows[step.target]
 
 
-@lean_kernel
+@kernel
 def run(steps: Records, table: Array) -> None:
     """Do the steps in each column of the table. The compiler vectorises the inner loops."""
     for step in steps:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.support.arrays import Array, aligned_zeros
-from aoc_env.support.compiling import lean_kernel, thread_count
+from aoc_env.support.compiling import kernel, thread_count
 from aoc_policies.bounds.coarse_clock.ages import Clocks, Combinations, level_of
 from aoc_policies.bounds.coarse_clock.circuit import run
 from aoc_policies.bounds.coarse_clock.slot import SlotProgram
@@ -132,7 +132,7 @@ class Iteration:
         return np.asarray(waits.T * max(1 - margin, 0), order="C")
 
 
-@lean_kernel
+@kernel
 def _step_slot(
     part: int,
     parts: int,
@@ -173,7 +173,7 @@ def _step_slot(
                 largest[column] = abs(value) if abs(value) > largest[column] else largest[column]
 
 
-@lean_kernel
+@kernel
 def _step_tick(
     part: int, parts: int, later: Array, values: Array, down: Array, up: Array, up_share: float
 ) -> None:

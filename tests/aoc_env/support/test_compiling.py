@@ -10,9 +10,9 @@ import aoc_env
 
 PROBE = """
 from aoc_env.probe_size import SIZE
-from aoc_env.support.compiling import lean_kernel
+from aoc_env.support.compiling import kernel
 
-@lean_kernel
+@kernel
 def scaled(value):
     return SIZE * value
 """
