@@ -13,7 +13,7 @@ from aoc_env.base import BaseEnv
 from aoc_env.engine.actions import action_error, checked_actions
 from aoc_env.engine.observing import observe, write_masks
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import NOBODY, State, lanes_between
+from aoc_env.engine.state import NOBODY, State
 from aoc_env.observation import action_space, layout_of, observation_space
 from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
@@ -32,7 +32,7 @@ def _step(
 
     Return the reward, and node 0's finished source, its task's delay, and whether that was late.
     """
-    node, lanes = state.nodes[0, 0], lanes_between(0, 1)
+    node, lanes = state.nodes[0, 0], (np.uint64(0),)
     if action != NOBODY:
         node.action[0] = action
         advance(state, np.int64(0), lanes)

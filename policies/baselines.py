@@ -34,35 +34,26 @@ class _MaxWeightData(NamedTuple):
     deadlines: Array
     hard: bool
     rates: Array  # μ_t,ik
-    persistence: Array | None  # of each link; None unless link-aware
-
-
-@inner_kernel
-def _weigh_by_links(
-    observation: Array, layout: Layout, rates: Array, persistence: Array | None, scores: Array
-) -> None:
-    """Put each link's expected chance in place of its mean, and leave out pairs without a gain."""
-    if persistence is not None:
-        for node in range(layout.num_nodes):
-            for index in range(layout.num_sources):
-                pair = place(node, layout.num_sources, index)
-                rate, score = rates[pair], scores[pair]
-                chance = expected_chance(observation, layout, index, node, rate, persistence[pair])
-                scores[pair] = score * (chance / rate) if score > 0 else -np.inf
+    link_aware: bool
+    persistence: Array  # of each link, if link-aware
 
 
 @inner_kernel
 def _max_weight(
     observation: Array, layout: Layout, data: _MaxWeightData, memory: Record, decision: Decision
 ) -> None:
-    count, scores = layout.num_sources, decision.scores
+    count = layout.num_sources
     for node in range(layout.num_nodes):
         for index in range(count):
             source, pair = read_source(observation, count, index), place(node, count, index)
             deadline = data.deadlines[pair]
             drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
-            scores[pair] = data.factors[pair] * drop
-    _weigh_by_links(observation, layout, data.rates, data.persistence, scores)
+            score = data.factors[pair] * drop
+            if data.link_aware:
+                rate, persistence = data.rates[pair], data.persistence[pair]
+                chance = expected_chance(observation, layout, index, node, rate, persistence)
+                score = score * (chance / rate) if score > 0 else -np.inf
+            decision.scores[pair] = score
     take_best_pairs(observation, layout, memory, decision)
 
 
@@ -108,7 +99,8 @@ class MaxWeight(CompiledPolicy):
             deadlines=np.tile(by_source(network, "deadline"), network.num_nodes),
             hard=network.deadline_type == "hard",
             rates=rates,
-            persistence=link_persistence(network).T.ravel() if link_aware else None,
+            link_aware=bool(link_aware),
+            persistence=link_persistence(network).T.ravel() if link_aware else np.empty(0),
         )
 
     @classmethod

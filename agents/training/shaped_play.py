@@ -13,7 +13,7 @@ import numpy as np
 
 from aoc_env.engine.observing import is_engaged, is_open, observe, read_source, task_delay
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import LANES, NOBODY, State, lanes_between
+from aoc_env.engine.state import LANES, NOBODY, State
 from aoc_env.features.writing import write_features
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record, Records
@@ -136,11 +136,11 @@ def play_copies(
         nodes, sources, lanes = (
             state.nodes[group],
             state.sources[group],
-            lanes_between(lane, lane + 1),
+            (np.uint64(lane),),
         )
         turn = Turn(shaping.observations[copy], layout, shaping.table, shaping.actions[copy])
         if actions[copy] == NOBODY:
-            observe(state, group, (np.uint64(lane),), shaping.observations[group * LANES :])
+            observe(state, group, lanes, shaping.observations[group * LANES :])
             progress.node, turn.actions[:] = layout.num_nodes - 1, layout.num_sources
         _take(turn, progress, actions[copy])
         while True:
@@ -150,7 +150,7 @@ def play_copies(
                 for k in range(layout.num_nodes):
                     nodes[k].action[lane], turn.actions[k] = turn.actions[k], layout.num_sources
                 advance(state, group, lanes)
-                observe(state, group, (np.uint64(lane),), shaping.observations[group * LANES :])
+                observe(state, group, lanes, shaping.observations[group * LANES :])
                 progress.slots += 1
                 if not state.shared[group].hard:
                     progress.cost += _cost_of_penalties(nodes, sources, shaping.table.grids, lane)

@@ -7,7 +7,7 @@ import numpy as np
 from aoc_env.engine.chances import ARRIVAL_LAG, move_chances
 from aoc_env.engine.observing import observe, write_masks
 from aoc_env.engine.slot import advance, arrive
-from aoc_env.engine.state import LANES, State, lanes_between
+from aoc_env.engine.state import LANES, State
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
@@ -43,7 +43,7 @@ def new_outputs(layout: Layout, copies: int) -> Outputs:
 def first_arrivals(state: State, copies: Array) -> None:
     """Draw the arrivals of slot 1 in the listed copies."""
     for copy in copies:
-        group, lanes = copy // LANES, lanes_between(copy % LANES, copy % LANES + 1)
+        group, lanes = copy // LANES, (np.uint64(copy % LANES),)
         move_chances(state.shared[group], state.arrivals, ARRIVAL_LAG, group, lanes)
         for i, chance in enumerate(state.arrivals.records[group % len(state.arrivals.records)]):
             arrive(state, group, i, chance, lanes)
@@ -60,7 +60,7 @@ def step_copies(state: State, actions: Array, outputs: Outputs) -> bool:
         valid &= (actions[index] >= 0) & (actions[index] <= state.layout.num_sources)
     for group in range(len(state.shared) if valid else 0):
         shared, nodes, first = state.shared[group], state.nodes[group], np.uint64(group * LANES)
-        lanes = lanes_between(0, shared.lanes)
+        lanes = range(shared.lanes)
         if len(actions):
             for k in range(count):
                 for lane in lanes:

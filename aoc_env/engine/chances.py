@@ -3,7 +3,7 @@
 import numpy as np
 
 from aoc_env.engine.random import DRAW_RANGE, draw
-from aoc_env.engine.state import LANES, Chances
+from aoc_env.engine.state import LANES, Chances, Lanes
 from aoc_env.support.arrays import Record
 from aoc_env.support.compiling import inner_kernel
 
@@ -12,7 +12,7 @@ ARRIVAL_LAG, LINK_LAG = 0, 1
 
 
 @inner_kernel
-def move_chances(shared: Record, chances: Chances, lag: int, group: int, lanes: range) -> None:
+def move_chances(shared: Record, chances: Chances, lag: int, group: int, lanes: Lanes) -> None:
     """Set the thresholds of some lanes to those of slot 1 + steps − `lag`."""
     if chances.bursty:
         for index in range(chances.records.shape[1]):

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.engine.random import DRAW_RANGE
-from aoc_env.engine.state import NOBODY, State
+from aoc_env.engine.state import NOBODY, Lanes, State
 from aoc_env.observation import (
     ABSENT,
     AOC,
@@ -38,8 +38,8 @@ def place(row: Any, count: Any, index: Any) -> Any:
 
 
 @inner_kernel
-def observe(state: State, group: int, lanes: Any, rows: Array) -> None:
-    """Write the observation of each lane, from a range or a tuple, into its row."""
+def observe(state: State, group: int, lanes: Lanes, rows: Array) -> None:
+    """Write the observation of each lane into its row."""
     layout, count = state.layout, state.layout.num_sources
     for i in range(count):
         source = state.sources[group, i]
@@ -63,13 +63,13 @@ def observe(state: State, group: int, lanes: Any, rows: Array) -> None:
 
 
 @inner_kernel
-def _write_column(values: Array, unit: float, lanes: Any, rows: Array, column: int) -> None:
+def _write_column(values: Array, unit: float, lanes: Lanes, rows: Array, column: int) -> None:
     for lane in lanes:
         rows[lane, np.uint64(column)] = values[lane] * unit
 
 
 @inner_kernel
-def write_masks(nodes: Records, sources: Records, lanes: range, masks: Array) -> None:
+def write_masks(nodes: Records, sources: Records, lanes: Lanes, masks: Array) -> None:
     """Write the action mask of each lane into its row: the nodes' masks one after another."""
     choices = len(sources) + 1
     for k in range(len(nodes)):

@@ -1,13 +1,14 @@
 """First-in first-out queues in the transmitters."""
 
 from aoc_env.engine.random import draw
+from aoc_env.engine.state import Lanes
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 
 
 @inner_kernel
 def queue_arrivals(
-    shared: Record, source: Record, chance: Record, queue: Record, rings: Array, lanes: range
+    shared: Record, source: Record, chance: Record, queue: Record, rings: Array, lanes: Lanes
 ) -> None:
     """Drop a task that was sent, let a new one join if there is room, and offer the oldest."""
     room = rings.shape[1]

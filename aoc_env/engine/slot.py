@@ -10,13 +10,13 @@ arrivals and channel, which is the method of common random numbers.
 from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
 from aoc_env.engine.queues import queue_arrivals
 from aoc_env.engine.random import draw
-from aoc_env.engine.state import LANES, NOBODY, State
+from aoc_env.engine.state import LANES, NOBODY, Lanes, State
 from aoc_env.support.arrays import Record, Records
 from aoc_env.support.compiling import inlined, inner_kernel
 
 
 @inlined
-def advance(state: State, group: int, lanes: range) -> None:
+def advance(state: State, group: int, lanes: Lanes) -> None:
     """Play one slot in some lanes of a group, with the actions that are in its nodes."""
     shared, nodes, sources = state.shared[group], state.nodes[group], state.sources[group]
     _begin(shared, nodes, lanes)
@@ -37,7 +37,7 @@ def advance(state: State, group: int, lanes: range) -> None:
 
 
 @inner_kernel
-def _begin(shared: Record, nodes: Records, lanes: range) -> None:
+def _begin(shared: Record, nodes: Records, lanes: Lanes) -> None:
     """Drop the actions that do not count, take each node's draws, and forget the last slot."""
     for lane in lanes:
         shared.steps[lane] += 1
@@ -55,7 +55,7 @@ def _begin(shared: Record, nodes: Records, lanes: range) -> None:
 
 @inner_kernel
 def _transmit(
-    shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: range
+    shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: Lanes
 ) -> None:
     """Stages 1 and 2: node k may schedule source i, which then makes an attempt on their link."""
     closes, energy_cost = not shared.pipelined, source.energy_cost
@@ -76,7 +76,7 @@ def _transmit(
 
 
 @inner_kernel
-def _grow_older(shared: Record, source: Record, lanes: range) -> None:
+def _grow_older(shared: Record, source: Record, lanes: Lanes) -> None:
     """Stage 3: the next slot begins. A source that failed keeps its channel only under `hold`."""
     holds = shared.holds
     for lane in lanes:
@@ -91,7 +91,7 @@ def _grow_older(shared: Record, source: Record, lanes: range) -> None:
 
 @inner_kernel
 def _compute(
-    shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: range
+    shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: Lanes
 ) -> None:
     """Stage 4: node k may finish a task of source i."""
     hard, deadline, compute_threshold = shared.hard, source.deadline, link.compute_threshold
@@ -116,7 +116,7 @@ def _compute(
 
 
 @inlined
-def arrive(state: State, group: int, i: int, chance: Record, lanes: range) -> None:
+def arrive(state: State, group: int, i: int, chance: Record, lanes: Lanes) -> None:
     """Stage 5: source i may get a task, which joins its queue or else replaces the old task."""
     shared, source = state.shared[group], state.sources[group, i]
     if state.queues.size:
@@ -127,14 +127,14 @@ def arrive(state: State, group: int, i: int, chance: Record, lanes: range) -> No
 
 
 @inner_kernel
-def _replace_task(shared: Record, source: Record, chance: Record, lanes: range) -> None:
+def _replace_task(shared: Record, source: Record, chance: Record, lanes: Lanes) -> None:
     for lane in lanes:
         delay, arrives = source.delay[lane], draw(shared.counter, lane) < chance.threshold[lane]
         source.delay[lane] = 1.0 if arrives else delay
 
 
 @inner_kernel
-def _charge_age(shared: Record, source: Record, lanes: range) -> None:
+def _charge_age(shared: Record, source: Record, lanes: Lanes) -> None:
     """Stage 6 takes weights_i · c_i off the reward for each source."""
     weight = source.weight
     for lane in lanes:
@@ -142,7 +142,7 @@ def _charge_age(shared: Record, source: Record, lanes: range) -> None:
 
 
 @inner_kernel
-def _charge_energy(shared: Record, nodes: Records, num_sources: int, lanes: range) -> None:
+def _charge_energy(shared: Record, nodes: Records, num_sources: int, lanes: Lanes) -> None:
     """It then takes off the energy of the attempts, and divides by N."""
     for node in nodes:
         for lane in lanes:

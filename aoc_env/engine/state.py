@@ -7,15 +7,17 @@ group is its lane: copy i is lane i % LANES of group i // LANES.
 A random event happens if its draw is below its threshold.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import CACHE_LINE, Array, Records
-from aoc_env.support.compiling import inner_kernel
 
 LANES = 32
+# A range of lanes, or a tuple of one. Unsigned, they spare the check for a negative index.
+Lanes = Iterable[Any]
 NOBODY = -1  # in place of the index of a source or a node
 
 
@@ -113,12 +115,6 @@ class State(NamedTuple):
     links: Chances  # link (i, k) is number i · K + k
     queues: Records  # a QUEUE for each group and source; no sources without fifo
     rings: Array  # each waiting task's step of arrival: (copies, N, buffer)
-
-
-@inner_kernel
-def lanes_between(first: Any, stop: Any) -> range:
-    """A range of lanes. Unsigned indices spare the check for a negative one."""
-    return range(np.uint64(first), np.uint64(stop))
 
 
 def by_copy(values: Array) -> Array:

@@ -38,7 +38,8 @@ def thread_count() -> int:
 
 def inner_kernel(function: Function) -> Function:
     """Let kernels call a function. From Python, it runs as plain Python."""
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS, forceinline=True)(function))
+    register = numba.extending.register_jitable(**_OPTIONS, forceinline=True, no_cfunc_wrapper=True)
+    return cast(Function, register(function))
 
 
 def inlined(function: Function) -> Function:
@@ -46,14 +47,15 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, has_address: bool = False) -> Function:
     """Compile a function that Python calls. It releases the GIL, and cannot allocate arrays.
 
     It may be a closure around inner kernels. Code from outside this project is not cached.
+    `by_address` needs a kernel that `has_address`, which takes longer to compile.
     """
     parts = [function, *(cell.cell_contents for cell in function.__closure__ or ())]
     function.__qualname__ = ".".join(f"{part.__module__}.{part.__name__}" for part in parts)
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=not has_address)(function)
     if all(part.__module__.partition(".")[0] in _PACKAGES for part in parts):
         # There may be no folder to write to, or with NUMBA_DISABLE_JIT nothing to cache.
         with contextlib.suppress(RuntimeError, OSError, AttributeError):

@@ -12,7 +12,7 @@ from aoc_env.engine.batch import NO_ACTIONS, new_outputs, step_copies
 from aoc_env.engine.copies import Copies
 from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import advance
-from aoc_env.engine.state import LANES, State, lanes_between
+from aoc_env.engine.state import LANES, State
 from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import by_address, kernel, thread_count
 from aoc_env.support.errors import InputError
@@ -135,10 +135,10 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
     return play_group
 
 
-@kernel
+@functools.partial(kernel, has_address=True)
 def _play_slot(run: _Rollout, group: int, slot: int) -> int:
     """Play this slot of the run, unless it is −1. Observe the lanes that decide, and count them."""
-    state, lanes = run.state, lanes_between(0, LANES)
+    state, lanes = run.state, range(np.uint64(LANES))
     nodes, sources = state.nodes[group], state.sources[group]
     if slot >= 0:
         advance(state, group, lanes)
