@@ -9,6 +9,7 @@ from aoc_env.network import Network
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_policies.markov.relaxation import Relaxation, has_small_tables
+from aoc_policies.sources import source_classes
 
 _SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
 # All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.
@@ -45,8 +46,8 @@ _PLAIN: dict[str, dict[str, Any]] = {
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
 ALGORITHMS = tuple(_HYPERPARAMETERS)
-# The shaped reward is quick to learn from. Several nodes take longer, and so does all else.
-SHAPED_STEPS, STEPS_WITH_NODES, LONG_STEPS = 400_000, 1_000_000, 3_000_000
+# The shaped reward is quick to learn from, above all for equal sources in the paper's model.
+SHORT_STEPS, SHAPED_STEPS, LONG_STEPS = 200_000, 1_000_000, 3_000_000
 _SHORT_PPO = {"num_envs": 128, "batch_size": 1024}  # gives a short run enough updates
 _RANGES = {
     "learning_rate": POSITIVE,
@@ -100,9 +101,10 @@ def make_recipe(
     if network is None or plain:
         steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
     else:
-        usual = SHAPED_STEPS if network.num_nodes == 1 else STEPS_WITH_NODES
+        is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
+        usual = SHORT_STEPS if is_simple else SHAPED_STEPS
         steps = whole_number("steps", usual if steps is None else steps, 1)
-        chosen |= _SHORT_PPO if algorithm == "ppo" and steps < STEPS_WITH_NODES else {}
+        chosen |= _SHORT_PPO if algorithm == "ppo" and steps < SHAPED_STEPS else {}
     if network is not None and plain:  # a slot is a step for each node
         for name in {"gamma", "gae_lambda"} & set(chosen):
             chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)

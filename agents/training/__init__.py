@@ -38,8 +38,8 @@ def train(
         network: The network to train on.
         seed: Fixes the run on one machine.
         algorithm: "ppo", "a2c" or "dqn".
-        steps: How long to train, by default 4·10^5, 10^6 with several nodes, and 3·10^6 with
-            `plain`. A step is one node's decision, or with `plain` its turn in any slot.
+        steps: How long to train, by default 10^6: 2·10^5 for equal sources in the paper's model,
+            and 3·10^6 with `plain`. A step is one node's decision, or with `plain` its turn.
         folder: A new or empty folder in which the run is saved as it goes. None saves nothing.
         plain: Whether to learn from the environment's own reward instead of the shaped one. A
             network with a field that the shaped reward does not model is always trained so.

@@ -38,7 +38,7 @@ def train(
     algorithm: Annotated[str | None, typer.Option(help="ppo (default), a2c or dqn.")] = None,
     steps: Annotated[
         float | None,
-        typer.Option(metavar="N", help="4e5; 1e6 on several nodes; 3e6 if plain."),
+        typer.Option(metavar="N", help="By default 2e5 to 3e6, by the network."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the run. Default 0.")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default in runs/.")] = None,
