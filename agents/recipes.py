@@ -104,7 +104,7 @@ def make_recipe(
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         usual = SHORT_STEPS if is_simple else SHAPED_STEPS
         steps = whole_number("steps", usual if steps is None else steps, 1)
-        chosen |= _SHORT_PPO if algorithm == "ppo" and steps < SHAPED_STEPS else {}
+        chosen |= _SHORT_PPO if algorithm == "ppo" and steps <= SHAPED_STEPS else {}
     if network is not None and plain:  # a slot is a step for each node
         for name in {"gamma", "gae_lambda"} & set(chosen):
             chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)

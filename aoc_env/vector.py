@@ -72,7 +72,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
         self._actions_shape = actions_shape(network, self.num_envs)
-        self._every = np.ones(self._shape, bool)
+        self._every, self._none = np.ones(self._shape, bool), np.zeros(self._shape, bool)
         self._quiet_steps = 0  # the coming steps in which no episode ends or begins
 
     @property
@@ -150,9 +150,8 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
             return self._step_with_resets(actions)
         outputs = self._play(actions)
         self._quiet_steps -= 1
-        terminated, truncated = np.zeros(self._shape, bool), np.zeros(self._shape, bool)
         info = self._info(outputs, self._every.copy())
-        return outputs.observations, outputs.rewards, terminated, truncated, info
+        return outputs.observations, outputs.rewards, self._none.copy(), self._none.copy(), info
 
     def action_masks(self) -> Array:
         """Tell which actions do something now.
@@ -230,17 +229,14 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self._copies.set_counters(np.flatnonzero(ended), counters[ended])
         outputs.rewards[ended] = 0
         if resetting.any():
-            final = (
-                self._final_info(observations, truncated, info)
-                if (resetting & truncated).any()
-                else {}
-            )
+            has_final = (resetting & truncated).any()
+            final = self._final_info(observations, truncated, info) if has_final else {}
             self._run(self._network)
             self._copies.reset(resetting)
             observations, info = self._look(self._every.copy())
             info |= final
         self._quiet_steps = self._limit - int(self._copies.per_copy("steps").max()) - 1
-        return observations, outputs.rewards, np.zeros(self._shape, bool), truncated, info
+        return observations, outputs.rewards, self._none.copy(), truncated, info
 
     def _require_all_for_change(self, network: Network, resetting: Array) -> None:
         if network != self._running_network and not resetting.all():

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.progress import Progress, Task, TimeElapsedColumn
 
-from aoc_env.support.progress import Report, shown_by
+from aoc_env.support.progress import Reporter, shown_by
 
 QUIET_SECONDS = 2.0  # a command that ends sooner shows nothing
 _TICK_SECONDS = 0.2
@@ -37,7 +37,7 @@ def showing_progress() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _task(description: str, total: float | None) -> Iterator[Report]:
+def _task(description: str, total: float | None) -> Iterator[Reporter]:
     task = _work.add_task(description, total=total)
 
     def report(completed: float, description: str | None = None) -> None:

@@ -63,6 +63,7 @@ def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     code = "\n".join(code_blocks(ROOT / page, "python"))
+    code = code.replace("evaluate(model, network)", "evaluate(model, network, 10**5)")
     with warnings.catch_warnings():
         if ".learn(200_000)" in code:
             # One rollout keeps the test quick, but such a model may starve a source.
@@ -74,7 +75,8 @@ def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("aoc-env")]
     assert commands
     for _, *arguments in commands:
-        assert cli(*arguments).status == 0
+        shorter = ["--slots", "1e5", "--no-bound"] if "--num-nodes" in arguments else []
+        assert cli(*arguments, *shorter, *["--quick"] * ("reproduce" in arguments)).status == 0
 
 
 def test_the_guide_to_your_own_model(tmp_path, monkeypatch):
@@ -121,7 +123,7 @@ def test_the_spellings_of_a_process_or_a_cost_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("link.csv").write_text("1\n0\n")
     Path("log.csv").write_text("source,arrival_ms\na,0\na,250\n")
-    page = (DOCS / "reference" / "processes.md").read_text("utf-8").split("\n## Processes")[0]
+    page = (DOCS / "reference" / "processes.md").read_text("utf-8").split("## In files and")[1]
     rows = [re.findall("`(.*?)`", line) for line in page.splitlines() if line.startswith("| `")]
     assert len(rows) > 8
     for python, table, *options in rows:

@@ -22,4 +22,4 @@ def penalty_area(
     """
     first = max(begin - arrival - deadline, 0.0)
     last = max(end - arrival - deadline, 0.0)
-    return late_ratio * age_area(0.0, first, last)
+    return late_ratio * float(age_area(0.0, first, last))

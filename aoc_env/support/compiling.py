@@ -79,9 +79,9 @@ def by_address(function: Callable[..., Any], *examples: Any) -> Any:
     """A `specialized` kernel as an argument of other kernels, which then need not compile it."""
     if numba.config.DISABLE_JIT:
         return function
-    specialized(function, *examples)
-    compiled = cast(Any, function).overloads[tuple(map(numba.typeof, examples))]
-    return numba.types.CompileResultWAP(compiled)
+    dispatcher, types = cast(Any, function), tuple(map(numba.typeof, examples))
+    dispatcher.compile(types)
+    return numba.types.CompileResultWAP(dispatcher.overloads[types])
 
 
 def _source_digest() -> bytes:

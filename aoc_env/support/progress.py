@@ -8,20 +8,20 @@ from typing import Protocol, TypeVar
 Item = TypeVar("Item")
 
 
-class Report(Protocol):
+class Reporter(Protocol):
     """Tells how much of the work is done, and perhaps describes it anew."""
 
     def __call__(self, completed: float, description: str | None = None) -> None: ...
 
 
 # Takes the description and the total of some work, and shows it until the context ends.
-Display = Callable[[str, float | None], contextlib.AbstractContextManager[Report]]
+Display = Callable[[str, float | None], contextlib.AbstractContextManager[Reporter]]
 _display: contextvars.ContextVar[Display | None] = contextvars.ContextVar("display", default=None)
 
 
 def working(
     description: str, total: float | None = None
-) -> contextlib.AbstractContextManager[Report]:
+) -> contextlib.AbstractContextManager[Reporter]:
     """A context for work of this total size, if that is known. Contexts may be nested."""
     if display := _display.get():
         return display(description, total)

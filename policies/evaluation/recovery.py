@@ -19,7 +19,7 @@ from aoc_policies.evaluation.rollout import player
 from aoc_policies.evaluation.tally import Tally
 
 _OLD_AGES = (10, 30, 100, 1000)  # in times between results
-_PATIENCE = 100  # in the slowest source's times between results
+_PATIENCE = 25  # in the slowest source's times between results
 
 
 def recovers(policy: Any, network: Network) -> bool:
@@ -40,9 +40,12 @@ def recovers(policy: Any, network: Network) -> bool:
 
 
 def _old_starts(cycles: Array) -> Array:
-    """c_i(0) for a group of copies. At each age, all sources are old, or a half, or only one."""
+    """c_i(0) for a group of copies. At each age, all sources are old, or a half, or only one.
+
+    When all are old, they are so either by their own times between results, or equally.
+    """
     count, copies = len(cycles), LANES // len(_OLD_AGES)
-    is_old = np.zeros((copies, count))
-    is_old[0], is_old[1, ::2], is_old[2, 1::2] = 1, 1, 1
-    is_old[np.arange(3, copies), np.linspace(0, count - 1, copies - 3).astype(int)] = 1
-    return np.concatenate([is_old * np.round(age * cycles) for age in _OLD_AGES])
+    shares = np.zeros((copies, count))
+    shares[0], shares[1], shares[2, ::2], shares[3, 1::2] = 1, cycles.mean() / cycles, 1, 1
+    shares[np.arange(4, copies), np.linspace(0, count - 1, copies - 4).astype(int)] = 1
+    return np.concatenate([np.round(age * shares * cycles) for age in _OLD_AGES])

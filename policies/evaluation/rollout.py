@@ -14,7 +14,7 @@ from aoc_env.engine.observing import observe
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import LANES, State
 from aoc_env.support.arrays import Array, Records, aligned_zeros
-from aoc_env.support.compiling import by_address, kernel, thread_count
+from aoc_env.support.compiling import by_address, kernel, specialized, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Decision, Rule, new_decision
@@ -77,11 +77,10 @@ def wrapped_player(
 def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
     state, layout = copies.state, copies.state.layout
     memories = policy.rule_memories(copies.count).reshape(-1, LANES)
-    play_group = _compile_player(type(policy).rule)
     # Each thread takes neighbouring groups, or two would compete for the same cache lines.
     shares = np.array_split(range(len(memories)), min(thread_count(), len(memories)))
 
-    def play_share(groups: Array, slots: int, tally: Tally) -> None:
+    def arguments(slots: int, tally: Tally) -> tuple[Any, ...]:
         run = _Rollout(
             state,
             tally.sums,
@@ -89,9 +88,16 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
             observations=aligned_zeros((LANES, layout.size), np.float32),
             ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
         )
-        play_slot, decision = by_address(_play_slot, run, 0, 0), new_decision(policy)
+        return run, slots, policy.rule_data, memories, new_decision(policy)
+
+    examples = arguments(0, Tally(copies, 0))
+    play_slot = by_address(_play_slot, examples[0], 0, 0)
+    play_group = specialized(_compile_player(type(policy).rule), play_slot, 0, *examples)
+
+    def play_share(groups: Array, slots: int, tally: Tally) -> None:
+        run, *others = arguments(slots, tally)
         for group in groups:
-            play_group(play_slot, run, group, slots, policy.rule_data, memories[group], decision)
+            play_group(play_slot, group, run, *others)
             if tally.needs_ages:
                 with np.errstate(over="ignore"):
                     costs = copies.age_costs(run.ages, may_overflow=True).sum(axis=0)
@@ -117,8 +123,8 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
     @kernel
     def play_group(
         play_slot: Any,
-        run: _Rollout,
         group: int,
+        run: _Rollout,
         slots: int,
         data: Any,
         memories: Records,
@@ -128,7 +134,7 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
         for slot in range(slots + 1):
             deciding = play_slot(run, group, slot - 1)
             for lane in run.deciding[: deciding if slot < slots else 0]:
-                rule(run.observations[lane], layout, data, memories[lane], decision)
+                rule(run.observations[lane], layout, data, memories[group, lane], decision)
                 for k in range(len(nodes)):
                     nodes[k].action[lane] = decision.actions[k]
 

@@ -14,7 +14,7 @@ from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError
-from aoc_env.support.progress import Report
+from aoc_env.support.progress import Reporter
 from aoc_policies.markov.joint import JointChain
 from aoc_policies.markov.transitions import Transitions, outcomes_of
 
@@ -23,7 +23,7 @@ _DAMPING = 0.85  # a full step would never settle on a periodic chain
 
 
 def iterate_values(
-    network: Network, chain: JointChain, caps: list[int], report: Report
+    network: Network, chain: JointChain, caps: list[int], report: Reporter
 ) -> tuple[float, Array]:
     """A lower limit on the mean cost that is within the tolerance, and each state's best action."""
     from scipy.sparse import csr_array

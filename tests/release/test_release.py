@@ -14,7 +14,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from aoc_agents import load, pretrained
+from aoc_agents import load, pretrained, runs
+from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
 from aoc_policies import evaluate
 
@@ -68,11 +69,15 @@ def test_shipped_agents_earn_the_same(name, released):
 
 
 @each_stored("trained")
-def test_stored_runs_play_and_resume(cli, tmp_path, name, released):
+def test_stored_runs_play_and_resume(tmp_path, name, released):
     folder = shutil.copytree(RELEASES[1] / "trained" / name, tmp_path / name)
     assert load(folder).network == snapshot.named_network(name)
     assert snapshot.agent_aoc(load(folder)) == pytest.approx(released, rel=1e-3)
-    assert cli("train", "--resume", folder, "--slots", 1000, "--no-bound").status == 0
+    training = Training(runs.read_recipe(folder), folder, resume=True)
+    assert (training.steps >= 2000, training.repairs) == (True, [])
+    assert training.best_score().samples.mean() == pytest.approx(
+        min(point["mean_cost"] for point in training.curve), rel=0.02
+    )
 
 
 def assert_same_calls_work(released, present):
