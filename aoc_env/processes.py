@@ -10,6 +10,7 @@ import math
 import os
 import reprlib
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import SHARE, Range
+from aoc_env.support.checks import SHARE, Range, is_list
 from aoc_env.support.errors import InputError, TooLargeError, located
 from aoc_env.support.spells import lag_one_correlation, spell_length, spell_spacing
 
@@ -209,8 +210,10 @@ class Replay(Process):
             path of a CSV or .npy file. One column serves all sources or links, each from its own
             place. With a column for each, they share the place. The columns of links go source by
             source, or an array has the shape (slots, N, K).
+        names: A name for each column, in place of those in the file's header.
 
     Attributes:
+        names: The names of the columns, or None. They play no part in equality or in `digest`.
         values: The record, as a read-only array of shape (slots, columns).
         means: The mean of each column.
         num_nodes: K if the record was given as (slots, N, K), and otherwise None.
@@ -218,17 +221,29 @@ class Replay(Process):
 
     Raises:
         ValueError: The file cannot be read, or the record is empty, has over 5·10^7 values, has a
-            value outside [0, 1], or has a column of only zeros.
+            value outside [0, 1], or has a column of only zeros. Or `names` has the wrong length.
+
+    Warns:
+        UserWarning: With what was passed over in a file, such as a title or a column of times.
     """
 
-    def __init__(self, values: ArrayLike | str | os.PathLike[str]) -> None:
+    names: tuple[str, ...] | None = None  # also for a pickle that has none
+
+    def __init__(
+        self, values: ArrayLike | str | os.PathLike[str], *, names: Sequence[str] | None = None
+    ) -> None:
         where = ""
         if isinstance(values, str | os.PathLike):
             from aoc_env.reading.records import read_record
 
-            where, values = os.fspath(values), read_record(Path(values), MOST_RECORD_VALUES)
+            where = os.fspath(values)
+            values, self.names, notes = read_record(Path(values), MOST_RECORD_VALUES)
+            for note in notes:
+                warnings.warn(f"{where}: {note}", stacklevel=2)
         with located(where):
             record = _checked_record(values)
+            if names is not None:
+                self.names = _checked_names(names, record[0].size)
         self.values = record.reshape(len(record), -1)
         self.num_nodes = record.shape[2] if record.ndim == 3 else None
         self.means: Array = self.values.mean(axis=0, dtype=float)
@@ -248,7 +263,7 @@ class Replay(Process):
             **options: How to read the log, as for `measure_log`.
 
         Returns:
-            A record with a column for each source of the log, or one if it has no sources.
+            A record with a named column for each source of the log, or one if it has no sources.
 
         Raises:
             ValueError: The log cannot be read, or the record would be too long.
@@ -262,7 +277,9 @@ class Replay(Process):
         record = arrival_record(path, slot, MOST_RECORD_VALUES, **options)
         for note in record.notes:
             warnings.warn(note, stacklevel=2)
-        return cls(record.values)
+        replay = cls(record.values)
+        replay.names = record.names
+        return replay
 
     def split(self, share: float) -> tuple[Self, Self]:
         """Cut the record in two, to train on one part and to test on the other.
@@ -281,7 +298,9 @@ class Replay(Process):
             rows: Array = self.values
             if self.num_nodes:
                 rows = rows.reshape(len(rows), -1, self.num_nodes)
-            return type(self)(rows[:cut]), type(self)(rows[cut:])
+            earlier, later = type(self)(rows[:cut]), type(self)(rows[cut:])
+        earlier.names = later.names = self.names
+        return earlier, later
 
     def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
         """Return the row at which each source or link enters the record."""
@@ -356,6 +375,12 @@ def _require_chances(what: str, values: Array) -> None:
         raise InputError(
             f"{what} must be from 0 to 1, got {values[tuple(place)]:g} at index {place.tolist()}"
         )
+
+
+def _checked_names(names: Any, columns: int) -> tuple[str, ...]:
+    if not (is_list(names) and len(names) == columns and all(isinstance(n, str) for n in names)):
+        raise InputError(f"names must be a list of {columns} text(s), got {reprlib.repr(names)}")
+    return tuple(map(str, names))
 
 
 def _checked_record(values: ArrayLike) -> Array:

@@ -4,6 +4,7 @@
 `containers` unpacks the file and `text` decodes it. `header` finds the separator and the header,
 and `separated`, `json_text` or `frames` supplies the cells.
 
-`records` turns such a table into chances for each slot, and the folder `logs` into checked times.
+`records` turns such a table into chances for each slot, below the line that `record_header` picks.
+The folder `logs` turns it into checked times.
 `cells` and `units` serve both. Nothing here measures, and importing this folder loads no Polars.
 """

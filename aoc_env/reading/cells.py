@@ -8,7 +8,9 @@ import polars as pl
 SPACES = " \t\r\n\u00a0\u202f\u2009\u3000\u200b\ufeff\x1a\0"
 MISSING = ["", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "n.a.", "nan", "nat", "none"]
 MISSING += ["null", "(null)", "nil", r"\n", "unknown", "<unknown>", "<none>", "<nil>", "never"]
+TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+ROW_KIND = re.compile("[A-Z][A-Z_]+")  # such as REQUEST, at the start of a row
 DATE_OR_EPOCH = re.compile(r".{0,12}\d.*\d:\d\d.*|\d{4}-\d\d-\d\d|\d{9,}(?:[.,T]\d+Z?)?")
 
 

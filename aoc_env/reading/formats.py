@@ -17,7 +17,7 @@ from aoc_env.support.errors import InputError
 
 # How the files begin that are not read, what they are, and what to do instead.
 _OTHER_BINARIES = {
-    rb"\x28\xb5\x2f\xfd": "compressed with zstd; pipe it in, as in zstd -dc FILE | aoc-env trace -",
+    rb"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it with zstd -d",
     rb"(?s).{257}ustar": "a tar archive; unpack the log",
     rb"SQLite format": "an SQLite database; export the table of tasks as CSV",
 }
@@ -31,16 +31,19 @@ _OTHER_TEXTS = {
 
 
 def read_table(
-    content: bytes | Path, name: str, header_rule: HeaderRule, encoding: str | None = None
+    content: bytes | Path, name: str, header_rule: HeaderRule, encoding: str | None, remedy: str
 ) -> Table:
-    """The table in what `containers.unpack` returns. Messages call the file `name`."""
+    """The table in what `containers.unpack` returns. Messages call the file `name`.
+
+    `encoding` and `remedy` are those of `text.as_utf8`.
+    """
     if isinstance(content, Path) or content.startswith(b"PAR1"):
         return read_frame(pl.scan_parquet(content, glob=False))
     for signature, advice in _OTHER_BINARIES.items():
         if re.match(signature, content):
             raise InputError(f"{name} is {advice}")
     notes: list[str] = []
-    data = as_utf8(content, encoding, notes)
+    data = as_utf8(content, encoding, remedy, notes)
     lines = open_text(data).readlines(CHUNK)
     first = next(filter(None, map(str.strip, lines)), None)
     if first is None:

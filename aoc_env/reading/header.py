@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from aoc_env.reading.cells import is_time
+from aoc_env.reading.cells import ROW_KIND, is_time
 from aoc_env.reading.table import numbered
 
 # A cell among spaces: a quotation, a date with its time, or a word.
@@ -85,7 +85,10 @@ def _header_by_shape(lines: list[str], count_names: NameCount) -> Header:
         extra = len(header.names) - len(first.names)
         if count_names(header.names) > is_comment or extra == 0 or (extra > 0 and not is_comment):
             return header
-    return first._replace(names=numbered(len(first.names)), lines=0)
+    # Rows of different kinds have different widths.
+    kinds = {row.names[0]: row for row in reversed(split) if row.names}
+    widths = [len(row.names) for kind, row in kinds.items() if ROW_KIND.fullmatch(kind)]
+    return first._replace(names=numbered(max([len(first.names), *widths])), lines=0)
 
 
 def find_separator(lines: list[str]) -> str:

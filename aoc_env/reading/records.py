@@ -4,42 +4,60 @@ import io
 import os
 import re
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from aoc_env.reading.cells import MISSING, SPACES, is_time, tidy_series, to_numbers
+from aoc_env.reading.cells import SPACES, TRUTH, tidy_series, to_numbers
 from aoc_env.reading.containers import unpack
 from aoc_env.reading.formats import read_table, refusing_damage
-from aoc_env.reading.header import Header, find_separator, split_line
-from aoc_env.reading.table import BROKEN, Table, column, numbered
+from aoc_env.reading.logs.names import has_stem, is_timestamp_name, is_usual_name, letters
+from aoc_env.reading.record_header import LOG_ADVICE, find_record_header
+from aoc_env.reading.table import BROKEN, Table, column
+from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError, TooLargeError, located
 
-_COMMENT = r"#(?![A-Z/0]+[!?]|N/A)"  # A spreadsheet's errors, such as #DIV/0!, are cells.
-_TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
+_COUNTERS = (
+    r"(?:time)?(?:unnamed\d+|index|idx|slot|step|row|seq|sample|frame|date|t[mu]?s?)(?:id|no)?"
+)
+_BYTES_PER_CELL = 50
+_REMARKS = "remarks?|notes?|comments?"
 
 
-def read_record(path: str | os.PathLike[str], most_values: int) -> NDArray[np.float64]:
-    """Read a recorded link or arrival pattern.
+class Record(NamedTuple):
+    """What was read for `Replay`.
 
-    Args:
-        path: A table of numbers or of true and false, with or without a header, or a NumPy `.npy`
-            file. It may be compressed.
-        most_values: The most values that the record may have.
+    Attributes:
+        values: The chances, with a row for each slot.
+        names: The name of each column, or None if the file does not name them all.
+        notes: Remarks on how the file was read, such as the columns that were passed over.
+    """
 
-    Returns:
-        The values, of shape (slots, columns). Their range is not checked.
+    values: NDArray[Any]
+    names: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+
+
+def read_record(path: str | os.PathLike[str], most_values: int) -> Record:
+    """Read a table of chances or of true and false, or a NumPy `.npy` file.
 
     Raises:
-        ValueError: If the file cannot be read, is empty or too large, or has a cell that is missing
-            or no number.
+        ValueError: If the file cannot be read, is empty, has over `most_values` values, or has a
+            cell that is missing or no number.
     """
-    content = unpack(Path(path), [])
+    notes: list[str] = []
+    content = unpack(Path(path), notes)
     with located(str(path)), refusing_damage("the file"):
         if isinstance(content, bytes) and content.startswith(b"\x93NUMPY"):
-            return _read_array(content, most_values)
-        return _read_values(read_table(content, "the file", _header_above_values), most_values)
+            return Record(_read_array(content, most_values))
+        table = read_table(content, "the file", find_record_header, None, "else save it as UTF-8")
+        table.notes[:0] = notes
+        require_memory("this record", table.length * len(table.names) * _BYTES_PER_CELL)
+        record = _read_slots(table)
+        _require_size(record.values.size, most_values)
+        return record
 
 
 def _read_array(data: bytes, most_values: int) -> NDArray[np.float64]:
@@ -57,72 +75,79 @@ def _read_array(data: bytes, most_values: int) -> NDArray[np.float64]:
     return values
 
 
-def _header_above_values(lines: list[str]) -> Header:
-    """A record's header. Every row under it is a slot, even one that is empty or holds a word."""
-    first = next((number for number, line in enumerate(lines) if _has_value(line)), None)
-    if first is None:
-        raise InputError("found no row of numbers")
-    above = [each for each in range(first) if not re.match(rf"{_COMMENT}|sep=|\s*$", lines[each])]
-    sample = lines[first : first + 1_000]
-    separator = find_separator([lines[each] for each in above[-1:]] + [*filter(str.strip, sample)])
-    # A comma is a decimal mark under a header of one cell, or where it gives values such as 25.
-    if separator == "," and not (above and "," in lines[above[-1]]):
-        has_fractions = re.search(r"(?m)^ *0,([2-9]|\d\d+)\s", "".join(sample) + "\n")
-        separator = " " if has_fractions or first - 1 in above else ","
-    width = len(split_line(lines, first, separator).names)
-    if not above:
-        return Header(numbered(width), separator, first, 0)
-    top = above[-1]
-    while top - 1 in above and width in (1, len(split_line(lines, top - 1, separator).names)):
-        top -= 1
-    header = split_line(lines, top, separator)
-    # Among spaces, a name may have several words.
-    if len(header.names) < width or (separator == " " and len(header.names) > width):
-        return Header(numbered(width), separator, top + 1, 0)
-    return header
-
-
-def _has_value(line: str) -> bool:
-    cells = [cell.strip(SPACES + '"').lower().split() for cell in re.split("[,;|\t]", line)]
-    return not re.match(_COMMENT, line) and any(
-        words[0] in _TRUTH or words[0] in MISSING or is_time(words[0]) for words in cells if words
-    )
-
-
-def _read_values(table: Table, most_values: int) -> NDArray[np.float64]:
-    width = len(table.names)
-    _require_size(table.length * max(width - 2, 1) // 2, most_values)  # before any is loaded
-    texts = (column(place).cast(pl.String).str.strip_chars(SPACES) for place in range(width))
+def _read_slots(table: Table) -> Record:
+    names = table.names if table.has_header else [""] * len(table.names)
+    texts = (column(place).cast(pl.String).str.strip_chars(SPACES) for place in range(len(names)))
     wanted = {str(place): text.fill_null("") for place, text in enumerate(texts)}
     cells = table.select(wanted | {"broken": BROKEN})
     if len(broken := cells.drop_in_place("broken").arg_true()):
         raise InputError(f"line {table.row_number(broken[0])} {table.why_broken}")
-    filled = cells.select(pl.any_horizontal(pl.all() != "")).to_series().arg_true()
-    cells = cells.head(max(filled[-1:], default=-1) + 1)
-    # A separator may end each line.
-    if table.names[-1] in ("", str(width)) and width > 1 and (cells[:, -1] == "").all():
-        cells = cells[:, :-1]
-    values = np.column_stack([_to_values(each) for each in cells])
-    if len(wrong := np.argwhere(~np.isfinite(values))):
-        row, place = wrong[0].tolist()
-        line, cell = f"line {table.row_number(row)}", tidy_series(cells[row : row + 1, place])[0]
-        if place and not any(cells.row(row)[place:]):
-            raise InputError(f"{line} should have {cells.width} value(s), not {place}")
-        problem = "the value is missing" if cell is None else f"{cell[:60]!r} is not a number"
-        raise InputError(f"{line}, column {place + 1}: {problem}")
+    # An empty column without a name comes from a separator at the end of each line.
+    places = [place for place, name in enumerate(names) if name or (cells[:, place] != "").any()]
+    rows = _rows_of_slots(table, cells, len(places))
+    cells = cells[rows]
+    values = {place: _to_values(cells[:, place]) for place in places}
     # pandas and R put the rows' numbers in a first column that has no name.
-    if cells.width > 1 and not table.names[0] and (np.diff(values[:, 0]) == 1).all():
-        values = values[:, 1:]
-    _require_size(values.size, most_values)
-    return values
+    labels = [names[0] or "index", *names[1:]] if any(names) else names
+    if others := [each for each in places if _is_other(labels[each], cells[:, each], values[each])]:
+        listed = ", ".join(repr(names[place] or place + 1) for place in others)
+        table.notes.append(f"columns passed over as an index, times or remarks: {listed}")
+    places = [place for place in places if place not in others]
+    # Latencies in seconds beside timestamps look like chances.
+    if not places or (others and any(is_usual_name(names[each], "duration") for each in places)):
+        raise InputError(f"found no column of numbers from 0 to 1{LOG_ADVICE}")
+    chances = np.column_stack([values[place] for place in places])
+    if not (is_chance := (chances >= 0) & (chances <= 1)).all():
+        row, index = divmod(int(is_chance.argmin()), len(places))
+        line = f"line {table.row_number(rows[row])}"
+        problem = _problem(cells[row], places[index], chances[row, index])
+        raise InputError(line + problem + LOG_ADVICE * bool(others or (chances > 1).any()))
+    if not any(names) and table.rows[:1] == [[str(place) for place in range(len(names))]]:
+        table.notes.append(
+            f"read {','.join(table.rows[0])!r} in the first row as a slot; if it is a header, as "
+            "pandas writes one, replace it with names"
+        )
+    kept = tuple(names[place] for place in places)
+    return Record(chances, kept if all(kept) else None, tuple(table.notes))
+
+
+def _rows_of_slots(table: Table, cells: pl.DataFrame, width: int) -> pl.Series:
+    """The rows that are not empty. In a single column, an empty row is a slot without its value."""
+    filled = cells.select(pl.any_horizontal(pl.all() != "")).to_series().arg_true()
+    end = max(filled[-1:], default=-1) + 1
+    if width > 1 and end > len(filled):
+        table.notes.append(f"empty rows passed over: {end - len(filled):,}")
+    return filled if width > 1 else pl.int_range(end, eager=True)
 
 
 def _to_values(cells: pl.Series) -> NDArray[np.float64]:
     """A column as numbers, with NaN for a cell that is none."""
     values = to_numbers(cells.str.replace(",", ".", literal=True), ".", pl.Float64())
     if values.has_nulls():
-        values = values.fill_null(cells.str.to_lowercase().replace_strict(_TRUTH, default=None))
+        values = values.fill_null(cells.str.to_lowercase().replace_strict(TRUTH, default=None))
     return values.to_numpy()
+
+
+def _is_other(name: str, cells: pl.Series, values: NDArray[np.float64]) -> bool:
+    """Whether a column counts the slots, gives their times or holds remarks."""
+    if has_stem(name, _REMARKS) or is_usual_name(name, "arrival"):
+        return has_stem(name, _REMARKS)  # Arrival times show a log, which is to be refused.
+    if np.isnan(values).all():
+        return tidy_series(cells).str.contains("^[^#]").any()
+    rises = len(values) > 1 and (values[1:] > values[:-1]).all()
+    if re.fullmatch(_COUNTERS, letters(name)) or is_timestamp_name(name):
+        return bool(rises or (values > 1).any())
+    return bool(rises and values[-1] > 1 and len(values) > 2)
+
+
+def _problem(row: pl.DataFrame, place: int, value: float) -> str:
+    """What is wrong with a row whose cell in that place is no chance."""
+    if place and not any(row.row(0)[place:]):
+        return f" should have {row.width} value(s), not {place}"
+    if (cell := tidy_series(row[:, place])[0]) is None:
+        return f", column {place + 1}: the value is missing"
+    wanted = "a number" if np.isnan(value) else "from 0 to 1"
+    return f", column {place + 1}: {cell[:60]!r} is not {wanted}"
 
 
 def _require_size(count: int, most_values: int) -> None:

@@ -30,7 +30,8 @@ def read_separated(data: bytes, lines: list[str], header: Header) -> Table:
         data = _spaces_to_tabs(data, header.lines_above)
         lines = open_text(data).readlines(CHUNK)
         tabbed = split_line(lines, header.lines_above, "\t")
-        header = tabbed if header.lines else header._replace(separator="\t")
+        keeps_names = not header.lines or header.names[0] == ""
+        header = header._replace(separator="\t") if keeps_names else tabbed
     width, first = len(header.names), header.lines_above + header.lines
     rows = [
         (split_line(lines, number, header.separator).names + [""] * width)[:width]
@@ -46,6 +47,7 @@ def read_separated(data: bytes, lines: list[str], header: Header) -> Table:
         return _scan(_requoted(data, header), header).select(**wanted).collect()
 
     table = Table(header.names, rows, kind, data.count(b"\n"), select, separator=header.separator)
+    table.has_header = bool(header.lines)
     table.why_broken = f"has more cells than the {'header' if header.lines else 'first row'}"
     table.row_number = lambda index: header.first_row + index
     if header.lines_above:

@@ -23,6 +23,7 @@ class Table:
             and look at one row at a time.
         dtypes: The type of each column of a data frame, by its place. Other cells are text.
         notes: Remarks for the user on how the file was read.
+        has_header: Whether the file names its columns.
         separator: The separator of a CSV or TSV file, and "" for other files.
         why_broken: What is wrong with a broken row.
         row_number: Turns a row's index into the number under which the user finds it.
@@ -35,6 +36,7 @@ class Table:
     select: Callable[[dict[str, pl.Expr]], pl.DataFrame]
     dtypes: dict[int, pl.DataType] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    has_header: bool = True
     separator: str = ""
     why_broken: str = "is not a JSON object"
     row_number: Callable[[int], int] = lambda index: index + 1

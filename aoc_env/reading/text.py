@@ -12,8 +12,11 @@ from aoc_env.support.files import marked_encoding
 CHUNK = 2**20
 
 
-def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
-    """The text in a form that Polars can read. If the encoding is guessed, a note says so."""
+def as_utf8(data: bytes, encoding: str | None, remedy: str, notes: list[str]) -> bytes:
+    """The text in a form that Polars can read. If the encoding is guessed, a note says so.
+
+    `remedy` tells the user what to do if the encoding is the wrong one.
+    """
     encoding = marked_encoding(data) or encoding
     if encoding is None and data[:512].count(0) > 2:
         raise InputError(f"the file is not CSV, JSON or other text; it begins with {data[:12]!r}")
@@ -21,16 +24,14 @@ def as_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
         require_memory("converting the file to UTF-8", 6 * len(data))
         if encoding is None:
             encoding = _guess_code_page(data)
-            notes.append(
-                f"the file is not UTF-8; read it as {encoding} (set another with --encoding)"
-            )
+            notes.append(f"the file is not UTF-8; read it as {encoding} ({remedy})")
         try:
             data = data.decode(encoding).encode()
         except LookupError:
             raise InputError(f"unknown --encoding {encoding!r}; an example is cp1252") from None
         except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise InputError(f"row {line} is not {encoding} text; check --encoding") from None
+            raise InputError(f"row {line} is not {encoding} text ({remedy})") from None
     ends_lines_with_cr = data.count(b"\r", 0, CHUNK) > 2 * data.count(b"\n", 0, CHUNK)
     return data.replace(b"\r", b"\n") if ends_lines_with_cr else data
 

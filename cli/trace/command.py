@@ -90,12 +90,12 @@ def trace(
     JSON, or a number from 1. The limit is 100,000,000 rows.
     """
     from aoc_env.reading.logs.options import KEYWORDS
-    from aoc_env.trace import measure_log
+    from aoc_env.trace.figures import report_on_log
 
     arguments = locals()
     _check_outputs(log, csv, plot)
     options = {name: arguments[name] for name in KEYWORDS}
-    report = measure_log(log, math.inf if deadline is None else deadline, **options)
+    report = report_on_log(log, math.inf if deadline is None else deadline, options)
     if deadline is None:
         note("note: without --deadline no task is late, and AoC equals AoI")
     for text in report.notes:

@@ -2,6 +2,8 @@
 
 import dataclasses
 import math
+import pickle
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -70,6 +72,37 @@ def test_split_gives_the_earlier_and_the_later_part():
         Replay([1, 1, 0, 0]).split(0.5)
     with pytest.raises(ValueError, match="share must be between 0 and 1, got 70"):
         earlier.split(70)
+
+
+def test_a_record_keeps_its_names_and_its_order():
+    records = Path(__file__).parents[1] / "data" / "records"
+    links = Replay(records / "order-links.csv")
+    arrivals = Replay.from_log(records / "order-requests.csv", "100ms")
+    assert (links.names, links.means.tolist()) == (("roof", "gate"), [1, 0.25])
+    assert (arrivals.names, arrivals.means.tolist()) == (("gate", "roof"), [0.25, 1])
+    assert Replay(records / "order-links.csv", names=["x", "y"]).names == ("x", "y")
+    assert Replay.from_log({"arrival": [0, 1]}, 1).names is None
+
+
+def test_names_survive_split_and_pickle_and_leave_equality_alone():
+    named, plain = Replay(np.ones((4, 2)), names=["a", "b"]), Replay(np.ones((4, 2)))
+    copies = [*named.split(0.5), pickle.loads(pickle.dumps(named))]
+    assert [each.names for each in copies] == [("a", "b")] * 3
+    assert (named, named.digest, plain.names) == (plain, plain.digest, None)
+    del vars(named)["names"]  # as in a pickle of an earlier release
+    assert pickle.loads(pickle.dumps(named)).names is None
+
+
+@pytest.mark.parametrize("names", [["a"], "ab", [0, 1]])
+def test_names_must_fit_the_columns(names):
+    with pytest.raises(ValueError, match="names must be a list of 2 text"):
+        Replay([[1, 1]], names=names)
+
+
+def test_what_a_file_had_besides_chances_is_told(tmp_path):
+    (tmp_path / "link.csv").write_text("slot,a\n0,1\n1,0\n2,1\n")
+    with pytest.warns(UserWarning, match=r"link\.csv: columns passed over .*'slot'"):
+        assert Replay(tmp_path / "link.csv") == Replay([1, 0, 1])
 
 
 def test_from_log_counts_arrivals_in_a_slot_once_and_says_so(tmp_path):

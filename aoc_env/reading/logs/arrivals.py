@@ -1,34 +1,21 @@
 """The slots of a task log in which tasks arrive, as a record to replay."""
 
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.reading.logs.log import read_log
-from aoc_env.reading.logs.options import KEYWORDS, ReadingOptions, with_keywords
+from aoc_env.reading.logs.options import KEYWORDS, ReadingOptions, naming_keywords, with_keywords
+from aoc_env.reading.records import Record
 from aoc_env.reading.units import NANOSECONDS, Duration, parse_deadline
 from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError, TooLargeError
 
 
-class ArrivalRecord(NamedTuple):
-    """The arrivals of a task log, slot by slot.
-
-    Attributes:
-        values: Whether a task arrived, with a row for each slot and a column for each source.
-        sources: The columns' names in natural order, so "node2" comes before "node10". A log
-            without sources has the one column "all".
-        notes: Remarks on how the log was read, such as the number of arrivals that were merged.
-    """
-
-    values: NDArray[np.bool_]
-    sources: tuple[str, ...]
-    notes: tuple[str, ...]
-
-
-def arrival_record(log: Any, slot: Duration, most_values: int, **options: Any) -> ArrivalRecord:
+@naming_keywords()
+def arrival_record(log: Any, slot: Duration, most_values: int, **options: Any) -> Record:
     """Find the slots of a task log in which tasks arrive, whether or not they finish.
 
     Slot j covers [t0 + j · slot, t0 + (j + 1) · slot), where t0 is the first arrival. The record
@@ -41,7 +28,8 @@ def arrival_record(log: Any, slot: Duration, most_values: int, **options: Any) -
         **options: The keywords of `measure_log` that say how to read the log.
 
     Returns:
-        The `ArrivalRecord`.
+        Whether a task arrived, with a column for each source in natural order, so "node2" comes
+        before "node10". A log without sources has one column and no names.
 
     Raises:
         ValueError: If the log cannot be read, the slot is no positive duration, or the record
@@ -81,7 +69,8 @@ def arrival_record(log: Any, slot: Duration, most_values: int, **options: Any) -
         table.notes.append(
             f"arrivals merged into a slot that already had one: {merged:,} of {len(times):,}"
         )
-    return ArrivalRecord(values, names, tuple(map(with_keywords, table.notes)))
+    notes = tuple(map(with_keywords, table.notes))
+    return Record(values, names if "source" in table.names else None, notes)
 
 
 def _slot_numbers(times: NDArray[Any], length: Fraction) -> NDArray[np.int64]:

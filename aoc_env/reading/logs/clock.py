@@ -9,7 +9,7 @@ from aoc_env.reading.logs import numbers
 from aoc_env.reading.logs.date_text import COMPACT
 from aoc_env.reading.logs.dates import read_dates
 from aoc_env.reading.logs.durations import add_duration, read_spelled
-from aoc_env.reading.logs.names import TIME_ROLES, header_unit
+from aoc_env.reading.logs.names import TIME_ROLES, header_unit, is_usual_name
 from aoc_env.reading.logs.options import ReadingOptions
 from aoc_env.reading.logs.task_table import Fault, TaskTable
 from aoc_env.reading.threads import map_in_threads
@@ -115,7 +115,7 @@ def _read_duration(
         unit = options.duration_unit or header_unit(name) or options.time_unit
         if unit is None and (name, table.names.get("arrival")) == ("elapsed", "timeStamp"):
             unit = "ms" if clock.has_units else None  # as JMeter writes it
-        elif unit is None and beside == _DATE:
+        elif unit is None and (beside == _DATE or (beside == "s" and _has_own_clock(table))):
             raise InputError(
                 f"column {name!r} does not show its unit; give it with --duration-unit"
             )
@@ -127,6 +127,13 @@ def _read_duration(
     if not clock.has_units:
         raise _column_error(table, next(iter(clock.times)), _NO_UNIT)
     return values * (NANOSECONDS[unit] / NANOSECONDS[clock.tick])
+
+
+def _has_own_clock(table: TaskTable) -> bool:
+    """Whether a column of mere values has decimals beside whole times, as k6's ms beside its s."""
+    stamps = table.cells["arrival" if "arrival" in table.names else "finish"]
+    is_finer = stamps.dtype.is_integer() and not table.cells["duration"].dtype.is_integer()
+    return is_finer and not is_usual_name(table.names["duration"], "duration")
 
 
 def _simplified(table: TaskTable, role: str) -> pl.Series:

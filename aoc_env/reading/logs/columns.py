@@ -1,5 +1,6 @@
 """Which column has which role."""
 
+from aoc_env.reading.cells import ROW_KIND
 from aoc_env.reading.logs import names as usual
 from aoc_env.reading.logs.options import ReadingOptions
 from aoc_env.reading.logs.preview import Preview
@@ -28,6 +29,7 @@ class Columns:
     Attributes:
         names: The headers of all columns.
         places: The position of each role's column. Further keys are "job" for Slurm's job ids,
+            "kind" for a word such as REQUEST that begins each row of a log without a header,
             "where 0" and so on for the conditions, and "status 0" and so on for the columns that
             may hold the status, the likeliest first.
         duration_from: The role of the time from which a duration counts.
@@ -47,6 +49,9 @@ class Columns:
         self._find("source")
         for number, condition in enumerate(options.conditions):
             self._take_named(f"where {number}", condition.column)
+        has_kinds = not table.has_header and all(ROW_KIND.fullmatch(row[0]) for row in table.rows)
+        if has_kinds and "finish" in self.places and 0 not in self.places.values():
+            self.places["kind"] = 0
         self._find_statuses()
         for place, name in enumerate(self.names):
             if usual.letters(name) in ("jobid", "jobidraw"):
@@ -60,20 +65,23 @@ class Columns:
             # Without a header, any column of words may be the status.
             words = [place for place in range(len(self.names)) if not self.preview.times(place)]
             likely = status_columns(self.names) if self.preview.has_header else words
-            free = [place for place in likely if place not in places.values()]
+            taken = [place for role, place in places.items() if role != "kind"]
+            free = [place for place in likely if place not in taken]
             places |= {f"status {rank}": place for rank, place in enumerate(free)}
 
     def _take_named(self, key: str, name: str) -> None:
         matches, role = self.preview.places_of(name), key.split()[0]
         if not matches:
-            advice = f"Give --{role} one of these names, or a number from 1 to {len(self.names)}"
+            advice = (
+                f"Give one of these names, or a number from 1 to {len(self.names)}, with --{role}"
+            )
             raise self.preview.missing(f"column {name!r}", advice)
         if len(matches) > 1:
             raise self._question(role, matches)
         # One column may be the start as well as the arrival or the finish.
         exclusive = ("arrival", "finish", "duration", "source")
         if role in exclusive and matches[0] in map(self.places.get, exclusive):
-            raise InputError(f"--{role} names column {name!r}, which has another role")
+            raise InputError(f"column {name!r} has another role; check --{role}")
         self.places[key] = matches[0]
 
     def _find_times(self) -> None:
@@ -233,7 +241,7 @@ class Columns:
             if may_wait and not (origin or self.options.duration):
                 raise InputError(
                     f"column {name!r} seems to leave out the wait for the start; if tasks never "
-                    "wait, give --duration-from arrival (otherwise name a --start or --finish)"
+                    "wait, give --duration-from arrival (otherwise give --start, or --finish)"
                 )
         elif not origin and is_run_time:
             origin = "start"

@@ -50,8 +50,9 @@ def _evident_order(table: TaskTable, texts: dict[str, DateColumn]) -> str:
             date: {date_text.day_number(date, each) for each in orders} for date in column.dates
         }
         if unclear := [date for date in days if len(days[date]) > 1]:
-            problem = "{} does not show which is the day and which the month; give --date-order "
-            raise table.error(column.has_date(unclear), role, problem + " or ".join(orders))
+            problem = "{} does not show which is the day and which the month; give "
+            choices = " or ".join(f"--date-order {order}" for order in orders)
+            raise table.error(column.has_date(unclear), role, problem + choices)
     return orders[0]
 
 

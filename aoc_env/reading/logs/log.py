@@ -37,6 +37,8 @@ def read_log(log: Any, options: ReadingOptions, unit: str | None) -> CheckedLog:
     clock = read_times(table, options, options.time_unit or unit)
     # The arrival of a failed task may have had to be worked out from its finish.
     if failed is not None and "finish" in clock.times:
+        if "arrival" not in table.names:
+            _date_failures(table, clock, failed)
         clock.times["finish"] = null_unless(clock.times["finish"], ~failed)
     if options.needs_finish and "source" not in table.names:
         table.notes.append("no source column, so all tasks count as one source (see --source)")
@@ -44,6 +46,16 @@ def read_log(log: Any, options: ReadingOptions, unit: str | None) -> CheckedLog:
     return CheckedLog(
         table, clock, sources, good_rows(table, clock, sources, options.skip_bad_rows)
     )
+
+
+def _date_failures(table: TaskTable, clock: Timeline, failed: pl.Series) -> None:
+    """Let a failed task that has no duration arrive at its end. No figure depends on that time."""
+    arrival = clock.times["arrival"]
+    clock.times["arrival"] = arrival.fill_null(null_unless(clock.times["finish"], failed))
+    if count := arrival.null_count() - clock.times["arrival"].null_count():
+        table.notes.append(
+            f"failed tasks without a duration, taken to arrive at their end: {count:,}"
+        )
 
 
 def _load(log: Any, options: ReadingOptions) -> TaskTable:
@@ -56,6 +68,7 @@ def _load(log: Any, options: ReadingOptions) -> TaskTable:
     notes: list[str] = []
     name = "standard input" if str(log) == "-" else str(log)
     with refusing_damage(name):
-        origin = read_table(unpack(Path(log), notes), name, header_rule, options.encoding)
+        content, remedy = unpack(Path(log), notes), "set another with --encoding"
+        origin = read_table(content, name, header_rule, options.encoding, remedy)
         origin.notes[:0] = notes
         return load_tasks(origin, Columns(origin, options))

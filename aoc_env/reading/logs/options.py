@@ -2,7 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -11,9 +12,6 @@ from aoc_env.reading.logs.names import ROLES
 from aoc_env.reading.units import parse_unit
 from aoc_env.support.checks import is_list, require_choice
 from aoc_env.support.errors import InputError
-
-_QUOTED = r"'(?:\\.|[^'\\])*'" + r'|"(?:\\.|[^"\\])*"'  # as by `repr`
-_OPTION = r"""--(?P<name>[a-z-]+)(?: (?P<value>(?:'[^']*'|"'"|[^\s';)])+))?"""
 
 
 class Condition(NamedTuple):
@@ -57,7 +55,7 @@ class ReadingOptions:
         if self.duration_unit is not None:
             self.duration_unit = parse_unit(self.duration_unit)
         if self.duration_from is not None:
-            require_choice("--duration-from", self.duration_from, ("arrival", "start"))
+            require_choice("origin of durations", self.duration_from, ("arrival", "start"))
         if self.decimal is not None:
             require_choice("decimal mark", self.decimal, (".", ","))
         if self.date_order is not None:
@@ -65,27 +63,41 @@ class ReadingOptions:
         if self.time_zone is not None:
             require_time_zone(self.time_zone)
         if all(self.named.get(role) for role in ("arrival", "finish", "duration")):
-            raise InputError(
-                "--duration stands in for --arrival or --finish; give two of the three"
-            )
+            raise InputError("give only two of the arrival, finish and duration (--duration)")
 
 
 KEYWORDS = [each.name for each in fields(ReadingOptions) if each.name != "needs_finish"]
 
 
-def with_keywords(note: str) -> str:
-    """A note for a caller in Python: "--time-unit ms" becomes "time_unit='ms'".
+_QUOTED = r"(?<!\w)'(?:\\.|[^'\\])*'" + r'|"(?:\\.|[^"\\])*"'  # as by `repr`
+_NAMES = "|".join(name.replace("_", "-") for name in ("deadline", *KEYWORDS))
+_OPTION = rf"""(?<![^ (])--(?P<name>{_NAMES})(?![\w-])(?: (?P<value>(?:'[^']*'|"'"|[^\s';)])+))?"""
 
-    A word that follows an option is taken as its value. Quoted cells and names stay as they are.
+
+def with_keywords(message: str) -> str:
+    """A message for a caller in Python: "--time-unit ms" becomes "time_unit='ms'".
+
+    A word that follows an option is taken as its value, so no message may go on with other words
+    there. Quoted cells and names stay as they are.
     """
 
     def keyword(match: re.Match[str]) -> str:
         if not match["name"]:
             return match[0]
         value = repr(shlex.split(match["value"])[0]) if match["value"] else "..."
-        return f"{match['name'].replace('-', '_')}={value}"
+        return f"{match['name'].replace('-', '_')}={'True' if 'skip' in match['name'] else value}"
 
-    return re.sub(f"{_QUOTED}|{_OPTION}", keyword, note)
+    return re.sub(f"{_QUOTED}|{_OPTION}", keyword, message)
+
+
+@contextmanager
+def naming_keywords() -> Iterator[None]:
+    """Apply `with_keywords` to the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_keywords(str(error)),)
+        raise
 
 
 def _conditions(where: str | Iterable[str] | Mapping[str, object]) -> list[Condition]:
@@ -97,6 +109,8 @@ def _conditions(where: str | Iterable[str] | Mapping[str, object]) -> list[Condi
     values: dict[tuple[str, bool], list[object]] = {}
     for text in [where] if isinstance(where, str) else where:
         if not (match := re.fullmatch(r"(.+?)(!=|==?)(.*)", str(text))):
-            raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE, got {text!r}")
+            raise InputError(
+                f"a condition (--where) is COLUMN=VALUE or COLUMN!=VALUE, got {text!r}"
+            )
         values.setdefault((match[1].strip(), match[2] != "!="), []).append(match[3])
     return [Condition(*key, each) for key, each in values.items()]

@@ -6,7 +6,10 @@ import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from aoc_env.reading.cells import DATE_OR_EPOCH, NUMBER, is_time
+import polars as pl
+
+from aoc_env.reading.cells import DATE_OR_EPOCH, NUMBER, is_time, tidy_series
+from aoc_env.reading.logs.date_text import DATE_ORDERS, DateColumn
 from aoc_env.reading.logs.names import header_unit, letters
 from aoc_env.reading.table import numbered
 from aoc_env.reading.units import NANOSECONDS
@@ -75,6 +78,13 @@ class Preview:
         """Whether a column is earlier than another and of its size, unlike a count or a wait."""
         return self.ratio(first, second) >= 0.5 and self.is_earlier(first, second)
 
+    def _is_readable(self, place: int) -> bool:
+        """Whether most values in a column are numbers or whole date-times, unlike an address."""
+        cells = tidy_series(pl.Series([row[place] for row in self.rows], dtype=pl.String))
+        dates = DateColumn(cells)
+        count = max(dates.read(order, is_given=False).times.count() for order in DATE_ORDERS)
+        return bool(self.times(place)) and 2 * max(count, len(self.numbers(place))) > cells.count()
+
     def _unit_ratio(self, first: int, second: int) -> float:
         one, other = (header_unit(self.names[place]) for place in (first, second))
         return NANOSECONDS[one] / NANOSECONDS[other] if one and other else 1
@@ -90,7 +100,7 @@ class Preview:
 
     def guess(self, found: dict[str, int], needs_finish: bool) -> str:
         """Advice on naming the times, with options that suit the values if there are such."""
-        places = [place for place in range(len(self.names)) if self.times(place)]
+        places = [place for place in range(len(self.names)) if self._is_readable(place)]
         stamps = [place for place in places if DATE_OR_EPOCH.fullmatch(self.times(place)[0])]
         ids = [place for place in places if re.search("id$|^index$", letters(self.names[place]))]
         places = [place for place in (stamps or places)[:12] if place not in ids]
@@ -112,7 +122,7 @@ class Preview:
         options = " ".join(self.option(role, chosen[role]) for role in chosen if role not in found)
         if options:
             return f"Give the columns by name or number; their values suggest {options}"
-        needed = "two of --arrival, --finish and --duration" if needs_finish else "--arrival"
+        needed = "two of --arrival, --finish, --duration" if needs_finish else "--arrival"
         return f"It needs a row for each task, and columns given by name or number with {needed}"
 
 

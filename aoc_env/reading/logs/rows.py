@@ -84,7 +84,9 @@ def good_rows(
                 advice = table.duration_advice() if role == "finish" else advice
             raise InputError(f"{first}; no row is good; {advice}")
         if not skip_bad_rows:
-            raise InputError(f"{first}; --skip-bad-rows leaves out such rows ({len(bad):,} here)")
+            raise InputError(
+                f"{first}; leave out such rows ({len(bad):,} here) with --skip-bad-rows"
+            )
         table.notes.append(f"bad rows skipped: {len(bad):,}; the first is {first}")
         good = good.scatter(bad, False)
     return good

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from aoc_env.reading.cells import SPACES, factorize, null_unless
+from aoc_env.reading.cells import SPACES, factorize, null_unless, tidy_series
 from aoc_env.reading.logs.options import ReadingOptions
 from aoc_env.reading.logs.status import verdicts
 from aoc_env.reading.logs.task_table import TaskTable
@@ -48,7 +48,7 @@ def _key(value: object) -> str:
 
 
 def keep_tasks(table: TaskTable, options: ReadingOptions) -> None:
-    """Drop Slurm's job steps, and the rows that fail a condition of `--where`."""
+    """Drop Slurm's job steps, rows of other kinds, and the rows that fail a condition."""
     if "job" in table.names and table.cells["job"].dtype in (pl.String, pl.Categorical):
         ids = table.cells["job"].cast(pl.String)
         jobs = ids.str.extract(_JOB_STEP)
@@ -60,21 +60,35 @@ def keep_tasks(table: TaskTable, options: ReadingOptions) -> None:
             table.drop(is_step.fill_null(False), "job steps passed over")
     if table.cells.is_empty():
         raise InputError("the log has a header but no tasks")
+    if "kind" in table.names:
+        _drop_other_kinds(table)
     for number, (column, is_equal, wanted) in enumerate(options.conditions):
         values = _Values(table.cells[f"where {number}"])
         fails = values.among(map(_key, wanted)) != is_equal
         if fails.all():
+            held = values.listed(values.counts)
             raise InputError(
-                f"--where leaves no row; column {column!r} holds {values.listed(values.counts)}"
+                f"the condition (--where) leaves no row; column {column!r} holds {held}"
             )
-        table.drop(fails, f"rows left out by --where on {column!r}")
+        table.drop(fails, f"rows left out by the condition on {column!r}")
+
+
+def _drop_other_kinds(table: TaskTable) -> None:
+    """Drop the kinds of row that never have a finish, unless the kind says that a task failed."""
+    kinds = _Values(table.cells["kind"])
+    has_finish = tidy_series(table.cells["finish"].cast(pl.String)).is_not_null()
+    finishing = set(map(_key, table.cells["kind"].filter(has_finish).unique()))
+    if finishing and (others := kinds.counts.keys() - finishing - {*verdicts("", kinds.counts)}):
+        what = f"{kinds.listed(others)}; --source 1 counts them as lost tasks"
+        table.cells = table.cells.filter(~kinds.among(others))
+        table.notes.append(f"passed over kinds of row that never have a finish: {what}")
 
 
 def find_failures(table: TaskTable, options: ReadingOptions) -> pl.Series | None:
     """Which tasks did not succeed, by the first column that holds a status. None if none does."""
     keys = [key for key in table.names if key.startswith("status ")]
     if options.ok is not None and not keys:
-        raise InputError("--ok needs a column of statuses; name it with --status")
+        raise InputError("no column of statuses goes with --ok; name it with --status")
     for key in keys:
         name, is_named = table.names[key], bool(options.named.get("status"))
         if options.ok is None and not is_named and table.cells[key].n_unique() > _MOST_STATUSES:

@@ -192,13 +192,13 @@ def test_frames_and_parquet(spell, tmp_path):
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        (text(int), "row 2, column 'arrival'.*--time-unit", {"time_unit": "ms"}),
+        (text(int), "row 2, column 'arrival'.*time_unit=", {"time_unit": "ms"}),
         (
             text(
                 lambda time: f'"{time + 1000:,}"',
                 header=("source", "arrival_ms", "start_ms", "finish_ms"),
             ),
-            "row 2, column 'arrival_ms': '1,000'.*--decimal",
+            "row 2, column 'arrival_ms': '1,000'.*decimal=",
             {"decimal": "."},
         ),
         (
@@ -207,26 +207,26 @@ def test_frames_and_parquet(spell, tmp_path):
                 separator=";",
                 header=("source", "arrival_ms", "start_ms", "finish_ms"),
             ),
-            "row 3, column 'arrival_ms': '1.000'.*--decimal",
+            "row 3, column 'arrival_ms': '1.000'.*decimal=",
             {"decimal": ","},
         ),
         (
             text(lambda time: spelled("%d/%m/%Y %H:%M:%S.%f")(time + 86_400_000)),
-            "row 2, column 'arrival': '01/03/2024.*--date-order dmy or mdy",
+            "row 2, column 'arrival': '01/03/2024.*date_order='dmy' or date_order='mdy'",
             {"date_order": "dmy"},
         ),
         *(
             (
                 text(epoch_ms, epoch_ms, spelled("%Y-%m-%d %H:%M:%S.%f", VIENNA)),
-                "row 2, column 'finish'.*--time-zone",
+                "row 2, column 'finish'.*time_zone=",
                 {"time_zone": zone},
             )
             for zone in ("Europe/Vienna", "+01:00")
         ),
-        (text(header=("source", "t0", "start", "finish")), "'t0'.*--arrival", {"arrival": "T0"}),
+        (text(header=("source", "t0", "start", "finish")), "'t0'.*arrival=", {"arrival": "T0"}),
         (
             CLEAN.replace("\n", ",0\n").replace("finish,0", "end,done"),
-            "'end' and 'done'.*--finish",
+            "'end' and 'done'.*finish=",
             {"finish": "end"},
         ),
     ],
@@ -256,7 +256,7 @@ def test_the_message_names_the_option_that_settles_it(read, content, message, op
 )
 def test_a_bad_row_is_named_or_else_skipped_and_counted(read, row, message):
     content = "".join(["title\n", *LINES[:3], "\n", row + "\n", *LINES[3:]])
-    with pytest.raises(InputError, match=f"row 6{message}.*--skip-bad-rows"):
+    with pytest.raises(InputError, match=f"row 6{message}.*skip_bad_rows=True"):
         read(content)
     report = read(content, skip_bad_rows=True)
     assert report.skipped_rows == 1
@@ -381,12 +381,12 @@ def test_a_code_page_is_guessed_aloud_or_given(read, name, encoding):
         (text(lambda time: f"{epoch_ms(time):.5E}"), {}, "a spreadsheet has rounded"),
         (text(int, int, spelled("%Y-%m-%d %H:%M:%S")), {}, "row 2, column 'arrival'.*no epoch"),
         (text(spelled("%H:%M:%S")), {}, "row 2, column 'arrival'.*no date; no row is good"),
-        (text(spelled("%Y-%m-%d %H:%M:%S")), {"deadline": 3}, "--deadline with a unit"),
+        (text(spelled("%Y-%m-%d %H:%M:%S")), {"deadline": 3}, "with a unit, such as deadline='3s'"),
         ("finish,arrival\n1,2\n", {"deadline": 3}, "before the arrival, as in most rows"),
         (CLEAN, {"start": "begun"}, "no column 'begun'"),
         (CLEAN, {"time_unit": "weeks"}, "unknown time unit"),
-        (CLEAN, {"time_zone": "Mars"}, "unknown --time-zone"),
-        (CLEAN, {"encoding": "runes"}, "unknown --encoding"),
+        (CLEAN, {"time_zone": "Mars"}, "unknown time_zone='Mars'"),
+        (CLEAN, {"encoding": "runes"}, "unknown encoding='runes'"),
     ],
     ids=lambda value: str(value)[:20],
 )

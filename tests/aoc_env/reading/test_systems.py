@@ -274,8 +274,8 @@ def test_the_command_the_function_and_the_record_agree_with_the_tasks(cli, saved
         ((LOGS / "waiting-time.csv").read_text(), "'queued_ms' seems to hold a duration"),
         (log("arrival,end", "{a},{x}", x=("{f}", "0")), "lost for a finish such as '0': 1"),
         (statuses("status", "ok", "odd"), "unknown meaning, which count as success: 'odd' (1)"),
-        (statuses("status", "0", "1"), "if it shows failures, give --status status"),
-        (log("time,duration", "{epoch_a},{delay}"), "if it is the finish, give --finish time"),
+        (statuses("status", "0", "1"), "if it shows failures, give status='status'"),
+        (log("time,duration", "{epoch_a},{delay}"), "if it is the finish, give finish='time'"),
         (log("time,duration", "{epoch_a},{delay}"), "read 'duration' in s"),
     ],
     ids=lambda value: value[:20],
@@ -322,19 +322,19 @@ def test_the_first_advice_in_a_message_works(cli, refused, saved, content, cause
 @pytest.mark.parametrize(
     ("content", "given", "cause", "remedy"),
     [
-        (log("time,elapsed", "{iso_a},{delay}"), {}, "--duration-unit", {"duration_unit": "s"}),
-        (log("arrival,latency_ms", "{a},{delay}000"), {}, "--time-unit", {"time_unit": "s"}),
-        (log("x,queued,end", "{a},{wait},{f}"), {}, "a duration.*--arrival", {"arrival": "x"}),
-        (statuses("x", "a", "b"), {"status": "x"}, "'a' .3., 'b' .1.*--ok", {"ok": ["a", "b"]}),
-        (statuses("x", "a", "a"), {"ok": "a"}, "--status", {"status": "x"}),
-        (statuses("state", "a", "a"), {"ok": "b"}, "--ok; .* holds 'a'", {"ok": "a"}),
+        (log("time,elapsed", "{iso_a},{delay}"), {}, "duration_unit=", {"duration_unit": "s"}),
+        (log("arrival,latency_ms", "{a},{delay}000"), {}, "time_unit=", {"time_unit": "s"}),
+        (log("x,queued,end", "{a},{wait},{f}"), {}, "a duration.*arrival=", {"arrival": "x"}),
+        (statuses("x", "a", "b"), {"status": "x"}, "'a' .3., 'b' .1.*ok=", {"ok": ["a", "b"]}),
+        (statuses("x", "a", "a"), {"ok": "a"}, "status=", {"status": "x"}),
+        (statuses("state", "a", "a"), {"ok": "b"}, "ok=...; .* holds 'a'", {"ok": "a"}),
         (statuses("x", "a", "a"), {"where": "x=b"}, "no row; .* holds 'a'", {"where": "x=a"}),
         (statuses("x", "a", "a"), {"where": "x"}, "COLUMN=VALUE", {"where": "x=a"}),
         (PLAIN, {"finish": 4}, "a number from 1 to 3", {"finish": 3}),
         (
             log("arrival,x", "{a},{delay}"),
             {"duration_unit": "s"},
-            "--duration",
+            "duration=",
             {"duration": "x", "time_unit": "s"},
         ),
     ],
@@ -397,7 +397,7 @@ def test_frames_with_typed_and_nested_columns():
     nested = pl.DataFrame(columns).select("timestamp", request=pl.struct("latency", "success"))
     for frame in (columns, pd.DataFrame(columns), nested):
         assert trace.measure_log(frame).overall.aoi == THIRD_LOST["aoi"]
-        with pytest.raises(InputError, match="has its own unit; omit --duration-unit"):
+        with pytest.raises(InputError, match="has its own unit; omit duration_unit="):
             trace.measure_log(frame, duration_unit="ms")
 
 
@@ -435,3 +435,58 @@ def test_every_output_names_the_columns_and_their_units(cli, tmp_path):
         "status": "success",
     }
     assert document["column_units"] == {"arrival": "epoch ms", "duration": "ms"}
+
+
+def test_a_failed_task_needs_no_duration():
+    path = LOGS / "finish-with-missing-duration.csv"
+    report = trace.measure_log(path, "1s", finish="time", duration_unit="s")
+    assert (report.overall.tasks, report.overall.lost) == (3, 1)
+    assert report.overall.aoi == pytest.approx(1.1)
+    assert "failed tasks without a duration" in " ".join(report.notes)
+
+
+def test_kinds_of_row_that_never_finish_are_no_tasks(saved):
+    path = LOGS / "gatling-other-rows.log"
+    report = trace.measure_log(path, "200ms", arrival=4, finish=5)
+    assert (report.overall.tasks, report.overall.lost, report.overall.aoi) == (3, 0, 600)
+    assert "'USER' (2), 'RUN' (1)" in " ".join(report.notes)
+    failure = "REQUEST\t\tget\t1700000002250\t1700000002350\tKO\trefused\n"
+    result = trace.measure_log(saved(path.read_text() + failure), arrival=4, finish=5).overall
+    assert (result.tasks, result.lost) == (4, 1)
+
+
+@pytest.mark.parametrize(("word", "options"), [("FAILED", {}), ("LIDAR", {"source": 1})])
+def test_a_status_or_a_source_is_no_kind_of_row(saved, word, options):
+    path = saved(log("", "{x},{a},{y}", x=("DONE", word), y=("{f}", "")))
+    result = trace.measure_log(path, arrival=2, finish=3, **options).overall
+    assert (result.tasks, result.lost) == (4, 1)
+
+
+def test_mere_values_do_not_take_the_unit_of_whole_seconds():
+    path = LOGS / "k6-ms-beside-seconds.csv"
+    options = {"where": "metric_name=http_req_duration", "duration": "metric_value"}
+    with pytest.raises(InputError, match=r"'metric_value' does not show its unit.*duration_unit="):
+        trace.measure_log(path, "200ms", **options)
+    result = trace.measure_log(path, "200ms", duration_unit="ms", **options).overall
+    assert (result.tasks, result.aoi) == (2, 600)
+
+
+@pytest.mark.parametrize("cell", ["http://h1:8080/{id}", "10.0.0.{id}:80", "12:00:0{id}"])
+def test_only_columns_of_times_are_suggested(saved, cell):
+    with pytest.raises(InputError, match="It needs a row for each task"):
+        arrival_record(saved(log("name,target", f"get,{cell}")), 1, 100)
+    with pytest.raises(InputError, match=r"suggest arrival='seen'$"):
+        arrival_record(saved(log("target,seen", cell + ",{a}")), 1, 100)
+
+
+def test_the_command_names_options_and_python_names_keywords(cli, refused, saved):
+    path = saved(log("arrival,finish", "{a},{f}"))
+    assert "--time-unit" in refused("trace", path, "--deadline", "5s")
+    outcome = cli("trace", path)
+    assert "(see --source)" in outcome.err
+    assert "(see --start)" in outcome.out
+    report = trace.measure_log(path)
+    assert "(see source=...)" in report.notes[0]
+    assert "(see start=...)" in report.missing["all"]
+    with pytest.raises(InputError, match=r"with time_unit=\.\.\.$"):
+        arrival_record(path, "1s", 100)
