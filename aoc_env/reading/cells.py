@@ -35,7 +35,7 @@ def tidy_series(cells: pl.Series) -> pl.Series:
 def unreadable_positions(cells: pl.Series, values: pl.Series) -> pl.Series:
     """The positions of the cells that are not empty, but whose parsed `values` are null."""
     positions = (values.is_null() & cells.is_not_null()).arg_true()
-    if cells.dtype != pl.String:
+    if cells.dtype != pl.String or positions.is_empty():
         return positions
     return positions.filter(tidy_series(cells.gather(positions)).is_not_null())
 

@@ -15,8 +15,8 @@ LOG_ADVICE = (
     "; if it is a log of timestamps, read it with Replay.from_log(path, slot), or in a scenario "
     'file with {kind = "replay", log = "FILE", slot = "100ms"}'
 )
-_SHEET_ERROR = r"#(?:[A-Z/0]+[!?]|N/A)"  # such as #DIV/0!
-_NO_ROW = rf"(?!{_SHEET_ERROR})#|sep=|[\s,;|]*$"
+_SHEET_ERROR = r"#?(?:[A-Z/0]+[!?]|N/A)"  # such as #DIV/0!, whose # `split_line` may take off
+_NO_ROW = rf'(?!{_SHEET_ERROR})#|sep=|[\s,;|"]*$'
 _SAMPLE_LINES = 1_000
 
 
@@ -55,7 +55,7 @@ def find_record_header(lines: list[str]) -> Header:
 def _separator(rows: list[str], line_above: str, is_adjacent: bool) -> str:
     """The separator, which is a space if the commas are decimal marks."""
     separator = find_separator([line_above] * bool(line_above) + rows)
-    if separator != "," or "," in line_above:
+    if separator != "," or "," in line_above or "," not in "".join(rows):
         return separator
     # 0,25 is one number. So is 0,1 under a header of one cell, unless another row says 1,1.
     has_fractions = any(re.match(r" *0,([2-9]|\d\d+)(\s|$)", row) for row in rows)

@@ -101,13 +101,15 @@ def _read_slots(table: Table) -> Record:
         row, index = divmod(int(is_chance.argmin()), len(places))
         line = f"line {table.row_number(rows[row])}"
         problem = _problem(cells[row], places[index], chances[row, index])
-        raise InputError(line + problem + LOG_ADVICE * bool(others or (chances > 1).any()))
+        raise InputError(line + problem + (LOG_ADVICE if chances[row, index] > 1 else ""))
     if not any(names) and table.rows[:1] == [[str(place) for place in range(len(names))]]:
         table.notes.append(
             f"read {','.join(table.rows[0])!r} in the first row as a slot; if it is a header, as "
             "pandas writes one, replace it with names"
         )
     kept = tuple(names[place] for place in places)
+    if numeric := [name for name in kept if name[:1].isdigit()]:
+        table.notes.append(f"read the row with {numeric[0]!r} as the header, and not as a slot")
     return Record(chances, kept if all(kept) else None, tuple(table.notes))
 
 

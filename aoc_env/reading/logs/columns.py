@@ -3,7 +3,7 @@
 from aoc_env.reading.cells import ROW_KIND
 from aoc_env.reading.logs import names as usual
 from aoc_env.reading.logs.options import ReadingOptions
-from aoc_env.reading.logs.preview import Preview
+from aoc_env.reading.logs.preview import Preview, places_of
 from aoc_env.reading.logs.status import status_columns
 from aoc_env.reading.table import Table
 from aoc_env.support.errors import InputError
@@ -11,9 +11,8 @@ from aoc_env.support.errors import InputError
 
 def count_times(names: list[str], options: ReadingOptions) -> float:
     """How many of arrival, finish and duration a row of text names. A timestamp counts half."""
-    header = Preview(names, [], "")
     count = sum(
-        bool(header.places_of(given)) and not given.isdigit()
+        bool(places_of(given, names)) and not given.isdigit()
         if (given := options.named.get(role))
         else any(usual.is_usual_name(name, role) for name in names)
         for role in ("arrival", "finish", "duration")
@@ -37,8 +36,7 @@ class Columns:
     """
 
     def __init__(self, table: Table, options: ReadingOptions) -> None:
-        self.preview = Preview(table.names, table.rows, table.kind)
-        self.names, self.options = table.names, options
+        self.preview, self.names, self.options = Preview(table), table.names, options
         self.places: dict[str, int] = {}
         self.duration_from = "arrival"
         self.notes: list[str] = []
@@ -64,13 +62,13 @@ class Columns:
         elif "status" not in options.named and (options.needs_finish or options.ok is not None):
             # Without a header, any column of words may be the status.
             words = [place for place in range(len(self.names)) if not self.preview.times(place)]
-            likely = status_columns(self.names) if self.preview.has_header else words
+            likely = status_columns(self.names) if self.preview.table.has_header else words
             taken = [place for role, place in places.items() if role != "kind"]
             free = [place for place in likely if place not in taken]
             places |= {f"status {rank}": place for rank, place in enumerate(free)}
 
     def _take_named(self, key: str, name: str) -> None:
-        matches, role = self.preview.places_of(name), key.split()[0]
+        matches, role = places_of(name, self.names), key.split()[0]
         if not matches:
             advice = (
                 f"Give one of these names, or a number from 1 to {len(self.names)}, with --{role}"

@@ -4,56 +4,43 @@ import itertools
 import re
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
 from aoc_env.reading.cells import DATE_OR_EPOCH, NUMBER, is_time, tidy_series
 from aoc_env.reading.logs.date_text import DATE_ORDERS, DateColumn
 from aoc_env.reading.logs.names import header_unit, letters
-from aoc_env.reading.table import numbered
+from aoc_env.reading.table import Table
 from aoc_env.reading.units import NANOSECONDS
 from aoc_env.support.errors import InputError
 
 
-@dataclass
+def places_of(name: str, names: list[str]) -> list[int]:
+    """The columns that the user may mean by a name or by a number, which counts from 1."""
+    places = range(len(names))
+    name, simple = name.strip(), letters(name)
+    return (
+        [place for place in places if names[place].strip() == name]
+        or [place for place in places if simple and letters(names[place]) == simple]
+        or [place for place in places if str(place + 1) == name]
+    )
+
+
 class Preview:
-    """The start of a log.
+    """Questions about the first rows of a table."""
 
-    Attributes:
-        names: The headers. Without a header they are the columns' numbers, from "1".
-        rows: The first rows, with a trimmed text for each column.
-        kind: What the log seems to be, such as "JSON Lines".
-    """
-
-    names: list[str]
-    rows: Sequence[Sequence[str]]
-    kind: str
-
-    def places_of(self, name: str) -> list[int]:
-        """The columns that the user may mean by a name or by a number, which counts from 1."""
-        places = range(len(self.names))
-        name, simple = name.strip(), letters(name)
-        return (
-            [place for place in places if self.names[place].strip() == name]
-            or [place for place in places if simple and letters(self.names[place]) == simple]
-            or [place for place in places if str(place + 1) == name]
-        )
+    def __init__(self, table: Table) -> None:
+        self.table, self.names, self.rows = table, table.names, table.rows
 
     def option(self, role: str, place: int) -> str:
         """The option that gives a column a role, as it is typed in a shell."""
         name = self.names[place]
-        is_clear = name and name.isprintable() and self.places_of(name) == [place]
+        is_clear = name and name.isprintable() and places_of(name, self.names) == [place]
         return f"--{role} {shlex.quote(name) if is_clear else place + 1}"
 
     def times(self, place: int) -> list[str]:
         """The cells of a column that look like times."""
         return [row[place] for row in self.rows if is_time(row[place])]
-
-    @property
-    def has_header(self) -> bool:
-        """Whether the columns have names other than their numbers."""
-        return self.names != numbered(len(self.names))
 
     def numbers(self, place: int) -> list[float]:
         """The numbers in a column."""
@@ -91,8 +78,8 @@ class Preview:
 
     def missing(self, what: str, advice: str) -> InputError:
         """The error for a column that was not found, which shows how the log was understood."""
-        message = f"found no {what}. The log seems to be {self.kind}"
-        if self.has_header:
+        message = f"found no {what}. The log seems to be {self.table.kind}"
+        if self.table.has_header:
             message += f", with the columns {_listed(self.names)}"
         if self.rows:
             message += f". Its first row is {_listed(self.rows[0])}"

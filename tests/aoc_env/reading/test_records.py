@@ -124,12 +124,12 @@ def sheet(header, row):
         ("time-column.csv", ("a", "b"), "times or remarks: 'time'"),
         ("slot-column.csv", ("a", "b"), "remarks: 'slot'"),
         ("pandas-index.csv", ("0", "1"), "an index, times or remarks: 1"),
-        ("header-one-number.csv", ("roof", "7"), None),
-        ("header-bands.csv", ("868 MHz", "2.4 GHz"), None),
+        ("header-one-number.csv", ("roof", "7"), "'7' as the header"),
+        ("header-bands.csv", ("868 MHz", "2.4 GHz"), "'868 MHz' as the header"),
         ("title-over-two-columns.csv", None, "the data begins in row 2"),
-        (sheet("1,2", "{a},{b}"), ("1", "2"), None),
-        (sheet("roof,1", "{a},{b}"), ("roof", "1"), None),
-        (sheet("0001,17e4", "{a},{b}"), ("0001", "17e4"), None),
+        (sheet("1,2", "{a},{b}"), ("1", "2"), "'1' as the header"),
+        (sheet("roof,1", "{a},{b}"), ("roof", "1"), "'1' as the header"),
+        (sheet("0001,17e4", "{a},{b}"), ("0001", "17e4"), "'0001' as the header"),
         (sheet("slot,0,1", "{n},{a},{b}"), ("0", "1"), "'slot'"),
         (sheet('"","a","b"', '"{m}",{a},{b}'), ("a", "b"), "an index"),
         (sheet('"a" "b"', '"{m}" {a} {b}'), ("a", "b"), "an index"),
@@ -149,7 +149,7 @@ def sheet(header, row):
 def test_a_record_from_pandas_r_or_a_spreadsheet(saved, content, names, note):
     record = read_record(RECORDS / content if content[-4:] == ".csv" else saved(content), 8)
     assert (record.values.tolist(), record.names) == (SLOTS, names)
-    assert note in " ".join(record.notes) if note else record.notes == ()
+    assert note in " ".join(record.notes)
 
 
 def test_a_first_row_that_may_be_a_header_is_pointed_out(saved):
@@ -160,8 +160,9 @@ def test_a_first_row_that_may_be_a_header_is_pointed_out(saved):
     assert (len(record.values), record.names) == (4, ("0", "1", "2"))
 
 
-def test_a_title_over_one_column(saved):
-    record = read_record(saved("Link of the lab\nreceived\n1\n0\n"), 2)
+@pytest.mark.parametrize("gap", ["", "\n", '""\n'])
+def test_a_title_over_one_column(saved, gap):
+    record = read_record(saved(f"Link of the lab\n{gap}received\n1\n0\n"), 2)
     assert (record.values.tolist(), record.names) == ([[1], [0]], ("received",))
 
 
@@ -179,6 +180,9 @@ def test_a_link_is_not_taken_for_an_index(saved):
         ("a,b\n1,0\n\n0,7\n", "line 4, column 2: '7' is not from 0 to 1"),
         ("a,b\n7,0\n1,0\n", "line 2, column 1: '7' is not from 0 to 1"),
         ("a,b\n1,#REF!\n0,#REF!\n", "line 2, column 2: '#REF!' is not a number"),
+        ("a\n#DIV/0!\n0.5\n1\n", "line 2, column 1: '#DIV/0!' is not a number"),
+        ("a\n#DIV/0!\n0,5\n1\n", "line 2, column 1: '#DIV/0!' is not a number"),
+        ('a\n""\n1\n', "line 2, column 1: the value is missing"),
         ("a,b\n1,0\n1,0,1\n", "line 3 has more cells than the header"),
     ],
 )
