@@ -13,7 +13,7 @@ from aoc_env.engine.state import by_copy
 from aoc_env.fields.kinds import as_table
 from aoc_env.network import Network
 from aoc_env.observation import describe_spaces, layout_of
-from aoc_env.processes import Replay
+from aoc_env.processes import Replay, as_given
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, per_source, require_choice
@@ -138,5 +138,5 @@ def _for_spec(name: str, value: Any) -> Any:
             return network  # a mapping cannot stand for a subclass
         return {field: _for_spec(field, own) for field, own in network.to_dict().items()}
     if type(value) is Replay and value.values.size <= _MOST_LISTED:
-        value = {"kind": "replay", "values": value.values}
+        value = {"kind": "replay", "values": as_given(value), "names": value.names}
     return json_value(as_table(value))

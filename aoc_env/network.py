@@ -22,7 +22,7 @@ from aoc_env.fields import (
     is_table,
 )
 from aoc_env.fields.kinds import COST, PROCESS, as_table, is_same, is_users_code
-from aoc_env.processes import Bursty, Process, Replay, checked_estimate
+from aoc_env.processes import Bursty, Process, Replay, checked_estimate, in_order_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
 from aoc_env.support.errors import InputError, KeywordError, TooLargeError, located, unknown_name
@@ -116,6 +116,8 @@ class Network:
         given = _SIGNATURE.bind(*in_order, **by_name).arguments
         given |= given.pop("unknown", {})  # the fields that a subclass adds
         given |= _built_processes(given)
+        if all(isinstance(given.get(name), Replay) for name in RATE_OF):
+            given["channel"] = in_order_of(given["arrivals"], given["channel"])
         size = self._size(given)
         implied = {"num_sources": size[0], "num_nodes": size[1]}
         if given.get("queue") == "fifo" and given.get("buffer") is None:

@@ -4,6 +4,7 @@ A process gives a chance for each slot and each source or link. The network's `a
 `transmit_rate` stay the long-run means. A process never depends on the actions.
 """
 
+import copy
 import dataclasses
 import hashlib
 import math
@@ -213,7 +214,8 @@ class Replay(Process):
         names: A name for each column, in place of those in the file's header.
 
     Attributes:
-        names: The names of the columns, or None. They play no part in equality or in `digest`.
+        names: The names of the columns, or None. A network pairs its arrivals and links by them.
+            They play no part in equality or in `digest`.
         values: The record, as a read-only array of shape (slots, columns).
         means: The mean of each column.
         num_nodes: K if the record was given as (slots, N, K), and otherwise None.
@@ -295,9 +297,7 @@ class Replay(Process):
         """
         cut = round(_INSIDE.checked("share", share) * len(self.values))
         with located(f"split({share:g}) at slot {cut:,}"):
-            rows: Array = self.values
-            if self.num_nodes:
-                rows = rows.reshape(len(rows), -1, self.num_nodes)
+            rows = as_given(self)
             earlier, later = type(self)(rows[:cut]), type(self)(rows[cut:])
         earlier.names = later.names = self.names
         return earlier, later
@@ -340,6 +340,36 @@ class Replay(Process):
     def __repr__(self) -> str:
         slots, columns = self.values.shape
         return f"{type(self).__name__}(<{slots} x {columns} values, {self.digest}>)"
+
+
+def as_given(record: Replay) -> Array:
+    """The values of a record, with an axis of nodes if it was given one."""
+    values: Array = record.values
+    return values.reshape(len(values), -1, record.num_nodes) if record.num_nodes else values
+
+
+def in_order_of(arrivals: Replay, links: Replay) -> Replay:
+    """The record of links, with its sources in the order of the arrivals if both have names."""
+    sources, columns = arrivals.names or (), links.names or ()
+    if min(len(sources), len(columns)) < 2 or columns == sources:
+        return links
+    both = f"arrivals has the sources {reprlib.repr(sources)}, and channel {reprlib.repr(columns)}"
+    if set(sources).isdisjoint(columns):
+        warnings.warn(f"{both}; no name is in both, so they are paired in this order", stacklevel=2)
+        return links
+    # With K nodes, each source's name stands over its K links.
+    if sorted(columns) != sorted(sources * (len(columns) // len(sources))):
+        odd = sorted(set(sources) ^ set(columns))
+        raise InputError(
+            f"{both}, which do not match{f' in {odd[0]!r}' if odd else ''}; "
+            "rename them in the files, or with Replay(file, names=[...])"
+        )
+    places = {name: place for place, name in enumerate(sources)}
+    order = np.argsort([places[name] for name in columns], kind="stable")
+    matched = copy.copy(links)
+    values = links.values[:, order].reshape(as_given(links).shape)
+    Replay.__init__(matched, values, names=[columns[column] for column in order])
+    return matched
 
 
 def checked_block(

@@ -1,8 +1,8 @@
 """The built-in processes and costs, as files and options spell them."""
 
 import dataclasses
-import functools
 import inspect
+import numbers
 import os
 import reprlib
 from collections.abc import Mapping
@@ -17,6 +17,7 @@ from aoc_env.support.checks import parse_numbers, require_choice
 from aoc_env.support.errors import InputError, located
 
 KIND_NAMES = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
+_PLAIN_VALUES = numbers.Number, str, bytes, set, frozenset, type
 NONE = "none"  # TOML and the command line have no None
 
 
@@ -97,11 +98,12 @@ def _settings(kind: Any) -> list[str]:
 def _replay(settings: dict[str, Any]) -> Replay:
     if "log" in settings and "slot" in settings:
         return Replay.from_log(settings.pop("log"), **settings)
+    names = settings.pop("names", None)
     if list(settings) not in (["file"], ["values"]):
         raise InputError(
             f"replay takes a file, or values, or a log and a slot, got {reprlib.repr(settings)}"
         )
-    return Replay(*settings.values())
+    return Replay(*settings.values(), names=names)
 
 
 def is_users_code(value: object) -> bool:
@@ -117,23 +119,21 @@ def is_same(first: Any, second: Any) -> bool:
     """
     if first is second or type(first) is not type(second):
         return first is second
-    if (
-        is_users_code(first)
-        and not inspect.isroutine(first)
-        and getattr(first, "__dict__", None) is not None
-    ):
-        return not isinstance(first, functools.partial) and is_same(vars(first), vars(second))
-    if isinstance(first, dict):
+    if isinstance(first, _PLAIN_VALUES) or type(first) is Replay or inspect.isroutine(first):
+        return bool(first == second)
+    if isinstance(first, np.ndarray):
+        return np.array_equal(first, second)
+    if type(first) is dict:
         return first.keys() == second.keys() and all(
             is_same(first[key], second[key]) for key in first
         )
-    try:
-        return (
-            np.array_equal(first, second)
-            if isinstance(first, np.ndarray)
-            else bool(first == second)
+    if type(first) in (list, tuple):
+        return len(first) == len(second) and all(map(is_same, first, second))
+    try:  # the attributes with those in __slots__, and whatever else a pickle would hold
+        return is_same(
+            *((object.__getstate__(one), one.__reduce_ex__(4)) for one in (first, second))
         )
-    except (TypeError, ValueError):  # it holds arrays, so only the same object is sure to be equal
+    except (TypeError, RecursionError):  # only the same object is then sure to be equal
         return False
 
 

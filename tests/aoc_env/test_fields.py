@@ -1,5 +1,6 @@
 """The fields of the wider networks: their forms, what they imply, and bad values."""
 
+import functools
 import json
 import math
 import pickle
@@ -141,3 +142,34 @@ def test_the_users_objects_are_compared_by_all_that_they_hold():
     assert Network(channel=Dimmed([1, 1])) == Network(channel=Dimmed([1, 1]))
     assert Network(channel=Dimmed([1, 1])) != Network(channel=Dimmed([1, 0]))
     assert Network(age_cost=lambda aoc: aoc) != Network(age_cost=lambda aoc: 2 * aoc)
+
+
+class Slotted(Periodic):
+    __slots__ = ("levels",)
+
+    def __init__(self, levels):
+        object.__setattr__(self, "levels", levels)
+
+
+class Level:
+    __slots__ = ("value",)
+
+    def __init__(self, value):
+        self.value = value
+
+    def __call__(self, aoc):
+        return aoc * self.value
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        lambda x: {"channel": Slotted(x)},
+        lambda x: {"channel": Slotted([np.arange(3) * x, Level(1)])},
+        lambda x: {"channel": Slotted({"deep": (Level(x),)})},
+        lambda x: {"age_cost": Level(x)},
+        lambda x: {"age_cost": functools.partial(np.multiply, x)},
+    ],
+)
+def test_slots_and_nested_objects_count_too(fields):
+    assert Network(**fields(2)) == Network(**fields(2)) != Network(**fields(3))
