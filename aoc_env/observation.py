@@ -94,8 +94,41 @@ def as_batch(observation: ArrayLike, network: Network) -> NDArray[np.float32]:
     return array.reshape(-1, layout.size)
 
 
+class Flags(np.ndarray[Any, np.dtype[np.bool_]]):
+    """A block of zeros and ones as booleans, which write each change back to that block."""
+
+    blocks: tuple[Array, Array] | None = None  # all the booleans, and the numbers behind them
+
+    def __array_finalize__(self, parent: Any) -> None:
+        if self.base is not None and np.may_share_memory(self, parent):
+            self.blocks = getattr(parent, "blocks", None)
+
+    def __setitem__(self, place: Any, value: Any) -> None:
+        super().__setitem__(place, value)
+        self._write_back()
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        if array is self:  # after an operation in place, such as &=
+            return self._write_back()
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+    def _write_back(self) -> "Flags":
+        if self.blocks:
+            self.blocks[1][...] = self.blocks[0]
+        return self
+
+
+def _flags(block: Array) -> Any:
+    booleans = np.asarray(block != 0)
+    flags = booleans.view(Flags)
+    flags.blocks = booleans, block
+    return flags if block.ndim else booleans[()]
+
+
 class Observation:
     """A view of one observation or a batch, by name. The axes of a batch come first.
+
+    Writing to a block, as in `view.has_task[0] = False`, changes the observation itself.
 
     Args:
         observation: A raw observation, or an array with one in each row.
@@ -137,16 +170,25 @@ class Observation:
         self.num_sources = count
         self.aoc: Array = block(AOC * count)
         self.delay: Array = block(DELAY * count)
-        self.has_task: NDArray[np.bool_] = block(HAS_TASK * count) != 0
+        self.has_task: NDArray[np.bool_] = _flags(block(HAS_TASK * count))
         self.late_ratio: Array = block(LATE_RATIO * count)
-        self.transmitting: NDArray[np.bool_] = block(TRANSMITTING * count) != 0
+        self.transmitting: NDArray[np.bool_] = _flags(block(TRANSMITTING * count))
         self.computing: Array = block(COMPUTING * count)
         self.queued: Array | None = block(layout.queued)
         self.node: Array | None = block(layout.node)
         links = block(layout.link, count * nodes)
         self.link: Array | None = None if links is None else links.reshape(*batch, count, nodes)
         gates = array[..., -1] if nodes == 1 else array[..., -nodes:]
-        self.can_schedule: NDArray[np.bool_] = gates != 0
+        self.can_schedule: NDArray[np.bool_] = _flags(gates)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        old: Any = vars(self).get(name)
+        if not isinstance(old, np.ndarray | np.bool_) or name == "array":
+            vars(self)[name] = value
+        elif isinstance(old, np.ndarray):
+            old[...] = value
+        else:  # the one `can_schedule` of a single observation
+            self.array[-1] = vars(self)[name] = np.bool_(value)
 
     def __repr__(self) -> str:
         shown = [item for item in vars(self).items() if item[0] != "array" and item[1] is not None]

@@ -1,5 +1,6 @@
 """What every scheduler is."""
 
+import contextlib
 import copy
 from typing import Any, Self
 
@@ -19,6 +20,8 @@ from aoc_env.support.errors import InputError
 class Policy:
     """A scheduler. To write your own, subclass this and define `act`.
 
+    To remember earlier slots, also define `initial_memory`, and update `self.memory` in `act`.
+
     Args:
         network: The network that the policy is for.
         seed: Fixes `rng`. `evaluate` plays a copy that it seeds itself.
@@ -26,12 +29,14 @@ class Policy:
     Attributes:
         network: The network, for `act` to read rates and deadlines from.
         rng: A NumPy generator, for a policy that needs random numbers.
+        memory: With `initial_memory`, an array with a row for each row of the observations.
 
     Raises:
         ValueError: `network` is not a Network, or sets a field that the policy does not model.
     """
 
     modelled_fields: Scope = reads_only()
+    _copies_remembered: int | None = None
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         self.network = require_network(network)
@@ -49,6 +54,15 @@ class Policy:
         """
         raise NotImplementedError(f"{type(self).__name__} must define act(observation)")
 
+    def initial_memory(self) -> ArrayLike | None:
+        """Tell what the policy remembers of one copy of the network when an episode begins.
+
+        Returns:
+            A number or an array, which becomes that copy's row of `memory` and gives it its
+            type. By default None, for a policy without memory.
+        """
+        return None
+
     def predict(
         self,
         observation: ArrayLike,
@@ -61,7 +75,8 @@ class Policy:
         Args:
             observation: A raw observation, or a batch.
             state: Returned as it is.
-            episode_start: Not used.
+            episode_start: Whether an episode begins with this observation, for all copies or for
+                each. Their memory then starts afresh, as all do when the batch changes its size.
             deterministic: Not used: a randomized policy stays randomized.
 
         Returns:
@@ -72,7 +87,8 @@ class Policy:
                 an action for each row.
         """
         batch = as_batch(observation, self.network)
-        actions = np.asarray(self.act(Observation(batch, self.network)))
+        self._begin_episodes(len(batch), episode_start)
+        actions = np.asarray(self.act(Observation(batch.copy(), self.network)))
         if actions.shape != (shape := actions_shape(self.network, len(batch))):
             raise InputError(
                 f"{type(self).__name__}.act must return an action for each of the {len(batch)} "
@@ -88,18 +104,38 @@ class Policy:
             seed: The seed of the evaluation, which fixes the copy's own random numbers.
 
         Returns:
-            A shallow copy.
+            A copy with attributes of its own, so that a run leaves this policy as it is.
 
         Raises:
             ValueError: The policy cannot play on this network.
         """
         self._require_fit(network)
         fresh = copy.copy(self)
+        # What maps to itself is shared: no run changes it, and it may be large.
+        copied = {id(one): one for one in (self.network, getattr(self, "rule_data", None))}
+        copied[id(self)] = fresh
+        for name, value in vars(self).items():
+            with contextlib.suppress(Exception):  # an open file, say, is shared too
+                vars(fresh)[name] = copy.deepcopy(value, copied)
         fresh._reseed(seed)  # noqa: SLF001
         return fresh
 
+    def _begin_episodes(self, copies: int, episode_start: Any) -> None:
+        starting = np.asarray(False if episode_start is None else episode_start, bool)
+        if starting.shape not in ((), (copies,)):
+            raise InputError(
+                f"episode_start must be one boolean or {copies}, got shape {starting.shape}"
+            )
+        is_new = copies != self._copies_remembered
+        if (is_new or starting.any()) and (initial := self.initial_memory()) is not None:
+            if is_new:
+                self.memory: Array = np.repeat(np.asarray(initial)[None], copies, axis=0)
+            self.memory[np.broadcast_to(starting, copies)] = initial
+        self._copies_remembered = copies
+
     def _reseed(self, seed: int | None) -> None:
         self.rng = np.random.default_rng(spawn_seeds(seed, "policy", 2))
+        self._copies_remembered = None
 
     def _require_fit(self, network: Network) -> None:
         if layout_of(require_network(network)) != layout_of(self.network):

@@ -37,7 +37,10 @@ def as_function(
             observations = transform(observations)
         offered = {"state": memory, "deterministic": True, "action_masks": masks.copy()}
         options = {name: value for name, value in offered.items() if name in accepted}
-        actions, memory = policy.predict(observations, **options)
+        result = policy.predict(observations, **options)
+        # Stable-Baselines3 adds a state to the actions, and other libraries do not.
+        has_state = isinstance(result, tuple | list) and len(result) == 2
+        actions, memory = result if has_state else (result, None)
         return actions
 
     return decide
