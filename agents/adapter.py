@@ -6,18 +6,23 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
 from aoc_env.network import FIELDS
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 
+# Methods that change no copy, so that all may be asked when only some are meant.
+_ONLY_READING = ("action_masks", "queue_arrivals", "get_wrapper_attr", "has_wrapper_attr", "render")
+
 
 class SB3VecEnv(VecEnv):
     """Lets Stable-Baselines3 learn on `gym.make_vec(...)`, in any autoreset mode.
 
     A truncated copy restarts in the same step, and its info has the `terminal_observation` and
-    `TimeLimit.truncated` from which the learner bootstraps.
+    `TimeLimit.truncated` from which the learner bootstraps. It behaves as `DummyVecEnv` does, and
+    raises a NotImplementedError for what the copies cannot do one by one.
 
     Args:
         envs: A Gymnasium vector environment, native or not, with any wrappers.
@@ -33,6 +38,7 @@ class SB3VecEnv(VecEnv):
         # Gymnasium's own vector environments leave attributes and methods to their copies.
         self._base: Any = envs.unwrapped
         self._has_copies = isinstance(self._base, SyncVectorEnv | AsyncVectorEnv)
+        self._is_sync = isinstance(self._base, SyncVectorEnv)
         self._actions = np.zeros(envs.num_envs, np.int64)
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
@@ -68,12 +74,12 @@ class SB3VecEnv(VecEnv):
         """
         # Both libraries give copy i the seed s + i, so the first seed stands for all.
         seed, common = self._seeds[0], _common_options(self._options)
-        observations, _ = self.envs.reset(seed=seed, options=dict(common) or None)
+        observations, info = self.envs.reset(seed=seed, options=dict(common) or None)
+        self.reset_infos = _split(info, self.num_envs)
         # Gymnasium has no options per copy, so a copy with its own is reset again, alone.
         for copy, own in enumerate(self._options):
             if own.keys() != common.keys():
-                alone = {"reset_mask": np.arange(self.num_envs) == copy}
-                observations, _ = self.envs.reset(seed=seed, options=own | alone)
+                observations, [self.reset_infos[copy]] = self._reset_copies([copy], seed, own)
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -94,18 +100,20 @@ class SB3VecEnv(VecEnv):
         """
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
         done = terminated | truncated
-        infos = _split(info, self.num_envs)
-        if np.count_nonzero(done):
-            if self.envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
-                final, final_info = info["final_obs"], info["final_info"]
-            else:
-                final, final_info = observations, {}
-                observations, _ = self.envs.reset(options={"reset_mask": done})
-            for copy in np.flatnonzero(done):
-                own = infos[copy]
-                own.update({key: final_info[key][copy] for key in own.keys() & final_info.keys()})
-                own["terminal_observation"] = final[copy]
-                own["TimeLimit.truncated"] = not terminated[copy]
+        infos, ended = _split(info, self.num_envs), np.flatnonzero(done).tolist()
+        if self.envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP:
+            for copy in ended:
+                final, final_info = infos[copy].pop("final_obs"), infos[copy].pop("final_info", {})
+                self.reset_infos[copy] = infos[copy]
+                infos[copy] = infos[copy] | final_info | {"terminal_observation": final}
+        elif ended:
+            for copy in ended:
+                infos[copy]["terminal_observation"] = observations[copy].copy()
+            observations, reset_infos = self._reset_copies(ended)
+            for copy, own in zip(ended, reset_infos, strict=True):
+                self.reset_infos[copy] = own
+        for own, is_truncated in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            own["TimeLimit.truncated"] = is_truncated
         return observations, rewards.astype(np.float32), done, infos
 
     def close(self) -> None:
@@ -125,29 +133,32 @@ class SB3VecEnv(VecEnv):
         Raises:
             AttributeError: There is no such attribute.
         """
-        if self._has_copies and not hasattr(self._base, attr_name):
-            # Asking for a missing attribute outright would shut a worker process down.
-            if not all(self._base.call("has_wrapper_attr", attr_name)):
-                raise AttributeError(f"the copies have no attribute {attr_name!r}")
+        chosen = self._chosen(indices)
+        if attr_name in ("observation_space", "action_space"):
+            return [getattr(self, attr_name)] * len(chosen)
+        # Asking for a missing attribute outright would shut a worker process down.
+        if self._has_copies and all(self._base.call("has_wrapper_attr", attr_name)):
             return self.env_method("get_wrapper_attr", attr_name, indices=indices)
-        return [getattr(self._base, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._base, attr_name)] * len(chosen)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Set an attribute of all copies.
+        """Set an attribute.
 
         Args:
             attr_name: The attribute. A new "network" takes effect at the next reset or autoreset.
             value: Its value.
-            indices: Must be None.
+            indices: A copy, several, or None for all.
 
         Raises:
             ValueError: The value is not valid, or `attr_name` is a field of the network.
-            NotImplementedError: `indices` is not None.
+            NotImplementedError: `indices` leaves out some copies, and they are not "sync" ones.
         """
         if attr_name in FIELDS and not self.has_attr(attr_name):
             raise InputError(f"{attr_name} is a field of the network, so set 'network' instead")
-        if indices is not None:
-            raise NotImplementedError("the copies share their attributes, so give no indices")
+        if self._is_sync:
+            self.env_method("set_wrapper_attr", attr_name, value, indices=indices)
+            return
+        self._require_all(indices, f"set {attr_name}")
         if self._has_copies:
             self._base.set_attr(attr_name, [value] * self.num_envs)
         else:
@@ -156,46 +167,98 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        """Call a method of all copies.
+        """Call a method of some copies.
 
         Args:
-            method_name: The method. That of a native vector environment must return a row for
-                each copy, as "action_masks" does.
+            method_name: The method. That of a native vector environment must be "reset", or return
+                a row for each copy, as "action_masks" does.
             *args: Its positional arguments.
-            indices: The copy or copies whose results are wanted, or None for all.
+            indices: A copy, several, or None for all.
             **kwargs: Its keyword arguments.
 
         Returns:
             The result for each of those copies.
+
+        Raises:
+            NotImplementedError: The method cannot be called for these copies alone.
         """
+        chosen = self._chosen(indices)
+        if method_name == "reset":
+            seeds = [kwargs.pop("seed", None)] * self.num_envs
+            observations, infos = self._reset_copies(chosen, seeds, *args, **kwargs)
+            return list(zip(observations[chosen], infos, strict=True))
+        if method_name == "step":
+            raise NotImplementedError("the copies step together, so call step(actions)")
+        if self._is_sync:
+            methods = (self._base.envs[copy].get_wrapper_attr(method_name) for copy in chosen)
+            return [method(*args, **kwargs) for method in methods]
+        if method_name not in _ONLY_READING:
+            self._require_all(indices, f"call {method_name}")
         if self._has_copies:
             results = self._base.call(method_name, *args, **kwargs)
         else:
             results = getattr(self._base, method_name)(*args, **kwargs)
-        return [results[copy] for copy in self._get_indices(indices)]
+        return [None if results is None else results[copy] for copy in chosen]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
-        """Tell Stable-Baselines3 that no copy has a wrapper of its own.
+        """Tell whether copies have a wrapper of their own. Native ones have none.
 
         Args:
-            wrapper_class: The wrapper that is looked for.
+            wrapper_class: The wrapper that is looked for. In an "async" copy, only its name is.
             indices: A copy, several, or None for all.
 
         Returns:
-            False for each of those copies.
+            The answer for each of those copies.
         """
-        return [False for _ in self._get_indices(indices)]
+        chosen, specs = self._chosen(indices), self.get_attr("spec")
+        if self._is_sync:
+            return [is_wrapped(self._base.envs[copy], wrapper_class) for copy in chosen]
+        listed = specs[0].additional_wrappers if self._has_copies and specs[0] else ()
+        return [any(one.name == wrapper_class.__name__ for one in listed)] * len(chosen)
+
+    def get_images(self) -> list[Any]:
+        """Draw the copies, for `render`.
+
+        Returns:
+            An image of each copy, or None for each unless `render_mode` is "rgb_array".
+        """
+        return (
+            self.env_method("render") if self.render_mode == "rgb_array" else [None] * self.num_envs
+        )
+
+    def _chosen(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[copy] for copy in self._get_indices(indices)]
+
+    def _require_all(self, indices: VecEnvIndices, action: str) -> None:
+        if len(set(self._chosen(indices))) < self.num_envs:
+            raise NotImplementedError(
+                f"to {action} for only some copies, use vectorization_mode='sync'"
+            )
+
+    def _reset_copies(
+        self, copies: list[int], seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, list[dict[str, Any]]]:
+        """Return the observations of all copies, and the infos of those that were reset."""
+        mask = {"reset_mask": np.isin(np.arange(self.num_envs), copies)}
+        observations, info = self.envs.reset(seed=seed, options=(options or {}) | mask)
+        infos = _split(info, self.num_envs)
+        return observations, [infos[copy] for copy in copies]
 
 
-def _split(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
-    """A dict for each copy, with its row of each array."""
+def _split(info: Any, copies: int) -> list[dict[str, Any]]:
+    """A dict for each copy. Beside each key of Gymnasium's info, `_key` tells which have it."""
+    if isinstance(info, list):  # `DictInfoToList` has split it
+        return info
     infos: list[dict[str, Any]] = [{} for _ in range(copies)]
     for key, values in info.items():
-        if isinstance(values, np.ndarray) and not key.startswith(("_", "final_")):
-            for own, value in zip(
-                infos, values.tolist() if values.ndim == 1 else values, strict=True
-            ):
-                own[key] = value
+        if key[:1] == "_" and key[1:] in info:
+            continue
+        if isinstance(values, dict):
+            values = _split(values, copies)
+        elif np.ndim(values) <= 1:  # one value may also stand for all copies
+            values = np.broadcast_to(values, copies).tolist()
+        for copy in np.flatnonzero(info.get(f"_{key}", np.ones(copies))).tolist():
+            infos[copy][key] = values[copy]
     return infos
 
 

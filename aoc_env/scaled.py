@@ -2,16 +2,16 @@
 
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from gymnasium.vector.utils import batch_space
 
 from aoc_env.env import AoCEnv, Info
 from aoc_env.features.scales import usual_cost
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
-from aoc_env.wrappers import Features
+from aoc_env.wrappers import Features, space_of_batch
 
 
 class _Scaling:
@@ -34,7 +34,8 @@ class _Scaling:
         return np.einsum("...i,i", aoc, self._weights) / len(self._weights)
 
 
-class ScaledAoCEnv(AoCEnv):
+# skrl recognises an environment by its direct bases, so these classes name Gymnasium's again.
+class ScaledAoCEnv(AoCEnv, gym.Env[Array, Any]):
     """`AoCEnv`, with `Features` as observations and the reward 1 − cost / `usual_cost`.
 
     It takes the same arguments. The info also has `mean_aoc`, the slot's (1/N) Σ weights_i · c_i.
@@ -60,14 +61,14 @@ class ScaledAoCEnv(AoCEnv):
         return self._scaling.features(observation)
 
 
-class ScaledAoCVectorEnv(AoCVectorEnv):
+class ScaledAoCVectorEnv(AoCVectorEnv, gym.vector.VectorEnv[Array, Any, Array]):
     """Copies of `ScaledAoCEnv`, with the arguments of `AoCVectorEnv`."""
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self._scaling = _Scaling(self.running_network)
         self.single_observation_space = self._scaling.features.space
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.observation_space = space_of_batch(self._scaling.features, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Array, Info]:
         observations, info = super().reset(seed=seed, options=options)

@@ -14,6 +14,7 @@ from aoc_env.features.writing import write_batch
 from aoc_env.network import Network, require_network
 from aoc_env.observation import as_batch, layout_of, make_layout, require_raw_space
 from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_memory
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
 
@@ -68,6 +69,14 @@ class Features:
         return features.swapaxes(0, 1).reshape(np.shape(observation)[:-1] + self.space.shape)
 
 
+def space_of_batch(features: Features, copies: int) -> "gym.Space[Any]":
+    """The space of so many copies' features, or an error if they would not fit in memory."""
+    # The space's bounds take 10 bytes a value, and two steps' results with their making 20 more.
+    size = features.space.shape[0]
+    require_memory(f"num_envs={copies:,} with {size:,} features each", 30 * size * copies)
+    return batch_space(features.space, copies)
+
+
 class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.RecordConstructorArgs):
     """Observe the `Features` of the running network in a single environment.
 
@@ -119,7 +128,7 @@ class ScaledVectorObservation(ArrayVectorWrapper):
             "ScaledVectorObservation", env.single_observation_space, self._networks[0]
         )
         self.single_observation_space = self.features.space
-        self.observation_space = batch_space(self.features.space, env.num_envs)
+        self.observation_space = space_of_batch(self.features, env.num_envs)
         # TorchRL looks for this on the outermost wrapper.
         self.autoreset_mode = env.metadata["autoreset_mode"]
 

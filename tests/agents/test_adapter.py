@@ -3,6 +3,8 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.wrappers.vector import DictInfoToList, RecordEpisodeStatistics
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from aoc_agents import SB3VecEnv
@@ -76,8 +78,80 @@ def test_infos_equal_the_peers_and_stay_as_they_were(env_id, kept_every):
         actions = np.array([envs.action_space.sample() for _ in range(3)])
         ours, theirs = envs.step(actions)[3], peer.step(actions)[3]
         for own, other in zip(ours, theirs, strict=True):
-            np.testing.assert_equal(own | {"TimeLimit.truncated": False}, other)
+            np.testing.assert_equal(own, other)
             own["extra"], own["action_mask"][-1] = step, False  # which no later info may show
         if step % kept_every == 0:  # a part of a mask must be enough to keep it
             kept.append((ours[1]["action_mask"][:-1], theirs[1]["action_mask"][:-1]))
     np.testing.assert_equal(*zip(*kept, strict=True))
+
+
+class Marked(gym.Wrapper):
+    """Only a copy whose first source holds a task gets a further key."""
+
+    def step(self, action):
+        *result, info = self.env.step(action)
+        return *result, info | ({"mark": {"aoc": result[0][0]}} if result[0][10] else {})
+
+
+@pytest.mark.parametrize("autoreset", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize("as_lists", [False, True])
+@pytest.mark.parametrize("mode", [None, "sync"])
+def test_infos_over_several_episodes_equal_the_peers(mode, as_lists, autoreset):
+    settings = {"autoreset_mode": autoreset}
+    if mode:
+        settings = {"vector_kwargs": settings, "wrappers": [Marked, Monitor]}
+    inner = gym.make_vec("AoC-v0", 3, mode, max_episode_steps=4, **settings)
+    envs = SB3VecEnv(DictInfoToList(inner) if as_lists else inner)
+    wrap = (lambda env: Monitor(Marked(env))) if mode else (lambda env: env)
+    peer = DummyVecEnv([lambda: wrap(gym.make("AoC-v0", max_episode_steps=4))] * 3)
+    assert envs.seed(7) == peer.seed(7)
+    np.testing.assert_equal(envs.reset(), peer.reset())
+    for step in range(13):
+        np.testing.assert_equal(envs.reset_infos, peer.reset_infos)
+        ours, theirs = (one.step(np.full(3, step % 5)) for one in (envs, peer))
+        for info in (*ours[3], *theirs[3]):
+            info.get("episode", {}).pop("t", None)  # the wall time
+        np.testing.assert_equal(ours, theirs)
+    assert envs.env_is_wrapped(Monitor, [0, 2]) == peer.env_is_wrapped(Monitor, [0, 2])
+
+
+@pytest.mark.parametrize("mode", [None, "sync", "async"])
+def test_methods_and_attributes_of_some_copies_equal_the_peers(mode):
+    envs, peer = seeded_pair(mode)
+    np.testing.assert_equal(envs.reset(), peer.reset())
+    assert_same_steps(envs, peer, 9)
+    for call in (
+        lambda one: one.env_method("reset", indices=0),
+        lambda one: one.env_method("reset", indices=[2, 1], seed=3, options={"initial_aoc": 4}),
+        lambda one: one.env_method("action_masks", indices=-1),
+        lambda one: one.get_attr("action_space") + one.get_attr("observation_space", 1),
+        lambda one: one.get_attr("network", [0, 1]) + one.get_attr("render_mode"),
+        lambda one: (one.has_attr("network"), one.has_attr("nothing")),
+    ):
+        np.testing.assert_equal(call(envs), call(peer))
+        assert_same_steps(envs, peer, 3)
+    if mode == "sync":
+        envs.set_attr("network", "mixed", 1)
+        assert [one.arrival_rate[0] for one in envs.get_attr("network")] == [0.3, 0.9, 0.3]
+    else:
+        with pytest.raises(NotImplementedError, match="set network for only some copies"):
+            envs.set_attr("network", "mixed", 1)
+        with pytest.raises(NotImplementedError, match="call close for only some copies"):
+            envs.env_method("close", indices=0)
+    with pytest.raises(NotImplementedError, match="step together"):
+        envs.env_method("step", 0)
+    envs.close()
+
+
+def test_sync_copies_render_as_the_peer_does():
+    envs, peer = seeded_pair("sync", render_mode="rgb_array")
+    np.testing.assert_equal(envs.reset(), peer.reset())
+    assert (envs.render() == peer.render()).all()
+
+
+def test_the_episodes_of_a_vector_wrapper_reach_the_learner():
+    certain = {"num_sources": 1, "arrival_rate": 1e-18, "max_episode_steps": 3}
+    envs = SB3VecEnv(RecordEpisodeStatistics(gym.make_vec("AoC-v0", 2, **certain)))
+    envs.reset()
+    infos = [envs.step(np.zeros(2, int))[3][1] for _ in range(6)]
+    assert [info.get("episode", {}).get("r") for info in infos] == [None, None, -2 - 3 - 4] * 2

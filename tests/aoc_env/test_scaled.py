@@ -87,3 +87,20 @@ def test_wrappers_that_read_raw_observations_refuse_a_scaled_id(wrapper):
     make = gym.make_vec if wrapper is ScaledVectorObservation else gym.make
     with pytest.raises(ValueError, match="takes no scaled id"):
         wrapper(make("AoC-Scaled-v0"))
+
+
+@pytest.mark.parametrize("env_id", ["AoC-v0", "AoC-Scaled-v0"])
+def test_gymnasiums_class_is_a_direct_base_since_skrl_looks_only_there(env_id):
+    assert gym.Env in type(gym.make(env_id).unwrapped).__bases__
+    assert gym.vector.VectorEnv in type(gym.make_vec(env_id, 2).unwrapped).__bases__
+
+
+def test_copies_whose_features_would_not_fit_are_refused(monkeypatch):
+    monkeypatch.setattr("aoc_env.support.checks.available_bytes", lambda: 8 * 2**30 / 1000)
+    raw = gym.make_vec("AoC-Edge-v0", 700)
+    for make in (
+        lambda: gym.make_vec("AoC-Edge-Scaled-v0", 700),
+        lambda: ScaledVectorObservation(raw),
+    ):
+        with pytest.raises(ValueError, match="num_envs=700 with 972 features each would need"):
+            make()

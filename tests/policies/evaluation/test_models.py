@@ -219,6 +219,9 @@ def test_the_recipes_of_the_guides(capsys):
     observation, info = env.reset(seed=0)
     assert observation in env.observation_space
     assert (observation["mask"] == info["action_mask"]).all()
+    for rollout in (names["rollout"], names["for_torchrl"](ID).rollout(100)):
+        assert rollout["mask"].gather(-1, rollout["action"][..., None]).all()
+        assert rollout["mask"].float().mean() < 0.7
 
 
 @each_way_to_train
