@@ -20,6 +20,7 @@ from aoc_agents.training.loop import Training
 from aoc_agents.training.validation import NO_RECOVERY
 from aoc_env.fields.kinds import is_users_code
 from aoc_env.network import Network, require_network
+from aoc_env.support.progress import working
 
 
 def train(
@@ -66,7 +67,8 @@ def train(
             "open it with load(folder, network=network)",
             stacklevel=2,
         )
-    agent = training.run()
+    with working("training", recipe.steps) as report:
+        agent = training.run(lambda: report(training.steps))
     if not training.best_score().recovers:
         warnings.warn(f"{NO_RECOVERY} It may need more steps.", RuntimeWarning, stacklevel=2)
     return agent

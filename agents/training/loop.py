@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from aoc_agents.training.validation import Score, Validation
 from aoc_env.features.constants import FEATURES
 from aoc_env.features.scales import has_costs
 from aoc_env.support.arrays import Array
-from aoc_env.support.errors import InputError
+from aoc_env.support.errors import FileInUseError, InputError
 from aoc_env.support.statistics import ci95
 
 # The shares of a run after which it validates: closer together early, where the curve is steep.
@@ -88,7 +89,7 @@ class Training:
                 if due:
                     self._record()
                 if self.folder and (due or time.monotonic() - saved > _CHECKPOINT_SECONDS):
-                    self._save(self.folder)
+                    self._save_if_possible(self.folder)
                     saved = time.monotonic()
                 report()
         finally:
@@ -129,6 +130,14 @@ class Training:
             except InputError as error:
                 runs.write_arrays(folder / runs.AGENT, self._best, recipe=self.recipe.to_dict())
                 self.repairs.append(f"{error}; restored it from {runs.CHECKPOINT}")
+
+    def _save_if_possible(self, folder: Path) -> None:
+        try:
+            self._save(folder)
+        except FileInUseError as error:
+            if self.steps >= self.recipe.steps:  # no later checkpoint would make up for it
+                raise
+            warnings.warn(f"{error}; skipping this checkpoint", RuntimeWarning, stacklevel=2)
 
     def _save(self, folder: Path) -> None:
         recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()

@@ -17,6 +17,10 @@ class TooLargeError(InputError):
     """A problem that is valid, but beyond the memory or a stated limit."""
 
 
+class FileInUseError(InputError):
+    """A file cannot be replaced now, but perhaps later."""
+
+
 class NotModelledError(InputError):
     """A network sets a field that a bound, a policy or a learner does not account for."""
 

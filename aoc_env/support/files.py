@@ -1,6 +1,7 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import contextlib
 import csv
 import enum
 import io
@@ -9,6 +10,7 @@ import math
 import numbers
 import os
 import re
+import time
 import tomllib
 import uuid
 from collections.abc import Iterable, Mapping
@@ -18,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from aoc_env.support.checks import is_list
-from aoc_env.support.errors import InputError
+from aoc_env.support.errors import FileInUseError, InputError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -28,6 +30,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_STANDARD_OUTPUT = 1
+_PAUSES = (0.01, 0.1, 0.5, 1, 1)  # seconds
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -66,8 +70,9 @@ def require_writable(path: Path) -> None:
     """Fail before long work, not after it."""
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {path.parent}")
+    folder = Path(os.path.realpath(path)).parent if path.is_symlink() else path.parent
+    if not (path.exists() or folder.is_dir()):
+        raise InputError(f"cannot write {path}: there is no folder {folder}")
 
 
 def partial_path(path: Path) -> Path:
@@ -81,19 +86,40 @@ def is_partial(path: Path) -> bool:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """Replace `path` in one move, so that a kill leaves either the old or the new content."""
-    partial = partial_path(path)
+    """Replace a file in one move, so that a kill leaves either the old or the new content.
+
+    A link stays, and its target is replaced. A pipe or a device is simply written to.
+    """
+    target = Path(os.path.realpath(path))
+    partial = partial_path(target)
     try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        if path.exists() and not path.is_file():
+            path.write_bytes(data)
+        elif path.exists() and os.path.samestat(path.stat(), os.fstat(_STANDARD_OUTPUT)):
+            os.write(_STANDARD_OUTPUT, data)  # or the rest of the output would be lost
+        else:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            _replace(partial, target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def _replace(partial: Path, target: Path) -> None:
+    """Windows refuses while a reader has the target open, which is seldom for long."""
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            partial.replace(target)
+            return
+        time.sleep(pause)
+    raise FileInUseError(
+        f"cannot replace {target}: it is protected, or another program has it open"
+    )
 
 
 def to_json(document: object) -> str:

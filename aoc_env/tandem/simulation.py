@@ -11,6 +11,7 @@ from aoc_env.support.areas import age_area, penalty_area
 from aoc_env.support.checks import require_memory, whole_number
 from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError
+from aoc_env.support.progress import tracked
 from aoc_env.support.statistics import ci95
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import DEADLINE_TOLERANCE, Floats, Tandem, TimeLike, checked_tandem
@@ -144,7 +145,7 @@ def simulate(
     streams = list(zip(tandem.times, np.random.default_rng(seed).spawn(3), strict=True))
     last, sums = _records(1, _LAST_TASK), _records(BATCHES * PARTS, _SUMS)
     task_log = TaskTimes(*np.empty((3, tasks if log else 0)))
-    for done in range(0, tasks, CHUNK):
+    for done in tracked(range(0, tasks, CHUNK), f"simulating {tasks:,} tasks"):
         count = min(CHUNK, tasks - done)
         gaps, transmits, computes = (time.sample(stream, count) for time, stream in streams)
         _serve(gaps, transmits, computes, tandem.deadline, tasks, last, sums, task_log)

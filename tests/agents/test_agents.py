@@ -285,3 +285,17 @@ def test_random_networks_are_unseen_and_span_the_sizes():
 def test_bad_settings(options, message):
     with pytest.raises(ValueError, match=message):
         train(PAIR, **options)
+
+
+def test_a_checkpoint_that_a_reader_holds_is_skipped(tmp_path, monkeypatch):
+    def replace(partial, target):
+        if 0 < training.steps < 20_000:
+            raise PermissionError  # as on Windows
+        partial.rename(target)
+
+    training = Training(make_recipe(PAIR, steps=20_000), tmp_path)
+    monkeypatch.setattr(Path, "replace", replace)
+    monkeypatch.setattr("aoc_env.support.files._PAUSES", [0])
+    with pytest.warns(RuntimeWarning, match="has it open; skipping this checkpoint"):
+        agent = training.run()
+    assert (load(tmp_path).weights["own.weight"] == agent.weights["own.weight"]).all()
