@@ -4,14 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoc_cli.formatting import QUIET_SPELLS, describe, format_aoc, format_cost
+from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost
 from aoc_cli.output import print_table, printable
 from aoc_env.network import Network
 from aoc_env.support.progress import working
+from aoc_env.support.statistics import format_aoc
 from aoc_experiments import catalog
 from aoc_experiments.comparison import comparison, in_csv_order, ranked, share_above_key
 from aoc_policies.bounds import best_bound
-from aoc_policies.evaluation import measure
+from aoc_policies.evaluation import RARE_AGES, measure
 from aoc_policies.optimal import is_exact
 
 Document = dict[str, Any]
@@ -83,6 +84,8 @@ def print_comparison(
                 f"{printable(row['policy'])} has no long-run mean here: the AoC of source {listed} "
                 f"was still drifting. It starves them, or needs more --slots.{spells}"
             )
+        elif row["cost_ci95"] == math.inf:
+            print(f"{printable(row['policy'])}: {RARE_AGES}; give more --slots.")
     if per_source:
         _print_sources(policies)
 

@@ -28,11 +28,6 @@ def mean_label(has_costs: bool) -> str:
     return "mean cost" if has_costs else "mean AoC (slots)"
 
 
-def format_aoc(mean: float, ci95: float | None, sign: str = "") -> str:
-    """A mean AoC with its interval, or with blanks in the interval's place."""
-    return f"{mean:{sign}.3f}" + (" " * 8 if ci95 is None else f" ± {ci95:.3f}")
-
-
 def format_cost(mean: float, ci95: float | None = None, sign: str = "") -> str:
     """A cost can have any size, so it shows two digits of its interval, or else four of its own."""
     size = abs(mean)

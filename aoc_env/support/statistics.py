@@ -1,4 +1,6 @@
-"""Confidence intervals."""
+"""Confidence intervals, and how they are written."""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,3 +12,26 @@ def ci95(samples: ArrayLike) -> float:
 
     values = np.asarray(samples, dtype=float)
     return float(stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def is_too_skewed(samples: ArrayLike) -> bool:
+    """Whether a few samples decide the mean, so that Student's interval is too narrow.
+
+    This is Cochran's rule: the interval needs over 25 times the squared skewness in samples.
+    """
+    values = np.asarray(samples, dtype=float)
+    if not np.ptp(values):
+        return False
+    deviations = (values - values.mean()) / np.ptp(values)
+    return bool(25 * np.mean(deviations**3) ** 2 > len(values) * np.mean(deviations**2) ** 3)
+
+
+def format_aoc(mean: float, ci95: float | None, sign: str = "") -> str:
+    """A mean AoC with its interval, or with blanks in the interval's place.
+
+    It has three decimals, or as many as small weights need for a digit of the interval.
+    """
+    error = ci95 if ci95 and ci95 > abs(mean) / 1e6 else abs(mean) / 1000
+    decimals = max(3, -math.floor(math.log10(1.05 * error))) if 1e-15 < error < math.inf else 3
+    interval = " " * (decimals + 5) if ci95 is None else f" ± {ci95:.{decimals}f}"
+    return f"{mean:{sign}.{decimals}f}{interval}"

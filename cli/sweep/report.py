@@ -8,16 +8,18 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoc_cli.formatting import QUIET_SPELLS, describe, format_aoc, format_cost, mean_label
+from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost, mean_label
 from aoc_cli.output import note, print_table, printable
 from aoc_env.fields import is_table
 from aoc_env.fields.kinds import NONE, PROCESS
 from aoc_env.fields.storing import spelled
 from aoc_env.network import FIELDS, RATE_OF
+from aoc_env.support.statistics import format_aoc
 from aoc_experiments.comparison import in_csv_order
 from aoc_experiments.figures import COLORS, literal, new_figure
 from aoc_experiments.sweep.grid import label
 from aoc_experiments.sweep.results import Document, Row
+from aoc_policies.evaluation import RARE_AGES
 
 MOST_PANELS = 12
 _MARKERS = "osD^vP*"
@@ -48,6 +50,8 @@ def print_means(document: Document) -> None:
     print(f"± is a 95% interval, {_seeds_phrase(document)}.")
     if any(row["steps"] for row in document["cells"]):
         print("That of an algorithm is over its trainings, so it needs two seeds or more.")
+    if any(row["cost_ci95"] == math.inf for row in document["cells"]):
+        print(f"± inf: {RARE_AGES}; give more --slots.")
     if drifting := [row for row in document["cells"] if row["drifting"]]:
         print("Drifting: no long-run mean. The policy starves a source, or needs more --slots.")
         if any(row.get(name, NONE) != NONE for row in drifting for name in RATE_OF):

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aoc_cli.comparison import Document
 from aoc_cli.formatting import format_cost, mean_label
 from aoc_experiments.figures import COLORS, new_figure, save_figure
@@ -63,9 +65,10 @@ def _draw_bars(axes: Any, document: Document) -> None:
         [0 if row["drifting"] else row[key] for row in rows] for key in ("mean_cost", "cost_ci95")
     )
     fills = [COLORS[0] if row["policy"] == AGENT else COLORS[-1] for row in rows]
-    bars = axes.barh([row["policy"] for row in rows], means, xerr=errors, color=fills)
-    written = format_cost if costs else "{:.2f}".format
-    labels = ["drifting" if row["drifting"] else written(row["mean_cost"]) for row in rows]
+    bars = axes.barh(
+        [row["policy"] for row in rows], means, xerr=np.nan_to_num(errors, posinf=0), color=fills
+    )
+    labels = ["drifting" if row["drifting"] else format_cost(row["mean_cost"]) for row in rows]
     axes.bar_label(bars, labels, padding=4)
     if bound := document["bound"]:
         axes.axvline(bound["mean_aoc"], color="black", linestyle=":", label=bound["kind"])

@@ -1,6 +1,7 @@
 """The end of a training run: its evaluation, result files and figures."""
 
 import itertools
+import math
 import shutil
 from pathlib import Path
 
@@ -86,6 +87,8 @@ def _verdict(document: Document) -> str:
     if not document["recovers"]:
         return f"{NO_RECOVERY} Do not report its figure above; it may need more --steps."
     rival = f"{document['against']}, the strongest untrained policy here"
+    if math.isnan(own["difference"]):
+        return f"The difference from {rival}, has no interval; give more --slots."
     margin, rivals_cost = abs(own["difference"]), own["mean_cost"] - own["difference"]
     if not (margin > own["difference_ci95"] and margin > _TIE * abs(rivals_cost)):
         return f"The agent ties with {rival}."

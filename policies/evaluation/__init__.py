@@ -16,7 +16,7 @@ from aoc_env.network import Network, require_network
 from aoc_env.support.checks import Range, checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
-from aoc_env.support.statistics import ci95
+from aoc_env.support.statistics import ci95, format_aoc, is_too_skewed
 from aoc_policies.evaluation.drift import LEAST_SPELLS, drifting_sources
 from aoc_policies.evaluation.rollout import player, wrapped_player
 from aoc_policies.evaluation.tally import MOST_AGE, Tally
@@ -25,6 +25,7 @@ from aoc_policies.evaluation.wrapped import Wrapper
 DEFAULT_SLOTS = 10_000_000
 LEAST_SLOTS = 1000
 LEAST_REPLICAS = 2 * LANES
+RARE_AGES = "the cost depends on ages that the run met too rarely for an interval"
 _HUGE = 1e150  # the square of a larger cost overflows
 _PERCENT = Range("from 0 to 100", lambda value: 0 <= value <= 100)
 
@@ -54,7 +55,8 @@ class Evaluation:
         replica_means: the mean AoC of each independent replica.
         mean_cost: the time average of minus the reward. It equals `mean_aoc` unless the network
             has an `age_cost` or an `energy_cost`.
-        cost_ci95: the half-width of its 95% interval; infinite while AoC is drifting.
+        cost_ci95: the half-width of its 95% interval; infinite while AoC is drifting, or if ages
+            that the run met too rarely decide the cost.
         attempts: attempts to transmit per slot, over all nodes.
         mean_peak_aoc: a source's AoC in the slot before a result, averaged over its results and
             then over the sources, without weights.
@@ -128,7 +130,7 @@ class Evaluation:
             other: An evaluation with the same network, seed, slots and warm-up.
 
         Returns:
-            This mean cost less the other's, with an interval that is infinite if either drifts.
+            This mean cost less the other's, with an interval that is infinite if either's is.
 
         Raises:
             ValueError: The two did not meet the same random numbers.
@@ -143,14 +145,16 @@ class Evaluation:
         if max(own + others) >= _HUGE:
             return Difference(self.mean_cost - other.mean_cost, math.inf)
         gaps = np.subtract(own, others)
-        settled = not (self.drifting or other.drifting)
+        settled = not (
+            self.drifting or other.drifting or math.inf in (self.cost_ci95, other.cost_ci95)
+        )
         return Difference(float(gaps.mean()), ci95(gaps) if settled else math.inf)
 
     def __str__(self) -> str:
         if self.drifting:
             return f"no long-run mean: the AoC of sources {list(self.drifting)} is still drifting"
         cost = f", mean cost {self.mean_cost:.4g} ± {self.cost_ci95:.2g}" * has_costs(self.network)
-        return f"mean AoC {self.mean_aoc:.3f} ± {self.ci95:.3f}{cost}"
+        return f"mean AoC {format_aoc(self.mean_aoc, self.ci95)}{cost}"
 
 
 def evaluate(
@@ -187,12 +191,14 @@ def evaluate(
             wrapper ends an episode.
 
     Warns:
-        RuntimeWarning: The AoC of some source had not settled.
+        RuntimeWarning: The AoC of some source had not settled, or the cost has no interval.
     """
     result = measure(policy, network, slots, seed, warmup, wrappers)
     if result.drifting:
         advice = "the policy starves them, or the run needs more slots"
         warnings.warn(f"{result}; {advice}", RuntimeWarning, stacklevel=2)
+    elif result.cost_ci95 == math.inf:
+        warnings.warn(f"{result}; {RARE_AGES}, so give it more slots", RuntimeWarning, stacklevel=2)
     return result
 
 
@@ -240,6 +246,12 @@ def measure(
     replica_means = (means * network.weights).mean(axis=1)
     age_costs = replica_means if network.age_cost is None else tally.age_costs / tally.slots
     replica_costs = age_costs + tally.sums.energy.ravel() / (tally.slots * network.num_sources)
+    # A cost that is the same in replicas with different ages has not met those that change it.
+    rare_ages = network.age_cost is not None and (
+        replica_costs.max() >= _HUGE
+        or is_too_skewed(age_costs)
+        or np.ptp(age_costs) == 0 < np.ptp(replica_means)
+    )
     return Evaluation(
         mean_aoc=float(replica_means.mean()),
         ci95=math.inf if drifting else ci95(replica_means),
@@ -253,7 +265,7 @@ def measure(
         network=network,
         replica_means=tuple(replica_means.tolist()),
         mean_cost=float(replica_costs.mean()),
-        cost_ci95=ci95(replica_costs) if not drifting and replica_costs.max() < _HUGE else math.inf,
+        cost_ci95=math.inf if drifting or rare_ages else ci95(replica_costs),
         attempts=float(tally.sums.attempts.sum()) / measured,
         mean_peak_aoc=float(tally.mean_peaks().mean()),
         replica_costs=tuple(replica_costs.tolist()),
