@@ -57,18 +57,19 @@ def read_separated(data: bytes, lines: list[str], header: Header) -> Table:
 
 
 def _scan(data: bytes, header: Header) -> pl.LazyFrame:
-    # One column more than the header has catches the rows that are too long.
-    spare = len(header.names)
+    # Some columns more than the header has catch the rows that are too long.
+    spare = range(len(header.names), len(header.names) + 8)
+    further = pl.coalesce(column(place) for place in spare).str.strip_chars(SPACES)
     return pl.scan_csv(
         data,
         has_header=False,
         separator=header.separator,
         skip_lines=header.lines_above + header.lines,
-        schema={str(place): pl.String for place in range(spare + 1)},
+        schema={str(place): pl.String for place in range(spare.stop)},
         truncate_ragged_lines=True,
         missing_columns="insert",
         extra_columns="ignore",
-    ).with_columns(broken=column(spare).str.strip_chars(SPACES).fill_null("") != "")
+    ).with_columns(broken=further.fill_null("") != "")
 
 
 def _requoted(data: bytes, header: Header) -> bytes:

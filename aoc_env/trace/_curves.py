@@ -199,18 +199,26 @@ class Curves:
 
     def _penalty_area(self, start: Times) -> float:
         """The area between the soft AoC and the AoI, from one start or finish to the next."""
-        ticks = np.sort(np.append(self._finishes[0], start), kind="stable")
-        task, factor = self._penalized(start, ticks[:-1], "right")
-        waited = (times - self._arrival[task] for times in (ticks[:-1], ticks[1:]))
-        overdue = (np.maximum(one - float(self._deadline), 0) for one in waited)
-        return float(np.sum(factor * age_area(0.0, *overdue)))
+        ticks, starters = (
+            np.sort(np.append(self._finish, start)),
+            _leading(start, np.arange(len(start))),
+        )
+        task = _leader(start, starters, ticks[:-1], "right")
+        # Only a late task gets overdue, which leaves out most of the time.
+        begins = np.flatnonzero(self._late[task] & (ticks[:-1] < self._finish[task]))
+        task, edges = task[begins], (ticks[begins], ticks[begins + 1])
+        overdue = (
+            np.maximum(one - self._arrival[task] - float(self._deadline), 0) for one in edges
+        )
+        return float(
+            np.sum(self._penalty_factor(task, edges[0], "right") * age_area(0.0, *overdue))
+        )
 
-    def _penalized(self, start: Times, ticks: Times, side: Side) -> tuple[Indices, Times]:
-        """P(t), and the factor of its penalty: the late ratio while P(t) > G(t), or else 0."""
-        started = _leader(start, _leading(start, np.arange(len(start))), ticks, side)
+    def _penalty_factor(self, started: Indices, ticks: Times, side: Side) -> Times:
+        """The late ratio at the times when P(t), which is `started`, exceeds G(t), and else 0."""
         done, late = (np.searchsorted(times, ticks, side) for times in self._finishes)
         is_ahead = started > _leader(self._finish, self._finishers, ticks, side)
-        return started, is_ahead * late / np.maximum(done, 1)
+        return np.asarray(is_ahead * late / np.maximum(done, 1))
 
     def _ticks(self, moments: Times) -> Times:
         """Convert times from the unit of the figures to ticks, the unit of the stored times."""
@@ -231,7 +239,9 @@ class Curves:
         aoi, hard = (np.where(task >= 0, ticks - self._arrival[task], np.nan) for task in leaders)
         soft = np.full(ticks.shape, np.nan)
         if self._start is not None:
-            task, factor = self._penalized(self._start, ticks, side)
+            starters = _leading(self._start, np.arange(len(self._start)))
+            task = _leader(self._start, starters, ticks, side)
+            factor = self._penalty_factor(task, ticks, side)
             soft = aoi + factor * np.maximum(ticks - self._arrival[task] - float(self._deadline), 0)
         return CurveValues(*(curve / self._ticks_per_unit for curve in (aoi, soft, hard)))
 

@@ -206,3 +206,9 @@ def test_a_slot_with_a_fault_is_not_passed_over(saved, content, message):
 def test_a_log_of_timestamps_is_sent_to_from_log(saved, content):
     with pytest.raises(InputError, match=r'Replay.from_log.*kind = "replay", log ='):
         read_record(saved(content), 10)
+
+
+def test_a_value_beyond_an_empty_extra_cell_is_refused(tmp_path):
+    (tmp_path / "link.csv").write_text("a,b\n1,0\n1,0,,5\n0,1\n")
+    with pytest.raises(ValueError, match="line 3 has more cells"):
+        read_record(tmp_path / "link.csv", 100)
