@@ -1,12 +1,18 @@
-"""How long training needs to reach a mean AoC of 19.35 on `sparse`: the default against --plain."""
+"""How long training needs to reach a mean AoC of 19.35 on `sparse`: the default against --plain.
+
+With the names of scenarios, it compares a default training on each with the best untrained policy.
+"""
 
 import statistics
+import sys
 import time
 
-from aoc_agents import Agent
+from aoc_agents import Agent, pretrained, train
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import scenario
+from aoc_experiments import catalog
+from aoc_experiments.comparison import checked_slots
 from aoc_policies.evaluation import measure
 
 TARGET, NETWORK = 19.35, scenario("sparse")
@@ -19,7 +25,7 @@ class ReachedError(Exception):
 def time_to_target(seed: int, plain: bool) -> tuple[float, int]:
     """Seconds and steps until the whole interval is below the target. Checks are not timed."""
     began = time.perf_counter()
-    training = Training(make_recipe(NETWORK, seed=seed, plain=plain), None)
+    training = Training(make_recipe(NETWORK, steps=3e6, seed=seed, plain=plain), None)
     set_up, checked = time.perf_counter() - began, 0
 
     def check() -> None:
@@ -37,7 +43,26 @@ def time_to_target(seed: int, plain: bool) -> tuple[float, int]:
     return float("inf"), training.steps
 
 
+def compare_default_training(name: str) -> None:
+    network = scenario(name)
+    policies = {rival: catalog.build(rival, network) for rival in catalog.rivals(network)}
+    policies |= {"default": train(network), "shipped": pretrained(name)}
+    slots = checked_slots(None, network)
+    results = {key: measure(one, network, slots, seed=2025) for key, one in policies.items()}
+    best = min(catalog.rivals(network), key=lambda rival: results[rival].mean_aoc)
+    gaps = (
+        "{:+.3f} ± {:.3f}".format(*results[key] - results[best]) for key in ("default", "shipped")
+    )
+    print(
+        f"{name}: {best} {results[best]}; default and shipped agent:", *gaps, sep="  ", flush=True
+    )
+
+
 def main() -> None:
+    if sys.argv[1:]:
+        for name in sys.argv[1:]:
+            compare_default_training(name)
+        return
     medians = []
     for plain in (False, True):
         Training(make_recipe(NETWORK, steps=1, plain=plain), None).run()  # imports and compiles

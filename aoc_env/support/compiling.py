@@ -70,15 +70,11 @@ def specialized(function: Function, *examples: Any) -> Function:
 
     Looking up the types of a State takes longer than a whole step of one environment.
     """
-    if numba.config.DISABLE_JIT:
-        return function
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, examples))))
 
 
 def by_address(function: Callable[..., Any], *examples: Any) -> Any:
     """A `specialized` kernel as an argument of other kernels, which then need not compile it."""
-    if numba.config.DISABLE_JIT:
-        return function
     dispatcher, types = cast(Any, function), tuple(map(numba.typeof, examples))
     dispatcher.compile(types)
     return numba.types.CompileResultWAP(dispatcher.overloads[types])
