@@ -26,8 +26,8 @@ def recovers(policy: Any, network: Network) -> bool:
     """Whether every source gets a result again, from each of several starts with very old ages."""
     cycles = memory_slots(network)
     ages, slots = _old_starts(cycles), math.ceil(cycles.max())
-    copies = Copies.started(network, spawn_seeds(0, "recovery", LANES))
-    copies.state.sources["aoc"][0] += ages.T
+    copies = Copies.started(network, spawn_seeds(0, "recovery", len(ages)))
+    copies.reset(np.ones(len(ages), bool), initial_aoc=ages)
     play, tally = player(policy, copies, seed=0), Tally(copies, _PATIENCE * slots, with_costs=False)
     served = np.zeros(ages.shape, bool)
     for _ in range(_PATIENCE):
@@ -40,12 +40,14 @@ def recovers(policy: Any, network: Network) -> bool:
 
 
 def _old_starts(cycles: Array) -> Array:
-    """c_i(0) for a group of copies. At each age, all sources are old, or a half, or only one.
+    """c_i(0) for a group of copies at each age. All sources are old, or a half, or only one.
 
-    When all are old, they are so either by their own times between results, or equally.
+    When all are old, they are so either by their own times between results, or equally. Each start
+    comes several times, because whether a policy gets stuck also depends on the arrivals.
     """
-    count, copies = len(cycles), LANES // len(_OLD_AGES)
-    shares = np.zeros((copies, count))
-    shares[0], shares[1], shares[2, ::2], shares[3, 1::2] = 1, cycles.mean() / cycles, 1, 1
-    shares[np.arange(4, copies), np.linspace(0, count - 1, copies - 4).astype(int)] = 1
+    sources = np.arange(len(cycles))
+    all_old = [np.ones(len(cycles)), cycles.mean() / cycles] * (LANES // 4)
+    half_old = [sources % 2 == 0, sources % 2 == 1] * (LANES // 8)
+    one_old = [sources == one for one in np.linspace(0, sources[-1], LANES // 4).astype(int)]
+    shares = np.array(all_old + half_old + one_old)
     return np.concatenate([np.round(age * shares * cycles) for age in _OLD_AGES])
