@@ -95,7 +95,7 @@ def write_atomically(path: Path, data: bytes) -> None:
     try:
         if path.exists() and not path.is_file():
             path.write_bytes(data)
-        elif path.exists() and os.path.samestat(path.stat(), os.fstat(_STANDARD_OUTPUT)):
+        elif _is_standard_output(path):
             os.write(_STANDARD_OUTPUT, data)  # or the rest of the output would be lost
         else:
             with partial.open("wb") as file:
@@ -108,6 +108,12 @@ def write_atomically(path: Path, data: bytes) -> None:
     finally:
         if partial.exists():
             partial.unlink()
+
+
+def _is_standard_output(path: Path) -> bool:
+    with contextlib.suppress(OSError):  # there may be no such file, or no standard output
+        return os.path.samestat(path.stat(), os.fstat(_STANDARD_OUTPUT))
+    return False
 
 
 def _replace(partial: Path, target: Path) -> None:
