@@ -14,7 +14,7 @@ from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 
 MAX_ROWS = 100_000_000
-_BYTES_PER_ROW = 170  # At the peak, besides the text of a file.
+_BYTES_PER_ROW = 260  # At the peak, besides the text of a file.
 _RULE = "^[-=+: ]+$"  # The line under a header.
 
 
