@@ -13,6 +13,8 @@ from gymnasium.vector import AutoresetMode
 from aoc_env import Network, Observation, scenario
 from aoc_env.costs import Above, Power
 from aoc_env.processes import Bursty, Periodic, Process, Replay
+from aoc_policies import MaxWeight
+from aoc_policies.evaluation import measure
 
 
 class Noise(Process):
@@ -132,17 +134,12 @@ def test_a_reseeded_clone_does_not_know_even_the_next_chance(process):
     assert (ours.link != theirs.link).any()
 
 
-def test_threads_change_nothing(python):
-    code = """
-import hashlib, gymnasium as gym
-envs = gym.make_vec("aoc_env:AoC-Edge-v0", 1100, max_episode_steps=9, queue="fifo", arrivals="periodic")
-envs.reset(seed=1), envs.action_space.seed(0)
-steps = [envs.step(envs.action_space.sample()) for _ in range(20)]
-print(hashlib.sha256(b"".join(part.tobytes() for step in steps for part in step[:4])).hexdigest())
-"""  # noqa: E501
-    assert (
-        len({python(code, NUMBA_NUM_THREADS=count, OMP_NUM_THREADS=count) for count in "13"}) == 1
-    )
+def test_threads_change_no_evaluation(monkeypatch):
+    network, results = scenario("edge").replace(arrivals="periodic", age_cost="power:1.5"), []
+    for threads in (1, 3):
+        monkeypatch.setattr("aoc_policies.evaluation.rollout.thread_count", lambda n=threads: n)
+        results.append(measure(MaxWeight(network), network, 50_000, seed=0))
+    assert results[0] == results[1]
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_distinct_scores_give_the_greedy_pairs(sources, nodes):
     rates, aoc = rng.uniform(0.1, 1, (sources, nodes)), rng.integers(2, 99, sources)
     scores, engaged = rates * (aoc - 1)[:, None], list(range(2, sources, 5))
     scores[:, 1] = scores[engaged] = -math.inf
-    policy = MaxWeight(Network(transmit_rate=rates))
+    policy = MaxWeight(Network(sources, transmit_rate=rates))
     assert chosen_pairs(policy, aoc, closed=[1], engaged=engaged) == list(chances(scores))
 
 
