@@ -36,8 +36,8 @@ def _step(
     if action != NOBODY:
         node.action[0] = action
         advance(state, 0, lanes)
-    observe(state, 0, lanes, observation[None])
-    write_masks(state.nodes[0], state.sources[0], lanes, mask[None])
+    observe(state, 0, lanes, observation[None, :])
+    write_masks(state.nodes[0], state.sources[0], lanes, mask[None, :])
     outcome = node.finished_source[0], int(node.finished_delay[0]), node.finished_late[0] != 0
     return state.shared[0].reward[0], outcome
 
