@@ -351,7 +351,7 @@ def test_a_question_names_the_option_that_answers_it(saved, content, given, caus
     [
         ((LOGS / "load-test-xml.jtl").read_bytes(), "XML; export the log as CSV"),
         ("version https://git-lfs.github.com/spec/v1\n", "Git LFS pointer"),
-        (gzip.compress(PLAIN.encode())[:-9], "cut short"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "cut short"),
         (zipped(a=PLAIN, b=PLAIN), "archive of 2 files"),
         (log("arrival,latency", "{a},{x}", x=("{delay}", "-3")), "row 4.*'-3' puts the finish"),
         (log("arrival,latency", "{a},{x}", x=("{delay}", "slow")), "row 4.*not a duration"),
