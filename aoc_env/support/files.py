@@ -95,8 +95,9 @@ def write_atomically(path: Path, data: bytes) -> None:
     try:
         if path.exists() and not path.is_file():
             path.write_bytes(data)
-        elif _is_standard_output(path):
-            os.write(_STANDARD_OUTPUT, data)  # or the rest of the output would be lost
+        elif _is_standard_output(path):  # replacing it would lose the rest of the output
+            with open(_STANDARD_OUTPUT, "wb", closefd=False) as output:
+                output.write(data)
         else:
             with partial.open("wb") as file:
                 file.write(data)
