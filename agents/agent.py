@@ -8,16 +8,23 @@ import numpy as np
 
 from aoc_agents.forward import Layers, as_layers, score_sources
 from aoc_env.engine.observing import is_open, read_source, task_delay
-from aoc_env.features.constants import BASIC_FEATURES, FEATURES, feature_constants
+from aoc_env.features.constants import ALL_FEATURES, BASIC_FEATURES, FEATURES, feature_constants
+from aoc_env.features.memory import new_memory, remember
 from aoc_env.features.writing import is_worth_sending, write_features
+from aoc_env.fields import Shape
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network, require_network
-from aoc_env.observation import Layout
-from aoc_env.support.arrays import Array, Record, Records
+from aoc_env.observation import Layout, layout_of
+from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.compiled import CompiledPolicy, Decision
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory
+from aoc_policies.markov.relaxation import Relaxation
 from aoc_policies.pairing import best_of
+
+_ANY_NETWORK = Relaxation.modelled_fields.plus(
+    arrivals=Shape.ONE, queue=Shape.ONE, buffer=Shape.ONE
+).with_any_kind()
 
 
 def layer_shapes(width: int, features: int = FEATURES) -> dict[str, tuple[int, ...]]:
@@ -50,7 +57,7 @@ def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
 
 @inner_kernel
 def _best_scores(
-    observation: Array, layout: Layout, data: _AgentData, memory: Record, decision: Decision
+    observation: Array, layout: Layout, data: _AgentData, memory: Memory, decision: Decision
 ) -> None:
     """Give one node after another its source with the highest score."""
     count, constants, actions = layout.num_sources, data.constants, decision.actions
@@ -58,16 +65,22 @@ def _best_scores(
     # The units come first, where they begin on a cache line.
     units = decision.room[: (count + 3) * width].reshape(count + 3, width)
     features = decision.room[units.size :].reshape(count, inputs)
+    remember(observation, layout, memory.kept)
     for node in range(layout.num_nodes):
         actions[node] = count
         if is_open(observation, layout, node) and _any_task(observation, layout, constants[node]):
-            write_features(observation, layout, constants, node, actions[:node], features)
+            write_features(
+                observation, layout, constants, memory.kept, node, actions[:node], features
+            )
             score_sources(features, data.layers, node, scores, units)
             actions[node] = best_of(scores, memory)
 
 
 class Agent(CompiledPolicy):
     """A trained scheduler, as `train`, `load` and `pretrained` give it. It takes raw observations.
+
+    The generalist, and an agent of a channel that is not `Bursty`, remember each link. So give
+    `predict` the observation of every slot, once.
 
     Args:
         weights: The arrays of the neural network, by their names in a run's weight file.
@@ -88,8 +101,11 @@ class Agent(CompiledPolicy):
     def __init__(self, weights: Mapping[str, Array], network: Network | None) -> None:
         self.weights = {name: weights[name] for name in layer_shapes(0)}
         self.generalist = network is None
+        features = np.shape(weights["encode.weight"])[1]
+        if network is None and features == ALL_FEATURES:
+            self.modelled_fields = _ANY_NETWORK
         if network is not None:
-            if np.shape(weights["encode.weight"])[1] > BASIC_FEATURES:
+            if features > BASIC_FEATURES:
                 # It has met in training whatever its own network sets.
                 self.modelled_fields = self.modelled_fields.widened_to(require_network(network))
             self._bind(network)
@@ -127,4 +143,6 @@ class Agent(CompiledPolicy):
         width, features = np.shape(self.weights["encode.weight"])
         constants = feature_constants(network, features)
         self.rule_data = _AgentData(constants, as_layers(self.weights, constants))
+        self.watches = features > FEATURES and network.channel is not None
+        self.rule_start = new_memory(layout_of(network), needed=self.watches)
         self.rule_room = network.num_sources * (features + width) + 3 * width

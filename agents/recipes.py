@@ -3,9 +3,11 @@
 import dataclasses
 from typing import Any
 
+from aoc_env.features.constants import ALL_FEATURES, FEATURES
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import plain_data
 from aoc_env.network import Network
+from aoc_env.processes import Bursty
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_policies.markov.relaxation import Relaxation, has_small_tables
@@ -45,6 +47,8 @@ _PLAIN: dict[str, dict[str, Any]] = {
     "a2c": {"learning_rate": 3e-3, "gamma": 0.98, "gae_lambda": 0.8, "n_steps": 8},
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
+# With a potential that needs no model, a choice shows in the reward a few slots later.
+_MODEL_FREE = _PLAIN | {"ppo": _PLAIN["ppo"] | {"gae_lambda": 0.5}}
 ALGORITHMS = tuple(_HYPERPARAMETERS)
 # The shaped reward is quick to learn from, above all for equal sources in the paper's model.
 SHORT_STEPS, SHAPED_STEPS, LONG_STEPS = 200_000, 1_000_000, 3_000_000
@@ -59,7 +63,10 @@ _RANGES = {
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """All that fixes a run. Without a network, it trains a generalist on random ones."""
+    """All that fixes a run. Without a network, it trains a generalist on random ones.
+
+    With `hold_out`, `network` has only the earlier part of the records in `whole_network`.
+    """
 
     network: Network | None
     algorithm: str
@@ -67,14 +74,36 @@ class Recipe:
     seed: int
     plain: bool
     hyperparameters: dict[str, Any]
+    hold_out: float | None
+    whole_network: Network | None
+
+    @property
+    def test_network(self) -> Network | None:
+        """The network with the records' held-out part, or else the one that is trained on."""
+        whole = self.whole_network
+        return whole.hold_out(self.hold_out)[1] if whole and self.hold_out else self.network
+
+    @property
+    def features(self) -> int:
+        """How many features a new agent takes."""
+        return FEATURES if self.network and not needs_memory(self.network) else ALL_FEATURES
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as a run folder stores it."""
-        return vars(self) | {"network": self.network and plain_data(self.network)}
+        settings = dict(vars(self))
+        whole = settings.pop("whole_network")
+        return settings | {"network": whole and plain_data(whole)}
+
+
+def needs_memory(network: Network) -> bool:
+    """Whether the links' past may tell more than their last chances, which a bursty one cannot."""
+    return type(network.channel) not in (Bursty, type(None))
 
 
 def why_not_shaped(network: Network) -> str | None:
     """What keeps the shaped reward from this network, which is then trained plainly."""
+    if needs_memory(network):  # its potential needs no model
+        return None
     if not Relaxation.modelled_fields.covers(network):
         return str(Relaxation.modelled_fields.refusal(network, "the shaped reward"))
     # In the paper's model, the user is told to ask for plain training.
@@ -90,28 +119,35 @@ def make_recipe(
     seed: int = 0,
     plain: bool = False,
     hyperparameters: dict[str, Any] | None = None,
+    hold_out: float | None = None,
 ) -> Recipe:
     """A checked recipe, with the defaults filled in. It is plain where shaping cannot apply."""
     require_choice("algorithm", algorithm, ALGORITHMS)
     if plain and network is None:
         raise InputError("a generalist cannot be trained with plain=True")
-    if network is not None:
-        plain = plain or bool(why_not_shaped(network))
-    chosen = _SHARED | _HYPERPARAMETERS[algorithm] | (_PLAIN[algorithm] if plain else {})
-    if network is None or plain:
+    if hold_out is not None and network is None:
+        raise InputError("a generalist trains on made-up networks, so there is nothing to hold out")
+    whole, chosen = network, _SHARED | _HYPERPARAMETERS[algorithm]
+    if network is not None and hold_out is not None:
+        network, _ = network.hold_out(hold_out)
+    plain = plain or bool(network and why_not_shaped(network))
+    if network is None:
         steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
+    elif plain or needs_memory(network):
+        steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
+        chosen |= (_PLAIN if plain or network.queue == "fifo" else _MODEL_FREE)[algorithm]
+        for name in {"gamma", "gae_lambda"} & set(chosen):  # a slot is a step for each node
+            chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)
     else:
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         usual = SHORT_STEPS if is_simple else SHAPED_STEPS
         steps = whole_number("steps", usual if steps is None else steps, 1)
         chosen |= _SHORT_PPO if algorithm == "ppo" and steps <= SHAPED_STEPS else {}
-    if network is not None and plain:  # a slot is a step for each node
-        for name in {"gamma", "gae_lambda"} & set(chosen):
-            chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)
     for name, value in (hyperparameters or {}).items():
         require_choice(f"{algorithm} hyperparameter", name, chosen)
         if name in _RANGES:
             chosen[name] = _RANGES[name].checked(name, value)
         else:
             chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
-    return Recipe(network, algorithm, steps, whole_number("seed", seed, 0), bool(plain), chosen)
+    seed = whole_number("seed", seed, 0)
+    return Recipe(network, algorithm, steps, seed, bool(plain), chosen, hold_out, whole)

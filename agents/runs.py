@@ -18,7 +18,7 @@ import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
-from aoc_env.features.constants import BASIC_FEATURES, FEATURES
+from aoc_env.features.constants import ALL_FEATURES, BASIC_FEATURES, FEATURES
 from aoc_env.fields.storing import NeedsNetworkError, records_of, restored
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
@@ -34,7 +34,7 @@ from aoc_env.support.files import (
     write_json,
 )
 
-FORMAT_VERSION = 2  # format 1 only lacks later fields, so it needs no migration
+FORMAT_VERSION = 3  # earlier formats only lack later settings, so they need no migration
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
 PRETRAINED = (*SCENARIOS, "generalist")
@@ -62,21 +62,26 @@ def load(path: str | os.PathLike[str], network: Network | None = None) -> Agent:
         ValueError: A file is missing or damaged, or has a newer format. Or the run needs a
             network and got none, or one that does not fit.
     """
-    file = Path(path)
+    agent, _ = read_run(Path(path), network)
+    return agent if network is None else agent.on(network)
+
+
+def read_run(file: Path, given: object) -> tuple[Agent, Recipe]:
+    """The agent on its own network, and its recipe. `given` has the code that is not stored."""
     if not file.is_file():
-        read_recipe(file, network)
+        read_recipe(file, given)
         file /= AGENT
     weights, notes = read_arrays(file)
     try:
         width, features = weights["encode.weight"].shape
-        features = FEATURES if features == FEATURES else BASIC_FEATURES
+        features = features if features in (FEATURES, ALL_FEATURES) else BASIC_FEATURES
         for name, shape in layer_shapes(width, features).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
-    agent = Agent(weights, noted_recipe(file, notes, network).network)
-    return agent if network is None else agent.on(network)
+    recipe = noted_recipe(file, notes, given)
+    return Agent(weights, recipe.network), recipe
 
 
 def pretrained(name: str) -> Agent:
@@ -136,7 +141,7 @@ def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
 
     def write(place: Path) -> None:
         fill(place)
-        if recipe.network and (records := records_of(recipe.network)):
+        if recipe.whole_network and (records := records_of(recipe.whole_network)):
             write_arrays(place / RECORDS, records)
         write_json(place / SETTINGS, settings)  # last, because it marks the folder as a run
 
@@ -177,8 +182,8 @@ def remove_partial_files(folder: Path) -> list[str]:
     return [file.name for file in strays]
 
 
-def read_recipe(folder: Path, network: Network | None = None) -> Recipe:
-    """The recipe in a run folder's settings. `network` has the code that is not stored."""
+def read_recipe(folder: Path, given: object = None) -> Recipe:
+    """The recipe in a run folder's settings. `given` has the code that is not stored."""
     file = folder / SETTINGS
     if not file.is_file():
         reason = f"it has no {SETTINGS}" if folder.exists() else "it does not exist"
@@ -189,10 +194,10 @@ def read_recipe(folder: Path, network: Network | None = None) -> Recipe:
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
     _require_known(file, version)
-    return noted_recipe(file, {"recipe": settings}, network)
+    return noted_recipe(file, {"recipe": settings}, given)
 
 
-def noted_recipe(file: Path, notes: Mapping[str, Any], network: Network | None = None) -> Recipe:
+def noted_recipe(file: Path, notes: Mapping[str, Any], given: object = None) -> Recipe:
     """The recipe in the notes of a file. A field that is newer than it gets its default."""
 
     def read_records() -> dict[str, Array]:
@@ -202,9 +207,10 @@ def noted_recipe(file: Path, notes: Mapping[str, Any], network: Network | None =
     try:
         settings = notes["recipe"]
         if (own := settings["network"]) is not None:
-            own = Network(**restored(own, read_records, network))
+            own = Network(**restored(own, read_records, given))
         fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
-        return make_recipe(own, *(settings[field] for field in fields))
+        chosen = {field: settings[field] for field in fields}
+        return make_recipe(own, **chosen, hold_out=settings.get("hold_out"))
     except NeedsNetworkError as error:
         raise NeedsNetworkError(f"{file.parent}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError) as error:

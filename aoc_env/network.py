@@ -24,7 +24,7 @@ from aoc_env.fields import (
 from aoc_env.fields.kinds import COST, PROCESS, as_table, is_same, is_users_code
 from aoc_env.processes import Bursty, Process, Replay, checked_estimate, in_order_of
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
+from aoc_env.support.checks import INSIDE, NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
 from aoc_env.support.errors import InputError, KeywordError, TooLargeError, located, unknown_name
 
 DEFAULT_SOURCES, DEFAULT_BUFFER = 5, 16
@@ -232,6 +232,31 @@ class Network:
             if size not in changes and names and all(name in changes for name in names):
                 values[size] = None
         return type(self)(**values)
+
+    def hold_out(self, share: float) -> tuple[Self, Self]:
+        """Cut the network's records in two, to train on the earlier part and test on the later.
+
+        Args:
+            share: The share of each record's slots that is held out, at its end.
+
+        Returns:
+            The network with the earlier parts, and that with the later ones. Each has its own
+            rates. Give the first to `evaluate` as `known`.
+
+        Raises:
+            ValueError: The network has no record, `share` is not between 0 and 1, or a part would
+                be empty or all zeros.
+        """
+        kept = 1 - INSIDE.checked("the share to hold out", share)
+        earlier, later = dict[str, Any](), dict[str, Any]()
+        for name in RATE_OF:
+            if isinstance(record := getattr(self, name), Replay):
+                with located(name):
+                    earlier[name], later[name] = record.split(kept)
+        if not earlier:
+            raise InputError("only a record can be held out; give one, as channel='replay:FILE'")
+        size = {"num_sources": self.num_sources, "num_nodes": self.num_nodes}
+        return self.replace(**earlier, **size), self.replace(**later, **size)
 
     def __eq__(self, other: object) -> bool:
         return self is other or (type(other) is type(self) and is_same(vars(self), vars(other)))

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import SHARE, Range, is_list
+from aoc_env.support.checks import INSIDE, SHARE, Range, is_list
 from aoc_env.support.errors import InputError, TooLargeError, located
 from aoc_env.support.spells import lag_one_correlation, spell_length, spell_spacing
 
@@ -28,7 +28,6 @@ __all__ = ["Bursty", "Periodic", "Process", "Replay"]
 MOST_RECORD_VALUES = 50_000_000
 _SAMPLE_VALUES = 2**20  # from which the memory of a user's process is estimated
 _AT_LEAST_ONE = Range("finite and at least 1", lambda value: 1 <= value < math.inf)
-_INSIDE = Range("between 0 and 1", lambda value: 0 < value < 1)
 
 
 class Process:
@@ -77,7 +76,7 @@ class Process:
             For each, the ρ for which the next chance is about rate + ρ · (last − rate). By
             default it is estimated from a sample.
         """
-        return lag_one_correlation(self._sample(rate))
+        return lag_one_correlation(sample_of(self, rate))
 
     def time_scale(self, rate: Array) -> Array:
         """Tell how long the quiet spells last. `evaluate` sizes its warm-up by this.
@@ -88,7 +87,7 @@ class Process:
         Returns:
             For each, a number of slots. By default it is estimated from a sample.
         """
-        return spell_length(self._sample(rate))
+        return spell_length(sample_of(self, rate))
 
     def spell_spacing(self, rate: Array) -> Array:
         """Tell how far apart the longest quiet spells are. `evaluate` must meet 300 of them.
@@ -100,11 +99,7 @@ class Process:
             For each, a number of slots. By default it is estimated from a sample of up to 2^17
             slots, so define it, and `time_scale`, if your process has rarer spells.
         """
-        return spell_spacing(self._sample(rate))
-
-    def _sample(self, rate: Array) -> Array:
-        rng, slots = np.random.default_rng(0), min(max(_SAMPLE_VALUES // rate.size, 64), 2**17)
-        return checked_block(self, rate, slots, rng, self.initial_state(rate, rng))[0]
+        return spell_spacing(sample_of(self, rate))
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
@@ -276,9 +271,48 @@ class Replay(Process):
         """
         from aoc_env.reading.logs.arrivals import arrival_record
 
-        record = arrival_record(path, slot, MOST_RECORD_VALUES, **options)
+        return cls._of(arrival_record(path, slot, MOST_RECORD_VALUES, **options))
+
+    @classmethod
+    def from_packets(
+        cls,
+        path: Any,
+        *,
+        sequence: str | None = None,
+        sender: str | None = None,
+        receiver: str | None = None,
+    ) -> Self:
+        """Make links from a log of the packets that were received, with their sequence numbers.
+
+        Each number is a slot, and one that is missing is a loss. A column that is not named here
+        is looked for under its usual names, and "" ignores it.
+
+        Args:
+            path: A table in any format of a task log, or a data frame, in the order of arrival.
+            sequence: The column of the sequence numbers.
+            sender: The column of the senders, each of which has a counter of its own.
+            receiver: The column of the receivers.
+
+        Returns:
+            A record with a named column for each sender or each receiver. With several of both,
+            the senders are the sources and the receivers are the nodes.
+
+        Raises:
+            ValueError: The log cannot be read, a row lacks a value, the rows are in no order, or
+                the record would be too long.
+
+        Warns:
+            UserWarning: With the columns that were read, and the duplicates, resets and gaps.
+        """
+        from aoc_env.reading.packets import packet_record
+
+        named = {"sequence": sequence, "sender": sender, "receiver": receiver}
+        return cls._of(packet_record(path, MOST_RECORD_VALUES, named))
+
+    @classmethod
+    def _of(cls, record: Any) -> Self:
         for note in record.notes:
-            warnings.warn(note, stacklevel=2)
+            warnings.warn(note, stacklevel=3)
         replay = cls(record.values)
         replay.names = record.names
         return replay
@@ -295,7 +329,7 @@ class Replay(Process):
         Raises:
             ValueError: `share` is not between 0 and 1, or a part would be empty or all zeros.
         """
-        cut = round(_INSIDE.checked("share", share) * len(self.values))
+        cut = round(INSIDE.checked("share", share) * len(self.values))
         with located(f"split({share:g}) at slot {cut:,}"):
             rows = as_given(self)
             earlier, later = type(self)(rows[:cut]), type(self)(rows[cut:])
@@ -386,6 +420,12 @@ def checked_block(
         )
     _require_chances(f"the chances of {name}", chances)
     return chances, result[1]
+
+
+def sample_of(process: Process, rate: Array) -> Array:
+    """A long block of chances, which is the same on every call."""
+    rng, slots = np.random.default_rng(0), min(max(_SAMPLE_VALUES // rate.size, 64), 2**17)
+    return checked_block(process, rate, slots, rng, process.initial_state(rate, rng))[0]
 
 
 def checked_estimate(process: Process, method: str, rate: Array) -> Array:

@@ -1,5 +1,6 @@
 """The agents' feature scaling, for any learner."""
 
+import functools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,12 +10,20 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from aoc_env.base import BaseEnv
-from aoc_env.features.constants import BASIC_FEATURES, FEATURE_LIMIT, FEATURES, feature_constants
+from aoc_env.features.constants import (
+    ALL_FEATURES,
+    BASIC_FEATURES,
+    FEATURE_LIMIT,
+    FEATURES,
+    feature_constants,
+)
+from aoc_env.features.memory import CopyMemories, new_memory, remember_batch
 from aoc_env.features.writing import write_batch
 from aoc_env.network import Network, require_network
 from aoc_env.observation import as_batch, layout_of, make_layout, require_raw_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
+from aoc_env.support.errors import InputError
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
 
@@ -29,10 +38,11 @@ class Features:
     """A function from raw observations to the 18 basic features of each source.
 
     With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
-    in turn.
+    in turn. With `memory` there are 35, on any network.
 
     Args:
         network: The network whose rates and time scales the features use.
+        memory: Whether to add what an agent remembers of each link.
 
     Attributes:
         space: The Box of one result, with the features of source 0 first.
@@ -41,31 +51,53 @@ class Features:
         ValueError: `network` is not a Network.
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, *, memory: bool = False) -> None:
         self._network, self._layout = network, layout_of(require_network(network))
-        is_basic = self._layout == make_layout(network.num_sources)
-        self._shape = network.num_sources, BASIC_FEATURES if is_basic else FEATURES
+        without_memory = (
+            BASIC_FEATURES if self._layout == make_layout(network.num_sources) else FEATURES
+        )
+        self._shape = network.num_sources, ALL_FEATURES if memory else without_memory
+        self._remembers = bool(memory)
         self._constants = feature_constants(network, self._shape[1])
         size = self._constants.size * self._shape[1]
         self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
 
-    def __call__(self, observation: ArrayLike) -> Array:
+    def new_memory(self, *batch: int) -> Array:
+        """Make the memory with which an episode begins.
+
+        Args:
+            *batch: The number of observations in a batch, or nothing for single ones.
+
+        Returns:
+            An array for `__call__`, with a row for each observation. Set a row to 0 to forget.
+        """
+        return new_memory(self._layout, *batch, needed=self._remembers)
+
+    def __call__(self, observation: ArrayLike, memory: Array | None = None) -> Array:
         """Compute the features.
 
         Args:
             observation: A raw observation, or a batch.
+            memory: With `memory=True`, the array from `new_memory`. It takes this observation in,
+                so give it each one of an episode once, in their order.
 
         Returns:
             The float32 values of `space` for each observation.
 
         Raises:
-            ValueError: The observation is not a raw one of this network.
+            ValueError: The observation is not a raw one of this network, or lacks its memory.
         """
-        batch, nodes = as_batch(observation, self._network), self._layout.num_nodes
-        features = np.empty((nodes, len(batch), *self._shape), np.float32)
+        batch, layout = as_batch(observation, self._network), self._layout
+        memories = self.new_memory(len(batch))
+        if memories.size:
+            if memory is None or (memory.dtype, memory.size) != (memories.dtype, memories.size):
+                raise InputError(f"these features need the array from new_memory({len(batch)})")
+            memories = memory.reshape(memories.shape)
+            remember_batch(batch, layout, memories)
+        features = np.empty((layout.num_nodes, len(batch), *self._shape), np.float32)
         none_taken = np.empty((len(batch), 0), np.int64)
-        for node in range(nodes):
-            write_batch(batch, self._layout, self._constants, node, none_taken, features[node])
+        for node, own in enumerate(features):
+            write_batch(batch, layout, self._constants, memories, node, none_taken, own)
         return features.swapaxes(0, 1).reshape(np.shape(observation)[:-1] + self.space.shape)
 
 
@@ -82,26 +114,35 @@ class ScaledObservation(gym.ObservationWrapper[Array, Any, Array], gym.utils.Rec
 
     Args:
         env: An AoC environment whose observations no other wrapper has changed.
+        memory: Whether to add what an agent remembers of each link.
 
     Raises:
         ValueError: The observations of `env` are not raw.
     """
 
-    def __init__(self, env: gym.Env[Array, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env[Array, Any], *, memory: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.ObservationWrapper.__init__(self, env)
         self._base = cast(BaseEnv, env.unwrapped)
         self._network = self._base.running_network
         require_raw_space("ScaledObservation", env.observation_space, self._network)
-        self.features = Features(self._network)
-        self.observation_space = self.features.space
+        self._features_of = functools.partial(Features, memory=memory)
+        self.features = self._features_of(self._network)
+        self._memory, self.observation_space = self.features.new_memory(), self.features.space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Return the first features and the info of an episode with this `seed` and `options`."""
+        self._memory = self.features.new_memory()
+        return super().reset(seed=seed, options=options)
 
     def observation(self, observation: Array) -> Array:
         """Return the features of the raw `observation`."""
         if self._base.running_network is not self._network:
             self._network = self._base.running_network
-            self.features = Features(self._network)
-        return self.features(observation)
+            self.features = self._features_of(self._network)
+        return self.features(observation, self._memory)
 
     def action_masks(self) -> Array:
         """Return the mask of the wrapped environment, for MaskablePPO."""
@@ -113,13 +154,17 @@ class ScaledVectorObservation(ArrayVectorWrapper):
 
     Args:
         env: A vector of AoC environments whose observations no other wrapper has changed.
+        memory: Whether to add what an agent remembers of each link.
 
     Raises:
         ValueError: The observations of `env` are not raw.
     """
 
-    def __init__(self, env: gym.vector.VectorEnv[Array, Any, Array]) -> None:
+    def __init__(
+        self, env: gym.vector.VectorEnv[Array, Any, Array], *, memory: bool = False
+    ) -> None:
         super().__init__(env)
+        self._remembers = memory
         self._networks: Sequence[Network] = []
         self._features_of: dict[Network, Features] = {}
         self._follow_networks()
@@ -129,6 +174,7 @@ class ScaledVectorObservation(ArrayVectorWrapper):
         )
         self.single_observation_space = self.features.space
         self.observation_space = space_of_batch(self.features, env.num_envs)
+        self._memories = CopyMemories(self.features.new_memory(env.num_envs))
         # TorchRL looks for this on the outermost wrapper.
         self.autoreset_mode = env.metadata["autoreset_mode"]
 
@@ -144,7 +190,9 @@ class ScaledVectorObservation(ArrayVectorWrapper):
         Returns:
             The features of all copies, and the environment's info.
         """
+        which = (options or {}).get("reset_mask", True)  # which Gymnasium takes out
         observations, info = self.env.reset(seed=seed, options=options)
+        self._memories.after_reset(which)
         self._follow_networks()
         return self._scaled(observations), info
 
@@ -161,7 +209,8 @@ class ScaledVectorObservation(ArrayVectorWrapper):
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         for copy in np.flatnonzero(info["_final_obs"]).tolist() if "_final_obs" in info else ():
             features = self._features_of[self._networks[copy]]
-            info["final_obs"][copy] = features(info["final_obs"][copy])
+            info["final_obs"][copy] = features(info["final_obs"][copy], self._memories.rows[copy])
+        self._memories.after_step(terminated | truncated, "_final_obs" in info)
         # An autoreset, which may change the network, comes with an episode's end or a step later.
         ended = bool(np.count_nonzero(terminated) or np.count_nonzero(truncated))
         if ended or self._just_ended:
@@ -174,11 +223,14 @@ class ScaledVectorObservation(ArrayVectorWrapper):
         networks = base.get_attr("running_network")
         if networks != self._networks:
             known, self._networks = self._features_of, networks
-            self._features_of = {one: known.get(one) or Features(one) for one in set(networks)}
+            self._features_of = {
+                one: known.get(one) or Features(one, memory=self._remembers)
+                for one in set(networks)
+            }
             self.features = self._features_of[networks[0]]
 
     def _scaled(self, observations: Array) -> Array:
         if len(self._features_of) == 1:
-            return self.features(observations)
-        rows = zip(self._networks, observations, strict=True)
-        return np.stack([self._features_of[network](row) for network, row in rows])
+            return self.features(observations, self._memories.rows)
+        rows = zip(self._networks, observations, self._memories.rows, strict=True)
+        return np.stack([self._features_of[network](*row) for network, *row in rows])

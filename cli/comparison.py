@@ -6,6 +6,7 @@ from typing import Any
 
 from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost
 from aoc_cli.output import print_table, printable
+from aoc_env.fields.storing import plain_data
 from aoc_env.network import Network
 from aoc_env.support.progress import working
 from aoc_env.support.statistics import format_aoc
@@ -34,24 +35,27 @@ def compare(
     effort: str | None,
     against: str | None = None,
     above: Sequence[int] = (),
+    known: Network | None = None,
 ) -> Document:
     """Play `agents` and the named policies. Differences are from the best untrained one.
 
-    `effort` is that for the bound, or None for none.
+    `effort` is that for the bound, or None for none. `known` is the network that the policies are
+    told of, if a part of the records is held out.
     """
-    results = {}
+    results, known = {}, known or network
     with working("evaluating", len(agents) + len(names) + bool(effort)) as report:
         for done, name in enumerate([*agents, *names]):
             report(done, f"evaluating {name if name in catalog.NAMES else 'your policy'}")
-            policy = agents[name] if name in agents else catalog.build(name, network)
-            results[name] = measure(policy, network, slots, seed)
+            policy = agents[name] if name in agents else catalog.build(name, known)
+            results[name] = measure(policy, network, slots, seed, known=known)
         report(len(results), "proving a bound")
         least = best_bound(network, effort) if effort else None
     order = ranked(results)
     against = against or next((name for name in order if name in catalog.UNTRAINED), order[0])
     with_rivals = bool(names) or set(catalog.BASELINES) <= agents.keys()
     left_out = catalog.left_out(network, with_rivals, bool(effort) and least is None)
-    return comparison(results, against, least, above) | {"left_out": left_out}
+    held_out = {} if known is network else {"known_network": plain_data(known)}
+    return comparison(results, against, least, above) | {"left_out": left_out} | held_out
 
 
 def print_comparison(
@@ -72,6 +76,8 @@ def print_comparison(
     gap = f"; gap: above the {bound['kind']}" if bound else ""
     print(f"± is a 95% interval, paired for differences{gap}.")
     print(f"{document['slots']:,} slots for each policy, on seed {document['seed']}.")
+    if "known_network" in document:
+        print("These are the held-out slots. Each policy knows only the records before them.")
     if document["left_out"]:
         print(_left_out_line(document["left_out"]))
     if not is_exact(network) and any(row["policy"] == "optimal" for row in policies):

@@ -1,7 +1,5 @@
 """`aoc-env evaluate`."""
 
-import contextlib
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,10 +8,12 @@ import typer
 from aoc_cli.options import (
     BoundOption,
     EffortOption,
+    HoldOutOption,
     ScenarioOption,
     SlotsOption,
     chosen_effort,
     chosen_network,
+    running_own_code,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note, print_json
@@ -37,6 +37,7 @@ def evaluate(
     policies: Annotated[list[str] | None, typer.Argument(help=_POLICY_HELP)] = None,
     scenario: ScenarioOption = None,
     slots: SlotsOption = None,
+    hold_out: HoldOutOption = None,
     seed: Annotated[int, typer.Option(help="Fixes the random numbers.")] = 0,
     baselines: Annotated[bool, typer.Option(help="Add the baselines to the policies.")] = True,
     bound: BoundOption = True,
@@ -65,31 +66,39 @@ def evaluate(
     from aoc_cli.comparison import compare, csv_rows, print_comparison
     from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
-    from aoc_experiments.own_code import reporting_errors
+    from aoc_experiments.own_fields import with_code
     from aoc_policies.evaluation.tally import MOST_AGE
 
     effort = chosen_effort(bound, bound_effort)
-    homes = {name: catalog.trained_on(name) for name in policies or []}
-    network = chosen_network(
-        scenario, fields, next(filter(None, homes.values()), SCENARIOS["paper"])
-    )
-    length, seed = checked_slots(slots, network), whole_number("seed", seed, 0)
+    with running_own_code():
+        fields = with_code(fields)
+    recipes = {name: catalog.recipe_of(name, fields) for name in policies or []}
+    trained = {name: one for name, one in recipes.items() if one and one.whole_network}
+    first = next(iter(trained.values()), None)
+    whole = chosen_network(scenario, fields, (first and first.whole_network) or SCENARIOS["paper"])
+    if hold_out is None and first and first.whole_network == whole:
+        hold_out = first.hold_out
+    known, network = (whole, whole) if hold_out is None else whole.hold_out(hold_out)
+    seed = whole_number("seed", seed, 0)
     ages = [whole_number("--above", age, 0, MOST_AGE - 1) for age in above or []]
     if csv:
         require_writable(csv)
-    with contextlib.redirect_stdout(sys.stderr):  # the user's code may print
-        chosen = {name: catalog.build(name, network) for name in homes}
-    rivals = catalog.rivals(network) if baselines or not chosen else []
+    with running_own_code():
+        length = checked_slots(slots, network)
+        chosen = {name: catalog.build(name, known) for name in recipes}
+        rivals = catalog.rivals(known) if baselines or not chosen else []
     rivals = [name for name in rivals if name not in chosen]
     if against is not None:
         require_choice("--against policy", against, [*chosen, *rivals])
-    for name, home in homes.items():
-        if home not in (None, network):
+    for name, recipe in trained.items():
+        if hold_out and recipe.whole_network == whole and (recipe.hold_out or 0) < hold_out:
+            note(f"note: {name} was trained on slots that are held out here")
+        elif recipe.network != known:
             note(f"note: {name} was trained on another network")
-    _note_agents_that_do_not_recover(chosen, network, length)
 
-    with contextlib.redirect_stdout(sys.stderr), reporting_errors():
-        document = compare(chosen, rivals, network, length, seed, effort, against, ages)
+    with running_own_code():
+        _note_agents_that_do_not_recover(chosen, known, length)
+        document = compare(chosen, rivals, network, length, seed, effort, against, ages, known)
     if csv:
         write_csv(csv, csv_rows(document))
     if json:

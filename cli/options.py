@@ -1,8 +1,10 @@
 """The options that several commands share."""
 
+import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -24,6 +26,13 @@ BoundOption = Annotated[
     bool,
     typer.Option(help="Compute the lower bound or the optimum. '--bound thorough' takes minutes."),
 ]
+HoldOutOption = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE",
+        help="Compare on this last share of the records, as 0.3. No policy knows it.",
+    ),
+]
 EffortOption = Annotated[str, typer.Option("--bound-effort", hidden=True)]
 HyperparametersOption = Annotated[
     list[str] | None,
@@ -33,8 +42,8 @@ _EXAMPLES = {
     "arrival_rate": "0.1,0.2,0.4",
     "transmit_rate": '"[[0.8,0.5]]" for two nodes',
     "arrivals": "replay:file.csv",
-    "channel": "bursty:20 or bursty:20:good=0.9:bad=0.1",
-    "age_cost": "power:2",
+    "channel": "bursty:20, bursty:20:good=0.9:bad=0.1, or your own as mine.py:ThreeState",
+    "age_cost": "power:2, or your own as mine.py:cost",
 }
 
 
@@ -76,10 +85,10 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**options: Any) -> None:
+        from aoc_experiments.own_fields import parse_field
+
         texts = {name: options.pop(name) for name in FIELDS}
-        fields = {
-            name: FIELDS[name].parse(text) for name, text in texts.items() if text is not None
-        }
+        fields = {name: parse_field(name, text) for name, text in texts.items() if text is not None}
         command(**options, fields=fields)
 
     own = inspect.signature(command).parameters
@@ -101,6 +110,15 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
 def _help(name: str) -> str:
     example = f" For example {_EXAMPLES[name]}." if name in _EXAMPLES else ""
     return FIELDS[name].help + example
+
+
+@contextlib.contextmanager
+def running_own_code() -> Iterator[None]:
+    """Keep what the user's code prints out of the results, and show its errors as one line."""
+    from aoc_experiments.own_code import reporting_errors
+
+    with contextlib.redirect_stdout(sys.stderr), reporting_errors():
+        yield
 
 
 def chosen_network(name: str | None, fields: dict[str, Any], default: Network) -> Network:

@@ -26,7 +26,7 @@ autodoc_default_options = {
     "members": True,
     "show-inheritance": True,
     # What a compiled policy hands to the simulator is internal.
-    "exclude-members": "rule, rule_data, rule_memories, modelled_fields",
+    "exclude-members": "rule, rule_data, rule_memories, rule_start, watches, modelled_fields",
 }
 
 

@@ -1,11 +1,13 @@
 """Every policy that has a name on the command line."""
 
 import functools
-from collections.abc import Callable
+import types
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from aoc_agents.runs import load, pretrained
+from aoc_agents.recipes import Recipe
+from aoc_agents.runs import WEIGHTS, pretrained, read_run
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError, unknown_name
@@ -21,6 +23,7 @@ from aoc_policies import (
     StationaryRandom,
     bounds,
 )
+from aoc_policies.markov.fitting import fitted_networks
 from aoc_policies.markov.relaxation import has_small_tables, require_small_tables
 from aoc_policies.optimal import quick_solution, require_solvable
 from aoc_policies.sources import source_classes
@@ -59,22 +62,21 @@ def require_known(name: str) -> None:
         raise unknown_name("policy", name, NAMES)
 
 
-def trained_on(name: str) -> Network | None:
-    """The network that a saved or shipped agent belongs to, if there is one."""
+def recipe_of(name: str, fields: Mapping[str, Any]) -> Recipe | None:
+    """How a saved or a shipped agent was trained. `fields` has the code that is not stored."""
     require_known(name)
-    if name in NAMES:
-        return SCENARIOS.get(name.removeprefix("pretrained:"))
-    if own_policy(name):
+    if name.startswith("pretrained:"):
+        return read_run(WEIGHTS / f"{name.removeprefix('pretrained:')}.safetensors", None)[1]
+    if name in NAMES or own_policy(name):
         return None
-    agent = load(name)
-    return None if agent.generalist else agent.network
+    return read_run(Path(name), types.SimpleNamespace(**fields))[1]
 
 
 def require_buildable(name: str, network: Network) -> None:
     """Refuse, without computing anything, an untrained policy that cannot serve this network."""
     if name == "index":
         Index.modelled_fields.require(network, "Index")
-        require_small_tables(network)
+        require_small_tables(fitted_networks(network)[-1])
     if name == "optimal":
         require_solvable(network)
 
@@ -95,7 +97,11 @@ def build(name: str, network: Network) -> Any:
         if not name:
             raise InputError("policy 'pretrained' needs a named scenario; try 'generalist'")
         return pretrained(name)
-    agent = pretrained(name.removeprefix("pretrained:")) if name in NAMES else load(name)
+    agent = (
+        pretrained(name.removeprefix("pretrained:"))
+        if name in NAMES
+        else read_run(Path(name), network)[0]
+    )
     agent.modelled_fields.require(network, f"the agent {name}")
     return agent.on(network)
 
@@ -112,7 +118,7 @@ def rivals(network: Network) -> list[str]:
         names.append("max-weight-link-aware")
     if source_classes(network).max() > 0:
         names.append("max-weight-tuned")
-    if Index.modelled_fields.covers(network) and has_small_tables(network):
+    if Index.modelled_fields.covers(network) and has_small_tables(fitted_networks(network)[-1]):
         names.append("index")
     if quick_solution(network):
         names.append("optimal")

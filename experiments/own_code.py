@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from aoc_env.network import Network
 from aoc_env.support.errors import InputError, unknown_name
-from aoc_experiments.own_files import checksum, is_own, recording_reads
+from aoc_experiments.own_files import checksum, is_own, record_reads, recording_reads
 from aoc_policies.evaluation import LEAST_SLOTS, measure
 
 _TRIAL_WARMUP = 200
@@ -70,7 +70,7 @@ _imports = _Imports()
 
 @dataclasses.dataclass(frozen=True)
 class OwnCode:
-    """Where to find a policy, or the class or function that makes one.
+    """Where to find a policy, a process or a cost, or the class or function that makes one.
 
     Attributes:
         name: What the user wrote.
@@ -88,7 +88,7 @@ class OwnCode:
     def parse(cls, name: str) -> "OwnCode | None":
         """Read a name of either form, or return None. Only the last colon divides it."""
         if name.endswith((".py", ".py:")):
-            raise InputError(f"name the policy within the file, as in {name.rstrip(':')}:MyPolicy")
+            raise InputError(f"name what to take from the file, as in {name.rstrip(':')}:Mine")
         module, _, attribute = name.rpartition(":")
         if not all(part.isidentifier() for part in attribute.split(".")):
             return None
@@ -103,10 +103,16 @@ class OwnCode:
         """The name, with a relative path starting from `folder`."""
         return str(folder / self.name) if self.module.endswith(".py") else self.name
 
+    def find(self) -> Any:
+        """Run the code anew, and return what has the name."""
+        found = functools.reduce(_member, self.attribute.split("."), self._import())
+        record_reads(_imports.files().values())
+        return found
+
     def load(self, network: Network) -> Any:
         """Run the code anew, and return the policy for this network."""
         with reporting_errors(self.name):
-            found = functools.reduce(_member, self.attribute.split("."), self._import())
+            found = self.find()
             if hasattr(found, "predict") and not isinstance(found, type):
                 return found
             if not callable(found):
@@ -119,13 +125,8 @@ class OwnCode:
             policy = self.load(network)
             hint = f" ({_FUNCTIONS})" if inspect.isfunction(policy) else ""
             with reporting_errors(self.name, hint):
-                first, second = (
-                    measure(policy, network, LEAST_SLOTS, 0, _TRIAL_WARMUP).mean_aoc
-                    for _ in range(2)
-                )
-        files.update(_imports.files().values())
-        checksums = {file: checksum(file) for file in files}
-        return TriedCode(self, checksums, first if first == second else None)
+                mean_aoc = trial_aoc(policy, network)
+        return TriedCode(self, {file: checksum(file) for file in files}, mean_aoc)
 
     def _import(self) -> types.ModuleType:
         if not self.module.endswith(".py"):
@@ -139,6 +140,15 @@ class OwnCode:
         sys.modules[module.__name__] = module
         exec(code, vars(module))
         return module
+
+
+def trial_aoc(policy: Any, network: Network) -> float | None:
+    """The mean AoC of a few slots, or None if a second run gives another."""
+    first, second = (
+        measure(policy, network, LEAST_SLOTS, 0, _TRIAL_WARMUP).mean_aoc for _ in range(2)
+    )
+    record_reads(_imports.files().values())
+    return first if first == second else None
 
 
 class _ReportedError(InputError):

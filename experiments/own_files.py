@@ -7,7 +7,7 @@ import inspect
 import os
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +35,12 @@ def recording_reads() -> Iterator[set[str]]:
         yield _recordings[-1]
     finally:
         _recordings.pop()
+
+
+def record_reads(files: Iterable[str]) -> None:
+    """Count these files as read, as modules must be, which Python may take from its cache."""
+    for recording in _recordings[-1:]:
+        recording.update(files)
 
 
 def checksum(file: str) -> str | None:

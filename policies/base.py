@@ -87,7 +87,7 @@ class Policy:
                 an action for each row.
         """
         batch = as_batch(observation, self.network)
-        self._begin_episodes(len(batch), episode_start)
+        self._begin_episodes(len(batch), _episode_starts(episode_start, len(batch)))
         actions = np.asarray(self.act(Observation(batch.copy(), self.network)))
         if actions.shape != (shape := actions_shape(self.network, len(batch))):
             raise InputError(
@@ -120,17 +120,12 @@ class Policy:
         fresh._reseed(seed)  # noqa: SLF001
         return fresh
 
-    def _begin_episodes(self, copies: int, episode_start: Any) -> None:
-        starting = np.asarray(False if episode_start is None else episode_start, bool)
-        if starting.shape not in ((), (copies,)):
-            raise InputError(
-                f"episode_start must be one boolean or {copies}, got shape {starting.shape}"
-            )
+    def _begin_episodes(self, copies: int, starting: Array) -> None:
         is_new = copies != self._copies_remembered
         if (is_new or starting.any()) and (initial := self.initial_memory()) is not None:
             if is_new:
                 self.memory: Array = np.repeat(np.asarray(initial)[None], copies, axis=0)
-            self.memory[np.broadcast_to(starting, copies)] = initial
+            self.memory[starting] = initial
         self._copies_remembered = copies
 
     def _reseed(self, seed: int | None) -> None:
@@ -143,3 +138,13 @@ class Policy:
                 f"this {type(self).__name__} is for {describe_spaces(self.network)}, "
                 f"but the network has {describe_spaces(network)}"
             )
+
+
+def _episode_starts(episode_start: Any, copies: int) -> Array:
+    """Whether an episode begins in each copy, from that argument of `predict`."""
+    starting = np.asarray(False if episode_start is None else episode_start, bool)
+    if starting.shape not in ((), (copies,)):
+        raise InputError(
+            f"episode_start must be one boolean or {copies}, got shape {starting.shape}"
+        )
+    return np.full(copies, starting)

@@ -15,14 +15,14 @@ from aoc_env.engine.observing import (
 )
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_link, by_source
-from aoc_env.fields.scope import reads_only
+from aoc_env.fields.scope import PAPER_MODEL, reads_only
 from aoc_env.network import Network, link_persistence
 from aoc_env.observation import Layout
-from aoc_env.support.arrays import Array, Record
+from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.compiled import CompiledPolicy, Decision, random_share
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
 from aoc_policies.pairing import take_best_pairs
 from aoc_policies.tuning import tune
 
@@ -40,7 +40,7 @@ class _MaxWeightData(NamedTuple):
 
 @inner_kernel
 def _max_weight(
-    observation: Array, layout: Layout, data: _MaxWeightData, memory: Record, decision: Decision
+    observation: Array, layout: Layout, data: _MaxWeightData, memory: Memory, decision: Decision
 ) -> None:
     count = layout.num_sources
     for node in range(layout.num_nodes):
@@ -117,13 +117,18 @@ class MaxWeight(CompiledPolicy):
         return cls(network, tune(network, lambda beta: cls(network, beta)), seed=seed)
 
 
+def simple_rival(network: Network) -> MaxWeight:
+    """Max-Weight, which is link-aware beyond the paper's model."""
+    return MaxWeight(network, link_aware=not PAPER_MODEL.covers(network))
+
+
 class _MaxAgeData(NamedTuple):
     skip_empty: bool
 
 
 @inner_kernel
 def _max_age_first(
-    observation: Array, layout: Layout, data: _MaxAgeData, memory: Record, decision: Decision
+    observation: Array, layout: Layout, data: _MaxAgeData, memory: Memory, decision: Decision
 ) -> None:
     count = layout.num_sources
     for node in range(layout.num_nodes):
@@ -166,7 +171,7 @@ def _is_waiting(source: SourceView) -> bool:
 
 @inner_kernel
 def _stationary_random(
-    observation: Array, layout: Layout, data: _RandomData, memory: Record, decision: Decision
+    observation: Array, layout: Layout, data: _RandomData, memory: Memory, decision: Decision
 ) -> None:
     count, sums, offered = layout.num_sources, decision.scores, 0.0
     for index in range(count):
@@ -228,9 +233,9 @@ class StationaryRandom(CompiledPolicy):
 
 @inner_kernel
 def _round_robin(
-    observation: Array, layout: Layout, data: None, memory: Record, decision: Decision
+    observation: Array, layout: Layout, data: None, memory: Memory, decision: Decision
 ) -> None:
-    count, first, passed = layout.num_sources, memory.next_source, 0
+    count, first, passed = layout.num_sources, memory.kept[0], 0
     for node in range(layout.num_nodes):
         decision.actions[node] = count
         while (
@@ -240,7 +245,7 @@ def _round_robin(
         ):
             index, passed = (first + passed) % count, passed + 1
             if _is_waiting(read_source(observation, count, index)):
-                decision.actions[node], memory.next_source = index, index + 1
+                decision.actions[node], memory.kept[0] = index, index + 1
 
 
 class RoundRobin(CompiledPolicy):
@@ -254,4 +259,5 @@ class RoundRobin(CompiledPolicy):
     """
 
     rule = _round_robin
+    rule_start = np.zeros(1, np.int64)  # the source that is next in turn
     modelled_fields = reads_only()

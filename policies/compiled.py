@@ -1,13 +1,14 @@
 """Schedulers whose decision is a compiled rule, so that `evaluate` never returns to Python.
 
 A rule is a kernel `rule(observation, layout, rule_data, memory, decision)` that writes an action
-for each node into `decision.actions`. With one node, it is called only in slots with a decision.
-`rule_data` is the policy's own named tuple, and `memory` is the MEMORY of one copy of the network.
+for each node into `decision.actions`. With one node, it is called only in slots with a decision,
+unless the policy `watches`. `rule_data` is the policy's own named tuple.
 """
 
 import functools
+import inspect
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from aoc_env.engine.actions import actions_shape
 from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import first_counters, uniform
 from aoc_env.observation import Layout, Observation, as_batch, layout_of
-from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
+from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_policies.base import Policy
 
@@ -29,14 +30,14 @@ class Decision(NamedTuple):
     trees: Records | None  # for each node, the tournament of `take_best_pairs`; None for one node
 
 
-Rule = Callable[[Array, Layout, Any, Record, Decision], None]
-MEMORY = np.dtype(
-    [
-        ("counter", np.uint64, (1,)),  # of the rule's random stream
-        ("next_source", np.int64),  # for a rule that takes turns
-    ],
-    align=True,
-)
+class Memory(NamedTuple):
+    """What lasts from slot to slot in one copy of the network, or with a row for each copy."""
+
+    counter: Array  # of the rule's random stream
+    kept: Array  # the rule's own, which is the policy's `rule_start` when an episode begins
+
+
+Rule = Callable[[Array, Layout, Any, Memory, Decision], None]
 _MATCH = np.dtype([("best", np.float64), ("ties", np.int64)], align=True)
 
 
@@ -46,27 +47,39 @@ class CompiledPolicy(Policy):
     rule: ClassVar[Rule]
     rule_data: Any = None
     rule_room = 0
-    _memories: Records
+    rule_start: Array = np.zeros(0)
+    watches = False  # whether the rule must see every slot
+    _memories: Memory
 
     def act(self, observation: Observation) -> Array:
         """Return the rule's action for each row of `observation`."""
         batch, layout = as_batch(observation.array, self.network), layout_of(self.network)
         actions = np.full((len(batch), layout.num_nodes), layout.num_sources)
-        memories, decide = self.rule_memories(len(batch)), _compile_for_batches(type(self).rule)
-        decide(batch, layout, self.rule_data, memories, new_decision(self), actions)
+        memories, decide = self.rule_memories(len(batch)), _compile_for_batches(rule_of(self))
+        decide(batch, layout, self.rule_data, memories, self.watches, new_decision(self), actions)
         return actions.reshape(actions_shape(self.network, len(batch)))
 
-    def rule_memories(self, copies: int) -> Records:
-        """Return a MEMORY for each of `copies`. They last until the number changes."""
-        if len(self._memories) != copies:
-            self._memories = aligned_zeros((copies,), MEMORY)
+    def rule_memories(self, copies: int) -> Memory:
+        """Return the rule's memory of so many `copies`. It lasts until their number changes."""
+        if len(self._memories.counter) != copies:
             seeds = self.rng.integers(2**63, size=copies).tolist()
-            self._memories["counter"][:, 0] = first_counters(seeds)
+            counters = aligned_zeros((copies, 1), np.uint64)
+            counters[:, 0] = first_counters(seeds)
+            self._memories = Memory(counters, np.repeat(self.rule_start[None], copies, axis=0))
         return self._memories
+
+    def _begin_episodes(self, copies: int, starting: Array) -> None:
+        super()._begin_episodes(copies, starting)
+        self.rule_memories(copies).kept[starting] = self.rule_start
 
     def _reseed(self, seed: int | None) -> None:
         super()._reseed(seed)
-        self._memories = np.zeros(0, MEMORY)
+        self._memories = Memory(np.zeros(0), np.zeros(0))
+
+
+def rule_of(policy: CompiledPolicy) -> Rule:
+    """A policy's rule as a plain function, whether it is that of its class or its own."""
+    return cast(Rule, inspect.getattr_static(policy, "rule"))
 
 
 def new_decision(policy: CompiledPolicy) -> Decision:
@@ -86,11 +99,18 @@ def new_decision(policy: CompiledPolicy) -> Decision:
 def _compile_for_batches(rule: Rule) -> Callable[..., None]:
     @kernel
     def decide(
-        batch: Array, layout: Layout, data: Any, memories: Records, decision: Decision, out: Array
+        batch: Array,
+        layout: Layout,
+        data: Any,
+        memories: Memory,
+        watches: bool,
+        decision: Decision,
+        out: Array,
     ) -> None:
         for row in range(len(batch)):
-            if layout.num_nodes > 1 or is_open(batch[row], layout, 0):
-                rule(batch[row], layout, data, memories[row], decision)
+            if watches or layout.num_nodes > 1 or is_open(batch[row], layout, 0):
+                memory = Memory(memories.counter[row], memories.kept[row])
+                rule(batch[row], layout, data, memory, decision)
                 for node in range(layout.num_nodes):
                     out[row, node] = decision.actions[node]
 
@@ -98,6 +118,6 @@ def _compile_for_batches(rule: Rule) -> Callable[..., None]:
 
 
 @inner_kernel
-def random_share(memory: Record) -> float:
+def random_share(memory: Memory) -> float:
     """A uniform number in [0, 1) from the rule's own random stream."""
     return uniform(memory.counter, 0)

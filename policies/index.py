@@ -1,6 +1,7 @@
 """The index policy of the Lagrangian relaxation."""
 
 import functools
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,23 @@ import numpy as np
 from aoc_env.engine.observing import place, read_source, task_delay
 from aoc_env.engine.slot import soft_penalty
 from aoc_env.features.scales import link_service_slots
-from aoc_env.fields import by_source
+from aoc_env.fields import Shape, by_source
 from aoc_env.fields.scope import PAPER_MODEL
+from aoc_env.fields.storing import spelled
 from aoc_env.network import Network
 from aoc_env.observation import Layout
-from aoc_env.support.arrays import Array, Record
+from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
-from aoc_policies.baselines import MaxWeight
-from aoc_policies.compiled import CompiledPolicy, Decision
+from aoc_policies.baselines import MaxWeight, simple_rival
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
-from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, require_small_tables
+from aoc_policies.markov.fitting import fitted_networks
+from aoc_policies.markov.relaxation import (
+    Relaxation,
+    cleared_relaxation,
+    has_small_tables,
+    require_small_tables,
+)
 from aoc_policies.pairing import take_best_pairs
 from aoc_policies.tuning import can_tune, trial_cost
 
@@ -28,6 +36,7 @@ _THRESHOLDS = np.array([0.0, -0.25, -0.5, -1.0])
 # Alone, a source that waits can send in the next slot. Among others it may never get its turn.
 # That risk is tried only if the search without it ends behind Max-Weight.
 _RISKS = ((0.0,), (0.3, 1.0))
+_MOST_EXCESS = 0.005  # over that policy, as a share of its cost
 
 
 class _IndexData(NamedTuple):
@@ -39,7 +48,7 @@ class _IndexData(NamedTuple):
 
 @inner_kernel
 def _highest_index(
-    observation: Array, layout: Layout, data: _IndexData, memory: Record, decision: Decision
+    observation: Array, layout: Layout, data: _IndexData, memory: Memory, decision: Decision
 ) -> None:
     count, table = layout.num_sources, data.benefits
     for position in range(count):
@@ -59,49 +68,83 @@ class Index(CompiledPolicy):
 
     The gains come from the Lagrangian relaxation, in which each source is alone and pays a price
     for each node. The prices, and the least gain worth sending, are chosen by short simulations.
-    It models several nodes, bursty links and the costs, but no other process and no queue.
+    It models several nodes, bursty links and the costs, but no queue. To any other process it fits
+    a few that it models, and the simulations choose among those too.
 
     Args:
         network: The network that the policy is for.
         seed: Fixes how `predict` breaks ties.
 
+    Attributes:
+        model: The network that the gains are for: `network` itself, or the fitted one. It is None
+            if the simulations found link-aware Max-Weight clearly better, which is then played.
+
     Raises:
         ValueError: The relaxation's tables would be too large, or it does not model a field.
+
+    Warns:
+        UserWarning: With the processes that it has fitted, or if it plays Max-Weight.
     """
 
     rule = _highest_index
-    modelled_fields = Relaxation.modelled_fields
+    modelled_fields = Relaxation.modelled_fields.plus(arrivals=Shape.ONE).with_any_kind()
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
-        require_small_tables(network)
-        self.rule_data = _best_data(network)
+        require_small_tables(fitted_networks(network)[-1])
+        model, self.rule_data = _best_model(network), _best_data(network)
+        self.model = model if self.rule_data else None
+        if self.model is None:
+            vars(self).update(rule=MaxWeight.rule, rule_data=simple_rival(network).rule_data)
+            warnings.warn("Index plays link-aware Max-Weight, which does better here", stacklevel=2)
+        elif fitted := Relaxation.modelled_fields.unmodelled_fields(network):
+            fits = (f"{name}={spelled(getattr(model, name), digits=3)}" for name in fitted)
+            warnings.warn(f"Index has fitted a model with {' and '.join(fits)}", stacklevel=2)
 
 
 class _Candidate(CompiledPolicy):
     rule = _highest_index
 
+    def __init__(self, network: Network, data: _IndexData) -> None:
+        super().__init__(network)
+        self.rule_data = data
+
 
 @functools.lru_cache(maxsize=4)
-def _best_data(network: Network) -> _IndexData:
-    cleared = cleared_relaxation(network, for_scheduling=True)
-    deadlines = by_source(network, "deadline")
-    soft_deadlines = np.where(network.deadline_type == "soft", deadlines, np.inf)
-    service = link_service_slots(network)
-    best = _IndexData(benefit_table(cleared), service, -cleared.prices, soft_deadlines)
+def _best_model(network: Network) -> Network:
+    """The fit that does best on the network itself, with the clearing prices."""
+    models = list(filter(has_small_tables, fitted_networks(network)))
+    if len(models) == 1 or not can_tune(network):
+        return models[0]
+    return min(models, key=lambda model: trial_cost(_Candidate(network, _untuned(model, -0.5))))
+
+
+@functools.lru_cache(maxsize=4)
+def _best_data(network: Network) -> _IndexData | None:
+    """The best candidate, or None if it is behind link-aware Max-Weight."""
+    model = _best_model(network)
+    best = _untuned(model, -1.0)
     if not can_tune(network):
         return best
-    relaxation = Relaxation(network, for_scheduling=True)
-    candidate, lowest = _Candidate(network), np.inf
-    rival = trial_cost(MaxWeight(network, link_aware=not PAPER_MODEL.covers(network)))
+    relaxation, clearing = Relaxation(model, for_scheduling=True), best.benefits.prices
+    lowest, rival = np.inf, trial_cost(simple_rival(network))
     for risks in _RISKS:
-        for prices in np.unique(np.outer(_PRICES, cleared.prices), axis=0):
+        for prices in np.unique(np.outer(_PRICES, clearing), axis=0):
             relaxation.solve(prices)
             for benefits in (benefit_table(relaxation, risk) for risk in risks):
                 for thresholds in np.unique(np.outer(_THRESHOLDS, prices), axis=0):
-                    candidate.rule_data = _IndexData(benefits, service, thresholds, soft_deadlines)
-                    if (cost := trial_cost(candidate)) < lowest:
-                        lowest, best = cost, candidate.rule_data
+                    data = best._replace(benefits=benefits, thresholds=thresholds)
+                    if (cost := trial_cost(_Candidate(network, data))) < lowest:
+                        lowest, best = cost, data
         if lowest <= rival:
             break
-    return best
+    is_behind = lowest - rival > _MOST_EXCESS * abs(rival) and not PAPER_MODEL.covers(network)
+    return None if is_behind else best
+
+
+def _untuned(model: Network, threshold: float) -> _IndexData:
+    """The data at the clearing prices, with this multiple of them as the thresholds."""
+    cleared = cleared_relaxation(model, for_scheduling=True)
+    soft_deadlines = np.where(model.deadline_type == "soft", by_source(model, "deadline"), np.inf)
+    service = link_service_slots(model)
+    return _IndexData(benefit_table(cleared), service, threshold * cleared.prices, soft_deadlines)

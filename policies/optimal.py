@@ -11,12 +11,12 @@ from aoc_env.engine.state import NOBODY
 from aoc_env.features.scales import cycle_slots
 from aoc_env.network import Network
 from aoc_env.observation import Layout
-from aoc_env.support.arrays import Array, Record
+from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError, NotModelledError, TooLargeError
 from aoc_env.support.progress import working
-from aoc_policies.compiled import CompiledPolicy, Decision
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory
 from aoc_policies.evaluation import DEFAULT_SLOTS, measure
 from aoc_policies.markov.bellman import iterate_values
 from aoc_policies.markov.caps import age_caps, delay_caps
@@ -51,7 +51,7 @@ class Optimum(NamedTuple):
 
 @inner_kernel
 def _look_up(
-    observation: Array, layout: Layout, table: ActionTable, memory: Record, decision: Decision
+    observation: Array, layout: Layout, table: ActionTable, memory: Memory, decision: Decision
 ) -> None:
     count, place = layout.num_sources, 0
     for index in range(count):

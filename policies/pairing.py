@@ -11,13 +11,13 @@ from aoc_env.engine.observing import is_engaged, is_open, read_source
 from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inlined, inner_kernel
-from aoc_policies.compiled import Decision, random_share
+from aoc_policies.compiled import Decision, Memory, random_share
 
 _ROOT = 1
 
 
 @inner_kernel
-def best_of(scores: Array, memory: Record) -> int:
+def best_of(scores: Array, memory: Memory) -> int:
     """The place of the largest score, with ties broken uniformly. All at −inf: one past the end."""
     best = -np.inf
     for index in range(len(scores)):
@@ -36,12 +36,12 @@ def best_of(scores: Array, memory: Record) -> int:
 
 
 @inner_kernel
-def _random_place(ties: int, memory: Record) -> int:
+def _random_place(ties: int, memory: Memory) -> int:
     return int(random_share(memory) * ties) if ties > 1 else 0
 
 
 @inlined
-def take_best_pairs(observation: Array, layout: Layout, memory: Record, decision: Decision) -> None:
+def take_best_pairs(observation: Array, layout: Layout, memory: Memory, decision: Decision) -> None:
     """Decide from the scores, with ties among all remaining pairs broken uniformly.
 
     A pair is left out if it scores −inf, its node cannot schedule, or its source is engaged.
@@ -53,7 +53,7 @@ def take_best_pairs(observation: Array, layout: Layout, memory: Record, decision
 def _pair(
     observation: Array,
     layout: Layout,
-    memory: Record,
+    memory: Memory,
     scores: Array,
     trees: Records | None,
     actions: Array,

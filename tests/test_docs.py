@@ -94,8 +94,9 @@ def test_the_guide_from_logs_to_a_scheduler(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, names = "\n".join(code_blocks(DOCS / "how-to" / "logs-to-scheduler.md", "python")), {}
     shorter = code.replace("steps=1_000_000", "steps=100_000").replace("seed=1)", "slots=10**6)")
-    exec(shorter, names)
-    record = np.concatenate([names[part].values for part in ("arrivals", "later_arrivals")])
+    with pytest.warns(UserWarning, match="Index has fitted a model"):
+        exec(shorter, names)
+    record = np.concatenate([names[part].arrivals.values for part in ("training", "testing")])
     assert np.flatnonzero(record).tolist() == ((names["times"] - names["times"][0]) / 100).tolist()
     results = names["results"]
     gain = results["Max-Weight"] - results["agent"]
@@ -162,7 +163,8 @@ def test_the_fields_table_has_the_declared_fields():
 def test_the_features_table_has_the_features_in_order():
     basic = names_in_table("reference/features.md", "The basic features")
     link = names_in_table("reference/features.md", "The features of a link")
-    assert (len(basic), *basic, *link) == (BASIC_FEATURES, *FEATURE_NAMES)
+    memory = names_in_table("reference/features.md", "The features with memory")
+    assert (len(basic), *basic, *link, *memory) == (BASIC_FEATURES, *FEATURE_NAMES)
 
 
 def test_the_scenarios_table_has_the_scenarios():

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model for a recipe, and its state as plain arrays."""
 
+import functools
 from typing import Any
 
 import gymnasium as gym
@@ -8,13 +9,14 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
-from aoc_agents.recipes import Recipe
+from aoc_agents.recipes import Recipe, needs_memory
 from aoc_agents.training.plain_env import PlainEnv
-from aoc_agents.training.random_networks import random_networks
+from aoc_agents.training.random_networks import random_networks, training_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
 from aoc_agents.training.shaped_env import ShapedEnv
+from aoc_agents.training.slot_play import SlotPlayer
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.features.constants import FEATURES
+from aoc_env.features.constants import ALL_FEATURES
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_policies.markov.relaxation import require_small_tables
@@ -23,10 +25,10 @@ from aoc_policies.markov.relaxation import require_small_tables
 class Learner:
     """The model of a recipe. `done` is how many steps an earlier part of the run has taken.
 
-    It takes all `features`, unless that earlier part took only the basic ones.
+    It takes as many `features` as that part did, or else as the recipe says.
     """
 
-    def __init__(self, recipe: Recipe, done: int = 0, features: int = FEATURES) -> None:
+    def __init__(self, recipe: Recipe, done: int, features: int) -> None:
         options = dict(recipe.hyperparameters)
         num_envs, width, rate = (options.pop(key) for key in ("num_envs", "width", "learning_rate"))
         _require_room(recipe)
@@ -88,18 +90,23 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
 def _environment(
     recipe: Recipe, num_envs: int, features: int
 ) -> gym.vector.VectorEnv[Array, Any, Array]:
-    if recipe.network is None:
-        return ShapedEnv(random_networks(num_envs, "training", recipe.seed), 1, features)
-    if not recipe.plain:
-        require_small_tables(recipe.network, "; train with plain=True (--plain)")
-        return ShapedEnv([recipe.network], num_envs, features)
-    return PlainEnv(recipe.network, num_envs, features, recipe.hyperparameters["gamma"])
+    if recipe.network is None:  # a run that began without memory keeps to the paper's model
+        if features < ALL_FEATURES:
+            return ShapedEnv(random_networks(num_envs, "training", recipe.seed), 1, features)
+        return ShapedEnv(training_networks(num_envs, recipe.seed), 1, features)
+    if recipe.plain:
+        return PlainEnv(recipe.network, num_envs, features, recipe.hyperparameters["gamma"])
+    if needs_memory(recipe.network):
+        player = functools.partial(SlotPlayer, gamma=recipe.hyperparameters["gamma"])
+        return ShapedEnv([recipe.network], num_envs, features, player)
+    require_small_tables(recipe.network, "; train with plain=True (--plain)")
+    return ShapedEnv([recipe.network], num_envs, features)
 
 
 def _require_room(recipe: Recipe) -> None:
     options, count = recipe.hyperparameters, recipe.network.num_sources if recipe.network else 50
     rollout = options["num_envs"] * options.get("n_steps", 1)
-    stored = 4 * FEATURES * 2 * (rollout + options.get("buffer_size", 0))
+    stored = 4 * ALL_FEATURES * 2 * (rollout + options.get("buffer_size", 0))
     working = 4 * options["width"] * 6 * options.get("batch_size", rollout)
     sizes = ", ".join(f"{key}={value}" for key, value in options.items() if isinstance(value, int))
     require_memory(

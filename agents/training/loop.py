@@ -13,7 +13,6 @@ from aoc_agents import runs
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.validation import Score, Validation
-from aoc_env.features.constants import FEATURES
 from aoc_env.features.scales import has_costs
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import FileInUseError, InputError
@@ -40,7 +39,7 @@ class Training:
         if folder and not resume:
             runs.require_unused(folder)
         arrays, notes = _read_checkpoint(folder, recipe) if folder and resume else ({}, {})
-        features = arrays[_BEST + "encode.weight"].shape[1] if resume else FEATURES
+        features = arrays[_BEST + "encode.weight"].shape[1] if resume else recipe.features
         # This loads torch, so the quick checks come first.
         from aoc_agents.training.learner import Learner
 
@@ -126,7 +125,7 @@ class Training:
             for name in runs.remove_partial_files(folder):
                 self.repairs.append(f"removed the half-written file {name}")
             try:
-                runs.load(folder, self.recipe.network)
+                runs.read_run(folder, self.recipe.whole_network)
             except InputError as error:
                 runs.write_arrays(folder / runs.AGENT, self._best, recipe=self.recipe.to_dict())
                 self.repairs.append(f"{error}; restored it from {runs.CHECKPOINT}")
@@ -155,6 +154,6 @@ class Training:
 
 def _read_checkpoint(folder: Path, recipe: Recipe) -> tuple[dict[str, Array], dict[str, Any]]:
     arrays, notes = runs.read_arrays(folder / runs.CHECKPOINT)
-    if runs.noted_recipe(folder / runs.CHECKPOINT, notes, recipe.network) != recipe:
+    if runs.noted_recipe(folder / runs.CHECKPOINT, notes, recipe.whole_network) != recipe:
         raise InputError(f"{folder}: {runs.SETTINGS} does not match {runs.CHECKPOINT}")
     return arrays, notes

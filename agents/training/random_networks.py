@@ -1,27 +1,56 @@
 """The networks on which a generalist is trained and tested."""
 
+from typing import Any
+
 import numpy as np
 
+from aoc_agents.training.made_up_links import HiddenBursty, log_uniform, made_up_link
+from aoc_agents.training.shaped_play import model_of
+from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds
+from aoc_env.features.scales import usual_ages
 from aoc_env.network import Network
+from aoc_env.processes import Bursty, Periodic, Process, Replay
 from aoc_env.support.arrays import Array
+from aoc_policies.markov.relaxation import table_entries
+
+_RECORD_SLOTS = 10_000
+_MOST_ENTRIES = 1_000_000  # of a relaxation that is solved in about a second
 
 
-def random_networks(count: int, purpose: str, seed: int = 0) -> list[Network]:
-    """Each purpose, such as "training" or "test", draws its own networks."""
-    return [_draw(np.random.default_rng(one)) for one in spawn_seeds(seed, purpose, count)]
+def random_networks(count: int, purpose: str, seed: int = 0, wide: bool = False) -> list[Network]:
+    """Networks of the paper's model, or `wide` ones that may set any field.
+
+    Each purpose, such as "training" or "test", draws its own.
+    """
+    generators = map(np.random.default_rng, spawn_seeds(seed, purpose, count))
+    return [_of_any_fields(rng) if wide else _of_the_paper(rng, 50, 50) for rng in generators]
 
 
-def _draw(rng: np.random.Generator) -> Network:
-    def log_uniform(low: float, high: float, size: int) -> Array:
-        return np.exp(rng.uniform(np.log(low), np.log(high), size))
+def training_networks(count: int, seed: int) -> list[Network]:
+    """A generalist's networks. A fifth are of the paper's model, and each has a relaxation."""
+    networks = random_networks(count // 5, "training", seed)
+    rng = np.random.default_rng(spawn_seeds(seed, "wide training", 2))
+    while len(networks) < count:
+        network = _of_any_fields(rng).replace(arrivals=None)
+        if isinstance(network.channel, Replay | Periodic):
+            shape = rng.choice([1, 4]), network.num_nodes
+            rates = np.resize(rng.uniform(0.1, 0.95, shape), (network.num_sources, shape[1]))
+            links = HiddenBursty(log_uniform(rng, 2, 200), rng.uniform(max(rates.max(), 0.5), 1))
+            network = network.replace(channel=links, transmit_rate=rates)
+        if table_entries(model_of(network)) <= _MOST_ENTRIES:
+            networks.append(network)
+    return networks
 
-    count = round(log_uniform(1.5, 50.5, 1)[0])
-    kinds = 1 if rng.random() < 0.25 else count
-    arrivals = log_uniform(*np.sort(log_uniform(0.02, 1, 2)), kinds)  # type: ignore[call-arg]
+
+def _of_the_paper(rng: np.random.Generator, most_sources: int, most_kinds: int) -> Network:
+    count = round(log_uniform(rng, 1.5, most_sources + 0.5))
+    kinds = 1 if rng.random() < 0.25 else min(count, most_kinds)
+    low, high = np.sort(log_uniform(rng, 0.02, 1, 2))
+    arrivals = log_uniform(rng, low, high, kinds)
     protocol = str(rng.choice(["hold", "release", "pipelined"], p=[0.5, 0.25, 0.25]))
     slow_node = protocol != "pipelined" and rng.random() < 0.25
-    weights = log_uniform(0.5, 2, kinds) if kinds > 1 and rng.random() < 0.25 else 1
+    weights = log_uniform(rng, 0.5, 2, kinds) if kinds > 1 and rng.random() < 0.25 else 1
     return Network(
         arrival_rate=np.resize(arrivals, count),
         transmit_rate=np.resize(rng.uniform(0.1, 0.95, kinds), count),
@@ -29,5 +58,40 @@ def _draw(rng: np.random.Generator) -> Network:
         deadline=int(rng.integers(2, 13)),
         deadline_type=str(rng.choice(["soft", "hard"])),
         protocol=protocol,
-        weights=weights,
+        weights=np.resize(weights, count),
     )
+
+
+def _of_any_fields(rng: np.random.Generator) -> Network:
+    network, fields = _of_the_paper(rng, 24, 4), dict[str, Any]()
+    count = network.num_sources
+    nodes = min(int(rng.choice([1, 2, 3, 4], p=[0.5, 0.25, 0.2, 0.05])), count)
+    rates = np.resize(rng.uniform(0.1, 0.95, (rng.choice([1, 4]), nodes)), (count, nodes))
+    if network.compute_rate != 1:
+        fields["compute_rate"] = rng.uniform(0.25, 1, (1, nodes))
+    fields["channel"] = _process(rng, rates, [0.25, 0.3, 0.05, 0.4])
+    fields["arrivals"] = _process(rng, np.array(network.arrival_rate), [0.65, 0.15, 0.15, 0.05])
+    if not isinstance(fields["channel"], Replay):
+        fields["transmit_rate"] = rates
+    if rng.random() < 0.15:
+        fields |= {"queue": "fifo", "buffer": round(log_uniform(rng, 2, 16))}
+    network = network.replace(num_sources=count, num_nodes=nodes, **fields)
+
+    age = float(usual_ages(network).mean())
+    if rng.random() < 0.25:
+        is_power = rng.random() < 0.7
+        cost = Power(rng.uniform(0.5, 2)) if is_power else Above(round(age * rng.uniform(0.5, 1.5)))
+        return network.replace(age_cost=cost)
+    return network.replace(energy_cost=age * log_uniform(rng, 0.1, 3) * (rng.random() < 0.2))
+
+
+def _process(rng: np.random.Generator, rates: Array, shares: list[float]) -> Process | None:
+    """None, a bursty or a periodic process, or a made-up record, with these probabilities."""
+    kind = rng.choice(["none", "bursty", "periodic", "record"], p=shares)
+    if kind == "bursty":
+        good, bad = rng.uniform(rates.max(), 1), rng.uniform(0, min(rates.min(), 0.2))
+        return Bursty(log_uniform(rng, 2, 50), good, bad)
+    if kind == "record":
+        columns = 1 if rng.random() < 0.25 else rates.size
+        return Replay(np.column_stack([made_up_link(rng, _RECORD_SLOTS) for _ in range(columns)]))
+    return Periodic() if kind == "periodic" else None

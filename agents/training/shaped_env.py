@@ -1,4 +1,4 @@
-"""The default training environment: one step for each real decision, with a shaped reward."""
+"""The default training environment: copies of one network or of many, with a shaped reward."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,14 +7,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoc_agents.training.shaped_play import PROGRESS, Shaping, play_copies
-from aoc_env.engine.copies import Copies
-from aoc_env.engine.state import NOBODY
-from aoc_env.features.constants import FEATURE_LIMIT, feature_constants
+from aoc_agents.training.shaped_play import PROGRESS, DecisionPlayer
+from aoc_env.features.constants import FEATURE_LIMIT
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
-from aoc_policies.markov.benefits import benefit_table
-from aoc_policies.markov.relaxation import cleared_relaxation
 
 _WINDOW = 2000  # steps of a network's running means, at least
 _REWARD_SIZE = 0.2
@@ -23,16 +19,17 @@ _REWARD_SIZE = 0.2
 class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
     """So many copies of each network. An observation has the `features` of each source.
 
-    Observations are padded to the largest N. Each copy moves at its own pace.
+    Observations are padded to the largest N. `player` is the class that plays one network.
     """
 
-    def __init__(self, networks: Sequence[Network], copies: int, features: int) -> None:
+    def __init__(
+        self, networks: Sequence[Network], copies: int, features: int, player: Any = DecisionPlayer
+    ) -> None:
         self.num_envs, self.metadata = (
             len(networks) * copies,
             {"autoreset_mode": AutoresetMode.DISABLED},
         )
-        counts = np.array([network.num_sources for network in networks])
-        most = int(counts.max())
+        most = max(network.num_sources for network in networks)
         self.single_observation_space = gym.spaces.Box(
             -FEATURE_LIMIT, FEATURE_LIMIT, (most * features,)
         )
@@ -40,12 +37,12 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         # Each array has a row for each network, with a column for each of its copies.
         self._features = np.zeros((len(networks), copies, most, features), np.float32)
         self._progress = np.zeros((len(networks), copies), PROGRESS)
-        self._steps, self._limit = (
-            np.zeros((len(networks), copies), int),
-            np.maximum(1000, 100 * counts[:, None]),
-        )
-        self._copies = [Copies(network, copies) for network in networks]
-        self._shapings = [_shaping(one, features) for one in self._copies]
+        self._steps = np.zeros((len(networks), copies), int)
+        self._players = [
+            player(network, *rows)
+            for network, *rows in zip(networks, self._progress, self._features, strict=True)
+        ]
+        self._limit = np.array([[one.episode_steps] for one in self._players])
         self._decay = max(0.99, 1 - copies / _WINDOW)
         self._sums = {
             name: np.zeros((len(networks), 1)) for name in ("cost", "slots", "square", "step")
@@ -61,27 +58,17 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         )
         self._steps[which] = 0
         for row in np.flatnonzero(which.any(axis=1)).tolist():
-            copies = self._copies[row]
-            if seed is not None:
-                copies.seed(
-                    {copy: seed + row * copies.count + copy for copy in range(copies.count)}
-                )
-            copies.reset(which[row])
-            self._play(row, np.flatnonzero(which[row]), np.full(copies.count, NOBODY))
+            first_seed = None if seed is None else seed + row * which.shape[1]
+            self._players[row].reset(which[row], first_seed)
         return self._features.reshape(self.num_envs, -1).copy(), {}
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        every = np.arange(self._steps.shape[1])
-        for row, own in enumerate(actions.reshape(self._steps.shape)):
-            self._play(row, every, own)
+        for player, own in zip(self._players, actions.reshape(self._steps.shape), strict=True):
+            player.play(own)
         self._steps += 1
         observations = self._features.reshape(self.num_envs, -1).copy()
         terminated, truncated = np.zeros(self.num_envs, bool), (self._steps >= self._limit).ravel()
         return observations, self._rewards().ravel(), terminated, truncated, {}
-
-    def _play(self, row: int, which: Array, actions: Array) -> None:
-        state, shaping = self._copies[row].state, self._shapings[row]
-        play_copies(state, shaping, which, actions, self._progress[row], self._features[row])
 
     def _running_sum(self, name: str, values: Array) -> Array:
         """Add the values of each network's copies to its decaying sum."""
@@ -98,13 +85,3 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         steps = self._running_sum("step", np.ones(saved.shape))
         mean_square = self._running_sum("square", saved**2) / steps
         return np.asarray(_REWARD_SIZE * saved / np.sqrt(mean_square + 1e-30))
-
-
-def _shaping(copies: Copies, features: int) -> Shaping:
-    network = copies.network
-    return Shaping(
-        constants=feature_constants(network, features),
-        table=benefit_table(cleared_relaxation(network, for_scheduling=True)),
-        observations=np.zeros((copies.count, copies.state.layout.size), np.float32),
-        actions=np.zeros((copies.count, network.num_nodes), np.int64),
-    )

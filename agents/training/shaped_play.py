@@ -7,18 +7,26 @@ price of each node that is used. That cost has the same long-run mean as the tru
 constant. But it follows a decision at once, and has far less variance.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
+from aoc_agents.training.made_up_links import HiddenBursty, revealed
+from aoc_env.engine.copies import Copies
 from aoc_env.engine.observing import is_engaged, is_open, observe, read_source, task_delay
+from aoc_env.engine.random import uniform
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import LANES, NOBODY, State
+from aoc_env.features.constants import feature_constants
+from aoc_env.features.memory import new_memory, remember
 from aoc_env.features.writing import write_features
-from aoc_env.observation import Layout
+from aoc_env.network import Network
+from aoc_env.observation import ABSENT, Layout, layout_of
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import inner_kernel, kernel
-from aoc_policies.markov.benefits import BenefitTable, benefit, first_page
+from aoc_env.support.compiling import inner_kernel, kernel, specialized
+from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
+from aoc_policies.markov.relaxation import cleared_relaxation
 
 # How far one copy has got.
 PROGRESS = np.dtype(
@@ -38,7 +46,57 @@ class Shaping(NamedTuple):
     constants: Records  # of the features
     table: BenefitTable
     observations: Array  # a row for each copy
+    seen: Array  # what the learner gets in their place
+    hides_links: bool
+    memories: Records  # of the links, with a row for each copy
     actions: Array  # a row for each copy, with its nodes' actions so far in this slot
+
+
+def model_of(network: Network) -> Network:
+    """The network whose relaxation gives the potential. Only a generalist's differ from their own.
+
+    A queue is taken as a task that is always fresh, which asks for the oldest source first.
+    """
+    if network.queue == "fifo":
+        fields = {"deadline": np.inf, "deadline_type": "soft", "age_cost": None, "energy_cost": 0}
+        network = network.replace(queue="replace", **fields)
+    return revealed(network)
+
+
+class DecisionPlayer:
+    """Copies of a network, in which a step is one real decision. Each moves at its own pace.
+
+    Its results go to `progress` and `features`, which have a row for each copy.
+    """
+
+    def __init__(self, network: Network, progress: Records, features: Array) -> None:
+        layout, count = layout_of(network), len(progress)
+        self._copies, self._every = Copies(revealed(network), count), np.arange(count)
+        self._shaping = Shaping(
+            constants=feature_constants(network, features.shape[-1]),
+            table=benefit_table(cleared_relaxation(model_of(network), for_scheduling=True)),
+            observations=np.zeros((count, layout.size), np.float32),
+            seen=np.zeros((count, layout.size), np.float32),
+            hides_links=isinstance(network.channel, HiddenBursty),
+            memories=new_memory(layout, count),
+            actions=np.zeros((count, network.num_nodes), np.int64),
+        )
+        given = self._copies.state, self._shaping, progress, features
+        compiled = specialized(_play_copies, *given, self._every, self._every)
+        self._play = functools.partial(compiled, *given)
+        self.episode_steps = max(1000, 100 * network.num_sources)
+
+    def reset(self, which: Array, seed: int | None) -> None:
+        """Begin an episode where `which` is true, and go on to the first decision."""
+        if seed is not None:
+            self._copies.seed({copy: seed + copy for copy in range(len(which))})
+        self._copies.reset(which)
+        self._shaping.memories[which] = 0
+        self._play(np.flatnonzero(which), np.full(len(which), NOBODY))
+
+    def play(self, actions: Array) -> None:
+        """Take each copy's action, and write the step's cost and the next features."""
+        self._play(self._every, actions.astype(np.int64))
 
 
 class Turn(NamedTuple):
@@ -66,8 +124,9 @@ def _lost_value(turn: Turn, index: int, chosen_node: int) -> float:
     source = read_source(turn.observation, turn.layout.num_sources, index)
     grid = turn.table.grids[index]
     page, best, chosen = first_page(grid, turn.observation, turn.layout, index), 0.0, 0.0
+    delay = task_delay(source) if turn.layout.queued == ABSENT else 1.0
     for node in range(turn.layout.num_nodes):
-        gain = benefit(grid, turn.table.values, page + node, source.aoc, task_delay(source))
+        gain = benefit(grid, turn.table.values, page + node, source.aoc, delay)
         best, chosen = max(best, gain), gain if node == chosen_node else chosen
     return best - chosen
 
@@ -117,14 +176,25 @@ def _cost_of_penalties(nodes: Records, sources: Records, grids: Records, lane: i
     return cost
 
 
+@inner_kernel
+def _show(state: State, shaping: Shaping, copy: int) -> None:
+    """Let the learner see a copy's observation, with a success or a loss for a hidden link."""
+    layout, seen, counters = state.layout, shaping.seen[copy], state.shared[copy // LANES].counter
+    for place, value in enumerate(shaping.observations[copy]):
+        seen[place] = value
+    for place in range(layout.link, layout.can_schedule if shaping.hides_links else layout.link):
+        seen[place] = uniform(counters, copy % LANES) < seen[place]
+    remember(seen, layout, shaping.memories[copy])
+
+
 @kernel
-def play_copies(
+def _play_copies(
     state: State,
     shaping: Shaping,
-    which: Array,
-    actions: Array,
     progresses: Records,
     features: Array,
+    which: Array,
+    actions: Array,
 ) -> None:
     """Take each listed copy's action, and go on until a node has a choice. Write its features.
 
@@ -139,8 +209,10 @@ def play_copies(
             (np.uint64(lane),),
         )
         turn = Turn(shaping.observations[copy], layout, shaping.table, shaping.actions[copy])
+        memory = shaping.memories[copy]
         if actions[copy] == NOBODY:
             observe(state, group, lanes, shaping.observations[group * LANES :])
+            _show(state, shaping, copy)
             progress.node, turn.actions[:] = layout.num_nodes - 1, layout.num_sources
         _take(turn, progress, actions[copy])
         while True:
@@ -151,12 +223,19 @@ def play_copies(
                     nodes[k].action[lane], turn.actions[k] = turn.actions[k], layout.num_sources
                 advance(state, group, lanes)
                 observe(state, group, lanes, shaping.observations[group * LANES :])
+                _show(state, shaping, copy)
                 progress.slots += 1
-                if not state.shared[group].hard:
+                if not state.shared[group].hard and layout.queued == ABSENT:
                     progress.cost += _cost_of_penalties(nodes, sources, shaping.table.grids, lane)
             if _has_a_choice(turn, progress.node) or progress.slots >= _LONGEST_STEP:
                 break
         taken = turn.actions[: progress.node]
         write_features(
-            turn.observation, layout, shaping.constants, progress.node, taken, features[copy]
+            shaping.seen[copy],
+            layout,
+            shaping.constants,
+            memory,
+            progress.node,
+            taken,
+            features[copy],
         )

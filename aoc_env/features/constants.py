@@ -45,13 +45,26 @@ LINK_FEATURES = (
     "age_cost",
     "best_other_chance",
 )
-FEATURE_NAMES = CHANGING_FEATURES + FIXED_FEATURES + LINK_FEATURES
-# A learner takes all features, or only the basic ones that come before those of the link.
-FEATURES, BASIC_FEATURES = len(FEATURE_NAMES), len(CHANGING_FEATURES + FIXED_FEATURES)
+MEMORY_FEATURES = (
+    "short_mean",
+    "middle_mean",
+    "long_mean",
+    "spell",
+    "outage",
+    "link_persistence",
+    "link_wait",
+    "later_age_cost",
+)
+FEATURE_NAMES = CHANGING_FEATURES + FIXED_FEATURES + LINK_FEATURES + MEMORY_FEATURES
+# A learner takes the basic features, those of the link too, or all.
+BASIC_FEATURES, ALL_FEATURES = len(CHANGING_FEATURES + FIXED_FEATURES), len(FEATURE_NAMES)
+FEATURES = BASIC_FEATURES + len(LINK_FEATURES)
 FIRST_FIXED, PRESENT = len(CHANGING_FEATURES), FEATURE_NAMES.index("present")
 READY, AGE, DROP, EXPECTED_DROP, STALENESS, LATE_RATIO, BUSY = range(FIRST_FIXED)
 LINK_CHANCE, RESULT_CHANCE, BEST_LATER, LATER_NODES = range(BASIC_FEATURES, BASIC_FEATURES + 4)
 QUEUE_LENGTH, COMPUTE_RATE, ENERGY, AGE_COST, BEST_OTHER = range(BASIC_FEATURES + 4, FEATURES)
+FIRST_MEAN, SPELL = FEATURE_NAMES.index("short_mean"), FEATURE_NAMES.index("spell")
+OUTAGE, LINK_PERSISTENCE, LINK_WAIT, LATER_AGE_COST = range(SPELL + 1, ALL_FEATURES)
 FEATURE_LIMIT = 200.0
 COST_KNOTS = np.arange(13) / 2  # the values of the feature "age" at which its cost is known
 _OLDEST = 10  # in times of a source's memory

@@ -7,6 +7,7 @@ import numpy as np
 from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop, is_late
 from aoc_env.features import constants as names
+from aoc_env.features.memory import HORIZONS
 from aoc_env.observation import ABSENT, Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
@@ -14,25 +15,42 @@ from aoc_env.support.compiling import inner_kernel, kernel
 
 @kernel
 def write_batch(
-    batch: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
+    batch: Array,
+    layout: Layout,
+    constants: Records,
+    memories: Records,
+    node: int,
+    taken: Array,
+    features: Array,
 ) -> None:
-    """`write_features` for each observation of a batch, with a row of `taken` for each."""
+    """`write_features` for each observation of a batch, with its row of `memories` and `taken`."""
     for row in range(len(batch)):
-        write_features(batch[row], layout, constants, node, taken[row], features[row])
+        write_features(
+            batch[row], layout, constants, memories[row], node, taken[row], features[row]
+        )
 
 
 @inner_kernel
 def write_features(
-    observation: Array, layout: Layout, constants: Records, node: int, taken: Array, features: Array
+    observation: Array,
+    layout: Layout,
+    constants: Records,
+    memory: Records,
+    node: int,
+    taken: Array,
+    features: Array,
 ) -> None:
     """Fill in a row of `features` for each source, for one node's choice.
 
-    `taken` has the actions of earlier nodes in this slot, whose sources are no longer ready.
+    `memory` has a LINK_MEMORY for each link, if the features need it. `taken` has the actions of
+    earlier nodes in this slot, whose sources are no longer ready.
     """
     for i in range(layout.num_sources):
         _write_basic(observation, layout, constants[node, i], i, node, features[i])
         if features.shape[1] > names.BASIC_FEATURES:
             _write_link(observation, layout, constants, i, node, features[i])
+        if features.shape[1] > names.FEATURES:
+            _write_memory(constants[node, i], memory, i * layout.num_nodes + node, features[i])
     for i in taken:
         if i < layout.num_sources:
             features[i, names.READY] = 0
@@ -105,10 +123,28 @@ def _write_link(
     own, has_queue = constants[node, i], layout.queued != ABSENT
     row[names.QUEUE_LENGTH] = math.log1p(observation[layout.queued + i]) if has_queue else 0
     row[names.COMPUTE_RATE], row[names.ENERGY] = own.compute_rate, own.energy
-    # The cost runs in straight lines between its knots.
-    costs, place = own.knot_costs, min(row[names.AGE], names.COST_KNOTS[-1]) / names.COST_KNOTS[1]
+    row[names.AGE_COST] = _age_cost(own, row[names.AGE])
+
+
+@inner_kernel
+def _write_memory(own: Record, memory: Records, link: int, row: Array) -> None:
+    # Without a channel, a link's chance is its rate in every slot.
+    for place in range(len(HORIZONS)):
+        mean = memory[link].means[place] if len(memory) else own.transmit_rate
+        row[names.FIRST_MEAN + place] = mean
+    row[names.SPELL] = _compress(memory[link].spell) / 4 if len(memory) else 0
+    row[names.OUTAGE] = _compress(memory[link].outage) / 4 if len(memory) else 0
+    row[names.LINK_PERSISTENCE] = -math.log(max(1 - own.persistence, 1e-3)) / 2
+    row[names.LINK_WAIT] = -math.log(max(row[names.LINK_CHANCE], 1e-3)) / 2
+    row[names.LATER_AGE_COST] = _age_cost(own, row[names.AGE] + 1)
+
+
+@inner_kernel
+def _age_cost(own: Record, age: float) -> float:
+    """The cost at this value of the feature "age". It runs in straight lines between its knots."""
+    costs, place = own.knot_costs, min(age, names.COST_KNOTS[-1]) / names.COST_KNOTS[1]
     below = min(int(place), len(costs) - 2)
-    row[names.AGE_COST] = costs[below] + (place - below) * (costs[below + 1] - costs[below])
+    return float(costs[below] + (place - below) * (costs[below + 1] - costs[below]))
 
 
 @inner_kernel

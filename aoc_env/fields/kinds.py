@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import numbers
 import os
+import re
 import reprlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -37,6 +38,9 @@ class _Kinds:
         """The table that "bursty:20", "bursty:20:good=0.9" or "replay:link.csv" stands for."""
         kind, _, rest = text.strip().partition(":")
         with located(name):
+            if kind == "packets" and "replay" in self.kinds:
+                file, *columns = re.split(r":(?=\w+=)", rest)
+                return {"kind": "replay", kind: file, **dict(one.split("=", 1) for one in columns)}
             require_choice("kind", kind, [*self.kinds, NONE])
             if kind == "replay":
                 return {"kind": kind, "file": rest} if rest else {"kind": kind}
@@ -69,7 +73,9 @@ class _Kinds:
 
 
 class _Processes(_Kinds):
-    description = "none, bursty:COHERENCE[:GOOD:BAD], periodic, replay:FILE, or in Python a Process"
+    description = (
+        "none, bursty:COHERENCE[:GOOD:BAD], periodic, replay:FILE, packets:FILE, or a Process"
+    )
     kinds = {"bursty": Bursty, "periodic": Periodic, "replay": Replay}  # noqa: RUF012
 
     def _own(self, value: object) -> object:
@@ -79,7 +85,7 @@ class _Processes(_Kinds):
 
 
 class _Costs(_Kinds):
-    description = "none, power:EXPONENT, above:LIMIT, or in Python a NumPy function"
+    description = "none, power:EXPONENT, above:LIMIT, or a NumPy function"
     kinds = {"power": Power, "above": Above}  # noqa: RUF012
 
     def _own(self, value: Any) -> object:
@@ -98,10 +104,15 @@ def _settings(kind: Any) -> list[str]:
 def _replay(settings: dict[str, Any]) -> Replay:
     if "log" in settings and "slot" in settings:
         return Replay.from_log(settings.pop("log"), **settings)
+    if packets := settings.pop("packets", None):
+        for key in settings:
+            require_choice("column of packets", key, ("sequence", "sender", "receiver"))
+        return Replay.from_packets(packets, **settings)
     names = settings.pop("names", None)
     if list(settings) not in (["file"], ["values"]):
         raise InputError(
-            f"replay takes a file, or values, or a log and a slot, got {reprlib.repr(settings)}"
+            f"replay takes a file, or values, or packets, or a log and a slot, "
+            f"got {reprlib.repr(settings)}"
         )
     return Replay(*settings.values(), names=names)
 
@@ -146,9 +157,9 @@ def as_table(value: Any) -> Any:
 
 def beside(file: Path, value: Any) -> Any:
     """A field's value from `file`, with the path of a record starting from that file's folder."""
-    if isinstance(value, str) and value.startswith("replay:"):
+    if isinstance(value, str) and value.startswith(("replay:", "packets:")):
         value = PROCESS.parse("replay", value)
     if not isinstance(value, Mapping):
         return value
-    paths = (key for key in ("file", "log") if isinstance(value.get(key), str))
+    paths = (key for key in ("file", "log", "packets") if isinstance(value.get(key), str))
     return {**value, **{key: os.fspath(file.parent / value[key]) for key in paths}}

@@ -67,6 +67,10 @@ class Scope:
         """This scope, with more fields or more general shapes."""
         return Scope({**self.fields, **fields}, self.ignores_others, {**self.kinds, **kinds})
 
+    def with_any_kind(self) -> "Scope":
+        """This scope, with any process or cost in the fields that it has."""
+        return dataclasses.replace(self, kinds={})
+
     def widened_to(self, network: "Network") -> "Scope":
         """This scope, with all that `network` sets."""
         fields, named = dict(self.fields), network.to_dict()

@@ -35,7 +35,10 @@ def records_of(network: Any) -> dict[str, Array]:
 def restored(
     data: Mapping[str, Any], records: Callable[[], Mapping[str, Array]], given: Any
 ) -> dict[str, Any]:
-    """The fields from `plain_data`. What it names comes from `records()` or the `given` network."""
+    """The fields from `plain_data`. What it names comes from `records()` or from `given`.
+
+    That is a network, or any object with some of its fields.
+    """
     values = dict(data)
     for name, value in data.items():
         kind = value.get("kind") if isinstance(value, Mapping) else None
@@ -48,8 +51,8 @@ def restored(
             if _named(values[name]) != value:
                 what = f"your own {value['name']}" if kind == "code" else "a record"
                 raise NeedsNetworkError(
-                    f"its {name} is {what}, which is not stored with it; in Python, give a network "
-                    "that has the same, as in load(path, network=network)"
+                    f"its {name} is {what}, which is not stored with it; give the same as "
+                    f"--{name.replace('_', '-')}, or in Python as in load(path, network=network)"
                 )
     return values
 

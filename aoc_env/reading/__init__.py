@@ -5,6 +5,7 @@
 and `separated`, `json_text` or `frames` supplies the cells.
 
 `records` turns such a table into chances for each slot, below the line that `record_header` picks.
-The folder `logs` turns it into checked times.
+`packets` makes such a record from a list of received packets, whose sequence numbers `counters`
+follows. The folder `logs` turns a table into checked times.
 `cells` and `units` serve both. Nothing here measures, and importing this folder loads no Polars.
 """

@@ -56,7 +56,7 @@ def read_record(path: str | os.PathLike[str], most_values: int) -> Record:
         table.notes[:0] = notes
         require_memory("this record", table.length * len(table.names) * _BYTES_PER_CELL)
         record = _read_slots(table)
-        _require_size(record.values.size, most_values)
+        require_size(record.values.size, most_values)
         return record
 
 
@@ -68,7 +68,7 @@ def _read_array(data: bytes, most_values: int) -> NDArray[np.float64]:
     if array.dtype.kind not in "biuf" or array.ndim not in (1, 2) or not array.size:
         found = f"it holds {array.dtype} of shape {array.shape}"
         raise InputError(f"{found}; a record has numbers, in a row for each slot")
-    _require_size(array.size, most_values)
+    require_size(array.size, most_values)
     values = np.array(array, np.float64, order="C").reshape(len(array), -1)
     if not (is_finite := np.isfinite(values).all(axis=1)).all():
         raise InputError(f"the row at index {is_finite.argmin()} is not all numbers")
@@ -152,6 +152,7 @@ def _problem(row: pl.DataFrame, place: int, value: float) -> str:
     return f", column {place + 1}: {cell[:60]!r} is not {wanted}"
 
 
-def _require_size(count: int, most_values: int) -> None:
+def require_size(count: int, most_values: int) -> None:
+    """Refuse a record of too many values."""
     if count > most_values:
         raise TooLargeError(f"it has more than the {most_values:,} values that a record may have")

@@ -34,6 +34,7 @@ class Range(NamedTuple):
 
 
 RATE = Range("in (0, 1]", lambda value: 0 < value <= 1)
+INSIDE = Range("between 0 and 1", lambda value: 0 < value < 1)
 SHARE = Range("from 0 to 1", lambda value: 0 <= value <= 1)
 POSITIVE = Range("positive and finite", lambda value: 0 < value < math.inf)
 POSITIVE_OR_INF = Range("positive", lambda value: value > 0)

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,11 +13,11 @@ from aoc_cli.options import (
     SlotsOption,
     chosen_hyperparameters,
     name_and_value,
+    running_own_code,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note, print_json
 from aoc_env.fields import is_table
-from aoc_env.network import FIELDS
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
@@ -96,7 +95,7 @@ def sweep(
         plain=plain,
         hyperparameters=chosen_hyperparameters(tuning),
     )
-    with contextlib.redirect_stdout(sys.stderr):  # the user's code may print
+    with running_own_code():
         groups = build_grid(settings)
     if scheduler is not None and (workers is not None or not scheduler):
         raise InputError("--scheduler takes an address, and no --workers: the cluster has its own")
@@ -157,6 +156,8 @@ def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:
 
 def _axis_values(field: str, text: str) -> list[Any]:
     """Split at commas, except within brackets, which hold a list or a table."""
+    from aoc_experiments.own_fields import parse_field
+
     parts: list[str] = []
     for piece in text.split(","):
         if parts and parts[-1].count("[") > parts[-1].count("]"):
@@ -167,7 +168,7 @@ def _axis_values(field: str, text: str) -> list[Any]:
     if field == "scenario":
         return parts
     # Without its brackets, a list of one number serves all sources.
-    return [FIELDS[field].parse(re.sub(r"^\[([^][]*)\]$", r"\1", part)) for part in parts]
+    return [parse_field(field, re.sub(r"^\[([^][]*)\]$", r"\1", part)) for part in parts]
 
 
 def _split_names(texts: list[str] | None) -> list[str] | None:

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import shlex
+import types
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,16 +13,19 @@ from aoc_cli.formatting import format_cost
 from aoc_cli.options import (
     BoundOption,
     EffortOption,
+    HoldOutOption,
     HyperparametersOption,
     ScenarioOption,
     SlotsOption,
     chosen_effort,
     chosen_hyperparameters,
     chosen_network,
+    running_own_code,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note
 from aoc_env.features.scales import has_costs
+from aoc_env.fields.kinds import is_users_code
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
@@ -49,6 +53,7 @@ def train(
     plain: Annotated[
         bool, typer.Option("--plain", help="Learn from every slot and the unshaped reward.")
     ] = False,
+    hold_out: HoldOutOption = None,
     tuning: HyperparametersOption = None,
     slots: SlotsOption = None,
     bound: BoundOption = True,
@@ -63,13 +68,19 @@ def train(
     from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
     from aoc_experiments.comparison import checked_slots
+    from aoc_experiments.own_fields import with_code
 
     effort = chosen_effort(bound, bound_effort)
+    with running_own_code():
+        fields = with_code(fields)
     if resume:
-        given = scenario, algorithm, steps, seed, out, tuning
-        if fields or generalist or plain or any(value is not None for value in given):
+        given = scenario, algorithm, steps, seed, out, tuning, hold_out
+        others = not all(map(is_users_code, fields.values()))  # which no folder stores
+        if others or generalist or plain or any(value is not None for value in given):
             raise InputError("--resume takes its settings from the folder; give no others")
-        recipe = runs.read_recipe(resume)
+        recipe = runs.read_recipe(resume, types.SimpleNamespace(**fields))
+        if any(getattr(recipe.network, name, None) is not own for name, own in fields.items()):
+            raise InputError("--resume takes only the code of your own that the run began with")
     else:
         if generalist and (scenario or fields):
             raise InputError("--generalist trains on random networks; give no scenario or field")
@@ -77,21 +88,27 @@ def train(
             raise InputError("--generalist is compared with no bound; give no --bound thorough")
         network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
         changes = chosen_hyperparameters(tuning)
-        recipe = make_recipe(network, algorithm or "ppo", steps, seed or 0, plain, changes)
-        if network and recipe.plain and not plain:
-            note(f"note: {why_not_shaped(network)}; training --plain")
-    checked_slots(slots, recipe.network or SCENARIOS["sparse"])
+        recipe = make_recipe(
+            network, algorithm or "ppo", steps, seed or 0, plain, changes, hold_out
+        )
+        if recipe.network and recipe.plain and not plain:
+            note(f"note: {why_not_shaped(recipe.network)}; training --plain")
+    with running_own_code():
+        checked_slots(slots, recipe.network or SCENARIOS["sparse"])
 
     folder = resume or out
     with contextlib.ExitStack() as stack:
         if resume:  # nobody may move the checkpoint on once it is read
             stack.enter_context(runs.writing(resume))
-        if folder:
-            training = Training(recipe, folder, resume=bool(resume))
-        else:
-            training, folder = _in_default_folder(recipe)
+        with running_own_code():
+            if folder:
+                training = Training(recipe, folder, resume=bool(resume))
+            else:
+                training, folder = _in_default_folder(recipe)
         stack.enter_context(runs.writing(folder))
         note(f"run folder: {folder}")
+        if any(map(is_users_code, fields.values())):
+            note("note: the folder stores no code, so name yours again to resume or evaluate it")
         for repair in training.repairs:
             note(f"note: {repair}")
         if training.steps >= recipe.steps:
@@ -106,7 +123,7 @@ def train(
 def _run(training: "Training") -> "Agent":
     network = training.recipe.network
     costs = network is not None and has_costs(network)
-    with working("training", training.recipe.steps) as report:
+    with working("training", training.recipe.steps) as report, running_own_code():
 
         def show() -> None:
             latest = "".join(

@@ -7,9 +7,12 @@ import numpy as np
 
 from aoc_cli.comparison import Document
 from aoc_cli.formatting import format_cost, mean_label
-from aoc_experiments.figures import COLORS, new_figure, save_figure
+from aoc_env.network import RATE_OF, Network
+from aoc_env.processes import Replay
+from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
 
 AGENT = "agent"
+_BINS, _MOST_LABELS = 500, 16
 _RATIO = "mean AoC / Max-Weight's"
 
 
@@ -19,6 +22,35 @@ def save_figures(document: Document, folder: Path) -> None:
     figure, [axes] = new_figure(size=(6.4, 3.4))
     (_draw_trials if generalist else _draw_bars)(axes, document)
     save_figure(figure, folder / "comparison.png")
+
+
+def save_records(known: Network, held_out: Network, file: Path) -> None:
+    """Draw each column of each record over time, and where the held-out part begins."""
+    names = [name for name in RATE_OF if isinstance(getattr(known, name), Replay)]
+    figure, panels = new_figure(len(names), 1, (10, 3.2 * len(names)))
+    for name, axes in zip(names, panels, strict=True):
+        earlier, later = getattr(known, name), getattr(held_out, name)
+        values = np.concatenate([earlier.values, later.values])
+        means = [part.mean(axis=0) for part in np.array_split(values, min(len(values), _BINS))]
+        extent = 0, len(values), len(earlier.means) - 0.5, -0.5
+        image = axes.imshow(
+            np.transpose(means),
+            vmin=0,
+            vmax=1,
+            extent=extent,
+            aspect="auto",
+            interpolation="nearest",
+        )
+        axes.axvline(len(earlier.values), color=COLORS[1], linewidth=3)
+        axes.set_title(f"{name}: known, mean {earlier.means.mean():.2f}", loc="left")
+        axes.set_title(f"held out, mean {later.means.mean():.2f}", loc="right")
+        if len(earlier.means) <= _MOST_LABELS:
+            labels = earlier.names or map(str, range(len(earlier.means)))
+            axes.set_yticks(range(len(earlier.means)), [literal(one[:30]) for one in labels])
+        axes.set_xlabel("slot")
+        axes.grid(False)
+        figure.colorbar(image, label="mean chance")
+    save_figure(figure, file)
 
 
 def _learning_curve(document: Document, generalist: bool) -> Any:

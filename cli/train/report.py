@@ -10,8 +10,9 @@ from aoc_agents.training.loop import Training
 from aoc_agents.training.validation import NO_RECOVERY
 from aoc_cli.comparison import Document, compare, csv_rows, print_comparison
 from aoc_cli.formatting import format_cost
+from aoc_cli.options import running_own_code
 from aoc_cli.output import note, print_json, print_table
-from aoc_cli.train.plot import AGENT, save_figures
+from aoc_cli.train.plot import AGENT, save_figures, save_records
 from aoc_env.support.files import to_json, write_csv, write_json
 from aoc_env.support.progress import working
 from aoc_experiments import catalog, generalization
@@ -28,16 +29,21 @@ def report(
     effort: str | None,
     json: bool,
 ) -> None:
-    network = training.recipe.network
-    if network:
-        length = checked_slots(slots, network)
-        rivals = {name: catalog.build(name, network) for name in catalog.rivals(network)}
-        document = compare({AGENT: agent, **rivals}, [], network, length, 0, effort)
+    known, network = training.recipe.network, training.recipe.test_network
+    if known and network:
+        with running_own_code():
+            length = checked_slots(slots, network)
+            rivals = {name: catalog.build(name, known) for name in catalog.rivals(known)}
+            document = compare(
+                {AGENT: agent, **rivals}, [], network, length, 0, effort, known=known
+            )
+            # The curve is read against these, so they meet the random numbers of its points.
+            document["curve_baselines"] = {
+                name: training.validation.samples(policy).mean() for name, policy in rivals.items()
+            }
         rows = csv_rows(document)
-        # The curve is read against these, so they meet the random numbers of its points.
-        document["curve_baselines"] = {
-            name: training.validation.samples(policy).mean() for name, policy in rivals.items()
-        }
+        if network is not known:
+            save_records(known, network, folder / "record.png")
     else:
         rows = []
         with working("evaluating", generalization.TEST_NETWORKS) as progress:

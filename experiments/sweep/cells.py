@@ -1,5 +1,6 @@
 """A cell is one policy on one network with one seed. This module defines and computes it."""
 
+import contextlib
 import dataclasses
 import functools
 import tempfile
@@ -18,7 +19,8 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
 from aoc_experiments import catalog
 from aoc_experiments.comparison import summary
-from aoc_experiments.own_code import TriedCode, reporting_errors
+from aoc_experiments.own_code import OwnCode, TriedCode, reporting_errors
+from aoc_experiments.own_fields import loaded
 from aoc_experiments.own_files import changed_file
 from aoc_experiments.saved_model import SavedModel
 from aoc_experiments.sweep.code_version import code_version, digest
@@ -29,7 +31,7 @@ CellFigures = dict[str, Any]  # the figures of `comparison.summary`, and the slo
 
 # The threads of a Dask worker would share the global generators that Stable-Baselines3 draws from,
 # and the modules that the user's code imports.
-_globals_lock = threading.Lock()
+_globals_lock = threading.RLock()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,6 +61,8 @@ class Cell:
         slots: The number of slots to measure.
         seed: The seed of the measurement.
         code_version: The source and the libraries that a worker must have.
+        own_fields: The user's processes and cost. They cannot be sent to a worker, so `network`
+            has None in their place, and the worker loads them.
     """
 
     network: Network
@@ -66,6 +70,14 @@ class Cell:
     slots: int
     seed: int
     code_version: dict[str, str]
+    own_fields: dict[str, TriedCode] = dataclasses.field(default_factory=dict)
+
+    def with_fields(self, fields: dict[str, Any]) -> "Cell":
+        """Return the cell with other values in these fields of its network."""
+        network, player = self.network.replace(**fields) if fields else self.network, self.player
+        if isinstance(player, Recipe):
+            player = dataclasses.replace(player, network=network, whole_network=network)
+        return dataclasses.replace(self, network=network, player=player)
 
     @property
     def trains(self) -> bool:
@@ -76,7 +88,8 @@ class Cell:
         """Describe the cell as it is hashed for its key and saved beside its result."""
         return {
             "format_version": FORMAT_VERSION,
-            "network": plain_data(self.network),
+            "network": plain_data(self.network)
+            | {name: _describe(code) for name, code in self.own_fields.items()},
             "policy": _describe(self.player),
             "slots": self.slots,
             "seed": self.seed,
@@ -117,7 +130,9 @@ def compute(cell: Cell) -> CellOutcome:
     """Compute a cell. An exception becomes its outcome, so that the other cells can go on."""
     try:
         _require_same_code(cell)
-        return _play(cell.player, cell)
+        with _globals_lock if cell.own_fields else contextlib.nullcontext(), reporting_errors():
+            own = {name: loaded(name, _unchanged(code)) for name, code in cell.own_fields.items()}
+            return _play(cell.with_fields(own))
     except Exception as error:
         return CellOutcome.from_exception(error)
 
@@ -131,7 +146,18 @@ def _require_same_code(cell: Cell) -> None:
             )
 
 
-def _play(player: Player, cell: Cell) -> CellOutcome:
+def _unchanged(tried: TriedCode) -> OwnCode:
+    if file := changed_file(tried.files):
+        raise InputError(
+            f"the worker's {file} is missing, or differs from when the sweep began; each worker "
+            "needs the files of your code at the same paths, on a shared disk or as copies"
+        )
+    return tried.code
+
+
+def _play(cell: Cell) -> CellOutcome:
+    player = cell.player
+
     def measured(policy: Any, files: dict[str, bytes] | None = None) -> CellOutcome:
         evaluation = measure(policy, cell.network, cell.slots, cell.seed)
         return CellOutcome(summary(evaluation) | {"slots": evaluation.slots}, files or {})
@@ -143,14 +169,8 @@ def _play(player: Player, cell: Cell) -> CellOutcome:
     if isinstance(player, SavedModel):
         return measured(player.load(cell.network))
     if isinstance(player, TriedCode):
-        if file := changed_file(player.files):
-            raise InputError(
-                f"the worker's {file} is missing, or differs from when the sweep began; each "
-                "worker needs the files of your policy at the same paths, on a shared disk or as "
-                "copies"
-            )
         with _globals_lock, reporting_errors(player.code.name):
-            return measured(player.code.load(cell.network))
+            return measured(_unchanged(player).load(cell.network))
     with _globals_lock, tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
         agent = Training(player, folder).run()

@@ -21,6 +21,7 @@ _SOURCE_PATTERNS = {
         "catalog.py",
         "comparison.py",
         "own_code.py",
+        "own_fields.py",
         "own_files.py",
         "saved_model.py",
         "sweep/cells.py",

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 from aoc_agents.agent import Agent
-from aoc_agents.recipes import ALGORITHMS, make_recipe
+from aoc_agents.recipes import ALGORITHMS, make_recipe, needs_memory
 from aoc_env.fields import field_values
 from aoc_env.fields.kinds import PROCESS
 from aoc_env.fields.storing import spelled
@@ -16,7 +16,8 @@ from aoc_env.scenarios import scenario
 from aoc_env.support.errors import TooLargeError, located
 from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
-from aoc_experiments.own_code import OwnCode
+from aoc_experiments.own_code import OwnCode, TriedCode
+from aoc_experiments.own_fields import own_code, tried_network
 from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, may_use_torch
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
@@ -28,6 +29,7 @@ class Point(NamedTuple):
 
     coordinates: dict[str, Any]
     network: Network
+    own_fields: dict[str, TriedCode]
 
 
 class SeedGroup(NamedTuple):
@@ -55,7 +57,9 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
                 players = _players(name, point.network, seeds, settings)
             version = code_version(may_use_torch(players[0]))
             cells = [
-                Cell(point.network, player, slots, seed, version)
+                Cell(point.network, player, slots, seed, version, point.own_fields).with_fields(
+                    dict.fromkeys(point.own_fields)
+                )
                 for player, seed in zip(players, seeds, strict=True)
             ]
             groups.append(SeedGroup(point, name, cells))
@@ -78,7 +82,9 @@ def _built(field: str, value: Any) -> Any:
     """Build a scenario or a process here, so that all points share it and a file is read once."""
     if field == "scenario":
         return scenario(value)
-    return PROCESS.checked(field, value) if field in RATE_OF else value
+    return (
+        PROCESS.checked(field, value) if field in RATE_OF and not own_code(field, value) else value
+    )
 
 
 def _points(settings: Settings) -> list[Point]:
@@ -90,14 +96,14 @@ def _points(settings: Settings) -> list[Point]:
     for given, changes in zip(_grid(axes, axes.values()), _grid(axes, built), strict=True):
         fields = fixed | changes
         with located(label(given)):
-            network = fields.pop("scenario").replace(**fields)
+            network, own = tried_network(fields.pop("scenario"), fields)
         # Reading the values back from the network makes 4 equal to 4.0, and inf to "inf".
         shown = given | column_values(network)
         for axis, value in given.items():
             listed = isinstance(value, Mapping) and "values" in value
-            if isinstance(changes[axis], Replay) and not listed:
+            if axis in own or (isinstance(changes[axis], Replay) and not listed):
                 shown[axis] = spelled(value)  # the name of its file says more than its hash
-        points.append(Point({axis: shown[axis] for axis in axes}, network))
+        points.append(Point({axis: shown[axis] for axis in axes}, network, own))
     require_distinct("the grid", [label(point.coordinates) for point in points])
     return points
 
@@ -111,7 +117,7 @@ def _players(name: str, network: Network, seeds: list[int], settings: Settings) 
     if name in ALGORITHMS:
         steps, plain, tuning = settings.steps, settings.plain, settings.hyperparameters
         recipes = [make_recipe(network, name, steps, seed, plain, tuning) for seed in seeds]
-        if not recipes[0].plain:
+        if not (recipes[0].plain or needs_memory(network)):
             require_small_tables(network, "; train with plain = true (--plain)")
         return recipes
     if name in catalog.UNTRAINED:

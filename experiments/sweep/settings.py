@@ -13,6 +13,7 @@ from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError, located
 from aoc_env.support.files import read_toml
 from aoc_experiments import catalog
+from aoc_experiments.own_fields import own_code
 
 FORMAT_VERSION = 1
 MOST_CELLS = 100_000
@@ -79,10 +80,10 @@ def read_settings(path: Path) -> Settings:
             raise InputError("the file sets nothing")
         _check_keys(table)
         for field, value in table.get("network", {}).items():
-            table["network"][field] = beside(path, value)
+            table["network"][field] = _resolve_field(path, field, value)
         for field, values in table.get("vary", {}).items():
             if field in FIELDS and isinstance(values, list):
-                table["vary"][field] = [beside(path, value) for value in values]
+                table["vary"][field] = [_resolve_field(path, field, value) for value in values]
     if "policies" in table:
         table["policies"] = [_resolve_policy(path, name) for name in table["policies"]]
     if "scenario" in table:
@@ -143,6 +144,11 @@ def _check_axes(settings: Settings) -> None:
             raise InputError(f"vary needs a list of values for {field}, got {values!r}")
         if field in settings.network or (field == "scenario" and settings.scenario):
             raise InputError(f"{field} is both fixed and varied")
+
+
+def _resolve_field(file: Path, field: str, value: object) -> object:
+    code = own_code(field, value)
+    return code.name_from(file.parent) if code else beside(file, value)
 
 
 def _resolve_policy(file: Path, name: object) -> object:

@@ -1,9 +1,11 @@
 """A sweep's folder, where finished cells are kept so that the sweep can resume."""
 
+import contextlib
 import json
 from pathlib import Path
 
 from aoc_agents import runs
+from aoc_env.fields.storing import NeedsNetworkError
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import read_text, to_json, write_atomically, write_json
 from aoc_experiments.sweep.cells import Cell, CellFigures, CellOutcome
@@ -47,7 +49,9 @@ def load(sweep_folder: Path, cell: Cell) -> CellFigures | None:
     try:
         saved = json.loads(read_text(folder / _RESULT_FILE))
         if cell.trains:
-            runs.load(folder)
+            runs.read_arrays(folder / runs.AGENT)
+            with contextlib.suppress(NeedsNetworkError):  # which is the user's code
+                runs.load(folder)
         intact = saved["sha256"] == _checksum(cell, saved["result"])
     except (KeyError, TypeError, ValueError):
         return None

@@ -12,6 +12,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 
@@ -108,6 +109,7 @@ def _serve(pipe: Connection) -> None:
     """Compute cells until the pipe closes. This is the main function of a worker."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows does not pass this on
     sys.stdout = sys.stderr  # what the user's code prints must not mix with the results
+    warnings.formatwarning = lambda message, *place, **options: f"note: {message}\n"
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:

@@ -165,6 +165,7 @@ def evaluate(
     *,
     warmup: int | None = None,
     wrappers: Sequence[Wrapper] | None = None,
+    known: Network | None = None,
 ) -> Evaluation:
     """Play a policy for about `slots` slots, split over independent replicas.
 
@@ -181,6 +182,9 @@ def evaluate(
             `gym.make_vec`. The policy observes and acts through them. The result is still the
             true AoC, on the same random numbers. An empty list states that a model needs none
             of the Gymnasium wrappers that it was trained in.
+        known: The network whose rates an agent or a model's features are to read, in place of
+            the simulated one. For a held-out record, give the earlier part. A policy that was
+            built for a network, such as `MaxWeight`, keeps to that one anyway.
 
     Returns:
         The long-run mean AoC with its 95% interval, and more.
@@ -193,7 +197,7 @@ def evaluate(
     Warns:
         RuntimeWarning: The AoC of some source had not settled, or the cost has no interval.
     """
-    result = measure(policy, network, slots, seed, warmup, wrappers)
+    result = measure(policy, network, slots, seed, warmup, wrappers, known)
     if result.drifting:
         advice = "the policy starves them, or the run needs more slots"
         warnings.warn(f"{result}; {advice}", RuntimeWarning, stacklevel=2)
@@ -209,6 +213,7 @@ def measure(
     seed: int,
     warmup: int | None = None,
     wrappers: Sequence[Wrapper] | None = None,
+    known: Network | None = None,
 ) -> Evaluation:
     """`evaluate` without the warning, for callers that report drift themselves."""
     require_network(network)
@@ -225,7 +230,9 @@ def measure(
     replica_seeds = spawn_seeds(seed, "evaluation", replicas)
     copies = Copies.started(network, replica_seeds)
     if wrappers is None:
-        play = player(policy, copies, seed)
+        play = player(policy, copies, seed, known)
+    elif known is not None:
+        raise InputError("wrappers read the simulated network, so they cannot be given with known")
     else:
         play = wrapped_player(policy, copies, seed, wrappers, replica_seeds)
     with working(f"simulating {slots:,} slots", total=warmup + 2 * half) as report:

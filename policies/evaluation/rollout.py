@@ -10,14 +10,16 @@ import numpy as np
 from aoc_env.engine.actions import checked_actions
 from aoc_env.engine.batch import NO_ACTIONS, new_outputs, step_copies
 from aoc_env.engine.copies import Copies
-from aoc_env.engine.observing import observe
+from aoc_env.engine.observing import observe, place
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import LANES, State
-from aoc_env.support.arrays import Array, Records, aligned_zeros
+from aoc_env.network import Network, require_network
+from aoc_env.observation import describe_spaces, layout_of
+from aoc_env.support.arrays import Array, aligned_zeros
 from aoc_env.support.compiling import by_address, kernel, specialized, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
-from aoc_policies.compiled import CompiledPolicy, Decision, Rule, new_decision
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory, Rule, new_decision, rule_of
 from aoc_policies.evaluation.models import as_function
 from aoc_policies.evaluation.tally import Sums, Tally, add_slot
 from aoc_policies.evaluation.wrapped import WrappedReplicas, Wrapper
@@ -33,20 +35,26 @@ class _Rollout(NamedTuple):
 
     state: State
     sums: Sums
+    always_decides: bool  # also in a slot in which node 0 cannot schedule
     deciding: Array  # the lanes that have a decision in this slot
     observations: Array  # a row for each lane
     ages: Array  # each AoC as (slots, LANES, N), or empty if no cost of the age needs them
 
 
-def player(policy: Any, copies: Copies, seed: int) -> Player:
+def player(policy: Any, copies: Copies, seed: int, known: Network | None = None) -> Player:
     """The quickest way to play `policy` on the copies, which come in whole groups."""
+    told = copies.network if known is None else require_network(known)
+    if layout_of(told) != copies.state.layout:
+        raise InputError(
+            f"known has {describe_spaces(told)}, but the network {describe_spaces(copies.network)}"
+        )
     if isinstance(policy, Policy):
-        policy = policy.copy_for_run(copies.network, seed)
+        policy = policy.copy_for_run(told, seed)
         kind = type(policy)
         # A subclass that changes the decisions must not be played by its parent's rule.
         if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
             return _compiled_player(policy, copies)
-    decide, batch = as_function(policy, copies.network), _Batch(copies)
+    decide, batch = as_function(policy, told), _Batch(copies)
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
@@ -76,14 +84,15 @@ def wrapped_player(
 
 def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
     state, layout = copies.state, copies.state.layout
-    memories = policy.rule_memories(copies.count).reshape(-1, LANES)
+    memories = policy.rule_memories(copies.count)
     # Each thread takes neighbouring groups, or two would compete for the same cache lines.
-    shares = np.array_split(range(len(memories)), min(thread_count(), len(memories)))
+    shares = np.array_split(range(len(state.shared)), min(thread_count(), len(state.shared)))
 
     def arguments(slots: int, tally: Tally) -> tuple[Any, ...]:
         run = _Rollout(
             state,
             tally.sums,
+            always_decides=policy.watches or layout.num_nodes > 1,
             deciding=aligned_zeros((LANES,), np.uint64),
             observations=aligned_zeros((LANES, layout.size), np.float32),
             ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
@@ -92,7 +101,7 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
 
     examples = arguments(0, Tally(copies, 0))
     play_slot = by_address(_play_slot, examples[0], 0, 0)
-    play_group = specialized(_compile_player(type(policy).rule), play_slot, 0, *examples)
+    play_group = specialized(_compile_player(rule_of(policy)), play_slot, 0, *examples)
 
     def play_share(groups: Array, slots: int, tally: Tally) -> None:
         run, *others = arguments(slots, tally)
@@ -127,14 +136,16 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
         run: _Rollout,
         slots: int,
         data: Any,
-        memories: Records,
+        memories: Memory,
         decision: Decision,
     ) -> None:
         layout, nodes = run.state.layout, run.state.nodes[group]
         for slot in range(slots + 1):
             deciding = play_slot(run, group, slot - 1)
             for lane in run.deciding[: deciding if slot < slots else 0]:
-                rule(run.observations[lane], layout, data, memories[group, lane], decision)
+                copy = place(group, LANES, lane)
+                memory = Memory(memories.counter[copy], memories.kept[copy])
+                rule(run.observations[lane], layout, data, memory, decision)
                 for k in range(len(nodes)):
                     nodes[k].action[lane] = decision.actions[k]
 
@@ -156,7 +167,7 @@ def _play_slot(run: _Rollout, group: int, slot: int) -> int:
     deciding = 0
     for lane in lanes:
         run.deciding[deciding] = lane
-        deciding += nodes[0].can_schedule[lane] | (len(nodes) > 1)
+        deciding += nodes[0].can_schedule[lane] | run.always_decides
     for lane in run.deciding[:deciding]:
         observe(state, group, (lane,), run.observations)
     return deciding

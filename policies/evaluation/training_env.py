@@ -10,6 +10,7 @@ This package does not import torch, so it knows Stable-Baselines3's classes by t
 """
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Callable
 from typing import Any, cast
@@ -51,9 +52,9 @@ def observation_transforms(
         return []
     given = observation_space(network) if wrapped is None else wrapped.observation_space
     transforms: list[Transform] = []
-    features = Features(network)
-    if trained == features.space and given == observation_space(network):
-        given, transforms = features.space, [features]
+    if (features := _features_in(trained, network)) and given == observation_space(network):
+        memory = functools.cache(features.new_memory)  # one for the run, whose batches are alike
+        given, transforms = features.space, [lambda batch: features(batch, memory(len(batch)))]
     _require_same_spaces(model, trained, given, network, wrapped)
     if layers and wrapped is None:
         _require_no_gymnasium_wrappers(layers[0])
@@ -69,6 +70,12 @@ def lacks_statistics(model: Any, network: Network, suspected: bool = False) -> b
     recorded = getattr(model, "_last_original_obs", None) is not None
     lost = (recorded or suspected) and _vec_normalize(model) is None
     return lost and not _saw_plain_observations(model, network)
+
+
+def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
+    """The features, without memory or with it, that have this space."""
+    both = (Features(network, memory=memory) for memory in (False, True))
+    return next((features for features in both if features.space == space), None)
 
 
 def _require_same_spaces(
@@ -118,7 +125,7 @@ def _saw_plain_observations(model: Any, network: Network) -> bool | None:
     last = getattr(model, "_last_obs", None)
     if last is None:
         return None
-    if model.observation_space == Features(network).space:
+    if _features_in(model.observation_space, network):
         flags = last.reshape(len(last), network.num_nodes * network.num_sources, -1)[..., PRESENT]
     elif model.observation_space == observation_space(network):
         count = network.num_sources

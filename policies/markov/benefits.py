@@ -51,8 +51,10 @@ def benefit_table(relaxation: Relaxation, risk: float = 0.0) -> BenefitTable:
         grid["age_cost"] = problem.cycle * np.diff(costs).mean()
         values.append(benefits.ravel())
         start += benefits.size
-    if isinstance(channel := relaxation.network.channel, Bursty):
-        grids["good_above"] = (channel.good + channel.bad) / 2
+    channel = relaxation.network.channel
+    grids["good_above"] = (
+        (channel.good + channel.bad) / 2 if isinstance(channel, Bursty) else np.inf
+    )
     return BenefitTable(relaxation.prices, grids[relaxation.labels], np.concatenate(values))
 
 

@@ -41,7 +41,7 @@ def test_the_compiled_agent_decides_node_by_node_as_the_torch_network():
     agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
     features, _ = envs.reset(seed=0)
     for _ in range(15):
-        chosen = agent.predict(envs._observations)[0]
+        chosen = agent.predict(envs._turns.observations)[0]
         for actions in chosen.T:
             with torch.no_grad():
                 scores, ready, _ = scorer(torch.tensor(features))

@@ -28,7 +28,7 @@ def read_sources(table: TaskTable) -> Sources:
         return Sources([_ONLY_SOURCE], pl.zeros(len(table.cells), pl.UInt32, eager=True))
     spellings, spelling_codes = factorize(table.cells["source"])
     normalized = [unicodedata.normalize("NFC", text.strip(SPACES)) for text in spellings]
-    names = sorted(set(normalized) - {""}, key=_natural_order)
+    names = sorted(set(normalized) - {""}, key=natural_order)
     alike: dict[str, str] = {}
     for name in names:
         twin = alike.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
@@ -40,7 +40,7 @@ def read_sources(table: TaskTable) -> Sources:
     return Sources(names, codes.gather(spelling_codes))
 
 
-def _natural_order(name: str) -> tuple[str, str]:
+def natural_order(name: str) -> tuple[str, str]:
     return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), name
 
 

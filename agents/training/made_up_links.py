@@ -1,0 +1,76 @@
+"""Made-up links with outages, and a record whose links change, so that none is learnt by heart."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from aoc_env.network import Network
+from aoc_env.processes import Bursty, Process, Replay
+from aoc_env.support.arrays import Array
+
+_OUTAGES = (1, 10), (10, 200)  # the range of the mean length of short and of long ones, in slots
+_STRETCH = 1000  # slots
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = None) -> Any:
+    """A number, or an array of that size, whose logarithm is uniform."""
+    return np.exp(rng.uniform(np.log(low), np.log(high), size))
+
+
+def made_up_link(rng: np.random.Generator, slots: int) -> Array:
+    """A link's successes: the product of independent losses, short outages and long outages."""
+    # Each takes a share that is mostly small, so that there are good links too.
+    lost, *outage_shares = 0.7 * rng.random(3) ** 2
+    link = rng.random(slots) >= lost
+    for share, lengths in zip(outage_shares, _OUTAGES, strict=True):
+        outage = log_uniform(rng, *lengths)
+        spells = rng.geometric(1 / np.array([max(outage / share - outage, 1), outage]), (slots, 2))
+        starts_bad = int(rng.random() < share)
+        ends = np.cumsum(spells.ravel()[starts_bad:].clip(max=slots))
+        link &= np.searchsorted(ends, np.arange(slots), side="right") % 2 == starts_bad
+    return np.asarray(link)
+
+
+class HiddenBursty(Bursty):
+    """A Gilbert-Elliott link that shows only a success or a loss in each slot, as a record does.
+
+    `DecisionPlayer` draws those. Its shaped reward knows the state, which the learner must infer.
+    """
+
+    def persistence(self, rate: Array) -> Array:
+        variance = (self.good - rate) * (rate - self.bad)
+        return np.asarray(super().persistence(rate) * variance / (rate * (1 - rate)))
+
+
+def revealed(network: Network) -> Network:
+    """The network with the state of any hidden link in view."""
+    hidden = isinstance(network.channel, HiddenBursty)
+    return network.replace(channel=Bursty(**vars(network.channel))) if hidden else network
+
+
+@dataclasses.dataclass(frozen=True)
+class ChangingLinks(Process):
+    """Stretches from random places of a record. Half of the links in each are made up instead.
+
+    In half of the stretches the links also trade places. So the network's rates are only a hint.
+    """
+
+    record: Replay
+
+    def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
+        return self._stretch(rate, rng)
+
+    def generate(
+        self, rate: Array, slots: int, rng: np.random.Generator, state: Array
+    ) -> tuple[Array, Array]:
+        while len(state) < slots:
+            state = np.concatenate([state, self._stretch(rate, rng)])
+        return state[:slots].reshape(slots, *rate.shape), state[slots:]
+
+    def _stretch(self, rate: Array, rng: np.random.Generator) -> Array:
+        place = self.record.initial_state(rate, rng)
+        links = self.record.generate(rate, _STRETCH, rng, place)[0].reshape(_STRETCH, -1)
+        for link in np.flatnonzero(rng.random(rate.size) < 0.5):
+            links[:, link] = made_up_link(rng, _STRETCH)
+        return rng.permutation(links, axis=1) if rng.random() < 0.5 else links

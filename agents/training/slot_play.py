@@ -1,0 +1,58 @@
+"""Playing a record or any other process of links, with a shaped cost that needs no model.
+
+The potential is each source's present cost, times its usual time between results. So a result
+earns at once about what it will save until the next. The cost of the time for which a source's
+links have all been bad is left out: no action changes it, and it would drown the rest.
+"""
+
+import numpy as np
+
+from aoc_agents.training.made_up_links import ChangingLinks
+from aoc_agents.training.plain_env import EPISODE_SLOTS, MOST_COST, Turns
+from aoc_env.costs import checked_costs
+from aoc_env.features.scales import cycle_slots, usual_cost
+from aoc_env.network import Network
+from aoc_env.observation import Observation
+from aoc_env.processes import Replay
+from aoc_env.support.arrays import Array, Records
+
+
+class SlotPlayer:
+    """Copies of a network, in which a step is one node's turn. A record's links keep changing."""
+
+    def __init__(self, network: Network, progress: Records, features: Array, gamma: float) -> None:
+        played = network
+        if isinstance(network.channel, Replay):
+            played = network.replace(channel=ChangingLinks(network.channel))
+        self._turns = Turns(network, played, len(progress), features.shape[-1])
+        self._network, self._progress, self._features = network, progress, features
+        self._weights = np.array(network.weights) / network.num_sources
+        # A result from a queue can raise the age, and a potential would then teach to starve it.
+        self._cycles = cycle_slots(network) * (network.queue != "fifo")
+        self._most = MOST_COST * usual_cost(network)
+        self._discount = gamma**network.num_nodes  # of a slot
+        self.episode_steps = EPISODE_SLOTS * network.num_nodes
+
+    def reset(self, which: Array, seed: int | None) -> None:
+        """Begin an episode in all copies, which end theirs together."""
+        self._features[:] = self._turns.reset(seed)
+        self._potential = self._costs()[1]
+
+    def play(self, actions: Array) -> None:
+        """Take one node's actions, and write the step's cost and the next features."""
+        self._features[:], rewards = self._turns.take(actions)
+        self._progress["cost"], self._progress["slots"] = 0, rewards is not None
+        if rewards is not None:
+            before, (of_outages, self._potential) = self._potential, self._costs()
+            cost = np.minimum(-rewards, self._most) - of_outages
+            self._progress["cost"] = cost + self._discount * self._potential - before
+
+    def _costs(self) -> tuple[Array, Array]:
+        """For each copy, the cost of the outages and the potential."""
+        view = Observation(self._turns.observations, self._network)
+        spells = self._turns.memories["spell"].reshape(*view.aoc.shape, -1)
+        ages = np.array([view.aoc, np.maximum(-spells.max(axis=2), 0)])
+        if self._network.age_cost is not None:
+            ages = checked_costs(self._network.age_cost, ages.clip(1), may_overflow=True)
+        of_ages, of_outages = np.minimum(ages * self._weights, self._most)
+        return of_outages.sum(axis=1), (of_ages - of_outages) @ self._cycles

@@ -1,0 +1,84 @@
+"""The generalist against the best untrained policy, on 100 unseen networks with any fields.
+
+The untrained policies' figures are kept in runs/generalist. Delete that folder to start afresh.
+"""
+
+import concurrent.futures
+import json
+import multiprocessing
+import os
+import statistics
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+from aoc_agents import load, pretrained
+from aoc_agents.training.random_networks import random_networks
+from aoc_env import Network
+from aoc_env.fields.storing import spelled
+from aoc_env.processes import Replay
+from aoc_env.support.files import write_json
+from aoc_experiments import catalog, generalization
+from aoc_policies.evaluation import measure
+
+STORE = Path(__file__).parents[1] / "runs" / "generalist"
+SLOTS, WARMUP, TEST_SEED = 400_000, 3000, 2025
+ALSO = "max-weight-link-aware", "max-age-first-skip-empty", "stationary-random-skip-empty"
+
+
+def cost(policy: Any, network: Network) -> float:
+    return measure(policy, network, SLOTS, TEST_SEED, WARMUP).mean_cost
+
+
+def untrained_costs(number: int, network: Network) -> dict[str, float]:
+    file = STORE / f"{number}.json"
+    if not file.exists():
+        warnings.simplefilter("ignore", UserWarning)  # Index tells of each fit
+        names = sorted({*catalog.rivals(network), *ALSO, "round-robin"})
+        write_json(file, {name: cost(catalog.build(name, network), network) for name in names})
+    return json.loads(file.read_text())
+
+
+def ratio(number: int, network: Network, path: str | None) -> float:
+    """The agent's mean cost over the lowest of an untrained policy."""
+    costs = untrained_costs(number, network)
+    best, own = (
+        min(costs, key=costs.get),
+        cost(load(path) if path else pretrained("generalist"), network),
+    )
+    if own > 1.01 * costs[best]:
+        fields = " ".join(
+            f"{key}={spelled(value, 1, 3)}" for key, value in network.to_dict().items()
+        )
+        print(f"{own:.4g} against {costs[best]:.4g} ({best}) on {fields}", flush=True)
+    return own / costs[best] if costs[best] else 1 + own
+
+
+def main() -> None:
+    STORE.mkdir(parents=True, exist_ok=True)
+    os.environ["OMP_NUM_THREADS"] = "1"
+    networks = random_networks(generalization.TEST_NETWORKS, "test", wide=True)
+    paths = [next(iter(sys.argv[1:]), None)] * len(networks)  # a run folder, or the shipped agent
+    context = multiprocessing.get_context("spawn")
+    with concurrent.futures.ProcessPoolExecutor(mp_context=context) as pool:
+        ratios = list(pool.map(ratio, range(len(networks)), networks, paths))
+    groups = {
+        "all": lambda network: True,
+        "with several nodes": lambda network: network.num_nodes > 1,
+        "with a record of links": lambda network: isinstance(network.channel, Replay),
+        "with an arrival process": lambda network: network.arrivals is not None,
+        "with queues": lambda network: network.queue == "fifo",
+        "with costs": lambda network: network.age_cost is not None or any(network.energy_cost),
+    }
+    for name, belongs in groups.items():
+        own = [one for one, network in zip(ratios, networks, strict=True) if belongs(network)]
+        within, better = sum(one <= 1.01 for one in own), sum(one < 0.99 for one in own)
+        print(
+            f"| {name} | {len(own)} | {within} | {better} "
+            f"| {statistics.median(own):.3f} | {max(own):.3f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()

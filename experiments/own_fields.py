@@ -1,0 +1,64 @@
+"""A process or a cost in the user's own code, as the value of a field in a command or a sweep."""
+
+import contextlib
+import inspect
+import sys
+from collections.abc import Mapping
+from importlib.machinery import PathFinder
+from typing import Any
+
+from aoc_env.fields.kinds import is_users_code
+from aoc_env.network import FIELDS, RATE_OF, Network
+from aoc_env.support.errors import InputError
+from aoc_experiments.own_code import OwnCode, TriedCode, reporting_errors, trial_aoc
+from aoc_experiments.own_files import checksum, recording_reads
+from aoc_policies import MaxWeight
+
+
+def own_code(field: str, value: object) -> OwnCode | None:
+    """The code that a field's text names, if it does. A misspelt kind is not taken for a module."""
+    if field not in (*RATE_OF, "age_cost") or not isinstance(value, str):
+        return None
+    with contextlib.suppress(InputError):
+        FIELDS[field].parse(value)
+        return None
+    code = OwnCode.parse(value)
+    if code is None or code.module.endswith(".py"):
+        return code
+    package = code.module.partition(".")[0]
+    return code if PathFinder.find_spec(package, [code.folder, *sys.path]) else None
+
+
+def parse_field(field: str, text: str) -> Any:
+    """An option's value. The name of the user's code stays as it is."""
+    return text if own_code(field, text) else FIELDS[field].parse(text)
+
+
+def with_code(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields, with the user's code loaded wherever one names it."""
+    codes = {field: own_code(field, value) for field, value in fields.items()}
+    return {**fields, **{field: loaded(field, code) for field, code in codes.items() if code}}
+
+
+def loaded(field: str, code: OwnCode) -> Any:
+    """The process or cost itself, or what its class or function makes without arguments."""
+    with reporting_errors(code.name):
+        found = code.find()
+        is_factory = inspect.isfunction(found) and not inspect.signature(found).parameters
+        value = found() if is_factory or isinstance(found, type) else found
+        return FIELDS[field].allowed.checked(field, value)
+
+
+def tried_network(
+    start: Network, fields: Mapping[str, Any]
+) -> tuple[Network, dict[str, TriedCode]]:
+    """The network with these fields, and a short trial of each that is the user's code."""
+    codes = {field: code for field, value in fields.items() if (code := own_code(field, value))}
+    if not codes:
+        return start.replace(**fields), {}
+    with recording_reads() as files, reporting_errors():
+        network = start.replace(**with_code(fields))
+        mean_aoc = trial_aoc(MaxWeight(network), network)
+    checksums = {file: checksum(file) for file in files}
+    own = (field for field in codes if is_users_code(getattr(network, field)))
+    return network, {field: TriedCode(codes[field], checksums, mean_aoc) for field in own}
