@@ -1,4 +1,4 @@
-"""The generalist against the best untrained policy, on 100 unseen networks with any fields.
+"""The shipped generalist on unseen networks: 100 with any fields, and 100 of the paper's model.
 
 The untrained policies' figures are kept in runs/generalist. Delete that folder to start afresh.
 """
@@ -8,12 +8,11 @@ import json
 import multiprocessing
 import os
 import statistics
-import sys
 import warnings
 from pathlib import Path
 from typing import Any
 
-from aoc_agents import load, pretrained
+from aoc_agents import pretrained
 from aoc_agents.training.random_networks import random_networks
 from aoc_env import Network
 from aoc_env.fields.storing import spelled
@@ -40,29 +39,29 @@ def untrained_costs(number: int, network: Network) -> dict[str, float]:
     return json.loads(file.read_text())
 
 
-def ratio(number: int, network: Network, path: str | None) -> float:
+def ratio(number: int, network: Network) -> float:
     """The agent's mean cost over the lowest of an untrained policy."""
-    costs = untrained_costs(number, network)
-    best, own = (
-        min(costs, key=costs.get),
-        cost(load(path) if path else pretrained("generalist"), network),
-    )
+    costs, own = untrained_costs(number, network), cost(pretrained("generalist"), network)
+    best = min(costs, key=costs.get)
     if own > 1.01 * costs[best]:
-        fields = " ".join(
-            f"{key}={spelled(value, 1, 3)}" for key, value in network.to_dict().items()
-        )
-        print(f"{own:.4g} against {costs[best]:.4g} ({best}) on {fields}", flush=True)
+        fields = (f"{key}={spelled(value, 1, 3)}" for key, value in network.to_dict().items())
+        print(f"{own:.4g} against {costs[best]:.4g} ({best}) on", *fields, flush=True)
     return own / costs[best] if costs[best] else 1 + own
+
+
+def on_the_papers_model() -> dict[str, Any]:
+    return generalization.tally(list(generalization.trials(pretrained("generalist"))))
 
 
 def main() -> None:
     STORE.mkdir(parents=True, exist_ok=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     networks = random_networks(generalization.TEST_NETWORKS, "test", wide=True)
-    paths = [next(iter(sys.argv[1:]), None)] * len(networks)  # a run folder, or the shipped agent
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(mp_context=context) as pool:
-        ratios = list(pool.map(ratio, range(len(networks)), networks, paths))
+        tally = pool.submit(on_the_papers_model)
+        ratios = list(pool.map(ratio, range(len(networks)), networks))
+    print("against Max-Weight on the paper's model:", tally.result())
     groups = {
         "all": lambda network: True,
         "with several nodes": lambda network: network.num_nodes > 1,

@@ -21,7 +21,7 @@ from aoc_agents.training.loop import Training
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.files import write_json
 from aoc_env.support.statistics import ci95
-from aoc_experiments import catalog, generalization
+from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
 from aoc_policies.bounds import Bound, best_bound
 from aoc_policies.evaluation import measure
@@ -31,7 +31,6 @@ STORE = ROOT / "runs" / "leaderboard"
 SEEDS, TEST_SEED = (0, 1, 2), 2025
 # Steps, and the hyperparameters that differ from the defaults. The slowest come first.
 RECIPES: dict[str, tuple[int, dict[str, float]]] = {
-    "generalist": (8_000_000, {"width": 48, "gamma": 0.95, "ent_coef": 0.003}),
     "crowd": (3_000_000, {"gamma": 0.8, "n_steps": 8, "batch_size": 1024, "n_epochs": 1}),
     "starved": (10_000_000, {"width": 64, "gamma": 0.98}),
     "edge": (4_000_000, {}),
@@ -49,16 +48,12 @@ def folder(name: str, seed: int) -> Path:
 
 def train(name: str, seed: int) -> None:
     steps, changes = RECIPES[name]
-    recipe = make_recipe(SCENARIOS.get(name), steps=steps, seed=seed, hyperparameters=changes)
+    recipe = make_recipe(SCENARIOS[name], steps=steps, seed=seed, hyperparameters=changes)
     Training(recipe, folder(name, seed), resume=folder(name, seed).exists()).run()
 
 
 def agent(name: str, seed: int) -> Agent:
     return pretrained(name) if seed == 0 else load(folder(name, seed))
-
-
-def generalist_seeds(name: str) -> tuple[int, ...]:
-    return SEEDS if Agent.modelled_fields.covers(SCENARIOS[name]) else ()
 
 
 def bound_file(name: str) -> Path:
@@ -79,18 +74,13 @@ def proven_bound(name: str) -> Bound:
 
 
 def play(name: str, policy: str, seed: int = 0) -> Any:
-    """The replicas' means of a policy on a scenario, or a generalist's tally."""
+    """The replicas' means of a policy on a scenario."""
     file = STORE / f"{policy}-{seed}-on-{name}.json"
     if not file.exists():
-        if name == "random":
-            rows = list(generalization.trials(agent(policy, seed)))
-            write_json(file, generalization.tally(rows))
-        else:
-            network = SCENARIOS[name]
-            player = agent(policy, seed) if policy in RECIPES else catalog.build(policy, network)
-            slots = checked_slots(None, network) * (2 if policy == "generalist" else 10)
-            result = measure(player, network, slots, TEST_SEED)
-            write_json(file, None if result.drifting else result.replica_means)
+        network = SCENARIOS[name]
+        player = agent(policy, seed) if policy in RECIPES else catalog.build(policy, network)
+        result = measure(player, network, checked_slots(None, network) * 10, TEST_SEED)
+        write_json(file, None if result.drifting else result.replica_means)
     return json.loads(file.read_text())
 
 
@@ -120,9 +110,6 @@ def scenario_section(name: str) -> tuple[list[str], str]:
         )
         for policy, means in settled.items()
     ]
-    for seed in generalist_seeds(name):  # on fewer slots, so not paired
-        means = play(name, "generalist", seed)
-        rows.append((np.mean(means), f"generalist, seed {seed}", interval(means), ""))
     lines = [
         f"## `{name}`",
         "",
@@ -143,23 +130,16 @@ def scenario_section(name: str) -> tuple[list[str], str]:
 
 def command(name: str) -> str:
     steps, changes = RECIPES[name]
-    target = "--generalist" if name == "generalist" else f"--scenario {name}"
     settings = "".join(f" --set {key}={value}" for key, value in changes.items())
-    return f"aoc-env train {target} --steps {steps // 10**6}e6{settings}"
+    return f"aoc-env train --scenario {name} --steps {steps // 10**6}e6{settings}"
 
 
 def page() -> str:
     sections, summaries = zip(*map(scenario_section, SCENARIOS), strict=True)
-    tallies = [play("random", "generalist", seed) for seed in SEEDS]
-    generalist = [
-        f"| {key.replace('_', ' ')} | {' | '.join(f'{one[key]:.4g}' for one in tallies)} |"
-        for key in tallies[0]
-    ]
     template = Path(__file__).with_name("leaderboard.template.md").read_text(encoding="utf-8")
     return template.format(
         summary="\n".join(summaries),
         scenarios="\n".join(line for section in sections for line in section),
-        generalist="\n".join(generalist),
         commands="\n".join(map(command, RECIPES)),
         seed=TEST_SEED,
     )
@@ -175,10 +155,9 @@ def main() -> None:
         print("bound", name, proven_bound(name), flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     trainings = [(train, name, seed) for name in RECIPES for seed in SEEDS[1:]]
-    plays = [(play, "random", "generalist", seed) for seed in SEEDS]
+    plays = []
     for name in SCENARIOS:
         plays += [(play, name, name, seed) for seed in SEEDS]
-        plays += [(play, name, "generalist", seed) for seed in generalist_seeds(name)]
         plays += [(play, name, policy) for policy in untrained(name)]
     with concurrent.futures.ProcessPoolExecutor(
         mp_context=multiprocessing.get_context("spawn")

@@ -27,7 +27,7 @@ from aoc_policies.markov.relaxation import (
     require_small_tables,
 )
 from aoc_policies.pairing import take_best_pairs
-from aoc_policies.tuning import can_tune, trial_cost
+from aoc_policies.tuning import trial_cost, trial_slots
 
 # The candidates of the search, as multiples of the clearing prices and of each candidate's.
 _PRICES = np.array([0.25, 0.5, 0.75, 1.0, 1.5])
@@ -36,7 +36,8 @@ _THRESHOLDS = np.array([0.0, -0.25, -0.5, -1.0])
 # Alone, a source that waits can send in the next slot. Among others it may never get its turn.
 # That risk is tried only if the search without it ends behind Max-Weight.
 _RISKS = ((0.0,), (0.3, 1.0))
-_MOST_EXCESS = 0.005  # over that policy, as a share of its cost
+_MOST_WORK = 1e8  # slots times links, in a trial of a fitted model
+_MOST_EXCESS = 0.005  # over link-aware Max-Weight, as a share of its cost
 
 
 class _IndexData(NamedTuple):
@@ -77,7 +78,7 @@ class Index(CompiledPolicy):
 
     Attributes:
         model: The network that the gains are for: `network` itself, or the fitted one. It is None
-            if the simulations found link-aware Max-Weight clearly better, which is then played.
+            if link-aware Max-Weight is played instead, which did better or could not be compared.
 
     Raises:
         ValueError: The relaxation's tables would be too large, or it does not model a field.
@@ -87,19 +88,25 @@ class Index(CompiledPolicy):
     """
 
     rule = _highest_index
+    model: Network | None = None
     modelled_fields = Relaxation.modelled_fields.plus(arrivals=Shape.ONE).with_any_kind()
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
         require_small_tables(fitted_networks(network)[-1])
-        model, self.rule_data = _best_model(network), _best_data(network)
-        self.model = model if self.rule_data else None
-        if self.model is None:
+        if (found := _search(network)) is None:
             vars(self).update(rule=MaxWeight.rule, rule_data=simple_rival(network).rule_data)
-            warnings.warn("Index plays link-aware Max-Weight, which does better here", stacklevel=2)
-        elif fitted := Relaxation.modelled_fields.unmodelled_fields(network):
-            fits = (f"{name}={spelled(getattr(model, name), digits=3)}" for name in fitted)
-            warnings.warn(f"Index has fitted a model with {' and '.join(fits)}", stacklevel=2)
+            warnings.warn("Index plays link-aware Max-Weight, the safer choice here", stacklevel=2)
+            return
+        self.model, self.rule_data = found
+        if fitted := Relaxation.modelled_fields.unmodelled_fields(network):
+            fits = " and ".join(f"the {name} as {_in_words(self.model, name)}" for name in fitted)
+            warnings.warn(f"Index has fitted a model, which takes {fits}", stacklevel=2)
+
+
+def _in_words(model: Network, name: str) -> str:
+    process = getattr(model, name)
+    return spelled(process, digits=3) if process else "independent slots"
 
 
 class _Candidate(CompiledPolicy):
@@ -111,35 +118,33 @@ class _Candidate(CompiledPolicy):
 
 
 @functools.lru_cache(maxsize=4)
-def _best_model(network: Network) -> Network:
-    """The fit that does best on the network itself, with the clearing prices."""
-    models = list(filter(has_small_tables, fitted_networks(network)))
-    if len(models) == 1 or not can_tune(network):
-        return models[0]
-    return min(models, key=lambda model: trial_cost(_Candidate(network, _untuned(model, -0.5))))
+def _search(network: Network) -> tuple[Network, _IndexData] | None:
+    """The best model with its data, or None if link-aware Max-Weight is the safer choice."""
+    is_modelled = Relaxation.modelled_fields.covers(network)
+    slots = trial_slots(network, 0 if is_modelled else _MOST_WORK)
+    if slots is None:  # a fit that no simulation has tried may be far off
+        return (network, _untuned(network, -1.0)) if is_modelled else None
 
+    def cost(data: _IndexData) -> float:
+        return trial_cost(_Candidate(network, data), slots)
 
-@functools.lru_cache(maxsize=4)
-def _best_data(network: Network) -> _IndexData | None:
-    """The best candidate, or None if it is behind link-aware Max-Weight."""
-    model = _best_model(network)
-    best = _untuned(model, -1.0)
-    if not can_tune(network):
-        return best
+    model, *others = filter(has_small_tables, fitted_networks(network))
+    if others:
+        model = min(model, *others, key=lambda one: cost(_untuned(one, -0.5)))
+    best, lowest, rival = _untuned(model, -1.0), np.inf, trial_cost(simple_rival(network), slots)
     relaxation, clearing = Relaxation(model, for_scheduling=True), best.benefits.prices
-    lowest, rival = np.inf, trial_cost(simple_rival(network))
     for risks in _RISKS:
         for prices in np.unique(np.outer(_PRICES, clearing), axis=0):
             relaxation.solve(prices)
             for benefits in (benefit_table(relaxation, risk) for risk in risks):
                 for thresholds in np.unique(np.outer(_THRESHOLDS, prices), axis=0):
                     data = best._replace(benefits=benefits, thresholds=thresholds)
-                    if (cost := trial_cost(_Candidate(network, data))) < lowest:
-                        lowest, best = cost, data
+                    if (trial := cost(data)) < lowest:
+                        lowest, best = trial, data
         if lowest <= rival:
             break
     is_behind = lowest - rival > _MOST_EXCESS * abs(rival) and not PAPER_MODEL.covers(network)
-    return None if is_behind else best
+    return None if is_behind else (model, best)
 
 
 def _untuned(model: Network, threshold: float) -> _IndexData:

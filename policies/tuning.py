@@ -1,6 +1,7 @@
 """Searching, by simulation, for the best positive factor for each source."""
 
 import itertools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -18,18 +19,20 @@ _SEED = 2**62  # far from the seeds that users evaluate on
 _MOST_CLASSES = 6
 
 
-def _trial_slots(network: Network) -> int:
-    return min(1_000_000, 10_000_000 // (network.num_sources * network.num_nodes))
+def trial_slots(network: Network, most_work: float = 0) -> int | None:
+    """The length of a short run, which must last a few of the slowest source's cycles, or None.
+
+    To do so, it may take more slots than usual, up to `most_work` slots times links.
+    """
+    links = network.num_sources * network.num_nodes
+    usual = min(1_000_000, 10_000_000 // links)
+    needed = math.ceil(4 * LEAST_REPLICAS * memory_slots(network).max())
+    return max(usual, needed) if needed <= max(usual, most_work / links) else None
 
 
-def can_tune(network: Network) -> bool:
-    """Whether a short run lasts a few of the slowest source's cycles, and so tells anything."""
-    return bool(_trial_slots(network) / LEAST_REPLICAS >= 4 * memory_slots(network).max())
-
-
-def trial_cost(policy: Policy) -> float:
+def trial_cost(policy: Policy, slots: int) -> float:
     """The mean cost in a short run, on the same random numbers for every candidate."""
-    return measure(policy, policy.network, _trial_slots(policy.network), _SEED).mean_cost
+    return measure(policy, policy.network, slots, _SEED).mean_cost
 
 
 def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
@@ -43,7 +46,7 @@ def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
         return weights
     transmit_rates = by_link(network, "transmit_rate").mean(axis=1)
     square_root_law = np.log(weights / transmit_rates) / 2
-    if not can_tune(network):
+    if (slots := trial_slots(network)) is None:
         return np.asarray(np.exp(square_root_law))
     if labels.max() < _MOST_CLASSES:
         directions = list(np.eye(labels.max() + 1)[:, labels])
@@ -52,7 +55,7 @@ def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
         directions = [(row - row.mean()) / row.std() for row in traits if np.ptp(row) > 0]
 
     def cost(logarithms: Array) -> float:
-        return trial_cost(build(np.exp(logarithms)))
+        return trial_cost(build(np.exp(logarithms)), slots)
 
     starts = np.log(weights), square_root_law
     lowest, best = min(((cost(start), start) for start in starts), key=lambda trial: trial[0])

@@ -57,9 +57,10 @@ def test_holding_out_cuts_each_record():
 
 @pytest.mark.filterwarnings("ignore:no long-run mean")
 @pytest.mark.parametrize(
-    "network", [KNOWN, Network(3, num_nodes=2, channel=Replay(record(999)[:, 2]))]
+    "network", [KNOWN, Network(3, (0.3, 0.4, 0.5), num_nodes=2, channel=Replay(record(999)[:, 2]))]
 )
 def test_a_plain_loop_gives_the_figure_of_evaluate(network):
+    """The sources differ, so that no tie is broken at random."""
     agent = random_agent(network)
     result = evaluate(agent, network, 64 * 300, seed=4, warmup=0)
     env, seeds = gym.make("AoC-v0", network=network), spawn_seeds(4, "evaluation", 64)
@@ -151,8 +152,16 @@ def test_a_hidden_link_shows_draws_with_the_stated_correlation():
     assert link.persistence(np.array(0.4)) == pytest.approx((0.304 - 0.16) / 0.24)
 
 
+@pytest.mark.filterwarnings("default:Index has fitted")
 def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_path):
-    np.savetxt(tmp_path / "links.csv", WHOLE.channel.values[::4, 1:3], "%d", ",", header="a,$b$")
+    np.savetxt(
+        tmp_path / "links.csv",
+        WHOLE.channel.values[::4, 1:3],
+        "%d",
+        ",",
+        header="a,$b$",
+        comments="",
+    )
     whole, run = Network(channel=Replay(tmp_path / "links.csv")), tmp_path / "run"
     (known, later), options = whole.hold_out(0.3), ["--slots", "2e5", "--no-bound", "--json"]
     channel = ["--scenario", "paper", "--channel", f"replay:{tmp_path / 'links.csv'}"]

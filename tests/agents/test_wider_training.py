@@ -1,6 +1,7 @@
 import json
 import math
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,9 +98,10 @@ def test_a_run_with_the_users_code_says_so_and_asks_for_the_network(tmp_path):
     assert load(tmp_path, network=network).network == network
 
 
-def test_shipped_agents_say_what_they_do_not_model():
+def test_a_generalist_without_memory_says_what_it_does_not_model():
+    released = load(Path(__file__).parents[1] / "data" / "release-2" / "generalist.safetensors")
     with pytest.raises(ValueError, match="Agent does not model channel"):
-        evaluate(pretrained("generalist"), scenario("fading"))
+        evaluate(released, scenario("fading"))
 
 
 @pytest.mark.parametrize(("name", "target"), [("fading", 21.1), ("edge", 13.5)])

@@ -70,6 +70,7 @@ def test_a_mistake_is_one_line(cli, command, value, message):
     assert message in outcome.err.splitlines()[-1]
 
 
+@pytest.mark.filterwarnings("default:Index has fitted")
 def test_a_run_opens_when_its_code_is_named_again(cli, refused):
     own, brief = ["--arrivals", "mine.py:Even"], ["--no-bound", *BRIEF]
     first = cli("train", "--num-sources", 2, *own, "--steps", 2e4, "--out", "run", *brief)

@@ -120,7 +120,7 @@ LATE = "def f(batch):\n    assert len(calls := f.__dict__) < 1000\n    calls[str
         ("def f(network): pass", "bad.py:f", ["bad.py:f: policy must be", "got None"]),
         ("rule = 3", "bad.py:rule", ["not a policy"]),
         ("rule = 3", "bad.py:rul", ["did you mean 'rule'"]),
-        ("", "bad.py", ["bad.py:MyPolicy"]),
+        ("", "bad.py", ["bad.py:Mine"]),
         ("", "gone.py:f", ["No such file", "gone.py"]),
         ("", "gone.module:f", ["No module named 'gone'"]),
         ("", "pretrained:pear", ["did you mean 'pretrained:pair'"]),

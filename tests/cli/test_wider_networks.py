@@ -129,9 +129,8 @@ def test_the_verdict_on_costs_that_are_not_positive(own, rival, verdict):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("index --channel periodic", "Index does not model channel Periodic"),
+        ("index --queue fifo", "Index does not model queue"),
         ("optimal --queue fifo", "Optimal does not model queue"),
-        ("generalist --num-nodes 2", "the agent generalist does not model num_nodes"),
         ("pretrained:paper --age-cost power:2", "pretrained:paper does not model age_cost"),
         ("index --num-nodes 9 --channel bursty:5", "num_nodes=9 with these rates needs"),
         ("--channel burst:20", "did you mean 'bursty'"),

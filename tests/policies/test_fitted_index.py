@@ -7,6 +7,7 @@ from aoc_env import Network
 from aoc_env.costs import Above
 from aoc_env.processes import Bursty, Periodic, Replay
 from aoc_policies import Index, MaxWeight, evaluate
+from aoc_policies.evaluation import measure
 from aoc_policies.markov.fitting import fitted_networks
 
 
@@ -27,7 +28,7 @@ def test_the_fit_to_a_gilbert_elliott_record_has_its_parameters():
 def test_on_such_a_record_it_is_about_as_good_as_with_the_true_model():
     true = Network(3, channel=Bursty(10))
     network = true.replace(channel=recorded(true.channel, 0.5))
-    with pytest.warns(UserWarning, match="Index has fitted a model with channel=bursty:"):
+    with pytest.warns(UserWarning, match="Index has fitted a model.* the channel as bursty:"):
         fitted = Index(network)
     assert isinstance(fitted.model.channel, Bursty)
     own, informed = (evaluate(policy, network, 10**6) for policy in (fitted, Index(true)))
@@ -40,6 +41,7 @@ def test_on_such_a_record_it_is_about_as_good_as_with_the_true_model():
         {"num_sources": 1, "channel": Replay([0.5]), "arrivals": Replay([1, 0, 0])},
         {"num_sources": 3, "channel": Periodic(), "arrivals": Bursty(5), "deadline_type": "hard"},
         {"num_sources": 6, "num_nodes": 2, "channel": Periodic(), "compute_rate": 0.5},
+        {"num_sources": 400, "channel": Periodic(), "protocol": "pipelined"},
         {"num_sources": 4, "arrivals": Periodic(), "age_cost": Above(8), "protocol": "pipelined"},
     ],
 )
@@ -47,7 +49,7 @@ def test_it_is_not_behind_link_aware_max_weight(fields):
     network = Network(**fields)
     with pytest.warns(UserWarning, match="Index (has fitted|plays link-aware Max-Weight)"):
         policies = Index(network), MaxWeight(network, link_aware=True)
-    own, rival = (evaluate(policy, network, 10**6) for policy in policies)
+    own, rival = (measure(policy, network, 10**6 // network.num_sources, 0) for policy in policies)
     assert own.mean_cost <= 1.01 * rival.mean_cost
 
 
