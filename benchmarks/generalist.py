@@ -35,6 +35,8 @@ def untrained_costs(number: int, network: Network) -> dict[str, float]:
     if not file.exists():
         warnings.simplefilter("ignore", UserWarning)  # Index tells of each fit
         names = sorted({*catalog.rivals(network), *ALSO, "round-robin"})
+        if "index" in names:  # tuning β would take most of the time
+            names = [name for name in names if name != "max-weight-tuned"]
         write_json(file, {name: cost(catalog.build(name, network), network) for name in names})
     return json.loads(file.read_text())
 

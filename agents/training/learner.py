@@ -1,6 +1,5 @@
 """A Stable-Baselines3 model for a recipe, and its state as plain arrays."""
 
-import functools
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +13,6 @@ from aoc_agents.training.plain_env import PlainEnv
 from aoc_agents.training.random_networks import random_networks, training_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
 from aoc_agents.training.shaped_env import ShapedEnv
-from aoc_agents.training.slot_play import SlotPlayer
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.features.constants import ALL_FEATURES
 from aoc_env.support.arrays import Array
@@ -90,17 +88,16 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
 def _environment(
     recipe: Recipe, num_envs: int, features: int
 ) -> gym.vector.VectorEnv[Array, Any, Array]:
+    gamma = recipe.hyperparameters["gamma"]
     if recipe.network is None:  # a run that began without memory keeps to the paper's model
         if features < ALL_FEATURES:
             return ShapedEnv(random_networks(num_envs, "training", recipe.seed), 1, features)
-        return ShapedEnv(training_networks(num_envs, recipe.seed), 1, features)
+        return ShapedEnv(training_networks(num_envs, recipe.seed), 1, features, gamma)
     if recipe.plain:
-        return PlainEnv(recipe.network, num_envs, features, recipe.hyperparameters["gamma"])
-    if needs_memory(recipe.network):
-        player = functools.partial(SlotPlayer, gamma=recipe.hyperparameters["gamma"])
-        return ShapedEnv([recipe.network], num_envs, features, player)
-    require_small_tables(recipe.network, "; train with plain=True (--plain)")
-    return ShapedEnv([recipe.network], num_envs, features)
+        return PlainEnv(recipe.network, num_envs, features, gamma)
+    if not needs_memory(recipe.network):
+        require_small_tables(recipe.network, "; train with plain=True (--plain)")
+    return ShapedEnv([recipe.network], num_envs, features, gamma)
 
 
 def _require_room(recipe: Recipe) -> None:

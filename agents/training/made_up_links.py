@@ -51,9 +51,10 @@ def revealed(network: Network) -> Network:
 
 @dataclasses.dataclass(frozen=True)
 class ChangingLinks(Process):
-    """Stretches from random places of a record. Half of the links in each are made up instead.
+    """Stretches from random places of a record. A third of the links in each are made up instead.
 
-    In half of the stretches the links also trade places. So the network's rates are only a hint.
+    In half of them the links also trade places. A quarter of all stretches have only made-up links,
+    which also lose a common share of their packets. So the network's rates are only a hint.
     """
 
     record: Replay
@@ -69,8 +70,11 @@ class ChangingLinks(Process):
         return state[:slots].reshape(slots, *rate.shape), state[slots:]
 
     def _stretch(self, rate: Array, rng: np.random.Generator) -> Array:
+        if rng.random() < 0.25:
+            poor = np.column_stack([made_up_link(rng, _STRETCH) for _ in range(rate.size)])
+            return np.asarray(poor & (rng.random(poor.shape) < log_uniform(rng, 0.03, 1)))
         place = self.record.initial_state(rate, rng)
         links = self.record.generate(rate, _STRETCH, rng, place)[0].reshape(_STRETCH, -1)
-        for link in np.flatnonzero(rng.random(rate.size) < 0.5):
+        for link in np.flatnonzero(rng.random(rate.size) < 1 / 3):
             links[:, link] = made_up_link(rng, _STRETCH)
         return rng.permutation(links, axis=1) if rng.random() < 0.5 else links

@@ -7,10 +7,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from aoc_agents.recipes import needs_memory
+from aoc_agents.training.made_up_links import revealed
 from aoc_agents.training.shaped_play import PROGRESS, DecisionPlayer
+from aoc_agents.training.slot_play import SlotPlayer
 from aoc_env.features.constants import FEATURE_LIMIT
 from aoc_env.network import Network
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, Records
 
 _WINDOW = 2000  # steps of a network's running means, at least
 _REWARD_SIZE = 0.2
@@ -19,11 +22,11 @@ _REWARD_SIZE = 0.2
 class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
     """So many copies of each network. An observation has the `features` of each source.
 
-    Observations are padded to the largest N. `player` is the class that plays one network.
+    Observations are padded to the largest N. `gamma` is the learner's discount.
     """
 
     def __init__(
-        self, networks: Sequence[Network], copies: int, features: int, player: Any = DecisionPlayer
+        self, networks: Sequence[Network], copies: int, features: int, gamma: float = 1
     ) -> None:
         self.num_envs, self.metadata = (
             len(networks) * copies,
@@ -39,8 +42,8 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         self._progress = np.zeros((len(networks), copies), PROGRESS)
         self._steps = np.zeros((len(networks), copies), int)
         self._players = [
-            player(network, *rows)
-            for network, *rows in zip(networks, self._progress, self._features, strict=True)
+            _player(network, self._progress[row], self._features[row], gamma)
+            for row, network in enumerate(networks)
         ]
         self._limit = np.array([[one.episode_steps] for one in self._players])
         self._decay = max(0.99, 1 - copies / _WINDOW)
@@ -85,3 +88,11 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
         steps = self._running_sum("step", np.ones(saved.shape))
         mean_square = self._running_sum("square", saved**2) / steps
         return np.asarray(_REWARD_SIZE * saved / np.sqrt(mean_square + 1e-30))
+
+
+def _player(
+    network: Network, progress: Records, features: Array, gamma: float
+) -> SlotPlayer | DecisionPlayer:
+    if needs_memory(revealed(network)):
+        return SlotPlayer(network, progress, features, gamma)
+    return DecisionPlayer(network, progress, features)

@@ -10,11 +10,16 @@ import numpy as np
 from aoc_agents.training.made_up_links import ChangingLinks
 from aoc_agents.training.plain_env import EPISODE_SLOTS, MOST_COST, Turns
 from aoc_env.costs import checked_costs
+from aoc_env.features.constants import READY
 from aoc_env.features.scales import cycle_slots, usual_cost
 from aoc_env.network import Network
 from aoc_env.observation import Observation
 from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array, Records
+
+# On poor links a result lies beyond the learner's horizon, and it would see no harm in idling for
+# ever. So idling costs this share of the highest potential of a source that is ready.
+_IDLE_CHARGE = 0.02
 
 
 class SlotPlayer:
@@ -36,23 +41,25 @@ class SlotPlayer:
     def reset(self, which: Array, seed: int | None) -> None:
         """Begin an episode in all copies, which end theirs together."""
         self._features[:] = self._turns.reset(seed)
-        self._potential = self._costs()[1]
+        self._potentials = self._costs()[1]
 
     def play(self, actions: Array) -> None:
         """Take one node's actions, and write the step's cost and the next features."""
+        idles, before = actions == self._network.num_sources, self._potentials
+        cost = _IDLE_CHARGE * idles * (before * self._features[..., READY]).max(axis=1).clip(0)
         self._features[:], rewards = self._turns.take(actions)
-        self._progress["cost"], self._progress["slots"] = 0, rewards is not None
         if rewards is not None:
-            before, (of_outages, self._potential) = self._potential, self._costs()
-            cost = np.minimum(-rewards, self._most) - of_outages
-            self._progress["cost"] = cost + self._discount * self._potential - before
+            of_outages, self._potentials = self._costs()
+            cost += np.minimum(-rewards, self._most) - of_outages
+            cost += (self._discount * self._potentials - before).sum(axis=1)
+        self._progress["cost"], self._progress["slots"] = cost, rewards is not None
 
     def _costs(self) -> tuple[Array, Array]:
-        """For each copy, the cost of the outages and the potential."""
+        """For each copy, the cost of the outages, and the potential of each source."""
         view = Observation(self._turns.observations, self._network)
         spells = self._turns.memories["spell"].reshape(*view.aoc.shape, -1)
         ages = np.array([view.aoc, np.maximum(-spells.max(axis=2), 0)])
         if self._network.age_cost is not None:
             ages = checked_costs(self._network.age_cost, ages.clip(1), may_overflow=True)
         of_ages, of_outages = np.minimum(ages * self._weights, self._most)
-        return of_outages.sum(axis=1), (of_ages - of_outages) @ self._cycles
+        return of_outages.sum(axis=1), (of_ages - of_outages) * self._cycles

@@ -10,7 +10,7 @@ from stable_baselines3 import PPO
 
 from aoc_agents import Agent, load, pretrained, train
 from aoc_agents.agent import layer_shapes
-from aoc_agents.training.made_up_links import ChangingLinks, HiddenBursty
+from aoc_agents.training.made_up_links import ChangingLinks, HiddenBursty, made_up_link
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env import Network, scenario
@@ -134,10 +134,16 @@ def test_the_generalist_plays_any_field_and_starves_no_queue():
 def test_half_of_the_changing_links_are_the_records():
     process, rate = ChangingLinks(Replay(np.full((9, 4), 0.5))), np.full((4, 1), 0.5)
     rng = np.random.default_rng(0)
-    chances, _ = process.generate(rate, 200_000, rng, process.initial_state(rate, rng))
+    chances, _ = process.generate(rate, 800_000, rng, process.initial_state(rate, rng))
+    # Three quarters of the 800 stretches have two thirds of their links from the record.
     assert np.mean(chances == 0.5) == pytest.approx(0.5, abs=4 * 0.5 / 800**0.5)
-    # Each of three causes loses 0.7 U², whose mean is 0.7/3. One link's mean varies by under 0.3.
-    assert chances[chances != 0.5].mean() == pytest.approx((1 - 0.7 / 3) ** 3, abs=4 * 0.3 / 20)
+
+
+def test_made_up_links_have_the_derived_mean():
+    rng = np.random.default_rng(0)
+    means = np.array([made_up_link(rng, 2000).mean() for _ in range(1000)])
+    # Each of three causes loses 0.7 U², whose mean is 0.7/3.
+    assert means.mean() == pytest.approx((1 - 0.7 / 3) ** 3, abs=4 * means.std() / 1000**0.5)
 
 
 def test_a_hidden_link_shows_draws_with_the_stated_correlation():
