@@ -70,7 +70,8 @@ class CompiledPolicy(Policy):
 
     def _begin_episodes(self, copies: int, starting: Array) -> None:
         super()._begin_episodes(copies, starting)
-        self.rule_memories(copies).kept[starting] = self.rule_start
+        if starting.any():
+            self.rule_memories(copies).kept[starting] = self.rule_start
 
     def _reseed(self, seed: int | None) -> None:
         super()._reseed(seed)

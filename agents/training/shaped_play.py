@@ -53,7 +53,7 @@ class Shaping(NamedTuple):
 
 
 def model_of(network: Network) -> Network:
-    """The network whose relaxation gives the potential. Only a generalist's differ from their own.
+    """The network whose relaxation gives the potential. It differs only for a generalist.
 
     A queue is taken as a task that is always fresh, which asks for the oldest source first.
     """
