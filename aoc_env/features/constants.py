@@ -13,6 +13,7 @@ from aoc_env.features.scales import (
     link_service_slots,
     memory_slots,
     slot_value,
+    usual_ages,
     usual_cost,
     valid_share,
 )
@@ -68,6 +69,7 @@ OUTAGE, LINK_PERSISTENCE, LINK_WAIT, LATER_AGE_COST = range(SPELL + 1, ALL_FEATU
 FEATURE_LIMIT = 200.0
 COST_KNOTS = np.arange(13) / 2  # the values of the feature "age" at which its cost is known
 _OLDEST = 10  # in times of a source's memory
+LONGEST_SPELL = 256.0  # in slots; a longer one shows as this
 
 # What the features need to know of one source and its link to one node.
 CONSTANTS = np.dtype(
@@ -110,7 +112,10 @@ def feature_constants(network: Network, features: int) -> Records:
     constants["energy"] = np.minimum(2 * np.log1p(4 * share), FEATURE_LIMIT)
     # A learner hardly meets older ages, and would act at random there. Costs can make them usual.
     if not has_costs(network):
-        constants["oldest"] = 2 * np.log1p(_OLDEST * memory_slots(network) / cycles)
+        oldest = _OLDEST * memory_slots(network)
+        if features == ALL_FEATURES:  # a record's quiet spells can outlast any training episode
+            oldest = np.minimum(oldest, np.maximum(_OLDEST * usual_ages(network), LONGEST_SPELL))
+        constants["oldest"] = 2 * np.log1p(oldest / cycles)
     if network.age_cost is not None:
         ages = np.maximum(np.outer(np.expm1(COST_KNOTS / 2), cycles), 1)
         costs = checked_costs(network.age_cost, ages, may_overflow=True) * network.weights

@@ -15,10 +15,7 @@ LINK_MEMORY = np.dtype(
         ("slots", np.float64),  # that have been seen
         ("means", np.float64, len(HORIZONS)),  # of the link's chance, over about each horizon
         ("spell", np.float64),  # the length of the present good spell, or minus that of a bad one
-        (
-            "outage",
-            np.float64,
-        ),  # the mean, over the last horizon, of the present bad spell's length
+        ("outage", np.float64),  # the mean length of the present bad spell, over the last horizon
     ]
 )
 

@@ -132,11 +132,16 @@ def _write_memory(own: Record, memory: Records, link: int, row: Array) -> None:
     for place in range(len(HORIZONS)):
         mean = memory[link].means[place] if len(memory) else own.transmit_rate
         row[names.FIRST_MEAN + place] = mean
-    row[names.SPELL] = _compress(memory[link].spell) / 4 if len(memory) else 0
-    row[names.OUTAGE] = _compress(memory[link].outage) / 4 if len(memory) else 0
+    row[names.SPELL] = _spell_feature(memory[link].spell) if len(memory) else 0
+    row[names.OUTAGE] = _spell_feature(memory[link].outage) if len(memory) else 0
     row[names.LINK_PERSISTENCE] = -math.log(max(1 - own.persistence, 1e-3)) / 2
     row[names.LINK_WAIT] = -math.log(max(row[names.LINK_CHANCE], 1e-3)) / 2
     row[names.LATER_AGE_COST] = _age_cost(own, row[names.AGE] + 1)
+
+
+@inner_kernel
+def _spell_feature(slots: float) -> float:
+    return _compress(min(max(slots, -names.LONGEST_SPELL), names.LONGEST_SPELL)) / 4
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ import pytest
 
 from aoc_env import Network
 from aoc_env.features.constants import ALL_FEATURES, FEATURE_NAMES, FEATURES
-from aoc_env.processes import Bursty
+from aoc_env.processes import Bursty, Replay
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 
 NETWORK = Network(2, num_nodes=2, channel=Bursty(4))
@@ -32,6 +32,14 @@ def test_the_features_by_hand():
     assert dict(zip(FEATURE_NAMES[FEATURES:], row[FEATURES:], strict=True)) == pytest.approx(
         expected
     )
+
+
+def test_an_outage_that_outlasts_any_training_episode_looks_like_a_shorter_one():
+    features = Features(Network(1, channel=Replay([1] * 3000 + [0] * 3000)), memory=True)
+    memory = features.new_memory()
+    rows = [features([age, 1, 1, 0, 0, 0, 0, 1], memory) for age in range(1, 3001)]
+    assert (rows[999] == rows[-1]).all()
+    assert rows[-1][FEATURE_NAMES.index("spell")] == pytest.approx(-math.log(257) / 2)
 
 
 def test_each_link_has_its_own_memory_beside_the_other_features():
