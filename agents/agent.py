@@ -7,14 +7,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from aoc_agents.forward import Layers, as_layers, score_sources
-from aoc_env.engine.observing import is_open, read_source, task_delay
+from aoc_agents.shared_policy import draw_senders, shared_data, shared_shapes
+from aoc_env.engine.observing import is_open
+from aoc_env.features.access import ACCESS_FEATURES, CHANNEL_MEMORY
 from aoc_env.features.constants import ALL_FEATURES, BASIC_FEATURES, FEATURES, feature_constants
 from aoc_env.features.memory import new_memory, remember
-from aoc_env.features.writing import is_worth_sending, write_features
+from aoc_env.features.writing import is_worth_sending, known_task, write_features
 from aoc_env.fields import Shape
 from aoc_env.fields.scope import PAPER_MODEL
+from aoc_env.layout import Layout, layout_of
 from aoc_env.network import Network, require_network
-from aoc_env.observation import Layout, layout_of
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
@@ -28,7 +30,9 @@ _ANY_NETWORK = Relaxation.modelled_fields.plus(
 
 
 def layer_shapes(width: int, features: int = FEATURES) -> dict[str, tuple[int, ...]]:
-    """The weights that an agent needs, by their names in `Scorer`."""
+    """The weights that an agent needs, by their names in `Scorer` or in a shared policy."""
+    if features == ACCESS_FEATURES:
+        return shared_shapes(width)
     return {
         "encode.weight": (width, features),
         "encode.bias": (width,),
@@ -50,7 +54,7 @@ def _any_task(observation: Array, layout: Layout, constants: Records) -> bool:
     """Whether some task is worth sending. If none is, the layers can rest."""
     found = False
     for i in range(layout.num_sources):
-        delay = task_delay(read_source(observation, layout.num_sources, i))
+        _, delay = known_task(observation, layout, constants[i], i)
         found |= is_worth_sending(delay, constants[i], layout)
     return found
 
@@ -79,7 +83,8 @@ def _best_scores(
 class Agent(CompiledPolicy):
     """A trained scheduler, as `train`, `load` and `pretrained` give it. It takes raw observations.
 
-    The generalist, and an agent of a channel that is not `Bursty`, remember each link. So give
+    The generalist, and an agent of a channel that is not `Bursty`, remember each link. One of
+    distributed control remembers each channel's feedback, and draws its actions at random. So give
     `predict` the observation of every slot, once.
 
     Args:
@@ -99,15 +104,16 @@ class Agent(CompiledPolicy):
     modelled_fields = PAPER_MODEL
 
     def __init__(self, weights: Mapping[str, Array], network: Network | None) -> None:
-        self.weights = {name: weights[name] for name in layer_shapes(0)}
-        self.generalist = network is None
         features = np.shape(weights["encode.weight"])[1]
+        self.weights = {name: weights[name] for name in layer_shapes(0, features)}
+        self.generalist = network is None
+        self.controls = ("central" if network is None else require_network(network).control,)
         if network is None and features == ALL_FEATURES:
             self.modelled_fields = _ANY_NETWORK
         if network is not None:
-            if features > BASIC_FEATURES:
+            if features != BASIC_FEATURES:
                 # It has met in training whatever its own network sets.
-                self.modelled_fields = self.modelled_fields.widened_to(require_network(network))
+                self.modelled_fields = self.modelled_fields.widened_to(network)
             self._bind(network)
 
     def on(self, network: Network) -> Self:
@@ -142,6 +148,11 @@ class Agent(CompiledPolicy):
         CompiledPolicy.__init__(self, network, seed=0)
         width, features = np.shape(self.weights["encode.weight"])
         constants = feature_constants(network, features)
+        if network.control == "distributed":
+            vars(self)["rule"], self.rule_room = draw_senders, features + width
+            self.rule_data = shared_data(self.weights, constants)
+            self.rule_start = np.zeros(network.num_nodes, CHANNEL_MEMORY)
+            return
         self.rule_data = _AgentData(constants, as_layers(self.weights, constants))
         self.watches = features > FEATURES and network.channel is not None
         self.rule_start = new_memory(layout_of(network), needed=self.watches)

@@ -6,7 +6,7 @@ from typing import Any
 from aoc_env.features.constants import ALL_FEATURES, FEATURES
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import plain_data
-from aoc_env.network import Network
+from aoc_env.network import Network, require_control
 from aoc_env.processes import Bursty
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
@@ -49,12 +49,18 @@ _PLAIN: dict[str, dict[str, Any]] = {
 }
 # With a potential that needs no model, a choice shows in the reward a few slots later.
 _MODEL_FREE = _PLAIN | {"ppo": _PLAIN["ppo"] | {"gae_lambda": 0.5}}
-ALGORITHMS = tuple(_HYPERPARAMETERS)
+# A trial of the evolution strategy lasts so many of the slowest source's times between results.
+_EVOLUTION = {"width": 8, "population": 32, "sigma": 0.3, "trial_cycles": 40}
+# The controls that each algorithm can train for. The first that applies is the default.
+ALGORITHMS = dict.fromkeys(_HYPERPARAMETERS, ("central", "polling")) | {"cma": ("distributed",)}
+_EVOLUTION_WORK = 6.4e9  # steps times links
 # The shaped reward is quick to learn from, above all for equal sources in the paper's model.
 SHORT_STEPS, SHAPED_STEPS, LONG_STEPS = 200_000, 1_000_000, 3_000_000
 _SHORT_PPO = {"num_envs": 128, "batch_size": 1024}  # gives a short run enough updates
+_LEAST = {"n_steps": 2, "batch_size": 2, "population": 4}
 _RANGES = {
     "learning_rate": POSITIVE,
+    "sigma": POSITIVE,
     "gamma": SHARE,
     "gae_lambda": SHARE,
     "ent_coef": NOT_NEGATIVE,
@@ -97,12 +103,17 @@ class Recipe:
 
 def needs_memory(network: Network) -> bool:
     """Whether the links' past may tell more than their last chances, which a bursty one cannot."""
-    return type(network.channel) not in (Bursty, type(None))
+    return network.control == "central" and type(network.channel) not in (Bursty, type(None))
+
+
+def needs_no_model(network: Network) -> bool:
+    """Whether default training does without the relaxation, which models none of these."""
+    return network.control != "central" or needs_memory(network)
 
 
 def why_not_shaped(network: Network) -> str | None:
     """What keeps the shaped reward from this network, which is then trained plainly."""
-    if needs_memory(network):  # its potential needs no model
+    if needs_no_model(network):
         return None
     if not Relaxation.modelled_fields.covers(network):
         return str(Relaxation.modelled_fields.refusal(network, "the shaped reward"))
@@ -114,7 +125,7 @@ def why_not_shaped(network: Network) -> str | None:
 
 def make_recipe(
     network: Network | None,
-    algorithm: str = "ppo",
+    algorithm: str | None = None,
     steps: float | None = None,
     seed: int = 0,
     plain: bool = False,
@@ -122,18 +133,27 @@ def make_recipe(
     hold_out: float | None = None,
 ) -> Recipe:
     """A checked recipe, with the defaults filled in. It is plain where shaping cannot apply."""
+    own = network or Network()  # a generalist's networks are central
+    if algorithm is None:
+        algorithm = next(name for name, controls in ALGORITHMS.items() if own.control in controls)
     require_choice("algorithm", algorithm, ALGORITHMS)
+    require_control(f"the algorithm {algorithm}", ALGORITHMS[algorithm], own)
     if plain and network is None:
         raise InputError("a generalist cannot be trained with plain=True")
     if hold_out is not None and network is None:
         raise InputError("a generalist trains on made-up networks, so there is nothing to hold out")
-    whole, chosen = network, _SHARED | _HYPERPARAMETERS[algorithm]
+    whole, chosen = network, dict[str, Any](_EVOLUTION)
+    if algorithm != "cma":
+        chosen = _SHARED | _HYPERPARAMETERS[algorithm]
     if network is not None and hold_out is not None:
         network, _ = network.hold_out(hold_out)
     plain = plain or bool(network and why_not_shaped(network))
     if network is None:
         steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
-    elif plain or needs_memory(network):
+    elif algorithm == "cma":  # which sees only the environment's own reward, plain or not
+        usual = int(_EVOLUTION_WORK / max(network.num_sources * network.num_nodes, 16))
+        steps = whole_number("steps", usual if steps is None else steps, 1)
+    elif plain or needs_no_model(network):
         steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
         chosen |= (_PLAIN if plain or network.queue == "fifo" else _MODEL_FREE)[algorithm]
         for name in {"gamma", "gae_lambda"} & set(chosen):  # a slot is a step for each node
@@ -148,6 +168,6 @@ def make_recipe(
         if name in _RANGES:
             chosen[name] = _RANGES[name].checked(name, value)
         else:
-            chosen[name] = whole_number(name, value, 2 if name in ("n_steps", "batch_size") else 1)
+            chosen[name] = whole_number(name, value, _LEAST.get(name, 1))
     seed = whole_number("seed", seed, 0)
     return Recipe(network, algorithm, steps, seed, bool(plain), chosen, hold_out, whole)

@@ -18,6 +18,7 @@ import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
+from aoc_env.features.access import ACCESS_FEATURES
 from aoc_env.features.constants import ALL_FEATURES, BASIC_FEATURES, FEATURES
 from aoc_env.fields.storing import NeedsNetworkError, records_of, restored
 from aoc_env.network import Network
@@ -39,7 +40,7 @@ SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.
 RECORDS = "records.safetensors"
 PRETRAINED = (*SCENARIOS, "generalist")
 WEIGHTS = Path(__file__).parent / "weights"
-_LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_LIBRARIES = ("aoc-env", "cmaes", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _LOCK = ".aoc-env.lock"
 
 
@@ -74,7 +75,8 @@ def read_run(file: Path, given: object) -> tuple[Agent, Recipe]:
     weights, notes = read_arrays(file)
     try:
         width, features = weights["encode.weight"].shape
-        features = features if features in (FEATURES, ALL_FEATURES) else BASIC_FEATURES
+        known = features in (FEATURES, ALL_FEATURES, ACCESS_FEATURES)
+        features = features if known else BASIC_FEATURES
         for name, shape in layer_shapes(width, features).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")

@@ -2,16 +2,17 @@
 
 import importlib
 from types import ModuleType
+from typing import Any
 
 import gymnasium
 
 from aoc_env.env import AoCEnv
 from aoc_env.network import Network
 from aoc_env.observation import Observation
-from aoc_env.scenarios import SCENARIOS, environment_id, scenario
+from aoc_env.scenarios import SCENARIOS, NetworkLike, environment_id, scenario
 from aoc_env.vector import AoCVectorEnv
 
-__all__ = ["AoCEnv", "AoCVectorEnv", "Network", "Observation", "scenario"]
+__all__ = ["AoCEnv", "AoCVectorEnv", "Network", "Observation", "parallel_env", "scenario"]
 
 for _name in SCENARIOS:
     for _scaled, _single, _vector in (
@@ -28,6 +29,26 @@ for _name in SCENARIOS:
             order_enforce=False,
             disable_env_checker=True,
         )
+
+
+def parallel_env(network: NetworkLike = "paper", **options: Any) -> Any:
+    """Make a PettingZoo environment of random access. It needs the extra `multiagent`.
+
+    Args:
+        network: A Network, a mapping of its fields, a scenario's name, or a TOML file's path.
+            Central control becomes distributed.
+        **options: Fields of `Network`; `scaled=True` for features with memory and the scaled
+            reward; `max_cycles`, the steps of an episode, by default 1,000; and `render_mode`.
+
+    Returns:
+        A `ParallelEnv` with the agents `source_0`, `source_1` and so on.
+
+    Raises:
+        ValueError: An argument is not valid, or asks for another control.
+    """
+    from aoc_env.multiagent import AoCParallelEnv
+
+    return AoCParallelEnv(network, **options)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -11,8 +11,8 @@ from gymnasium.utils import seeding
 from aoc_env.engine.copies import Copies
 from aoc_env.engine.state import by_copy
 from aoc_env.fields.kinds import as_table
+from aoc_env.layout import describe_spaces, layout_of
 from aoc_env.network import Network
-from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.processes import Replay, as_given
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
 from aoc_env.support.arrays import Array
@@ -20,6 +20,7 @@ from aoc_env.support.checks import NOT_NEGATIVE, per_source, require_choice
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import json_value
 
+RESET_OPTIONS = ("initial_aoc", "network")
 _MOST_LISTED = 100_000  # values of a record in a spec, which Gymnasium copies often
 
 
@@ -114,7 +115,7 @@ class BaseEnv:
         """The network and c_i(0) for a reset with these options."""
         options = options or {}
         for key in options:
-            require_choice("reset option", key, ("initial_aoc", "network"))
+            require_choice("reset option", key, RESET_OPTIONS)
         network = self._with_same_spaces(options.get("network", self._network))
         initial = options.get("initial_aoc", 0)
         return network, per_source(

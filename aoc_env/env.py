@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.base import BaseEnv
-from aoc_env.engine.actions import action_error, checked_actions
-from aoc_env.engine.observing import observe, write_masks
-from aoc_env.engine.slot import advance
+from aoc_env.control.layers import play_slot, set_action, show, show_masks
+from aoc_env.engine.actions import action_error, actions_shape, checked_actions
 from aoc_env.engine.state import NOBODY, State
-from aoc_env.observation import action_space, layout_of, observation_space
+from aoc_env.layout import CENTRAL, central_layout
+from aoc_env.observation import action_space, observation_space
 from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
 from aoc_env.support.arrays import Array
@@ -28,16 +28,16 @@ Info = dict[str, Any]
 def _step(
     state: State, action: int, observation: Array, mask: Array
 ) -> tuple[float, tuple[int, int, bool]]:
-    """Play a slot with this action of node 0, or none with NOBODY, and observe.
+    """Play a slot with this as the first action, or none with NOBODY, and observe.
 
     Return the reward, and node 0's finished source, its task's delay, and whether that was late.
     """
     node, lanes = state.nodes[0, 0], (np.uint64(0),)
     if action != NOBODY:
-        node.action[0] = action
-        advance(state, 0, lanes)
-    observe(state, 0, lanes, observation[None, :])
-    write_masks(state.nodes[0], state.sources[0], lanes, mask[None, :])
+        set_action(state, 0, 0, 0, action)
+        play_slot(state, 0, lanes)
+    show(state, 0, lanes, observation[None, :])
+    show_masks(state, 0, lanes, mask[None, :])
     outcome = node.finished_source[0], int(node.finished_delay[0]), node.finished_late[0] != 0
     return state.shared[0].reward[0], outcome
 
@@ -50,6 +50,9 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
     float32 values, which `Observation` names. The reward is −(1/N) Σ weights_i · f(c_i) of the new
     slot, less the energy of its attempts over N. An episode never terminates, and `gym.make`
     truncates it after `max_episode_steps`, by default 1,000.
+
+    Under `control="distributed"`, an observation has a row for each source, and the action space
+    is `MultiDiscrete([K + 1] * N)`: 0 waits, and k + 1 sends to node k.
 
     Args:
         network: A Network, a mapping of its fields, a scenario's name, or a TOML file's path.
@@ -76,9 +79,10 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         **fields: Any,
     ) -> None:
         self._allocate(as_network(network).replace(**fields), 1)
-        network = self.network
+        network, layout = self.network, self._state.layout
         self._idle, self._nodes = network.num_sources, network.num_nodes
-        self._size, self._mask_size = layout_of(network).size, self._nodes * (self._idle + 1)
+        self._size, self._mask_size = layout.size, layout.num_actions * layout.num_choices
+        self._takes_array, self._has_rows = bool(actions_shape(network)), len(layout.shape) > 1
         self.observation_space = observation_space(network)
         self.action_space = action_space(network)
         self.render_mode = render_mode
@@ -96,7 +100,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             self._renderer.close()
         self._renderer = None if mode is None else Renderer(mode)
         if self._started:
-            self._begin_frames(self._look()[0])
+            self._begin_frames()
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
@@ -123,18 +127,19 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             self._seed_from_generator()
         self._started = True
         self._copies.reset(np.ones(1, bool), initial)
-        observation, mask = self._look()
+        observation, mask = self._look(self._state)
         source, delay, late = (NOBODY, 0, False) if self._nodes == 1 else self._outcomes()
         info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
-        self._begin_frames(observation)
+        self._begin_frames()
         return observation, info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
         """Play one slot.
 
         Args:
-            action: A source, or N to idle; with several nodes, an array of those. An action that
-                the mask rules out does nothing.
+            action: A source, or N to idle; with several nodes, an array of those. Under
+                distributed control, an array with each source's action. An action that the mask
+                rules out does nothing.
 
         Returns:
             The observation, the reward, False for terminated, False for truncated, and the info.
@@ -146,16 +151,17 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             ValueError: The action is outside the space.
             gymnasium.error.ResetNeeded: `reset` has not been called.
         """
-        if self._nodes > 1:
+        if self._takes_array:
             action = checked_actions(action, self._running_network)
-            self._state.nodes["action"][0, :, 0], choice = action, action[0]
+            deciders = self._state.senders if self._has_rows else self._state.nodes
+            deciders["action"][0, :, 0], choice = action, action[0]
         else:
             try:
                 action = choice = operator.index(action)
             except TypeError:
-                raise action_error(action, self._idle) from None
+                raise action_error(action, self.network) from None
             if not 0 <= choice <= self._idle:
-                raise action_error(choice, self._idle)
+                raise action_error(choice, self.network)
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         observation, mask = np.empty(self._size, np.float32), np.empty(self._mask_size, np.bool_)
@@ -169,7 +175,11 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         source, delay, late = outcome if self._nodes == 1 else self._outcomes()
         info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
         if self._renderer is not None:
-            self._renderer.record(observation, action, source, delay)
+            is_central = self._state.layout.control == CENTRAL
+            whole = observation if is_central else self.central_observation()
+            self._renderer.record(whole, action, source, delay)
+        if self._has_rows:
+            observation = observation.reshape(self._state.layout.shape)
         return observation, reward, False, False, info
 
     def render(self) -> Any:
@@ -198,16 +208,28 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
 
         Returns:
             N + 1 booleans for each node in turn. The last of them is for idling, and always true.
+            Under distributed control, K + 1 for each source in turn, of which the first is true.
         """
-        return self._look()[1]
+        return self._look(self._state)[1]
 
-    def _begin_frames(self, observation: Array) -> None:
+    def central_observation(self) -> NDArray[np.float32]:
+        """Tell what a central scheduler would see now, for analysis. A policy must not ask.
+
+        Returns:
+            The raw observation of the same network with `control="central"`.
+        """
+        return self._look(self._state._replace(layout=central_layout(self._state.layout)))[0]
+
+    def _begin_frames(self) -> None:
         if self._renderer is not None:
-            self._renderer.reset(self._running_network, self._state, self.metadata, observation)
+            whole = self.central_observation()
+            self._renderer.reset(self._running_network, self._state, self.metadata, whole)
 
-    def _look(self) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
-        observation, mask = np.empty(self._size, np.float32), np.empty(self._mask_size, np.bool_)
-        self._compiled_step(self._state, NOBODY, observation, mask)
+    def _look(self, state: State) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+        layout = state.layout
+        observation = np.empty(layout.shape, np.float32)
+        mask = np.empty(layout.num_actions * layout.num_choices, np.bool_)
+        self._compiled_step(state, NOBODY, observation.reshape(-1), mask)
         return observation, mask
 
     def _outcomes(self) -> tuple[Any, ...]:

@@ -1,79 +1,65 @@
-"""The layout of an observation, the spaces of a network, and a view of an observation by name."""
+"""The spaces of a network, and a view of an observation by name."""
 
-import functools
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env.network import LEAST_DELAY, MOST_NODES, Network, require_network
+from aoc_env.layout import (
+    ABSENT,
+    AOC,
+    BLOCKS,
+    COMPUTING,
+    DELAY,
+    DISTRIBUTED,
+    HAS_TASK,
+    LATE_RATIO,
+    POLLING,
+    TRANSMITTING,
+    Layout,
+    describe_spaces,
+    layout_of,
+    make_layout,
+)
+from aoc_env.network import CONTROLS, LEAST_DELAY, MOST_NODES, Network, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
-from aoc_env.support.errors import InputError
+from aoc_env.support.errors import HiddenError, InputError
 
-# Every observation starts with these blocks, which have a value per source.
-AOC, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING, COMPUTING = range(6)
-BLOCKS = 6
-ABSENT = -1
-
-
-class Layout(NamedTuple):
-    """The sizes of an observation, and where each of its later blocks starts, or ABSENT."""
-
-    num_sources: int
-    num_nodes: int
-    queued: int
-    node: int
-    link: int
-    can_schedule: int
-    size: int
-
-
-@functools.lru_cache
-def make_layout(count: int, nodes: int = 1, fifo: bool = False, links: bool = False) -> Layout:
-    """The layout for N sources and K nodes, with or without queues and the links' states."""
-    starts, end = [], BLOCKS * count
-    for length in (count * fifo, count * (nodes > 1), count * nodes * links, nodes):
-        starts.append(end if length else ABSENT)
-        end += length
-    return Layout(count, nodes, *starts, end)  # type: ignore[call-arg]
-
-
-def layout_of(network: Network) -> Layout:
-    """The layout of a network's observations. Networks with the same one have the same spaces."""
-    fifo, links = network.queue == "fifo", network.channel is not None
-    return make_layout(network.num_sources, network.num_nodes, fifo, links)
-
-
-def describe_spaces(network: Network) -> str:
-    """The fields that decide a network's spaces, for messages."""
-    parts = [f"num_sources={network.num_sources:,}"]
-    parts += [f"num_nodes={network.num_nodes}"] * (network.num_nodes > 1)
-    parts += ["queue='fifo'"] * (network.queue == "fifo")
-    return ", ".join(parts + ["a channel process"] * (network.channel is not None))
+# `queued` is among them so that the space is the same for any buffer.
+_UNLIMITED = ("aoc", "delay", "computing", "queued", "since_empty", "since_found", "since_attempt")
+_FLAGS = ("has_task", "transmitting", "sent", "can_schedule")
+_POLLED_INSTEAD = {"delay": "since_found", "has_task": "since_empty", "link": "last_attempt"}
 
 
 def observation_space(network: Network) -> "spaces.Box[Any]":
     """The space of raw observations, in which ages and delays have no upper limit."""
-    size = layout_of(network).size
-    low, high = np.zeros(size, np.float32), np.ones(size, np.float32)
-    view = Observation(high, network)
-    view.aoc[:] = view.delay[:] = view.computing[:] = np.finfo(np.float32).max
-    if view.queued is not None:
-        view.queued[:] = np.finfo(np.float32).max  # so that the space is the same for any buffer
-    if view.node is not None:
-        view.node[:] = network.num_nodes - 1
-        low[layout_of(network).node :][: network.num_sources] = -1
+    layout = layout_of(network)
+    low, high = np.zeros(layout.shape, np.float32), np.ones(layout.shape, np.float32)
+    highest: dict[str, Any] = dict.fromkeys(_UNLIMITED, np.finfo(np.float32).max)
+    highest |= {"node": layout.num_nodes - 1, "heard": 3, "turn": max(layout.num_sources - 1, 1)}
+    for name, block in _blocks(high, layout).items():
+        block[...] = highest.get(name, 1)
+    if layout.node != ABSENT:
+        _blocks(low, layout)["node"][...] = -1
     return spaces.Box(low, high, dtype=np.float32)
 
 
 def action_space(network: Network) -> "spaces.Space[Any]":
-    """A source or idling, for the one node or for each."""
-    choices = network.num_sources + 1
-    if network.num_nodes == 1:
-        return spaces.Discrete(choices)
-    return spaces.MultiDiscrete([choices] * network.num_nodes)
+    """A source or idling for each node, or under distributed control a node or waiting."""
+    layout = layout_of(network)
+    if layout.num_nodes == 1 and layout.control != DISTRIBUTED:
+        return spaces.Discrete(layout.num_choices)
+    return spaces.MultiDiscrete([layout.num_choices] * layout.num_actions)
+
+
+def row_space(space: Any) -> "spaces.Space[Any]":
+    """One source's part of a space of observations or actions, under distributed control."""
+    if isinstance(space, spaces.MultiDiscrete):
+        return spaces.Discrete(int(space.nvec[0]))
+    return spaces.Box(space.low[0], space.high[0], dtype=space.dtype)
 
 
 def require_raw_space(wrapper: str, space: "spaces.Space[Any]", network: Network) -> None:
@@ -88,6 +74,11 @@ def as_batch(observation: ArrayLike, network: Network) -> NDArray[np.float32]:
     """One observation or many as a matrix that a kernel can read without bounds checks."""
     array, layout = np.require(observation, np.float32, ["C", "W"]), layout_of(network)
     _require_size(array, layout, network)
+    if array.size % layout.size:
+        raise InputError(
+            f"an observation has a row for each of the {layout.num_sources} sources, in their "
+            f"order, got shape {array.shape}"
+        )
     lowest = 0 if layout.node == ABSENT else -1  # for no node
     if not (array.min(initial=0) >= lowest and array.max(initial=0) < np.inf):
         raise InputError(f"an observation must be raw: its values are finite and at least {lowest}")
@@ -128,12 +119,13 @@ def _flags(block: Array) -> Any:
 class Observation:
     """A view of one observation or a batch, by name. The axes of a batch come first.
 
-    Writing to a block, as in `view.has_task[0] = False`, changes the observation itself.
+    Writing to a block, as in `view.has_task[0] = False`, changes the observation itself. Under
+    distributed control it views any number of rows, and each block has that row's own part.
 
     Args:
         observation: A raw observation, or an array with one in each row.
-        network: The network that it comes from. This is needed with several nodes, a `fifo` queue
-            or a `channel`.
+        network: The network that it comes from. This is needed with several nodes, a `fifo` queue,
+            a `channel` or distributed control.
 
     Attributes:
         array: the observation itself.
@@ -149,10 +141,38 @@ class Observation:
         link: each link's chance in the slot before, as (N, K). None without a `channel`.
         can_schedule: whether this step's action counts, for each node. With one node there is no
             axis of nodes.
+        since_empty: under polling, s, the slots since the transmitter was known to be empty.
+        since_found: under polling, f, the slots since the first failed attempt after that, or 0.
+        last_attempt: under polling with a `channel`, whether each link's last attempt succeeded,
+            as (N, K). Before the first, it is the mean rate.
+        since_attempt: likewise, the slots since that attempt, or since slot 1.
+        heard: under distributed control, each channel in the slot before: 0 for a round with no
+            sender, 1 for one, 2 for a collision, and 3 for no round.
+        sent: under distributed control, whether the source was a sender in the slot before.
+        turn: under distributed control, a count for each node that is 0 once in N rounds.
 
     Raises:
-        ValueError: The size does not fit the network, or the observation needs a network.
+        ValueError: The size does not fit the network, or the observation needs a network. Under
+            polling, reading `delay`, `has_task` or `link` raises one that is an AttributeError too.
     """
+
+    aoc: Array
+    delay: Array
+    has_task: NDArray[np.bool_]
+    late_ratio: Array
+    transmitting: NDArray[np.bool_]
+    computing: Array
+    queued: Array | None
+    node: Array | None
+    link: Array | None
+    can_schedule: NDArray[np.bool_]
+    since_empty: Array | None
+    since_found: Array | None
+    last_attempt: Array | None
+    since_attempt: Array | None
+    heard: Array | None
+    sent: NDArray[np.bool_] | None
+    turn: Array | None
 
     def __init__(self, observation: ArrayLike, network: Network | None = None) -> None:
         array: NDArray[Any] = np.asarray(observation)
@@ -161,56 +181,86 @@ class Observation:
         else:
             layout = layout_of(require_network(network))
             _require_size(array, layout, network)
-        count, nodes, batch = layout.num_sources, layout.num_nodes, array.shape[:-1]
-
-        def block(start: int, length: int = count) -> Any:
-            return None if start == ABSENT else array[..., start : start + length]
-
+        blocks = _blocks(array, layout)
+        flags = {name: _flags(blocks[name]) for name in _FLAGS if name in blocks}
+        vars(self).update(blocks | flags, _blocks=blocks)
         self.array = array
-        self.num_sources = count
-        self.aoc: Array = block(AOC * count)
-        self.delay: Array = block(DELAY * count)
-        self.has_task: NDArray[np.bool_] = _flags(block(HAS_TASK * count))
-        self.late_ratio: Array = block(LATE_RATIO * count)
-        self.transmitting: NDArray[np.bool_] = _flags(block(TRANSMITTING * count))
-        self.computing: Array = block(COMPUTING * count)
-        self.queued: Array | None = block(layout.queued)
-        self.node: Array | None = block(layout.node)
-        links = block(layout.link, count * nodes)
-        self.link: Array | None = None if links is None else links.reshape(*batch, count, nodes)
-        gates = array[..., -1] if nodes == 1 else array[..., -nodes:]
-        self.can_schedule: NDArray[np.bool_] = _flags(gates)
+        self.num_sources = layout.num_sources
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _POLLED_INSTEAD and "since_empty" in vars(self):
+            raise HiddenError(
+                f"{name} is hidden under control='polling', where {CONTROLS['polling']}; "
+                f"read {_POLLED_INSTEAD[name]} instead"
+            )
+        if name not in Observation.__annotations__:
+            raise AttributeError(f"'Observation' object has no attribute {name!r}")
+        return None  # a block that this network does not have
 
     def __setattr__(self, name: str, value: Any) -> None:
-        old: Any = vars(self).get(name)
-        if not isinstance(old, np.ndarray | np.bool_) or name == "array":
-            vars(self)[name] = value
-        elif isinstance(old, np.ndarray):
+        old = getattr(self, name) if name in Observation.__annotations__ else None
+        if isinstance(old, np.ndarray):
             old[...] = value
-        else:  # the one `can_schedule` of a single observation
-            self.array[-1] = vars(self)[name] = np.bool_(value)
+        elif isinstance(old, np.bool_):  # one flag of a single observation
+            self._blocks[name][...] = vars(self)[name] = np.bool_(value)
+        else:
+            vars(self)[name] = value
 
     def __repr__(self) -> str:
-        shown = [item for item in vars(self).items() if item[0] != "array" and item[1] is not None]
-        return f"Observation({', '.join(f'{name}={value}' for name, value in shown)})"
+        shown = (f"{name}={getattr(self, name)}" for name in ("num_sources", *self._blocks))
+        return f"Observation({', '.join(shown)})"
+
+
+def _blocks(array: Array, layout: Layout) -> dict[str, Array]:
+    """A view of each block that the layout has."""
+    sources = () if layout.control == DISTRIBUTED else (layout.num_sources,)
+    count, nodes = math.prod(sources), (layout.num_nodes,)
+    places = {
+        "aoc": (AOC * count, sources),
+        "delay": (DELAY * count, sources),
+        "has_task": (HAS_TASK * count, sources),
+        "late_ratio": (LATE_RATIO * count, sources),
+        "transmitting": (TRANSMITTING * count, sources),
+        "computing": (COMPUTING * count, sources),
+        "queued": (layout.queued, sources),
+        "node": (layout.node, sources),
+        "link": (layout.link, sources + nodes),
+        "since_attempt": (layout.since_attempt, sources + nodes),
+        "heard": (layout.heard, nodes),
+        "sent": (layout.sent, ()),
+        "turn": (layout.turn, nodes),
+        "can_schedule": (layout.can_schedule, nodes if layout.num_nodes > 1 else ()),
+    }
+    renamed, blocks = _POLLED_INSTEAD if layout.control == POLLING else {}, {}
+    for name, (start, shape) in places.items():
+        if start != ABSENT:
+            values = array[..., start : start + math.prod(shape)]
+            blocks[renamed.get(name, name)] = values.reshape(array.shape[:-1] + shape)
+    return blocks
 
 
 def _require_size(array: Array, layout: Layout, network: Network) -> None:
-    if array.shape[-1:] != (layout.size,):
+    if array.shape[-1:] != (layout.row_size,):
+        each = " in each source's row" * (layout.control == DISTRIBUTED)
         raise InputError(
-            f"an observation of {describe_spaces(network)} has {layout.size} values, "
+            f"an observation of {describe_spaces(network)} has {layout.row_size} values{each}, "
             f"got shape {array.shape}"
         )
 
 
 def _layout_without_network(array: Array) -> Layout:
     """The layout of 6N + 1 values, unless they are those of fewer sources with further blocks."""
-    advice = "for several nodes, a queue or a channel, call Observation(observation, network)"
+    advice = (
+        "for several nodes, a queue, a channel or a control, call Observation(observation, network)"
+    )
     if array.ndim == 0 or array.shape[-1] % BLOCKS != 1 or array.shape[-1] == 1:
         raise InputError(f"an observation has 6N + 1 values, got shape {array.shape}; {advice}")
     count = array.shape[-1] // BLOCKS
     rows = np.array(array.reshape(-1, array.shape[-1])[:8], np.float32, order="C")  # a few will do
     if not _could_be_observed(rows, count, BLOCKS * count):
+        polled = _blocks(rows, make_layout(count, control=POLLING))
+        if (polled["since_found"] < polled["since_empty"]).all():  # no delay is below has_task
+            return make_layout(count, control=POLLING)
         for layout in _longer_layouts(array.shape[-1]):
             if _could_be_observed(rows, layout.num_sources, layout.can_schedule):
                 raise InputError(

@@ -32,7 +32,8 @@ class _Scaling:
         return 1 + raw_reward / self._usual
 
     def mean_aoc(self, observation: Array) -> Any:
-        aoc = observation[..., : len(self._weights)]  # the first block
+        has_rows = self.network.control == "distributed"
+        aoc = observation[..., 0] if has_rows else observation[..., : len(self._weights)]
         return np.einsum("...i,i", aoc, self._weights) / len(self._weights)
 
 

@@ -38,15 +38,19 @@ SCENARIOS = {
         channel=Bursty(10, good=0.95, bad=0.1),
     ),
 }
+SCENARIOS["polled"] = SCENARIOS["edge"].replace(control="polling")
+SCENARIOS["contention"] = _HARD.replace(
+    num_sources=16, arrival_rate=0.2, transmit_rate=0.8, control="distributed"
+)
 
 
 def scenario(name: str | os.PathLike[str]) -> Network:
     """Get the network of a scenario.
 
     Args:
-        name: "paper", "sparse", "mixed", "starved", "pair", "crowd", "fading" or "edge", or the
-            path of a TOML file whose keys are fields of `Network`. The path of a record starts
-            from that file's folder.
+        name: "paper", "sparse", "mixed", "starved", "pair", "crowd", "fading", "edge", "polled" or
+            "contention", or the path of a TOML file whose keys are fields of `Network`. The path
+            of a record starts from that file's folder.
 
     Returns:
         The network. Fields that a file leaves out have their defaults.

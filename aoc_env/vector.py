@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoc_env.base import BaseEnv
+from aoc_env.control.batch import NO_ACTIONS, Outputs, new_outputs, step_copies
 from aoc_env.engine.actions import actions_shape, checked_actions
-from aoc_env.engine.batch import NO_ACTIONS, Outputs, new_outputs, step_copies
 from aoc_env.engine.copies import NO_LIMIT
 from aoc_env.network import Network
 from aoc_env.observation import action_space, observation_space
@@ -72,6 +72,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
         self._actions_shape = actions_shape(network, self.num_envs)
+        self._observations_shape = (self.num_envs, *self._state.layout.shape)
         self._every, self._none = np.ones(self._shape, bool), np.zeros(self._shape, bool)
         self._quiet_steps = 0  # the coming steps in which no episode ends or begins
 
@@ -134,7 +135,8 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         """Play one slot in every copy.
 
         Args:
-            actions: An integer for each copy. With several nodes, a row of them for each copy.
+            actions: An integer for each copy. With several nodes or distributed control, a row of
+                them for each copy.
 
         Returns:
             The results of `AoCEnv.step` as arrays with a row for each copy. No later step
@@ -151,7 +153,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         outputs = self._play(actions)
         self._quiet_steps -= 1
         info = self._info(outputs, self._every.copy())
-        return outputs.observations, outputs.rewards, self._none.copy(), self._none.copy(), info
+        return self._shaped(outputs), outputs.rewards, self._none.copy(), self._none.copy(), info
 
     def action_masks(self) -> Array:
         """Tell which actions do something now.
@@ -224,7 +226,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
 
         counters = self._copies.per_copy("counter")
         outputs = self._play(actions)
-        observations, info = outputs.observations, self._info(outputs, self._every.copy())
+        observations, info = self._shaped(outputs), self._info(outputs, self._every.copy())
         # A copy that had ended only moved along with the others, so it takes those draws back.
         self._copies.set_counters(np.flatnonzero(ended), counters[ended])
         outputs.rewards[ended] = 0
@@ -263,7 +265,10 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
     def _look(self, present: Array) -> tuple[Array, Info]:
         outputs = new_outputs(self._state.layout, self.num_envs)
         self._compiled_step(self._state, NO_ACTIONS, outputs)
-        return outputs.observations, self._info(outputs, present)
+        return self._shaped(outputs), self._info(outputs, present)
+
+    def _shaped(self, outputs: Outputs) -> Array:
+        return outputs.observations.reshape(self._observations_shape)
 
     def _final_info(self, observations: Array, ended: Array, info: Info) -> Info:
         """What "SameStep" tells of the episodes that have just ended."""
@@ -289,7 +294,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
             "late": outputs.late,
             "_late": present,
         }
-        if len(self._actions_shape) > 1:
+        if self._network.num_nodes > 1:
             for key in ("finished_source", "delay", "late"):
-                info[key] = info[key].reshape(self._actions_shape)
+                info[key] = info[key].reshape(self.num_envs, -1)
         return info

@@ -1,6 +1,7 @@
 """The agents' feature scaling, for any learner."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, cast
 
@@ -10,6 +11,12 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
 from aoc_env.base import BaseEnv
+from aoc_env.features.access import (
+    ACCESS_FEATURES,
+    CHANNEL_MEMORY,
+    PRESENT_FEATURES,
+    write_access_batch,
+)
 from aoc_env.features.constants import (
     ALL_FEATURES,
     BASIC_FEATURES,
@@ -19,8 +26,9 @@ from aoc_env.features.constants import (
 )
 from aoc_env.features.memory import CopyMemories, new_memory, remember_batch
 from aoc_env.features.writing import write_batch
-from aoc_env.network import Network, require_network
-from aoc_env.observation import as_batch, layout_of, make_layout, require_raw_space
+from aoc_env.layout import DISTRIBUTED, layout_of, make_layout
+from aoc_env.network import Network, require_control, require_network
+from aoc_env.observation import as_batch, require_raw_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
@@ -38,7 +46,9 @@ class Features:
     """A function from raw observations to the 18 basic features of each source.
 
     With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
-    in turn. With `memory` there are 35, on any network.
+    in turn. With `memory` there are 35, on any network. Polling gives the 27 as expectations, and
+    has no `memory`. Distributed control gives a row for each source, with 8 features for each node
+    in turn, or 13 with `memory`.
 
     Args:
         network: The network whose rates and time scales the features use.
@@ -48,19 +58,23 @@ class Features:
         space: The Box of one result, with the features of source 0 first.
 
     Raises:
-        ValueError: `network` is not a Network.
+        ValueError: `network` is not a Network, or has polling and `memory` is set.
     """
 
     def __init__(self, network: Network, *, memory: bool = False) -> None:
         self._network, self._layout = network, layout_of(require_network(network))
-        without_memory = (
-            BASIC_FEATURES if self._layout == make_layout(network.num_sources) else FEATURES
-        )
-        self._shape = network.num_sources, ALL_FEATURES if memory else without_memory
-        self._remembers = bool(memory)
-        self._constants = feature_constants(network, self._shape[1])
-        size = self._constants.size * self._shape[1]
-        self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, (size,), np.float32)
+        self._remembers, count = bool(memory), network.num_sources
+        if memory:
+            require_control("memory=True", ["central", "distributed"], network)
+        if self._layout.control == DISTRIBUTED:
+            self._each = ACCESS_FEATURES if memory else PRESENT_FEATURES
+            shape: tuple[int, ...] = (count, network.num_nodes * self._each)
+        else:
+            without_memory = BASIC_FEATURES if self._layout == make_layout(count) else FEATURES
+            self._each = ALL_FEATURES if memory else without_memory
+            shape = (network.num_nodes * count * self._each,)
+        self._constants = feature_constants(network, self._each)
+        self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
 
     def new_memory(self, *batch: int) -> Array:
         """Make the memory with which an episode begins.
@@ -71,6 +85,8 @@ class Features:
         Returns:
             An array for `__call__`, with a row for each observation. Set a row to 0 to forget.
         """
+        if self._layout.control == DISTRIBUTED:
+            return np.zeros((*batch, self._layout.num_nodes * self._remembers), CHANNEL_MEMORY)
         return new_memory(self._layout, *batch, needed=self._remembers)
 
     def __call__(self, observation: ArrayLike, memory: Array | None = None) -> Array:
@@ -93,18 +109,24 @@ class Features:
             if memory is None or (memory.dtype, memory.size) != (memories.dtype, memories.size):
                 raise InputError(f"these features need the array from new_memory({len(batch)})")
             memories = memory.reshape(memories.shape)
+        count, nodes, shape = layout.num_sources, layout.num_nodes, np.shape(observation)[:-1]
+        if layout.control == DISTRIBUTED:
+            features = np.empty((len(batch), count, nodes, self._each), np.float32)
+            write_access_batch(batch, layout, self._constants, memories, features)
+            return features.reshape(*shape, nodes * self._each)
+        if memories.size:
             remember_batch(batch, layout, memories)
-        features = np.empty((layout.num_nodes, len(batch), *self._shape), np.float32)
+        features = np.empty((nodes, len(batch), count, self._each), np.float32)
         none_taken = np.empty((len(batch), 0), np.int64)
         for node, own in enumerate(features):
             write_batch(batch, layout, self._constants, memories, node, none_taken, own)
-        return features.swapaxes(0, 1).reshape(np.shape(observation)[:-1] + self.space.shape)
+        return features.swapaxes(0, 1).reshape(shape + self.space.shape)
 
 
 def space_of_batch(features: Features, copies: int) -> "gym.Space[Any]":
     """The space of so many copies' features, or an error if they would not fit in memory."""
     # The space's bounds take 10 bytes a value, and two steps' results with their making 20 more.
-    size = features.space.shape[0]
+    size = math.prod(features.space.shape)
     require_memory(f"num_envs={copies:,} with {size:,} features each", 30 * size * copies)
     return batch_space(features.space, copies)
 

@@ -7,11 +7,11 @@ from typing import Any
 from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost
 from aoc_cli.output import print_table, printable
 from aoc_env.fields.storing import plain_data
-from aoc_env.network import Network
+from aoc_env.network import Network, as_central
 from aoc_env.support.progress import working
 from aoc_env.support.statistics import format_aoc
 from aoc_experiments import catalog
-from aoc_experiments.comparison import comparison, in_csv_order, ranked, share_above_key
+from aoc_experiments.comparison import comparison, in_csv_order, ranked, share_above_key, summary
 from aoc_policies.bounds import best_bound
 from aoc_policies.evaluation import RARE_AGES, measure
 from aoc_policies.optimal import is_exact
@@ -48,14 +48,24 @@ def compare(
             report(done, f"evaluating {name if name in catalog.NAMES else 'your policy'}")
             policy = agents[name] if name in agents else catalog.build(name, known)
             results[name] = measure(policy, network, slots, seed, known=known)
+        with_rivals = bool(names) or set(catalog.baselines(known)) <= agents.keys()
+        central = _central(known, network, slots, seed) if with_rivals else {}
         report(len(results), "proving a bound")
         least = best_bound(network, effort) if effort else None
     order = ranked(results)
     against = against or next((name for name in order if name in catalog.UNTRAINED), order[0])
-    with_rivals = bool(names) or set(catalog.BASELINES) <= agents.keys()
     left_out = catalog.left_out(network, with_rivals, bool(effort) and least is None)
     held_out = {} if known is network else {"known_network": plain_data(known)}
-    return comparison(results, against, least, above) | {"left_out": left_out} | held_out
+    return comparison(results, against, least, above) | {"left_out": left_out} | held_out | central
+
+
+def _central(known: Network, network: Network, slots: int, seed: int) -> Document:
+    """What a scheduler that sees everything reaches, unless the network has one anyway."""
+    if network.control == "central":
+        return {}
+    name, told = catalog.central_rival(known), as_central(known)
+    result = measure(catalog.build(name, told), as_central(network), slots, seed, known=told)
+    return {"central": {"policy": name, **summary(result)}}
 
 
 def print_comparison(
@@ -69,8 +79,11 @@ def print_comparison(
     bound, policies = document["bound"], document["policies"]
     columns = _columns(document, tail, above)
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    written = format_cost if document["has_costs"] else format_aoc
+    if central := document.get("central"):
+        mean = written(central["mean_cost"], central["cost_ci95"])
+        rows.append([f"(central {central['policy']})", "drifting" if central["drifting"] else mean])
     if bound:
-        written = format_cost if document["has_costs"] else format_aoc
         rows.append([f"({bound['kind']})", written(bound["mean_aoc"], None)])
     print_table(list(columns), rows, describe(network.to_dict(), brief=True))
     gap = f"; gap: above the {bound['kind']}" if bound else ""
@@ -127,6 +140,8 @@ def _columns(document: Document, tail: bool, above: Sequence[int]) -> dict[str, 
             "" if row["drifting"] else format_aoc(row["mean_aoc"], row["ci95"]) for row in rows
         ]
     others = {"throughput": ("throughput", ".4f"), "late_share": ("late", ".1%")}
+    if document["network"].get("control") == "distributed":
+        others["collisions"] = ("collisions", ".4f")
     others |= _TAIL_COLUMNS if tail else {}
     others |= {share_above_key(age): (f"AoC > {age}", ".3g") for age in above}
     for key, (header, form) in others.items():

@@ -6,14 +6,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from aoc_agents.recipes import Recipe
+from aoc_agents.recipes import ALGORITHMS, Recipe
 from aoc_agents.runs import WEIGHTS, pretrained, read_run
-from aoc_env.network import Network
+from aoc_env.network import CONTROLS, Network, as_central, require_control
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError, unknown_name
 from aoc_experiments.own_code import OwnCode
 from aoc_experiments.saved_model import ModelFiles
 from aoc_policies import (
+    AdaptiveAloha,
+    Aloha,
     Index,
     MaxAgeFirst,
     MaxWeight,
@@ -21,6 +23,7 @@ from aoc_policies import (
     Policy,
     RoundRobin,
     StationaryRandom,
+    TimeDivision,
     bounds,
 )
 from aoc_policies.markov.fitting import fitted_networks
@@ -29,6 +32,7 @@ from aoc_policies.optimal import quick_solution, require_solvable
 from aoc_policies.sources import source_classes
 
 BASELINES = ("max-weight", "max-age-first", "stationary-random")  # the paper's
+ACCESS_BASELINES = ("aloha", "adaptive-aloha", "time-division")
 UNTRAINED: dict[str, Callable[[Network], Policy]] = {
     "max-weight": MaxWeight,
     "max-age-first": MaxAgeFirst,
@@ -41,10 +45,23 @@ UNTRAINED: dict[str, Callable[[Network], Policy]] = {
     "round-robin": RoundRobin,
     "index": Index,
     "optimal": Optimal,
+    "aloha": Aloha,
+    "aloha-tuned": Aloha.tuned,
+    "adaptive-aloha": AdaptiveAloha,
+    "time-division": TimeDivision,
 }
 BOUND = "the bound"
 # "pretrained" is the shipped agent of whichever scenario the network is.
 NAMES = (*UNTRAINED, "generalist", "pretrained", *(f"pretrained:{name}" for name in SCENARIOS))
+
+
+def controls_of(name: str) -> tuple[str, ...]:
+    """The controls that a named policy or an algorithm is made for. Any other tells when built."""
+    if name in (*ACCESS_BASELINES, "aloha-tuned"):
+        return ("distributed",)
+    if name in ("index", "optimal", "generalist") or (name in UNTRAINED and "skip-empty" in name):
+        return ("central",)
+    return Policy.controls if name in UNTRAINED else ALGORITHMS.get(name, tuple(CONTROLS))
 
 
 def own_policy(name: str) -> OwnCode | ModelFiles | None:
@@ -74,6 +91,7 @@ def recipe_of(name: str, fields: Mapping[str, Any]) -> Recipe | None:
 
 def require_buildable(name: str, network: Network) -> None:
     """Refuse, without computing anything, an untrained policy that cannot serve this network."""
+    require_control(name, controls_of(name), network)
     if name == "index":
         Index.modelled_fields.require(network, "Index")
         require_small_tables(fitted_networks(network)[-1])
@@ -84,6 +102,7 @@ def require_buildable(name: str, network: Network) -> None:
 def build(name: str, network: Network) -> Any:
     """The policy of this name or path, for this network."""
     require_known(name)
+    require_control(name, controls_of(name), network)
     if name in UNTRAINED:
         return UNTRAINED[name](network)
     own = own_policy(name)
@@ -102,6 +121,7 @@ def build(name: str, network: Network) -> Any:
         if name in NAMES
         else read_run(Path(name), network)[0]
     )
+    require_control(f"the agent {name}", agent.controls, network)
     agent.modelled_fields.require(network, f"the agent {name}")
     return agent.on(network)
 
@@ -111,8 +131,15 @@ def scenario_name(network: Network) -> str | None:
     return next((name for name, known in SCENARIOS.items() if known == network), None)
 
 
+def baselines(network: Network) -> tuple[str, ...]:
+    """The three baselines of the network's control."""
+    return ACCESS_BASELINES if network.control == "distributed" else BASELINES
+
+
 def rivals(network: Network) -> list[str]:
-    """The paper's three baselines, and each stronger policy that is quick to build here."""
+    """The baselines, and each stronger policy that is quick to build."""
+    if network.control == "distributed":
+        return [*ACCESS_BASELINES, "aloha-tuned"]
     names = list(BASELINES)
     if network.channel is not None or network.num_nodes > 1:
         names.append("max-weight-link-aware")
@@ -125,10 +152,15 @@ def rivals(network: Network) -> list[str]:
     return names
 
 
+def central_rival(network: Network) -> str:
+    """The untrained policy that stands for what a central scheduler reaches on this network."""
+    return "index" if "index" in rivals(as_central(network)) else "max-weight-link-aware"
+
+
 def left_out(network: Network, with_rivals: bool, with_bound: bool) -> dict[str, list[str]]:
     """What a table would have on the paper's model, each with the fields that it does not model."""
     scopes = {"index": Index.modelled_fields, "optimal": Optimal.modelled_fields}
-    scopes = (scopes if with_rivals else {}) | (
+    scopes = (scopes if with_rivals and network.control == "central" else {}) | (
         {BOUND: bounds.MODELLED_FIELDS} if with_bound else {}
     )
     return {name: fields for name, scope in scopes.items() if (fields := scope.unmodelled(network))}

@@ -20,7 +20,7 @@ from aoc_policies.evaluation import (
 FORMAT_VERSION = 1
 # Figures of an `Evaluation` that exist only in a steady state.
 INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95"}  # each mean with its interval
-TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc")
+TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "collisions")
 _SHARE_ABOVE = "share_above_"
 _MOST_WORK = 5e9  # slots times links
 
@@ -54,12 +54,13 @@ def share_above_key(age: int) -> str:
 
 
 def in_csv_order(row: Mapping[str, Any]) -> dict[str, Any]:
-    """A row with the cost and the tail last, so that the columns of format 1 keep their places."""
+    """A row with the cost and the tail last, so that released columns keep their places."""
 
-    def is_later(key: str) -> bool:
-        return key in ("mean_cost", "cost_ci95", *TAIL) or key.startswith(_SHARE_ABOVE)
+    def lateness(key: str) -> tuple[bool, bool]:
+        is_later = key in ("mean_cost", "cost_ci95", *TAIL) or key.startswith(_SHARE_ABOVE)
+        return is_later, key == "collisions"
 
-    return {key: row[key] for key in sorted(row, key=is_later)}
+    return {key: row[key] for key in sorted(row, key=lateness)}
 
 
 def comparison(

@@ -1,5 +1,6 @@
 """Schedulers that need no training, bounds and evaluation."""
 
+from aoc_policies.aloha import AdaptiveAloha, Aloha, TimeDivision
 from aoc_policies.base import Policy
 from aoc_policies.baselines import MaxAgeFirst, MaxWeight, RoundRobin, StationaryRandom
 from aoc_policies.bounds import lower_bound
@@ -8,6 +9,8 @@ from aoc_policies.index import Index
 from aoc_policies.optimal import Optimal
 
 __all__ = [
+    "AdaptiveAloha",
+    "Aloha",
     "Evaluation",
     "Index",
     "MaxAgeFirst",
@@ -16,6 +19,7 @@ __all__ = [
     "Policy",
     "RoundRobin",
     "StationaryRandom",
+    "TimeDivision",
     "evaluate",
     "lower_bound",
 ]

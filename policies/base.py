@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 from aoc_env.engine.actions import actions_shape
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.fields.scope import Scope, reads_only
-from aoc_env.network import Network, require_network
-from aoc_env.observation import Observation, as_batch, describe_spaces, layout_of
+from aoc_env.layout import describe_spaces, layout_of
+from aoc_env.network import Network, require_control, require_network
+from aoc_env.observation import Observation, as_batch
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed
 from aoc_env.support.errors import InputError
+
+_OWN_CONTROLS = "; a policy that is written for it names it in its attribute `controls`"
 
 
 class Policy:
@@ -22,11 +25,15 @@ class Policy:
 
     To remember earlier slots, also define `initial_memory`, and update `self.memory` in `act`.
 
+    A policy for distributed control sets `controls = ("distributed",)`, and is written for one
+    source. Its batch has a row for each source of each copy, and row r is of source r % N.
+
     Args:
         network: The network that the policy is for.
         seed: Fixes `rng`. `evaluate` plays a copy that it seeds itself.
 
     Attributes:
+        controls: The values of the field `control` that the class is made for.
         network: The network, for `act` to read rates and deadlines from.
         rng: A NumPy generator, for a policy that needs random numbers.
         memory: With `initial_memory`, an array with a row for each row of the observations.
@@ -35,11 +42,14 @@ class Policy:
         ValueError: `network` is not a Network, or sets a field that the policy does not model.
     """
 
+    controls: tuple[str, ...] = ("central", "polling")
     modelled_fields: Scope = reads_only()
     _copies_remembered: int | None = None
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         self.network = require_network(network)
+        is_own = not type(self).__module__.startswith("aoc_")
+        require_control(type(self).__name__, self.controls, network, _OWN_CONTROLS * is_own)
         self.modelled_fields.require(network, type(self).__name__)
         self._reseed(seed if seed is None else checked_seed(seed))
 
@@ -51,6 +61,7 @@ class Policy:
 
         Returns:
             An action for each row. With several nodes, a row of actions, one for each node.
+            Under distributed control, 0 to wait or k + 1 to send to node k.
         """
         raise NotImplementedError(f"{type(self).__name__} must define act(observation)")
 
@@ -88,13 +99,15 @@ class Policy:
         """
         batch = as_batch(observation, self.network)
         self._begin_episodes(len(batch), _episode_starts(episode_start, len(batch)))
-        actions = np.asarray(self.act(Observation(batch.copy(), self.network)))
-        if actions.shape != (shape := actions_shape(self.network, len(batch))):
+        rows = batch.reshape(-1, layout_of(self.network).row_size)
+        actions = np.asarray(self.act(Observation(rows.copy(), self.network)))
+        of_a_row = () if self.network.control == "distributed" else actions_shape(self.network)
+        if actions.shape != (shape := (len(rows), *of_a_row)):
             raise InputError(
-                f"{type(self).__name__}.act must return an action for each of the {len(batch)} "
+                f"{type(self).__name__}.act must return an action for each of the {len(rows)} "
                 f"observations, in shape {shape}, got shape {actions.shape}"
             )
-        return actions.reshape(actions_shape(self.network, *np.shape(observation)[:-1]))[()], state
+        return actions.reshape(np.shape(observation)[:-1] + of_a_row)[()], state
 
     def copy_for_run(self, network: Network, seed: int) -> Self:
         """Make the copy that `evaluate` plays.
@@ -123,9 +136,10 @@ class Policy:
     def _begin_episodes(self, copies: int, starting: Array) -> None:
         is_new = copies != self._copies_remembered
         if (is_new or starting.any()) and (initial := self.initial_memory()) is not None:
+            rows = self.network.num_sources if self.network.control == "distributed" else 1
             if is_new:
-                self.memory: Array = np.repeat(np.asarray(initial)[None], copies, axis=0)
-            self.memory[starting] = initial
+                self.memory: Array = np.repeat(np.asarray(initial)[None], copies * rows, axis=0)
+            self.memory[starting.repeat(rows)] = initial
         self._copies_remembered = copies
 
     def _reseed(self, seed: int | None) -> None:
@@ -133,7 +147,10 @@ class Policy:
         self._copies_remembered = None
 
     def _require_fit(self, network: Network) -> None:
-        if layout_of(require_network(network)) != layout_of(self.network):
+        require_control(
+            f"this {type(self).__name__}", [self.network.control], require_network(network)
+        )
+        if layout_of(network) != layout_of(self.network):
             raise InputError(
                 f"this {type(self).__name__} is for {describe_spaces(self.network)}, "
                 f"but the network has {describe_spaces(network)}"

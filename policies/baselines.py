@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoc_env.control.beliefs import expected_drop
 from aoc_env.engine.observing import (
     SourceView,
     expected_chance,
@@ -16,8 +17,8 @@ from aoc_env.engine.observing import (
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_link, by_source
 from aoc_env.fields.scope import PAPER_MODEL, reads_only
-from aoc_env.network import Network, link_persistence
-from aoc_env.observation import Layout
+from aoc_env.layout import POLLING, Layout
+from aoc_env.network import Network, link_persistence, require_control
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
@@ -36,6 +37,7 @@ class _MaxWeightData(NamedTuple):
     rates: Array  # μ_t,ik
     link_aware: bool
     persistence: Array  # of each link, if link-aware
+    arrival_rates: Array  # for each source
 
 
 @inner_kernel
@@ -47,7 +49,11 @@ def _max_weight(
         for index in range(count):
             source, pair = read_source(observation, count, index), place(node, count, index)
             deadline = data.deadlines[pair]
-            drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
+            if layout.control == POLLING:
+                arrival_rate = data.arrival_rates[index]
+                drop = expected_drop(observation, count, index, arrival_rate, deadline, data.hard)
+            else:
+                drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
             score = data.factors[pair] * drop
             if data.link_aware:
                 rate, persistence = data.rates[pair], data.persistence[pair]
@@ -61,7 +67,8 @@ class MaxWeight(CompiledPolicy):
     """Schedules the source with the largest β_i · μ_t,i · w_i.
 
     w_i is the drop in AoC if the task got through now, under the network's deadline type. With
-    several nodes, it takes the best pair of a source and a node, removes both, and repeats.
+    several nodes, it takes the best pair of a source and a node, removes both, and repeats. Under
+    polling, it puts the expectation of w_i in its place.
 
     Args:
         network: The network that the policy is for.
@@ -76,6 +83,7 @@ class MaxWeight(CompiledPolicy):
 
     rule = _max_weight
     modelled_fields = reads_only(
+        arrival_rate=Shape.PER_SOURCE,
         transmit_rate=Shape.PER_LINK,
         deadline=Shape.PER_SOURCE,
         deadline_type=Shape.ONE,
@@ -101,6 +109,7 @@ class MaxWeight(CompiledPolicy):
             rates=rates,
             link_aware=bool(link_aware),
             persistence=link_persistence(network).T.ravel() if link_aware else np.empty(0),
+            arrival_rates=np.array(network.arrival_rate),
         )
 
     @classmethod
@@ -120,6 +129,12 @@ class MaxWeight(CompiledPolicy):
 def simple_rival(network: Network) -> MaxWeight:
     """Max-Weight, which is link-aware beyond the paper's model."""
     return MaxWeight(network, link_aware=not PAPER_MODEL.covers(network))
+
+
+def _checked_skip(skip_empty: bool, network: Network) -> bool:
+    if skip_empty:
+        require_control("skip_empty=True", ["central"], network)
+    return bool(skip_empty)
 
 
 class _MaxAgeData(NamedTuple):
@@ -155,7 +170,7 @@ class MaxAgeFirst(CompiledPolicy):
         self, network: Network, *, skip_empty: bool = False, seed: int | None = None
     ) -> None:
         super().__init__(network, seed=seed)
-        self.rule_data = _MaxAgeData(bool(skip_empty))
+        self.rule_data = _MaxAgeData(_checked_skip(skip_empty, network))
 
 
 class _RandomData(NamedTuple):
@@ -166,6 +181,7 @@ class _RandomData(NamedTuple):
 
 @inner_kernel
 def _is_waiting(source: SourceView) -> bool:
+    # Under polling any source may hold a task, and `since_empty` in this place is at least 1.
     return (source.has_task > 0) & (not is_engaged(source))
 
 
@@ -214,7 +230,9 @@ class StationaryRandom(CompiledPolicy):
         self.q = per_source("q", 1 / count if q is None else q, count, NOT_NEGATIVE.checked)
         if not 0 < sum(self.q) <= 1 + 1e-9:
             raise InputError(f"q must sum to more than 0 and at most 1, got {sum(self.q):.10g}")
-        self.rule_data = _RandomData(np.array(self.q), sum(self.q), bool(skip_empty))
+        self.rule_data = _RandomData(
+            np.array(self.q), sum(self.q), _checked_skip(skip_empty, network)
+        )
 
     @classmethod
     def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
@@ -251,7 +269,7 @@ def _round_robin(
 class RoundRobin(CompiledPolicy):
     """Schedules the next source in turn that holds a task, on each node in order.
 
-    Each row of a batch has its own turn.
+    Each row of a batch has its own turn. Under polling, it polls each source that is not engaged.
 
     Args:
         network: The network that the policy is for.

@@ -1,8 +1,9 @@
 """Schedulers whose decision is a compiled rule, so that `evaluate` never returns to Python.
 
 A rule is a kernel `rule(observation, layout, rule_data, memory, decision)` that writes an action
-for each node into `decision.actions`. With one node, it is called only in slots with a decision,
-unless the policy `watches`. `rule_data` is the policy's own named tuple.
+for each node into `decision.actions`, or under distributed control for each source. For a scheduler
+with one node, it is called only in slots with a decision, unless the policy `watches`.
+`rule_data` is the policy's own named tuple.
 """
 
 import functools
@@ -15,7 +16,8 @@ import numpy as np
 from aoc_env.engine.actions import actions_shape
 from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import first_counters, uniform
-from aoc_env.observation import Layout, Observation, as_batch, layout_of
+from aoc_env.layout import DISTRIBUTED, Layout, layout_of
+from aoc_env.observation import Observation, as_batch
 from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel, kernel
 from aoc_policies.base import Policy
@@ -25,7 +27,7 @@ class Decision(NamedTuple):
     """Where a rule works, and leaves its result."""
 
     scores: Array  # room for a number for each node and source: source i of node k is k · N + i
-    actions: Array  # for each node
+    actions: Array  # for each node, or for each source
     room: Array  # the policy's `rule_room` float32 values, as a rule cannot allocate
     trees: Records | None  # for each node, the tournament of `take_best_pairs`; None for one node
 
@@ -54,9 +56,19 @@ class CompiledPolicy(Policy):
     def act(self, observation: Observation) -> Array:
         """Return the rule's action for each row of `observation`."""
         batch, layout = as_batch(observation.array, self.network), layout_of(self.network)
-        actions = np.full((len(batch), layout.num_nodes), layout.num_sources)
+        actions = np.full((len(batch), layout.num_actions), layout.num_sources)
         memories, decide = self.rule_memories(len(batch)), _compile_for_batches(rule_of(self))
-        decide(batch, layout, self.rule_data, memories, self.watches, new_decision(self), actions)
+        decide(
+            batch,
+            layout,
+            self.rule_data,
+            memories,
+            always_decides(self),
+            new_decision(self),
+            actions,
+        )
+        if layout.control == DISTRIBUTED:
+            return actions.ravel()
         return actions.reshape(actions_shape(self.network, len(batch)))
 
     def rule_memories(self, copies: int) -> Memory:
@@ -83,6 +95,12 @@ def rule_of(policy: CompiledPolicy) -> Rule:
     return cast(Rule, inspect.getattr_static(policy, "rule"))
 
 
+def always_decides(policy: CompiledPolicy) -> bool:
+    """Whether the rule is also called in a slot in which node 0 cannot schedule."""
+    network = policy.network
+    return policy.watches or network.num_nodes > 1 or network.control == "distributed"
+
+
 def new_decision(policy: CompiledPolicy) -> Decision:
     """The arrays for one thread."""
     nodes, sources = policy.network.num_nodes, policy.network.num_sources
@@ -90,7 +108,7 @@ def new_decision(policy: CompiledPolicy) -> Decision:
     trees["best"], trees["ties"] = -np.inf, 1
     return Decision(
         scores=aligned_zeros((nodes * sources,), float),
-        actions=aligned_zeros((nodes,), np.int64),
+        actions=aligned_zeros((layout_of(policy.network).num_actions,), np.int64),
         room=aligned_zeros((policy.rule_room,), np.float32),
         trees=trees if nodes > 1 else None,
     )
@@ -104,16 +122,16 @@ def _compile_for_batches(rule: Rule) -> Callable[..., None]:
         layout: Layout,
         data: Any,
         memories: Memory,
-        watches: bool,
+        always: bool,
         decision: Decision,
         out: Array,
     ) -> None:
         for row in range(len(batch)):
-            if watches or layout.num_nodes > 1 or is_open(batch[row], layout, 0):
+            if always or is_open(batch[row], layout, 0):
                 memory = Memory(memories.counter[row], memories.kept[row])
                 rule(batch[row], layout, data, memory, decision)
-                for node in range(layout.num_nodes):
-                    out[row, node] = decision.actions[node]
+                for column in range(layout.num_actions):
+                    out[row, column] = decision.actions[column]
 
     return decide
 

@@ -12,8 +12,8 @@ from aoc_env.features.scales import link_service_slots
 from aoc_env.fields import Shape, by_source
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import spelled
+from aoc_env.layout import Layout
 from aoc_env.network import Network
-from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight, simple_rival
@@ -89,6 +89,7 @@ class Index(CompiledPolicy):
 
     rule = _highest_index
     model: Network | None = None
+    controls = ("central",)
     modelled_fields = Relaxation.modelled_fields.plus(arrivals=Shape.ONE).with_any_kind()
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:

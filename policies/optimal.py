@@ -9,8 +9,8 @@ import numpy as np
 from aoc_env.engine.observing import read_source, task_delay
 from aoc_env.engine.state import NOBODY
 from aoc_env.features.scales import cycle_slots
+from aoc_env.layout import Layout
 from aoc_env.network import Network
-from aoc_env.observation import Layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import inner_kernel
@@ -82,6 +82,7 @@ class Optimal(CompiledPolicy):
     """
 
     rule = _look_up
+    controls = ("central",)
     modelled_fields = JointChain.modelled_fields
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:

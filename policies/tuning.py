@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -57,7 +57,13 @@ def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
     def cost(logarithms: Array) -> float:
         return trial_cost(build(np.exp(logarithms)), slots)
 
-    starts = np.log(weights), square_root_law
+    return np.asarray(np.exp(compass_search(cost, [np.log(weights), square_root_law], directions)))
+
+
+def compass_search(
+    cost: Callable[[Array], float], starts: Iterable[Array], directions: Iterable[Array]
+) -> Array:
+    """From the best start, go along each direction while the cost falls, in ever shorter steps."""
     lowest, best = min(((cost(start), start) for start in starts), key=lambda trial: trial[0])
     searches = list(itertools.product((0.4, 0.2, 0.1, 0.05), directions))
     for step, direction in tracked(searches, "tuning"):
@@ -67,4 +73,4 @@ def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
                 lowest, best = trial, best + move
             if lowest < before:
                 break
-    return np.asarray(np.exp(best))
+    return best

@@ -7,6 +7,7 @@ A run goes through the files of this folder in this order:
 3. The learner plays `shaped_env.py` with `shaped_play.py`, or with `slot_play.py` on links that
    need memory, or else `plain_env.py` for the environment's own reward. A generalist's networks
    come from `random_networks.py`, and links with outages from `made_up_links.py`.
+   Under distributed control, `evolution.py` takes the place of steps 2 and 3.
 4. `validation.py` scores the weights on random numbers of its own.
 """
 
@@ -28,7 +29,7 @@ def train(
     network: Network,
     seed: int = 0,
     *,
-    algorithm: str = "ppo",
+    algorithm: str | None = None,
     steps: int | None = None,
     folder: str | os.PathLike[str] | None = None,
     plain: bool = False,
@@ -39,7 +40,7 @@ def train(
     Args:
         network: The network to train on.
         seed: Fixes the run on one machine.
-        algorithm: "ppo", "a2c" or "dqn".
+        algorithm: "ppo", which is the default, "a2c" or "dqn". Distributed control takes "cma".
         steps: How long to train, by default 10^6: 2·10^5 for equal sources in the paper's model,
             and 3·10^6 with `plain` or a channel that is not `Bursty`. A step is one node's
             decision, or in those two cases its turn.

@@ -8,7 +8,7 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
-from aoc_agents.recipes import Recipe, needs_memory
+from aoc_agents.recipes import Recipe, needs_no_model
 from aoc_agents.training.plain_env import PlainEnv
 from aoc_agents.training.random_networks import random_networks, training_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
@@ -95,7 +95,7 @@ def _environment(
         return ShapedEnv(training_networks(num_envs, recipe.seed), 1, features, gamma)
     if recipe.plain:
         return PlainEnv(recipe.network, num_envs, features, gamma)
-    if not needs_memory(recipe.network):
+    if not needs_no_model(recipe.network):
         require_small_tables(recipe.network, "; train with plain=True (--plain)")
     return ShapedEnv([recipe.network], num_envs, features, gamma)
 

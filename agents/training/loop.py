@@ -12,6 +12,7 @@ import numpy as np
 from aoc_agents import runs
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
+from aoc_agents.training.evolution import Evolution
 from aoc_agents.training.validation import Score, Validation
 from aoc_env.features.scales import has_costs
 from aoc_env.support.arrays import Array
@@ -43,8 +44,9 @@ class Training:
         # This loads torch, so the quick checks come first.
         from aoc_agents.training.learner import Learner
 
-        self.validation = Validation(recipe)
-        self._learner = Learner(recipe, notes.get("steps", 0), features)
+        self.validation, done = Validation(recipe), notes.get("steps", 0)
+        evolves = recipe.algorithm == "cma"
+        self._learner = Evolution(recipe, done) if evolves else Learner(recipe, done, features)
         if resume:
             self._learner.restore(arrays)
             self.seconds = notes["seconds"]
@@ -53,7 +55,7 @@ class Training:
                 one | {"mean_cost": one.get("mean_cost", one.get("mean_aoc"))}
                 for one in notes["curve"]
             ]
-            self._best = {name: arrays[_BEST + name] for name in layer_shapes(0)}
+            self._best = {name: arrays[_BEST + name] for name in layer_shapes(0, features)}
             if folder:
                 self._repair(folder)
         else:
@@ -101,7 +103,7 @@ class Training:
         if not all(np.isfinite(array).all() for array in weights.values()):
             rate = self.recipe.hyperparameters["learning_rate"]
             raise InputError(f"training diverged; try a learning_rate below {rate}")
-        return {name: weights[name] for name in layer_shapes(0)}
+        return {name: weights[name] for name in layer_shapes(0, weights["encode.weight"].shape[1])}
 
     def best_score(self) -> Score:
         """The validation of the weights that are kept. A resumed run measures it again."""

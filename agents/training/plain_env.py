@@ -11,8 +11,8 @@ from aoc_env.features.constants import FEATURE_LIMIT, feature_constants
 from aoc_env.features.memory import new_memory, remember_batch
 from aoc_env.features.scales import usual_cost
 from aoc_env.features.writing import write_batch
+from aoc_env.layout import layout_of
 from aoc_env.network import Network
-from aoc_env.observation import layout_of
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
 

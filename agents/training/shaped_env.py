@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoc_agents.recipes import needs_memory
+from aoc_agents.recipes import needs_no_model
 from aoc_agents.training.made_up_links import revealed
 from aoc_agents.training.shaped_play import PROGRESS, DecisionPlayer
 from aoc_agents.training.slot_play import SlotPlayer
@@ -93,6 +93,6 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
 def _player(
     network: Network, progress: Records, features: Array, gamma: float
 ) -> SlotPlayer | DecisionPlayer:
-    if needs_memory(revealed(network)):
+    if needs_no_model(revealed(network)):
         return SlotPlayer(network, progress, features, gamma)
     return DecisionPlayer(network, progress, features)

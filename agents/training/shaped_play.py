@@ -21,8 +21,8 @@ from aoc_env.engine.state import LANES, NOBODY, State
 from aoc_env.features.constants import feature_constants
 from aoc_env.features.memory import new_memory, remember
 from aoc_env.features.writing import write_features
+from aoc_env.layout import ABSENT, Layout, layout_of
 from aoc_env.network import Network
-from aoc_env.observation import ABSENT, Layout, layout_of
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel, specialized
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page

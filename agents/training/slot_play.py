@@ -1,4 +1,4 @@
-"""Playing a record or any other process of links, with a shaped cost that needs no model.
+"""Playing polling, a record or any other process of links, with a model-free shaped cost.
 
 The potential is each source's present cost, times its usual time between results. So a result
 earns at once about what it will save until the next. The cost of the time for which a source's
@@ -57,8 +57,10 @@ class SlotPlayer:
     def _costs(self) -> tuple[Array, Array]:
         """For each copy, the cost of the outages, and the potential of each source."""
         view = Observation(self._turns.observations, self._network)
-        spells = self._turns.memories["spell"].reshape(*view.aoc.shape, -1)
-        ages = np.array([view.aoc, np.maximum(-spells.max(axis=2), 0)])
+        ages = np.array([view.aoc, np.zeros(view.aoc.shape)])
+        if self._turns.memories.size:  # a poller does not see the outages
+            spells = self._turns.memories["spell"].reshape(*view.aoc.shape, -1)
+            ages[1] = np.maximum(-spells.max(axis=2), 0)
         if self._network.age_cost is not None:
             ages = checked_costs(self._network.age_cost, ages.clip(1), may_overflow=True)
         of_ages, of_outages = np.minimum(ages * self._weights, self._most)

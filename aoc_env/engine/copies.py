@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 
 from aoc_env.costs import checked_costs
-from aoc_env.engine.batch import first_arrivals
-from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG
+from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
 from aoc_env.engine.feeds import Feed
 from aoc_env.engine.parameters import allocate
 from aoc_env.engine.random import first_counters
-from aoc_env.engine.state import LANES, NOBODY, by_copy
-from aoc_env.network import Network
+from aoc_env.engine.slot import arrive
+from aoc_env.engine.state import LANES, NEVER, NO_ROUND, NOBODY, State, by_copy
+from aoc_env.network import Network, mean_chances
 from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import kernel
 
 NO_LIMIT = 2**62  # slots
 # The fields of a SOURCE and of a NODE in slot 1, before its arrivals.
@@ -30,7 +31,18 @@ _FIRST_NODE = {
     "finished_source": NOBODY,
     "finished_delay": 0,
     "finished_late": 0,
+    "heard": NO_ROUND,
 }
+
+
+@kernel
+def _first_arrivals(state: State, copies: Array) -> None:
+    """Draw the arrivals of slot 1 in the listed copies."""
+    for copy in copies:
+        group, lanes = copy // LANES, (np.uint64(copy % LANES),)
+        move_chances(state.shared[group], state.arrivals, ARRIVAL_LAG, group, lanes)
+        for i, chance in enumerate(state.arrivals.records[group % len(state.arrivals.records)]):
+            arrive(state, group, i, chance, lanes)
 
 
 class Copies:
@@ -82,18 +94,26 @@ class Copies:
         group, lane = np.divmod(copies, LANES)
         for name in ("steps", "reward"):
             state.shared[name][group, lane] = 0
+        count, nodes = self.network.num_sources, self.network.num_nodes
         for records, values in (
             (state.sources, _FIRST_SOURCE | {"aoc": np.add(initial_aoc, 1.0)}),
-            (state.nodes, _FIRST_NODE),
+            (state.nodes, _FIRST_NODE | {"owner": np.arange(nodes) * count // nodes}),
             (state.queues, {"length": 0}),
+            (state.polls, {"empty_in": 0, "found_in": NEVER}),
+            (state.attempts, {"made_in": 1}),
+            (state.senders, {"sent": 0}),
         ):
-            for name, value in values.items():
+            for name, value in values.items() if records.size else ():
                 records[name][group, :, lane] = value
         if self.network.channel is not None:
             links = state.links.records
             links["threshold"][group, :, lane] = links["mean_threshold"][0]
+        if state.attempts.size:
+            state.attempts["outcome"][group, :, lane] = mean_chances(
+                self.network, "channel"
+            ).ravel()
         self._begin_processes(copies)
-        first_arrivals(state, copies)
+        _first_arrivals(state, copies)
 
     def forget_the_future(self) -> None:
         """After a new seed in mid-episode, replace the chances that were made ahead."""

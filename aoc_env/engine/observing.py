@@ -6,16 +6,7 @@ import numpy as np
 
 from aoc_env.engine.random import DRAW_RANGE
 from aoc_env.engine.state import NOBODY, Lanes, State
-from aoc_env.observation import (
-    ABSENT,
-    AOC,
-    COMPUTING,
-    DELAY,
-    HAS_TASK,
-    LATE_RATIO,
-    TRANSMITTING,
-    Layout,
-)
+from aoc_env.layout import ABSENT, AOC, COMPUTING, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING, Layout
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 
@@ -42,24 +33,33 @@ def observe(state: State, group: int, lanes: Lanes, rows: Array) -> None:
     """Write the observation of each lane into its row."""
     layout, count = state.layout, state.layout.num_sources
     for i in range(count):
-        source = state.sources[group, i]
-        for lane in lanes:
-            aoc, delay = np.float32(source.aoc[lane]), np.float32(source.delay[lane])
-            rows[lane, place(AOC, count, i)] = aoc
-            rows[lane, place(DELAY, count, i)] = delay if delay > 0 else aoc
-            rows[lane, place(HAS_TASK, count, i)] = min(delay, np.float32(1))
-            rows[lane, place(LATE_RATIO, count, i)] = source.late_ratio[lane]
-            rows[lane, place(TRANSMITTING, count, i)] = source.transmitting[lane]
-            rows[lane, place(COMPUTING, count, i)] = source.computing[lane]
-    for i in range(count if layout.queued != ABSENT else 0):
-        _write_column(state.queues[group, i].length, 1.0, lanes, rows, layout.queued + i)
-    for i in range(count if layout.node != ABSENT else 0):
-        _write_column(state.sources[group, i].node, 1.0, lanes, rows, layout.node + i)
-    for link in range(count * layout.num_nodes if layout.link != ABSENT else 0):
-        thresholds = state.links.records[group, link].threshold
-        _write_column(thresholds, 1 / DRAW_RANGE, lanes, rows, layout.link + link)
+        observe_source(state, group, i, lanes, rows, 0, count, i)
     for k in range(layout.num_nodes):
         _write_column(state.nodes[group, k].can_schedule, 1.0, lanes, rows, layout.can_schedule + k)
+
+
+@inner_kernel
+def observe_source(
+    state: State, group: int, i: int, lanes: Lanes, rows: Array, start: int, count: int, index: int
+) -> None:
+    """Write source i as number `index` of the `count` whose blocks begin in column `start`."""
+    layout, source, first = state.layout, state.sources[group, i], start + index
+    for lane in lanes:
+        aoc, delay = np.float32(source.aoc[lane]), np.float32(source.delay[lane])
+        rows[lane, place(AOC, count, first)] = aoc
+        rows[lane, place(DELAY, count, first)] = delay if delay > 0 else aoc
+        rows[lane, place(HAS_TASK, count, first)] = min(delay, np.float32(1))
+        rows[lane, place(LATE_RATIO, count, first)] = source.late_ratio[lane]
+        rows[lane, place(TRANSMITTING, count, first)] = source.transmitting[lane]
+        rows[lane, place(COMPUTING, count, first)] = source.computing[lane]
+    if layout.queued != ABSENT:
+        _write_column(state.queues[group, i].length, 1.0, lanes, rows, layout.queued + first)
+    if layout.node != ABSENT:
+        _write_column(source.node, 1.0, lanes, rows, layout.node + first)
+    for k in range(layout.num_nodes if layout.link != ABSENT else 0):
+        thresholds = state.links.records[group, i * layout.num_nodes + k].threshold
+        column = start + layout.link + index * layout.num_nodes + k
+        _write_column(thresholds, 1 / DRAW_RANGE, lanes, rows, column)
 
 
 @inner_kernel
@@ -69,7 +69,9 @@ def _write_column(values: Array, unit: float, lanes: Lanes, rows: Array, column:
 
 
 @inner_kernel
-def write_masks(nodes: Records, sources: Records, lanes: Lanes, masks: Array) -> None:
+def write_masks(
+    nodes: Records, sources: Records, sees_tasks: bool, lanes: Lanes, masks: Array
+) -> None:
     """Write the action mask of each lane into its row: the nodes' masks one after another."""
     choices = len(sources) + 1
     for k in range(len(nodes)):
@@ -77,7 +79,8 @@ def write_masks(nodes: Records, sources: Records, lanes: Lanes, masks: Array) ->
         for i in range(len(sources)):
             source, column = sources[i], place(k, choices, i)
             for lane in lanes:
-                is_waiting = (source.delay[lane] > 0) & (source.node[lane] == NOBODY)
+                may_have_task = (source.delay[lane] > 0) | (not sees_tasks)
+                is_waiting = may_have_task & (source.node[lane] == NOBODY)
                 masks[lane, column] = is_waiting & (node.can_schedule[lane] != 0)
         for lane in lanes:
             masks[lane, place(k, choices, len(sources))] = True
@@ -118,8 +121,14 @@ def is_open(observation: Array, layout: Layout, node: int) -> Any:
 def expected_chance(
     observation: Array, layout: Layout, index: int, node: int, rate: float, persistence: float
 ) -> Any:
-    """A link's expected chance in this slot, given its chance in the slot before."""
+    """A link's expected chance in this slot, given its chance in the slot before.
+
+    A poller takes the outcome of the link's last attempt for its chance in that slot.
+    """
     if layout.link == ABSENT:
         return rate
-    last = observation[layout.link + index * layout.num_nodes + node]
+    link = index * layout.num_nodes + node
+    last = observation[layout.link + link]
+    if layout.since_attempt != ABSENT:
+        persistence = persistence ** int(observation[layout.since_attempt + link])
     return min(max(rate + persistence * (last - rate), 0.0), 1.0)

@@ -3,10 +3,22 @@
 import numpy as np
 
 from aoc_env.engine.random import threshold
-from aoc_env.engine.state import CHANCE, LANES, NODE, QUEUE, SHARED, SOURCE, Chances, State
+from aoc_env.engine.state import (
+    ATTEMPT,
+    CHANCE,
+    LANES,
+    NODE,
+    POLL,
+    QUEUE,
+    SENDER,
+    SHARED,
+    SOURCE,
+    Chances,
+    State,
+)
 from aoc_env.fields import by_link
+from aoc_env.layout import describe_spaces, layout_of
 from aoc_env.network import RATE_OF, Network, mean_chances
-from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import aligned_zeros
 from aoc_env.support.checks import require_memory
@@ -32,6 +44,8 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
 
     links = _chances(network, "channel", copies)
     links.records["compute_threshold"] = threshold(by_link(network, "compute_rate")).ravel()
+    polls, contends = network.control == "polling", network.control == "distributed"
+    polled_links = count * network.num_nodes * (polls and network.channel is not None)
     return State(
         layout=layout_of(network),
         shared=shared,
@@ -41,6 +55,9 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
         links=links,
         queues=aligned_zeros((groups, count if network.buffer else 0), QUEUE),
         rings=np.zeros((copies, count, network.buffer or 0), np.int64),
+        polls=aligned_zeros((groups, count * polls), POLL),
+        attempts=aligned_zeros((groups, polled_links), ATTEMPT),
+        senders=aligned_zeros((groups, count * contends), SENDER),
     )
 
 
@@ -71,6 +88,8 @@ def bytes_per_copy(network: Network) -> float:
     count, nodes = network.num_sources, network.num_nodes
     size = (SHARED.itemsize + nodes * NODE.itemsize + count * SOURCE.itemsize) / LANES
     size += 18 * layout_of(network).size + 2 * nodes * (count + 1)
+    if network.control != "central":
+        size += count * (POLL.itemsize + nodes * ATTEMPT.itemsize) / LANES
     if network.buffer:
         size += count * (QUEUE.itemsize / LANES + 8 * network.buffer)
     for name in RATE_OF:

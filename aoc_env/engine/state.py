@@ -12,13 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.observation import Layout
+from aoc_env.layout import Layout
 from aoc_env.support.arrays import CACHE_LINE, Array, Records
 
 LANES = 32
 # A range of lanes, or a tuple of one. Unsigned, they spare the check for a negative index.
 Lanes = Iterable[Any]
 NOBODY = -1  # in place of the index of a source or a node
+NEVER = 0  # in place of a slot, of which the first is 1
+SILENCE, LONE_SENDER, COLLISION, NO_ROUND = range(4)  # what is heard of a channel
 
 
 def _record(per_lane: dict[str, Any], parameters: dict[str, Any]) -> np.dtype[np.void]:
@@ -51,6 +53,11 @@ NODE = _record(
         "finished_source": np.int64,
         "finished_delay": float,
         "finished_late": np.int64,
+        # Under distributed control.
+        "contenders": np.int64,  # the senders of the last slot
+        "collision_energy": float,  # the cost of their attempts, if they collided
+        "heard": np.int64,
+        "owner": np.int64,  # the source whose `turn` is 0
     },
     parameters={},
 )
@@ -80,6 +87,12 @@ QUEUE = _record(
     },
     parameters={},
 )
+# What a poller knows of a source: in which slot it was last empty, and first found with a task.
+POLL = _record(per_lane={"empty_in": np.int64, "found_in": np.int64}, parameters={})
+# What it knows of a link.
+ATTEMPT = _record(per_lane={"outcome": float, "made_in": np.int64}, parameters={})
+# A source that decides for itself.
+SENDER = _record(per_lane={"action": np.int64, "sent": np.int64}, parameters={})
 # The chance of one source's arrivals, or of one link.
 CHANCE = _record(
     per_lane={"threshold": np.int64},  # in the latest slot that has used it
@@ -115,6 +128,9 @@ class State(NamedTuple):
     links: Chances  # link (i, k) is number i · K + k
     queues: Records  # a QUEUE for each group and source; no sources without fifo
     rings: Array  # each waiting task's step of arrival: (copies, N, buffer)
+    polls: Records  # a POLL for each group and source; no sources without polling
+    attempts: Records  # an ATTEMPT for each group and link; no links without polling and a channel
+    senders: Records  # a SENDER for each group and source; no sources without distributed control
 
 
 def by_copy(values: Array) -> Array:

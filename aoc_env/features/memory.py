@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.observation import ABSENT, Layout
+from aoc_env.layout import ABSENT, CENTRAL, Layout
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 
@@ -22,7 +22,8 @@ LINK_MEMORY = np.dtype(
 
 def new_memory(layout: Layout, *copies: int, needed: bool = True) -> Records:
     """A LINK_MEMORY for each link that the observations show, in each of so many copies."""
-    links = layout.num_sources * layout.num_nodes if needed and layout.link != ABSENT else 0
+    shown = layout.link != ABSENT and layout.control == CENTRAL
+    links = layout.num_sources * layout.num_nodes if needed and shown else 0
     return np.zeros((*copies, links), LINK_MEMORY)
 
 

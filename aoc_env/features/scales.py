@@ -120,7 +120,8 @@ def usual_ages(network: Network) -> Array:
 
 def memory_slots(network: Network) -> Array:
     """For each source, about how long its AoC takes to forget where it started."""
-    return np.asarray(usual_ages(network) + mixing_slots(network))
+    slowdown = np.e if network.control == "distributed" else 1  # ALOHA wins 1/e of the rounds
+    return np.asarray(slowdown * usual_ages(network) + mixing_slots(network))
 
 
 def has_costs(network: Network) -> bool:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from aoc_env.control.beliefs import task_sums
 from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop, is_late
 from aoc_env.features import constants as names
 from aoc_env.features.memory import HORIZONS
-from aoc_env.observation import ABSENT, Layout
+from aoc_env.layout import ABSENT, POLLING, Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 
@@ -63,6 +64,19 @@ def is_worth_sending(delay: float, own: Record, layout: Layout) -> bool:
 
 
 @inner_kernel
+def known_task(observation: Array, layout: Layout, own: Record, i: int) -> tuple[float, float]:
+    """A source's task as (chance, delay), where a delay of 0 means none.
+
+    A poller knows only the chance of a task that can still give a result, and its mean delay.
+    """
+    if layout.control != POLLING:
+        return 1.0, float(task_delay(read_source(observation, layout.num_sources, i)))
+    oldest = np.floor(own.deadline) - 1 if own.hard else np.inf
+    chance, delays = task_sums(observation, layout.num_sources, i, own.arrival_rate, oldest)
+    return chance, min(max(1.0, delays / chance), oldest)
+
+
+@inner_kernel
 def _is_lost(delay: float, own: Record) -> bool:
     return bool(own.hard and is_late(delay + 1, own.deadline))
 
@@ -78,7 +92,8 @@ def _write_basic(
     observation: Array, layout: Layout, own: Record, i: int, node: int, row: Array
 ) -> None:
     source = read_source(observation, layout.num_sources, i)
-    delay, deadline, hard = task_delay(source), own.deadline, own.hard
+    task_chance, delay = known_task(observation, layout, own, i)
+    deadline, hard = own.deadline, own.hard
     is_free = is_open(observation, layout, node) and not is_engaged(source)
     row[names.READY] = is_free and is_worth_sending(delay, own, layout)
     row[names.AGE] = min(_compress(source.aoc / own.cycle), own.oldest)
@@ -91,7 +106,7 @@ def _write_basic(
     if delay == 0 or _is_lost(delay, own):
         return
 
-    drop = aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
+    drop = task_chance * aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
     row[names.DROP] = row[names.EXPECTED_DROP] = min(_compress(drop), own.oldest)
     if hard:
         chance = expected_chance(observation, layout, i, node, own.transmit_rate, own.persistence)
@@ -105,12 +120,13 @@ def _write_basic(
 def _write_link(
     observation: Array, layout: Layout, constants: Records, i: int, node: int, row: Array
 ) -> None:
-    delay = task_delay(read_source(observation, layout.num_sources, i))
+    own = constants[node, i]
+    task_chance, delay = known_task(observation, layout, own, i)
     best_later = best_other = later_nodes = 0.0
     for k in range(layout.num_nodes):
         link = constants[k, i]
         chance = expected_chance(observation, layout, i, k, link.transmit_rate, link.persistence)
-        result_chance = chance * _in_time_chance(link, delay)
+        result_chance = task_chance * chance * in_time_chance(link, delay)
         if k == node:
             row[names.LINK_CHANCE], row[names.RESULT_CHANCE] = chance, result_chance
         else:
@@ -120,8 +136,12 @@ def _write_link(
     row[names.BEST_LATER], row[names.BEST_OTHER] = best_later, best_other
     row[names.LATER_NODES] = later_nodes / layout.num_nodes
 
-    own, has_queue = constants[node, i], layout.queued != ABSENT
-    row[names.QUEUE_LENGTH] = math.log1p(observation[layout.queued + i]) if has_queue else 0
+    row[names.QUEUE_LENGTH] = 0
+    if layout.queued != ABSENT:
+        row[names.QUEUE_LENGTH] = math.log1p(observation[layout.queued + i])
+    elif layout.control == POLLING:  # the expected number of tasks, usable or not
+        tasks, _ = task_sums(observation, layout.num_sources, i, own.arrival_rate, np.inf)
+        row[names.QUEUE_LENGTH] = math.log1p(tasks)
     row[names.COMPUTE_RATE], row[names.ENERGY] = own.compute_rate, own.energy
     row[names.AGE_COST] = _age_cost(own, row[names.AGE])
 
@@ -153,7 +173,7 @@ def _age_cost(own: Record, age: float) -> float:
 
 
 @inner_kernel
-def _in_time_chance(link: Record, delay: float) -> float:
+def in_time_chance(link: Record, delay: float) -> float:
     """The chance that a task which gets through now is computed by its deadline."""
     slots_left = np.floor(link.deadline) - delay
     if delay == 0 or slots_left <= 0:

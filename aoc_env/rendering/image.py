@@ -66,6 +66,8 @@ def _draw_curves(canvas: Canvas, scene: Scene, height: int) -> None:
         canvas.line(teeth, CURVE, 1.5 if height > 24 else 0.5)
     for column, row in scene.attempts:
         canvas.box(x[column - 1], baselines[row] - 2, x[column], baselines[row], CHANNEL)
+    for column, row in scene.lost_turns:
+        canvas.box(x[column - 1] + 1, baselines[row] - height / 2, x[column], baselines[row], FAINT)
     radius = min(4, height / 4)
     for column, row, late in scene.results:
         canvas.result(x[column], min(y[column, row], baselines[row] - radius), late, radius)
@@ -104,7 +106,7 @@ def _draw_tasks(canvas: Canvas, scene: Scene, height: int) -> None:
 
 
 def _draw_legend(canvas: Canvas, scene: Scene, y: int) -> None:
-    x: float = _CURVES_LEFT
+    x = 12 + canvas.key(12, y, FAINT, scene.lost_word) if scene.lost_word else _CURVES_LEFT
     for late, label in (False, "result on time"), (True, scene.late_word):
         canvas.result(x + 5, y, late)
         x += 34 + canvas.text(x + 15, y, label)

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from aoc_env.control.random_access import WAIT
 from aoc_env.engine.state import NOBODY, State
 from aoc_env.network import Network
 from aoc_env.rendering.events import RecordedSlot
@@ -50,9 +51,11 @@ class Renderer:
         finished_source: Array | int,
         delay: Array | int,
     ) -> None:
-        """Remember a step and the observation after it. The mode "human" shows it at once."""
+        """Remember a step and the central observation after it. "human" shows it at once."""
+        if self._state.senders.size:  # any other action has done nothing
+            action = np.where(self._state.senders["sent"][0, :, 0], action, WAIT)
         step = action, finished_source, delay
-        if isinstance(action, np.ndarray):  # of several nodes; the caller may overwrite them
+        if isinstance(action, np.ndarray):  # the caller may overwrite them
             step = np.copy(action), np.copy(finished_source), np.copy(delay)
         self._history.append(RecordedSlot(observation.copy(), *step))
         if self.mode == "human":

@@ -9,8 +9,9 @@ import numpy as np
 from aoc_env.engine.slot import is_late
 from aoc_env.engine.state import State
 from aoc_env.fields import by_link, by_source
-from aoc_env.network import Network
-from aoc_env.observation import Observation, layout_of, make_layout
+from aoc_env.layout import layout_of, make_layout
+from aoc_env.network import Network, as_central
+from aoc_env.observation import Observation
 from aoc_env.rendering.events import RecordedSlot, Step, node_states
 from aoc_env.support.arrays import Array
 
@@ -19,6 +20,7 @@ __all__: list[str] = []
 HISTORY = 61  # slots in a frame
 MOST_ROWS = 50
 _LONGEST_DEADLINE = 50  # a longer one would shrink the bars to nothing
+_LOST_WORDS = {"polling": "wasted poll", "distributed": "collision"}
 
 
 class Task(NamedTuple):
@@ -34,6 +36,8 @@ class Scene:
     Attributes:
         aoc: each row's mean c_i, as (slots, rows).
         attempts: (column, row) where the row had the channel in the step to that column.
+        lost_turns: (column, row) where the row collided, or a poll of it was wasted.
+        lost_word: which of the two it is. None under central control, which marks neither.
         results: (column, row, late) for each finished task.
         waiting, computing: each row's task in the transmitter and at the node, or None.
         tallies: each row's late and finished tasks since the reset.
@@ -54,7 +58,8 @@ class Scene:
             f"{start}-{start + size - 1}" if size > 1 else str(start)
             for start, size in zip(self._starts, sizes, strict=True)
         ]
-        views = [Observation(slot.observation, network) for slot in history]
+        central = as_central(network)
+        views = [Observation(slot.observation, central) for slot in history]
         now = views[-1]
         self.slot = int(state.shared["steps"][0, 0]) + 1
         self.aoc = np.array([self._sum(view.aoc) for view in views]) / sizes
@@ -63,14 +68,18 @@ class Scene:
 
         deadlines = by_source(network, "deadline")
         steps = [
-            Step(views[column - 1], views[column], history[column], deadlines)
+            Step(views[column - 1], views[column], history[column], network)
             for column in range(1, len(history))
         ]
         self.attempts: list[tuple[int, int]] = []
+        self.lost_turns: list[tuple[int, int]] = []
+        self.lost_word = _LOST_WORDS.get(network.control)
         self.results: list[tuple[int, int, bool]] = []
         for column, step in enumerate(steps, start=1):
             self.attempts += [(column, self.row_of(sender)) for sender in step.senders.values()]
             self.results += [(column, self.row_of(one.source), one.late) for one in step.results]
+            if self.lost_word:
+                self.lost_turns += [(column, self.row_of(one)) for one in step.lost_turns()]
 
         self.links: Array | None = None
         if now.link is not None or network.num_nodes > 1:
@@ -78,7 +87,7 @@ class Scene:
             self.links = self._sum(chances) / sizes[:, None]
         senders = steps[-1].senders if steps else {}
         self.used_links = [(self.row_of(sender), node) for node, sender in senders.items()]
-        self.nodes = [] if layout_of(network) == make_layout(count) else node_states(now)
+        self.nodes = [] if layout_of(central) == make_layout(count) else node_states(now)
 
         self.deadlines = np.minimum.reduceat(deadlines, self._starts)
         self.deadlines_differ = bool(deadlines.min() < deadlines.max())

@@ -16,6 +16,8 @@ def draw_text(scene: Scene) -> str:
     """The frame as a table with a line for each row of the scene, between a title and a legend."""
     levels = (scene.aoc.T * len(_LEVELS) / scene.aoc_limit).astype(int)
     curves = [[_LEVELS[level] for level in row] for row in levels]
+    for column, row in scene.lost_turns:
+        curves[row][column] = "o"
     for column, row, late in scene.results:
         if late:
             curves[row][column] = "x"
@@ -40,6 +42,7 @@ def draw_text(scene: Scene) -> str:
     width = max(len(cells[1]) for cells in table)
     layout = f"{{:1}} {{:>{width}}} {{:{curve_width}}} {{:>7}} {{:14}} {{:>4}} {{:>9}}"
     legend = f"> had the channel   x {scene.late_word}   | deadline   ! cannot meet it"
+    legend += f"   o {scene.lost_word}" if scene.lost_word else ""
     rows = [layout.format(*cells) + more for cells, more in zip(table, further, strict=True)]
     title = f"{scene.title} ({scene.setting})"
     return "\n".join([title, scene.news, *rows, legend, *_node_lines(scene), ""])

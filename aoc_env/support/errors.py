@@ -13,6 +13,10 @@ class KeywordError(InputError, TypeError):
     """An unknown keyword argument. Libraries that probe for one expect Python's own wording."""
 
 
+class HiddenError(InputError, AttributeError):
+    """A block of an observation that those who decide cannot see."""
+
+
 class TooLargeError(InputError):
     """A problem that is valid, but beyond the memory or a stated limit."""
 

@@ -9,8 +9,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.base import BaseEnv
 from aoc_env.engine.state import NOBODY
+from aoc_env.env import AoCEnv
+from aoc_env.network import as_central
 from aoc_env.observation import Observation, require_raw_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
@@ -44,8 +45,9 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         # A later network has the same spaces, so this one can read all observations.
-        self._network = env.get_wrapper_attr("running_network")
-        require_raw_space("RecordTasks", env.observation_space, self._network)
+        network = env.get_wrapper_attr("running_network")
+        require_raw_space("RecordTasks", env.observation_space, network)
+        self._network, self._base = as_central(network), cast(AoCEnv, env.unwrapped)
         # For each episode, the start and finish of its tasks by source and arrival.
         self._episodes: list[dict[tuple[int, int], _Progress]] = []
         self._slot = 0
@@ -65,7 +67,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         observation, info = self.env.reset(seed=seed, options=options)
         self._episodes.append({})
         self._slot = 0
-        self._record(observation, NOBODY, 0)
+        self._record(NOBODY, 0)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -78,7 +80,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
             The environment's observation, reward, terminated, truncated and info, unchanged.
         """
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self._record(observation, info["finished_source"], info["delay"])
+        self._record(info["finished_source"], info["delay"])
         return observation, reward, terminated, truncated, info
 
     def tasks(self, episode: int = -1) -> dict[str, list[int | None]]:
@@ -117,10 +119,11 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         version = {"format_version": FORMAT_VERSION}
         write_csv(Path(path), (dict(zip(_COLUMNS, row, strict=True)) | version for row in rows))
 
-    def _record(self, observation: Array, finished: ArrayLike, delays: ArrayLike) -> None:
+    def _record(self, finished: ArrayLike, delays: ArrayLike) -> None:
         """Log a slot. `finished` and `delays` have a value for each node."""
         self._slot += 1
-        tasks, now, view = self._episodes[-1], self._slot, Observation(observation, self._network)
+        tasks, now = self._episodes[-1], self._slot
+        view = Observation(self._base.central_observation(), self._network)
         for source in np.flatnonzero(view.computing).tolist():
             task = tasks[source, now - int(view.computing[source])]
             task.start = task.start or now - 1
@@ -134,5 +137,5 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def _arrived(self, view: Observation) -> Array:
         """For each source, whether it got a task in this slot."""
         if view.queued is not None:
-            return np.asarray(cast(BaseEnv, self.unwrapped).queue_arrivals()[0])
+            return np.asarray(self._base.queue_arrivals()[0])
         return np.asarray(view.has_task & (view.delay == 1))

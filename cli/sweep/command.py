@@ -39,7 +39,9 @@ _POLICY = typer.Option(
     "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files. Repeatable.",
 )
 _ALGORITHM = typer.Option(
-    "--algorithm", metavar="A,B", help="ppo, a2c or dqn, trained anew in each cell. Repeatable."
+    "--algorithm",
+    metavar="A,B",
+    help="ppo, a2c, dqn or cma, trained anew in each cell. Repeatable.",
 )
 
 

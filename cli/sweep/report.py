@@ -82,15 +82,16 @@ def draw(document: Document) -> Figure:
     size = (3.0 + 3.6 * columns, 1.4 + 3.0 * rows)
     # Different costs of an age have different units.
     figure, grid = new_figure(rows, columns, size, sharey="age_cost" not in others)
+    policies = _distinct(row["policy"] for row in document["means"])
     for axes, (title, means) in zip(grid[:shown], panels.items(), strict=False):
-        _draw_panel(axes, means, x_field, title)
+        _draw_panel(axes, means, policies, x_field, title)
     for axes in grid[shown:]:
         axes.remove()
     for axes in grid[::columns]:
         axes.set_ylabel(mean_label(document["has_costs"]))
 
     # Matplotlib would drop a label that starts with "_", unless it is given here.
-    names = [_wrapped(name, 40) for name in _distinct(row["policy"] for row in document["means"])]
+    names = [_wrapped(name, 40) for name in policies]
     figure.legend(grid[0].containers, names, loc="outside lower center", ncols=2 + columns)
     caption = f"Bars: 95% intervals, {_seeds_phrase(document)}."
     if any(row["status"] != "ok" for row in document["means"]):
@@ -104,9 +105,8 @@ def draw(document: Document) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Any, means: list[Row], x_field: str, title: str) -> None:
+def _draw_panel(axes: Any, means: list[Row], policies: list[str], x_field: str, title: str) -> None:
     values = _distinct(row[x_field] for row in means)
-    policies = _distinct(row["policy"] for row in means)
     numeric = all(isinstance(value, int | float) and math.isfinite(value) for value in values)
     places = {value: value if numeric else place for place, value in enumerate(values)}
     if coherences := _coherences(values) if x_field in RATE_OF else None:

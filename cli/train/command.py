@@ -39,10 +39,12 @@ if TYPE_CHECKING:
 @with_network_fields
 def train(
     scenario: ScenarioOption = None,
-    algorithm: Annotated[str | None, typer.Option(help="ppo (default), a2c or dqn.")] = None,
+    algorithm: Annotated[
+        str | None, typer.Option(help="ppo (default), a2c or dqn; cma for distributed control.")
+    ] = None,
     steps: Annotated[
         float | None,
-        typer.Option(metavar="N", help="By default 2e5 to 3e6, by the network."),
+        typer.Option(metavar="N", help="By default it depends on the network."),
     ] = None,
     seed: Annotated[int | None, typer.Option(help="Fixes the run. Default 0.")] = None,
     out: Annotated[Path | None, typer.Option(help="The run folder; by default in runs/.")] = None,
@@ -88,9 +90,7 @@ def train(
             raise InputError("--generalist is compared with no bound; give no --bound thorough")
         network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
         changes = chosen_hyperparameters(tuning)
-        recipe = make_recipe(
-            network, algorithm or "ppo", steps, seed or 0, plain, changes, hold_out
-        )
+        recipe = make_recipe(network, algorithm, steps, seed or 0, plain, changes, hold_out)
         if recipe.network and recipe.plain and not plain:
             note(f"note: {why_not_shaped(recipe.network)}; training --plain")
     with running_own_code():

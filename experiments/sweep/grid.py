@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 from aoc_agents.agent import Agent
-from aoc_agents.recipes import ALGORITHMS, make_recipe, needs_memory
+from aoc_agents.recipes import ALGORITHMS, make_recipe, needs_no_model
 from aoc_env.fields import field_values
 from aoc_env.fields.kinds import PROCESS
 from aoc_env.fields.storing import spelled
@@ -44,14 +44,15 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
     """Return every group of the sweep. What can be refused without computing is refused here."""
     check_settings(settings)
     names, seeds = settings.policy_names(), settings.seed_list()
-    count = math.prod(map(len, [*settings.vary.values(), names, seeds]))
+    count = math.prod(map(len, [*settings.vary.values(), names or catalog.BASELINES, seeds]))
     if count > MOST_CELLS:
         raise TooLargeError(f"the grid has {count:,} cells, and the limit is {MOST_CELLS:,}")
 
-    groups = []
-    for point in _points(settings):
+    groups, points = [], _points(settings)
+    controls = {point.network.control for point in points}
+    for point in points:
         slots = checked_slots(settings.slots, point.network)
-        for name in names:
+        for name in _names_at(point.network, names, controls):
             # The errors of the user's own policy name it themselves.
             with located(label(point.coordinates, "" if catalog.own_policy(name) else name)):
                 players = _players(name, point.network, seeds, settings)
@@ -64,6 +65,19 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
             ]
             groups.append(SeedGroup(point, name, cells))
     return groups
+
+
+def _names_at(network: Network, names: list[str], controls: set[str]) -> Sequence[str]:
+    """The policies of one point. One that is for another of the grid's `controls` plays only there.
+
+    A policy with no point, or a point with no policy, is kept, so that it is refused by name.
+    """
+    kept = []
+    for name in names:
+        own = catalog.controls_of(name)
+        if network.control in own or controls.isdisjoint(own):
+            kept.append(name)
+    return kept or names or catalog.baselines(network)
 
 
 def label(coordinates: dict[str, Any], policy: str = "") -> str:
@@ -117,7 +131,7 @@ def _players(name: str, network: Network, seeds: list[int], settings: Settings) 
     if name in ALGORITHMS:
         steps, plain, tuning = settings.steps, settings.plain, settings.hyperparameters
         recipes = [make_recipe(network, name, steps, seed, plain, tuning) for seed in seeds]
-        if not (recipes[0].plain or needs_memory(network)):
+        if not (recipes[0].plain or needs_no_model(network)):
             require_small_tables(network, "; train with plain = true (--plain)")
         return recipes
     if name in catalog.UNTRAINED:

@@ -58,8 +58,8 @@ class Settings:
         return dataclasses.replace(self, **given)
 
     def policy_names(self) -> list[str]:
-        """Return the policies and then the algorithms, or the baselines if there are neither."""
-        return self.policies + self.algorithms or list(catalog.BASELINES)
+        """Return the policies and then the algorithms. Without any, a sweep has the baselines."""
+        return self.policies + self.algorithms
 
     def seed_list(self) -> list[int]:
         """Return the checked seeds, whether they were given as a count or as a list."""

@@ -9,7 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 from aoc_env.fields import Shape
-from aoc_env.network import Network, require_network
+from aoc_env.network import Network, as_central, require_network
 from aoc_env.support.checks import require_choice
 from aoc_policies import optimal
 from aoc_policies.bounds import coarse_clock, price, rate, shared_view
@@ -19,7 +19,7 @@ from aoc_policies.sources import source_classes
 EFFORTS = tuple(coarse_clock.EFFORTS)
 # `easier_network` takes out the queue, and any process that the rate bound does not know.
 MODELLED_FIELDS = dataclasses.replace(
-    rate.MODELLED_FIELDS.plus(queue=Shape.ONE, buffer=Shape.ONE),
+    rate.MODELLED_FIELDS.plus(queue=Shape.ONE, buffer=Shape.ONE, control=Shape.ONE),
     kinds={"age_cost": rate.MODELLED_FIELDS.kinds["age_cost"]},
 )
 
@@ -63,6 +63,9 @@ def lower_bound(network: Network, effort: str = "quick") -> float:
 def best_bound(network: Network, effort: str = "quick") -> Bound | None:
     """The highest bound that takes this effort, or None if none models the network."""
     require_choice("effort", effort, EFFORTS)
+    if network.control != "central":  # a central scheduler can imitate any other control
+        bound = best_bound(as_central(network), effort)
+        return bound and bound._replace(kind="lower bound")
     return _best_bound(network, effort) if MODELLED_FIELDS.covers(network) else None
 
 

@@ -63,6 +63,8 @@ class Evaluation:
         replica_costs: the mean cost of each replica.
         aoc_shares: the share of all sources' slots with an AoC of 0, 1, 2 and so on, where an AoC
             is rounded up to whole slots.
+        collisions: rounds with two or more senders per slot, over all nodes. Each of their senders
+            counts in `attempts`. It is 0 without distributed control.
     """
 
     mean_aoc: float
@@ -82,6 +84,7 @@ class Evaluation:
     mean_peak_aoc: float = math.nan
     replica_costs: tuple[float, ...] = dataclasses.field(default=(), repr=False)
     aoc_shares: tuple[float, ...] = dataclasses.field(default=(), repr=False)
+    collisions: float = 0.0
 
     @property
     def p95_aoc(self) -> int:
@@ -171,7 +174,8 @@ def evaluate(
 
     Args:
         policy: A Policy, a Stable-Baselines3 model, or a function from a batch of observations to
-            their actions. A model's own `VecNormalize` and `VecFrameStack` are applied.
+            their actions. A model's own `VecNormalize` and `VecFrameStack` are applied. Under
+            distributed control, a batch has a row for each source of each replica.
         network: The network to simulate.
         slots: The slots to measure, over all replicas. At least 1,000.
         seed: Fixes the network's random numbers and a Policy's own. Evaluations with the same
@@ -277,6 +281,7 @@ def measure(
         mean_peak_aoc=float(tally.mean_peaks().mean()),
         replica_costs=tuple(replica_costs.tolist()),
         aoc_shares=tuple(tally.age_shares().tolist()),
+        collisions=float(tally.sums.collisions.sum()) / measured,
     )
 
 

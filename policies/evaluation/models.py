@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
-from aoc_policies.evaluation.training_env import observation_transforms
+from aoc_policies.evaluation.training_env import decides_by_row, observation_transforms
 
 
 def as_function(
@@ -25,6 +26,26 @@ def as_function(
             "policy must be an object with predict(), such as MaxWeight(network), or a function "
             f"from a batch of observations to actions, got {policy!r}"
         )
+    decide = _deciding(policy, network, wrapped)
+    if not decides_by_row(policy, network):
+        return decide
+
+    def decide_rows(observations: Any, masks: Array) -> Any:
+        count = len(masks) * network.num_sources
+        actions = decide(np.reshape(observations, (count, -1)), masks.reshape(count, -1))
+        if np.shape(actions) != (count,):
+            raise InputError(
+                "under control='distributed' a policy is written for one source, and must return "
+                f"an action for each of its {count} rows, got shape {np.shape(actions)}"
+            )
+        return np.reshape(actions, (len(masks), -1))
+
+    return decide_rows
+
+
+def _deciding(
+    policy: Any, network: Network, wrapped: gym.Env[Any, Any] | None
+) -> Callable[[Any, Array], Any]:
     if not hasattr(policy, "predict"):
         return lambda observations, masks: policy(observations)
     transforms = observation_transforms(policy, network, wrapped)

@@ -7,19 +7,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoc_env.control.batch import NO_ACTIONS, new_outputs, step_copies
+from aoc_env.control.layers import play_slot, set_action, show
 from aoc_env.engine.actions import checked_actions
-from aoc_env.engine.batch import NO_ACTIONS, new_outputs, step_copies
 from aoc_env.engine.copies import Copies
-from aoc_env.engine.observing import observe, place
-from aoc_env.engine.slot import advance
+from aoc_env.engine.observing import place
 from aoc_env.engine.state import LANES, State
+from aoc_env.layout import describe_spaces, layout_of
 from aoc_env.network import Network, require_network
-from aoc_env.observation import describe_spaces, layout_of
 from aoc_env.support.arrays import Array, aligned_zeros
 from aoc_env.support.compiling import by_address, kernel, specialized, thread_count
 from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
-from aoc_policies.compiled import CompiledPolicy, Decision, Memory, Rule, new_decision, rule_of
+from aoc_policies.compiled import (
+    CompiledPolicy,
+    Decision,
+    Memory,
+    Rule,
+    always_decides,
+    new_decision,
+    rule_of,
+)
 from aoc_policies.evaluation.models import as_function
 from aoc_policies.evaluation.tally import Sums, Tally, add_slot
 from aoc_policies.evaluation.wrapped import WrappedReplicas, Wrapper
@@ -58,7 +66,7 @@ def player(policy: Any, copies: Copies, seed: int, known: Network | None = None)
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
-            batch.step(decide(batch.outputs.observations, batch.outputs.masks), tally)
+            batch.step(decide(batch.observations, batch.outputs.masks), tally)
 
     return play
 
@@ -76,7 +84,7 @@ def wrapped_player(
         for _ in range(slots):
             actions, seen = replicas.next_slot()
             batch.step(actions, tally)
-            if not np.array_equal(seen, batch.outputs.observations):
+            if not np.array_equal(seen, batch.observations):
                 raise InputError("a wrapper changed the network, its state or its random numbers")
 
     return play
@@ -92,7 +100,7 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
         run = _Rollout(
             state,
             tally.sums,
-            always_decides=policy.watches or layout.num_nodes > 1,
+            always_decides=always_decides(policy),
             deciding=aligned_zeros((LANES,), np.uint64),
             observations=aligned_zeros((LANES, layout.size), np.float32),
             ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
@@ -100,13 +108,13 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
         return run, slots, policy.rule_data, memories, new_decision(policy)
 
     examples = arguments(0, Tally(copies, 0))
-    play_slot = by_address(_play_slot, examples[0], 0, 0)
-    play_group = specialized(_compile_player(rule_of(policy)), play_slot, 0, *examples)
+    step = by_address(_step, examples[0], 0, 0)
+    play_group = specialized(_compile_player(rule_of(policy)), step, 0, *examples)
 
     def play_share(groups: Array, slots: int, tally: Tally) -> None:
         run, *others = arguments(slots, tally)
         for group in groups:
-            play_group(play_slot, group, run, *others)
+            play_group(step, group, run, *others)
             if tally.needs_ages:
                 with np.errstate(over="ignore"):
                     costs = copies.age_costs(run.ages, may_overflow=True).sum(axis=0)
@@ -131,7 +139,7 @@ def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
 def _compile_player(rule: Rule) -> Callable[..., None]:
     @kernel
     def play_group(
-        play_slot: Any,
+        step: Any,
         group: int,
         run: _Rollout,
         slots: int,
@@ -139,26 +147,26 @@ def _compile_player(rule: Rule) -> Callable[..., None]:
         memories: Memory,
         decision: Decision,
     ) -> None:
-        layout, nodes = run.state.layout, run.state.nodes[group]
+        state, layout = run.state, run.state.layout
         for slot in range(slots + 1):
-            deciding = play_slot(run, group, slot - 1)
+            deciding = step(run, group, slot - 1)
             for lane in run.deciding[: deciding if slot < slots else 0]:
                 copy = place(group, LANES, lane)
                 memory = Memory(memories.counter[copy], memories.kept[copy])
                 rule(run.observations[lane], layout, data, memory, decision)
-                for k in range(len(nodes)):
-                    nodes[k].action[lane] = decision.actions[k]
+                for column in range(layout.num_actions):
+                    set_action(state, group, column, lane, decision.actions[column])
 
     return play_group
 
 
 @functools.partial(kernel, has_address=True)
-def _play_slot(run: _Rollout, group: int, slot: int) -> int:
+def _step(run: _Rollout, group: int, slot: int) -> int:
     """Play this slot of the run, unless it is −1. Observe the lanes that decide, and count them."""
     state, lanes = run.state, range(np.uint64(LANES))
     nodes, sources = state.nodes[group], state.sources[group]
     if slot >= 0:
-        advance(state, group, lanes)
+        play_slot(state, group, lanes)
         add_slot(state.shared[group], nodes, sources, run.sums, group)
         for i in range(len(sources) if len(run.ages) else 0):
             for lane in lanes:
@@ -169,7 +177,7 @@ def _play_slot(run: _Rollout, group: int, slot: int) -> int:
         run.deciding[deciding] = lane
         deciding += nodes[0].can_schedule[lane] | run.always_decides
     for lane in run.deciding[:deciding]:
-        observe(state, group, (lane,), run.observations)
+        show(state, group, (lane,), run.observations)
     return deciding
 
 
@@ -179,6 +187,10 @@ class _Batch:
     def __init__(self, copies: Copies) -> None:
         self._copies, self.outputs = copies, new_outputs(copies.state.layout, copies.count)
         step_copies(copies.state, NO_ACTIONS, self.outputs)
+
+    @property
+    def observations(self) -> Array:
+        return self.outputs.observations.reshape(-1, *self._copies.state.layout.shape)
 
     def step(self, actions: Any, tally: Tally) -> None:
         copies = self._copies

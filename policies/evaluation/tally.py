@@ -27,7 +27,8 @@ class Sums(NamedTuple):
     edges: Array  # for each age, the stretches that begin with it less those that end before it
     highest: Array  # the highest age that `edges` has in use, in column 0
     attempts: Array  # to transmit: (groups, LANES)
-    energy: Array  # their cost: (groups, LANES)
+    collisions: Array  # (groups, LANES)
+    energy: Array  # of the attempts: (groups, LANES)
     listed: Array  # room for a list of lanes
 
 
@@ -42,7 +43,10 @@ def add_slot(shared: Record, nodes: Records, sources: Records, sums: Sums, group
     highest, last_edge = sums.highest[group, 0], len(edges) - 1
     for node in nodes:
         for lane in range(LANES):
-            sums.attempts[group, lane] += node.sender[lane] != NOBODY
+            collided = node.contenders[lane] > 1
+            attempts = node.contenders[lane] if collided else node.sender[lane] != NOBODY
+            sums.attempts[group, lane] += attempts
+            sums.collisions[group, lane] += collided
             sums.energy[group, lane] += node.energy[lane]
         # Listing the lanes, without a branch, is quicker than testing each in turn.
         results = np.uint64(0)
@@ -82,6 +86,7 @@ class Tally:
             edges=np.zeros((groups, int(min(oldest, MOST_AGE)) + 1), np.int64),
             highest=aligned_zeros((groups, _APART), np.int64),
             attempts=aligned_zeros((groups, LANES), np.int64),
+            collisions=aligned_zeros((groups, LANES), np.int64),
             energy=aligned_zeros((groups, LANES), float),
             listed=aligned_zeros((groups, LANES), np.uint64),
         )

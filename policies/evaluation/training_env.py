@@ -19,23 +19,31 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env.features.constants import PRESENT
+from aoc_env.layout import HAS_TASK, describe_spaces, layout_of
 from aoc_env.network import Network
-from aoc_env.observation import HAS_TASK, action_space, describe_spaces, observation_space
+from aoc_env.observation import action_space, observation_space, row_space
 from aoc_env.support.errors import InputError
 from aoc_env.wrappers import Features
 
 Transform = Callable[[Any], Any]  # from a batch of observations to another
 
 _ADVICE = "pass the wrappers that it was trained with, as evaluate(..., wrappers=[...])"
-# The classes of Gymnasium and Stable-Baselines3 that leave observations and actions as they are.
+# The classes of Gymnasium and its neighbours that leave observations and actions as they are.
 _NEUTRAL = {
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "RecordEpisodeStatistics"),
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "Autoreset", "NormalizeReward"),
     *("RecordVideo", "RenderCollection", "HumanRendering", "SyncVectorEnv", "ActionMasker"),
+    *("SB3VecEnvWrapper", "ConcatVecEnv", "MarkovVectorEnv"),  # of SuperSuit
 }
 _OF_REWARDS = gym.RewardWrapper, gym.vector.VectorRewardWrapper
 _OF_OBSERVATIONS = gym.ObservationWrapper, gym.vector.VectorObservationWrapper
 _OF_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
+
+
+def decides_by_row(model: Any, network: Network) -> bool:
+    """Whether a policy is written for one source. One with the whole space of actions is not."""
+    is_joint = isinstance(getattr(model, "action_space", None), gym.spaces.MultiDiscrete)
+    return network.control == "distributed" and not is_joint
 
 
 def observation_transforms(
@@ -54,7 +62,8 @@ def observation_transforms(
     transforms: list[Transform] = []
     if (features := _features_in(trained, network)) and given == observation_space(network):
         memory = functools.cache(features.new_memory)  # one for the run, whose batches are alike
-        given, transforms = features.space, [lambda batch: features(batch, memory(len(batch)))]
+        size = layout_of(network).size
+        given, transforms = features.space, [lambda rows: features(rows, memory(rows.size // size))]
     _require_same_spaces(model, trained, given, network, wrapped)
     if layers and wrapped is None:
         _require_no_gymnasium_wrappers(layers[0])
@@ -74,8 +83,12 @@ def lacks_statistics(model: Any, network: Network, suspected: bool = False) -> b
 
 def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
     """The features, without memory or with it, that have this space."""
-    both = (Features(network, memory=memory) for memory in (False, True))
-    return next((features for features in both if features.space == space), None)
+    for memory in (False,) if network.control == "polling" else (False, True):
+        features = Features(network, memory=memory)
+        by_row = network.control == "distributed" and space == row_space(features.space)
+        if by_row or space == features.space:
+            return features
+    return None
 
 
 def _require_same_spaces(
@@ -88,13 +101,18 @@ def _require_same_spaces(
     source, actions = f"a network with {describe_spaces(network)}", action_space(network)
     if wrapped is not None:
         source, actions = f"{source} in these wrappers", wrapped.action_space
+    if decides_by_row(model, network):
+        given, actions = row_space(given), row_space(actions)
     if trained.shape != given.shape:
         raise InputError(
             f"the model takes observations of shape {trained.shape}, but {source} gives "
             f"{given.shape}; choose its own network, or {_ADVICE}"
         )
     if wrapped is None and trained != given:
-        raise InputError(f"the model's observations have other bounds than the raw ones; {_ADVICE}")
+        raise InputError(
+            f"the model's observations have other bounds than the raw ones of {source}; "
+            f"choose its own control, or {_ADVICE}"
+        )
     if getattr(model, "action_space", actions) != actions:
         raise InputError(
             f"the model's actions are {model.action_space}, but {source} takes {actions}; {_ADVICE}"
@@ -123,7 +141,7 @@ def _saw_plain_observations(model: Any, network: Network) -> bool | None:
     Once they are scaled, their flags are not 0 or 1.
     """
     last = getattr(model, "_last_obs", None)
-    if last is None:
+    if last is None or network.control != "central":
         return None
     if _features_in(model.observation_space, network):
         flags = last.reshape(len(last), network.num_nodes * network.num_sources, -1)[..., PRESENT]

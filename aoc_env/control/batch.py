@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.chances import ARRIVAL_LAG, move_chances
-from aoc_env.engine.observing import observe, write_masks
-from aoc_env.engine.slot import advance, arrive
+from aoc_env.control.layers import play_slot, set_action, show, show_masks
 from aoc_env.engine.state import LANES, State
-from aoc_env.observation import Layout
+from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 
@@ -31,7 +29,7 @@ def new_outputs(layout: Layout, copies: int) -> Outputs:
     per_node = copies * layout.num_nodes
     return Outputs(
         np.empty((copies, layout.size), np.float32),
-        np.empty((copies, layout.num_nodes * (layout.num_sources + 1)), np.bool_),
+        np.empty((copies, layout.num_actions * layout.num_choices), np.bool_),
         np.empty(copies),
         np.empty(per_node, np.int64),
         np.empty(per_node, np.int64),
@@ -40,36 +38,27 @@ def new_outputs(layout: Layout, copies: int) -> Outputs:
 
 
 @kernel
-def first_arrivals(state: State, copies: Array) -> None:
-    """Draw the arrivals of slot 1 in the listed copies."""
-    for copy in copies:
-        group, lanes = copy // LANES, (np.uint64(copy % LANES),)
-        move_chances(state.shared[group], state.arrivals, ARRIVAL_LAG, group, lanes)
-        for i, chance in enumerate(state.arrivals.records[group % len(state.arrivals.records)]):
-            arrive(state, group, i, chance, lanes)
-
-
-@kernel
 def step_copies(state: State, actions: Array, outputs: Outputs) -> bool:
     """Play a slot with each copy's actions in turn, and report it. With NO_ACTIONS, only report.
 
     Return whether all actions are in the space. If not, no copy has moved.
     """
-    valid, count = True, np.uint64(state.layout.num_nodes)
+    count, width = np.uint64(state.layout.num_nodes), np.uint64(state.layout.num_actions)
+    valid = True
     for index in range(len(actions)):
-        valid &= (actions[index] >= 0) & (actions[index] <= state.layout.num_sources)
+        valid &= (actions[index] >= 0) & (actions[index] < state.layout.num_choices)
     for group in range(len(state.shared) if valid else 0):
         shared, nodes, first = state.shared[group], state.nodes[group], np.uint64(group * LANES)
         lanes = range(shared.lanes)
         if len(actions):
-            for k in range(count):
+            for column in range(width):
                 for lane in lanes:
-                    nodes[k].action[lane] = actions[(first + lane) * count + k]
-            advance(state, group, lanes)
+                    set_action(state, group, column, lane, actions[(first + lane) * width + column])
+            play_slot(state, group, lanes)
         for lane in lanes:
             outputs.rewards[first + lane] = shared.reward[lane]
-        observe(state, group, lanes, outputs.observations[group * LANES :])
-        write_masks(nodes, state.sources[group], lanes, outputs.masks[group * LANES :])
+        show(state, group, lanes, outputs.observations[group * LANES :])
+        show_masks(state, group, lanes, outputs.masks[group * LANES :])
         for k in range(count):
             node = nodes[k]
             for lane in lanes:

@@ -1,0 +1,55 @@
+"""A slot under any control. The environments and `evaluate` play and observe through this file."""
+
+from typing import Any
+
+from aoc_env.control import polling, random_access
+from aoc_env.engine.observing import observe, write_masks
+from aoc_env.engine.slot import advance
+from aoc_env.engine.state import Lanes, State
+from aoc_env.layout import CENTRAL, DISTRIBUTED, POLLING
+from aoc_env.support.arrays import Array
+from aoc_env.support.compiling import inlined, inner_kernel
+
+
+@inner_kernel
+def set_action(state: State, group: int, index: Any, lane: Any, action: int) -> None:
+    """Give one lane the action of a node, or under distributed control that of a source."""
+    if state.layout.control == DISTRIBUTED:
+        state.senders[group, index].action[lane] = action
+    else:
+        state.nodes[group, index].action[lane] = action
+
+
+@inlined
+def play_slot(state: State, group: int, lanes: Lanes) -> None:
+    """Play one slot in some lanes of a group, with the actions that were set."""
+    if state.layout.control == POLLING:
+        polling.note_wasted_polls(state, group, lanes)
+    elif state.layout.control == DISTRIBUTED:
+        random_access.contend(state, group, lanes)
+    advance(state, group, lanes)
+    if state.layout.control == POLLING:
+        polling.note_attempts(state, group, lanes)
+    elif state.layout.control == DISTRIBUTED:
+        random_access.charge_collisions(state, group, lanes)
+
+
+@inlined
+def show(state: State, group: int, lanes: Lanes, rows: Array) -> None:
+    """Write what those who decide can see of each lane into its row."""
+    if state.layout.control == DISTRIBUTED:
+        random_access.observe_rows(state, group, lanes, rows)
+    else:
+        observe(state, group, lanes, rows)
+    if state.layout.control == POLLING:
+        polling.hide_tasks(state, group, lanes, rows)
+
+
+@inlined
+def show_masks(state: State, group: int, lanes: Lanes, masks: Array) -> None:
+    """Write the action mask of each lane into its row."""
+    if state.layout.control == DISTRIBUTED:
+        random_access.write_sender_masks(state, group, lanes, masks)
+    else:
+        sees_tasks = state.layout.control == CENTRAL
+        write_masks(state.nodes[group], state.sources[group], sees_tasks, lanes, masks)

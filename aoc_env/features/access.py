@@ -1,0 +1,93 @@
+"""The features of a source that decides for itself. They come from its own row alone.
+
+Saved agents depend on the values.
+"""
+
+import math
+
+import numpy as np
+
+from aoc_env.control.random_access import THRESHOLD_FACTORS
+from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
+from aoc_env.engine.slot import aoc_drop
+from aoc_env.engine.state import COLLISION, NO_ROUND, SILENCE
+from aoc_env.features.writing import in_time_chance, is_worth_sending
+from aoc_env.layout import Layout
+from aoc_env.support.arrays import Array, Record, Records
+from aoc_env.support.compiling import inner_kernel, kernel
+
+_PRESENT = ("ready", "drop", "result_chance", "sent", "silence", "collision", "turn", "own_turn")
+_REMEMBERED = ("lead", "short_silence", "long_silence", "short_collisions", "long_collisions")
+ACCESS_FEATURE_NAMES = _PRESENT + _REMEMBERED
+PRESENT_FEATURES, ACCESS_FEATURES = len(_PRESENT), len(ACCESS_FEATURE_NAMES)
+READY, DROP, RESULT_CHANCE, SENT, WAS_SILENT, HAD_COLLISION, TURN, OWN_TURN = range(len(_PRESENT))
+LEAD, FIRST_SILENCE, FIRST_COLLISIONS = len(_PRESENT), len(_PRESENT) + 1, len(_PRESENT) + 3
+LEAD_SCALE = 4.0
+_HORIZONS = (4.0, 16.0)  # in rounds
+_LOWEST_LEVEL, _MOST_LEAD, _MOST_DROP = -4.0, 10.0, 4.0
+
+# What is remembered of a channel. Every source hears the same. All zeros at an episode's start.
+CHANNEL_MEMORY = np.dtype(
+    [
+        ("level", np.float64),  # ln Γ of adaptive ALOHA, with Γ in times between results
+        ("silence", np.float64, len(_HORIZONS)),  # the share of such rounds, over each horizon
+        ("collisions", np.float64, len(_HORIZONS)),
+    ]
+)
+
+
+@inner_kernel
+def listen(observation: Array, layout: Layout, memory: Records) -> None:
+    """Take in one slot's feedback, with a CHANNEL_MEMORY for each node."""
+    for k, channel in enumerate(memory):
+        heard = int(observation[layout.heard + k])
+        if heard != NO_ROUND:
+            channel.level = max(channel.level + math.log(THRESHOLD_FACTORS[heard]), _LOWEST_LEVEL)
+            for place, rounds in enumerate(_HORIZONS):
+                silence, collisions = channel.silence, channel.collisions
+                silence[place] += ((heard == SILENCE) - silence[place]) / rounds
+                collisions[place] += ((heard == COLLISION) - collisions[place]) / rounds
+
+
+@inner_kernel
+def is_ready(row: Array, layout: Layout, own: Record, node: int) -> bool:
+    """Whether the source of this row can send to the node, and has a task that is worth it."""
+    source = read_source(row, 1, 0)
+    is_free = is_open(row, layout, node) and not is_engaged(source)
+    return bool(is_free and is_worth_sending(task_delay(source), own, layout))
+
+
+@inner_kernel
+def write_access(
+    row: Array, layout: Layout, own: Record, memory: Records, node: int, features: Array
+) -> None:
+    """Fill in the `features` of one source and one node. `own` is their CONSTANTS."""
+    source, heard, turn = read_source(row, 1, 0), row[layout.heard + node], row[layout.turn + node]
+    late_ratio = 0.0 if own.hard else source.late_ratio
+    # As if a late task counted, since one that blocks a queue has to be sent too.
+    drop = aoc_drop(source.aoc, source.delay, late_ratio, own.deadline, False)
+    drop = max(drop, 0.5) / own.cycle
+    chance = expected_chance(row, layout, 0, node, own.transmit_rate, own.persistence)
+    features[READY], features[DROP] = is_ready(row, layout, own, node), min(drop, _MOST_DROP)
+    features[RESULT_CHANCE] = in_time_chance(own, task_delay(source)) * chance
+    features[SENT] = row[layout.sent]
+    features[WAS_SILENT], features[HAD_COLLISION] = heard == SILENCE, heard == COLLISION
+    features[TURN], features[OWN_TURN] = turn / layout.num_sources, turn == 0
+    if len(memory):
+        lead = LEAD_SCALE * (math.log(drop) - memory[node].level)
+        features[LEAD] = min(max(lead, -_MOST_LEAD), _MOST_LEAD)
+        for place in range(len(_HORIZONS)):
+            features[FIRST_SILENCE + place] = memory[node].silence[place]
+            features[FIRST_COLLISIONS + place] = memory[node].collisions[place]
+
+
+@kernel
+def write_access_batch(
+    batch: Array, layout: Layout, constants: Records, memories: Records, features: Array
+) -> None:
+    """Take in each observation of a batch, and fill in `features`: (copies, N, K, features)."""
+    for copy, observation in enumerate(batch):
+        listen(observation, layout, memories[copy])
+        for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+            for k in range(layout.num_nodes):
+                write_access(row, layout, constants[k, i], memories[copy], k, features[copy, i, k])

@@ -1,0 +1,196 @@
+"""The baselines of random access. Each rule decides for a source from that source's row alone.
+
+A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i > 0.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from aoc_env.control.random_access import THRESHOLD_FACTORS, WAIT
+from aoc_env.engine.observing import is_engaged, is_open, read_source
+from aoc_env.engine.slot import aoc_drop
+from aoc_env.features.scales import cycle_slots
+from aoc_env.fields import Shape, by_source
+from aoc_env.fields.scope import reads_only
+from aoc_env.layout import Layout
+from aoc_env.network import Network, require_network
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE
+from aoc_env.support.compiling import inner_kernel
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
+from aoc_policies.evaluation.recovery import recovers
+from aoc_policies.tuning import compass_search, trial_cost, trial_slots
+
+_MOST_WORK = 1e8  # slots times links of one trial
+
+
+class _AccessData(NamedTuple):
+    deadlines: Array
+    hard: bool
+    chance: float = 1.0
+    threshold: float = 0.0
+    sharpness: float = 1.0
+
+
+@inner_kernel
+def _own_drop(row: Array, data: _AccessData, i: int) -> float:
+    """w_i, or 0 for a source that has nothing to send."""
+    source = read_source(row, 1, 0)
+    if not source.has_task or is_engaged(source):
+        return 0.0
+    return aoc_drop(source.aoc, source.delay, source.late_ratio, data.deadlines[i], data.hard)
+
+
+class _RandomAccess(CompiledPolicy):
+    controls = ("distributed",)
+    modelled_fields = reads_only(deadline=Shape.PER_SOURCE, deadline_type=Shape.ONE)
+
+    def __init__(self, network: Network, *, seed: int | None = None) -> None:
+        super().__init__(network, seed=seed)
+        hard = network.deadline_type == "hard"
+        self.rule_data = _AccessData(by_source(network, "deadline"), hard)
+
+
+@inner_kernel
+def _aloha(
+    observation: Array, layout: Layout, data: _AccessData, memory: Memory, decision: Decision
+) -> None:
+    for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+        drop = _own_drop(row, data, i)
+        decision.actions[i] = WAIT
+        if drop > 0 and drop >= data.threshold and random_share(memory) < data.chance:
+            decision.actions[i] = 1 + int(random_share(memory) * layout.num_nodes)
+
+
+class Aloha(_RandomAccess):
+    """Slotted ALOHA, or with a threshold, threshold ALOHA. A source draws its node uniformly.
+
+    Args:
+        network: The network that the policy is for, with distributed control.
+        chance: The chance that a source sends. By default min(1, K/N).
+        threshold: The least w_i with which it does. w_i is the drop in AoC, as for `MaxWeight`.
+        seed: Fixes the choices of `predict`.
+
+    Raises:
+        ValueError: `chance` is not in (0, 1], or `threshold` is negative.
+    """
+
+    rule = _aloha
+
+    def __init__(
+        self,
+        network: Network,
+        chance: float | None = None,
+        threshold: float = 0,
+        *,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(network, seed=seed)
+        even = min(1, network.num_nodes / network.num_sources)
+        self.chance = RATE.checked("chance", even if chance is None else chance)
+        self.threshold = NOT_NEGATIVE.checked("threshold", threshold)
+        self.rule_data = self.rule_data._replace(chance=self.chance, threshold=self.threshold)
+
+    @classmethod
+    def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
+        """Search by simulation for the best chance and threshold that recover from old ages.
+
+        Args:
+            network: The network that the policy is for.
+            seed: Fixes the choices of `predict`. The search has random numbers of its own.
+
+        Returns:
+            The policy, with what was found in `chance` and `threshold`. If even a short run would
+            take long, these are the defaults.
+        """
+        slotted = cls(require_network(network), seed=seed)
+        if (slots := trial_slots(network, _MOST_WORK)) is None:
+            return slotted
+        lowest = trial_cost(slotted, slots)
+
+        def build(logarithms: Array) -> Self:
+            chance, threshold = np.exp(logarithms)
+            return cls(network, min(chance, 1), threshold, seed=seed)
+
+        def cost(logarithms: Array) -> float:
+            nonlocal lowest
+            trial = trial_cost(build(logarithms), slots)
+            if trial < lowest and not recovers(build(logarithms), network):
+                return math.inf
+            lowest = min(trial, lowest)
+            return trial
+
+        # A higher threshold leaves fewer senders, which can then afford a higher chance.
+        cycle = np.median(cycle_slots(network))
+        starts = np.log(
+            [(slotted.chance, 1), *((min(n * slotted.chance, 1), cycle) for n in (2, 4))]
+        )
+        return build(compass_search(cost, starts, np.array([(1, 0), (0, 1), (1, 0.5)])))
+
+
+@inner_kernel
+def _adaptive_aloha(
+    observation: Array, layout: Layout, data: _AccessData, memory: Memory, decision: Decision
+) -> None:
+    thresholds = memory.kept  # every source hears the same, so one Γ_k stands for all of theirs
+    for k in range(layout.num_nodes):
+        factor = THRESHOLD_FACTORS[int(observation[layout.heard + k])]
+        thresholds[k] = max(thresholds[k] * factor, 1.0)
+    for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+        drop = _own_drop(row, data, i)
+        decision.actions[i] = WAIT
+        if drop > 0:
+            k = int(random_share(memory) * layout.num_nodes)
+            is_round = is_open(row, layout, k)
+            if is_round and random_share(memory) < (drop / thresholds[k]) ** data.sharpness:
+                decision.actions[i] = k + 1
+
+
+class AdaptiveAloha(_RandomAccess):
+    """ALOHA whose threshold Γ_k follows the feedback of channel k.
+
+    A source draws a node k, and sends with chance min(1, (w_i / Γ_k)^sharpness). Γ_k starts at N.
+    A round with no sender multiplies it by 0.94, one sender by 0.98 and a collision by 1.12, but
+    it stays at least 1. So give `predict` the observation of every slot, once.
+
+    Args:
+        network: The network that the policy is for, with distributed control.
+        sharpness: How steeply the chance falls below the threshold.
+        seed: Fixes the choices of `predict`.
+
+    Raises:
+        ValueError: `sharpness` is not positive.
+    """
+
+    rule = _adaptive_aloha
+
+    def __init__(self, network: Network, sharpness: float = 8, *, seed: int | None = None) -> None:
+        super().__init__(network, seed=seed)
+        self.sharpness = POSITIVE.checked("sharpness", sharpness)
+        self.rule_data = self.rule_data._replace(sharpness=self.sharpness)
+        self.rule_start = np.full(network.num_nodes, float(network.num_sources))
+
+
+@inner_kernel
+def _time_division(
+    observation: Array, layout: Layout, data: _AccessData, memory: Memory, decision: Decision
+) -> None:
+    for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+        decision.actions[i] = WAIT
+        for k in range(layout.num_nodes):
+            if row[layout.turn + k] == 0 and is_open(row, layout, k):
+                decision.actions[i] = k + 1 if _own_drop(row, data, i) > 0 else WAIT
+                break
+
+
+class TimeDivision(_RandomAccess):
+    """Each source sends to the first node that can schedule and where its `turn` is 0.
+
+    Args:
+        network: The network that the policy is for, with distributed control.
+        seed: Has no effect, since the policy uses no random numbers.
+    """
+
+    rule = _time_division
