@@ -50,12 +50,12 @@ _PLAIN: dict[str, dict[str, Any]] = {
 # With a potential that needs no model, a choice shows in the reward a few slots later.
 _MODEL_FREE = _PLAIN | {"ppo": _PLAIN["ppo"] | {"gae_lambda": 0.5}}
 # A trial of the evolution strategy lasts so many of the slowest source's times between results.
-_EVOLUTION = {"width": 8, "population": 32, "sigma": 0.3, "trial_cycles": 40}
+_EVOLUTION = {"width": 4, "population": 32, "sigma": 1.5, "trial_cycles": 15}
 # The controls that each algorithm can train for. The first that applies is the default.
 ALGORITHMS = dict.fromkeys(_HYPERPARAMETERS, ("central", "polling")) | {"cma": ("distributed",)}
-_EVOLUTION_WORK = 6.4e9  # steps times links
+_EVOLUTION_WORK = 2.4e9  # steps times links
 # The shaped reward is quick to learn from, above all for equal sources in the paper's model.
-SHORT_STEPS, SHAPED_STEPS, LONG_STEPS = 200_000, 1_000_000, 3_000_000
+SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, POLLING_STEPS = 200_000, 1_000_000, 3_000_000, 4_000_000
 _SHORT_PPO = {"num_envs": 128, "batch_size": 1024}  # gives a short run enough updates
 _LEAST = {"n_steps": 2, "batch_size": 2, "population": 4}
 _RANGES = {
@@ -154,7 +154,8 @@ def make_recipe(
         usual = int(_EVOLUTION_WORK / max(network.num_sources * network.num_nodes, 16))
         steps = whole_number("steps", usual if steps is None else steps, 1)
     elif plain or needs_no_model(network):
-        steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
+        usual = POLLING_STEPS if network.control == "polling" else LONG_STEPS
+        steps = whole_number("steps", usual if steps is None else steps, 1)
         chosen |= (_PLAIN if plain or network.queue == "fifo" else _MODEL_FREE)[algorithm]
         for name in {"gamma", "gae_lambda"} & set(chosen):  # a slot is a step for each node
             chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)

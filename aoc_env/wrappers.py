@@ -47,8 +47,8 @@ class Features:
 
     With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
     in turn. With `memory` there are 35, on any network. Polling gives the 27 as expectations, and
-    has no `memory`. Distributed control gives a row for each source, with 8 features for each node
-    in turn, or 13 with `memory`.
+    has no `memory`. Distributed control gives a row for each source, with 9 features for each node
+    in turn, or 14 with `memory`.
 
     Args:
         network: The network whose rates and time scales the features use.

@@ -33,6 +33,8 @@ SEEDS, TEST_SEED = (0, 1, 2), 2025
 RECIPES: dict[str, tuple[int, dict[str, float]]] = {
     "crowd": (3_000_000, {"gamma": 0.8, "n_steps": 8, "batch_size": 1024, "n_epochs": 1}),
     "starved": (10_000_000, {"width": 64, "gamma": 0.98}),
+    "contention": (150_000_000, {}),
+    "polled": (4_000_000, {}),
     "edge": (4_000_000, {}),
     "sparse": (6_000_000, {"width": 64, "gamma": 0.98}),
     "fading": (3_000_000, {}),
@@ -85,8 +87,10 @@ def play(name: str, policy: str, seed: int = 0) -> Any:
 
 
 def untrained(name: str) -> list[str]:
-    left_out = {"optimal", "max-weight-link-aware"} - set(catalog.rivals(SCENARIOS[name]))
-    return [policy for policy in catalog.UNTRAINED if policy not in left_out]
+    network = SCENARIOS[name]
+    left_out = {"optimal", "max-weight-link-aware"} - set(catalog.rivals(network))
+    names = [policy for policy in catalog.UNTRAINED if policy not in left_out]
+    return [policy for policy in names if network.control in catalog.controls_of(policy)]
 
 
 def interval(samples: Any, sign: str = "") -> str:
@@ -120,8 +124,9 @@ def scenario_section(name: str) -> tuple[list[str], str]:
     lines += [f"| {policy} | drifting | | |" for policy, means in played.items() if not means]
     lines += [f"| *{bound.kind}* | {bound.mean_cost:.3f} | | |", ""]
     seeds = [means.mean() for means in own]
+    max_weight = interval(settled["max-weight"]) if "max-weight" in settled else "does not apply"
     summary = (
-        f"| `{name}` | {interval(settled['max-weight'])} | {interval(settled[rival])} ({rival}) "
+        f"| `{name}` | {max_weight} | {interval(settled[rival])} ({rival}) "
         f"| {np.mean(seeds):.2f} ({min(seeds):.2f} to {max(seeds):.2f}) "
         f"| {bound.mean_cost:.3f} ({bound.kind}) | {bound.gap(float(np.mean(seeds))):z.1%} |"
     )

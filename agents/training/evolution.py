@@ -5,6 +5,7 @@ Comparing whole policies on common random numbers needs no such credit.
 """
 
 import math
+import warnings
 
 import numpy as np
 from cmaes import CMA
@@ -19,19 +20,27 @@ from aoc_env.network import require_network
 from aoc_env.support.arrays import Array
 from aoc_policies.evaluation import LEAST_REPLICAS, measure
 
-_SHARPNESS = 8
+_SHARPNESS = 16
 _WARMUP_SHARE = 0.2  # of a trial
+_FEW_GENERATIONS = 20
 
 
 class Evolution:
     """A learner whose step is a simulated slot. `done` steps were taken before a resumption."""
 
     def __init__(self, recipe: Recipe, done: int) -> None:
-        self.steps, self._network, self._options = (
-            done,
-            require_network(recipe.network),
-            recipe.hyperparameters,
-        )
+        self.steps, self._options = done, recipe.hyperparameters
+        self._network = require_network(recipe.network)
+        cycle = max(cycle_slots(self._network).max(), 20)
+        self._replica_slots = int(self._options["trial_cycles"] * cycle)
+        self._generation_steps = self._options["population"] * LEAST_REPLICAS * self._replica_slots
+        if recipe.steps < _FEW_GENERATIONS * self._generation_steps:
+            warnings.warn(
+                f"a generation takes {self._generation_steps:,} steps on this network, so "
+                f"steps={recipe.steps:,} gives fewer than {_FEW_GENERATIONS}; the agent may be no "
+                "better than adaptive ALOHA",
+                stacklevel=1,
+            )
         self._shapes = shared_shapes(self._options["width"])
         self._rng = np.random.default_rng(spawn_seeds(recipe.seed, f"training from {done}", 2))
         first = {name: np.zeros(shape) for name, shape in self._shapes.items()}
@@ -44,14 +53,14 @@ class Evolution:
 
     def learn_one_rollout(self) -> None:
         """Play one generation on the same random numbers, and move toward its best members."""
-        each = self._options["trial_cycles"] * max(cycle_slots(self._network).max(), 20)
-        warmup, seed = int(each * _WARMUP_SHARE), 2**65 + int(self._rng.integers(2**63))
-        slots, trials = LEAST_REPLICAS * int(each - warmup), []
+        warmup = int(self._replica_slots * _WARMUP_SHARE)
+        slots, trials = LEAST_REPLICAS * (self._replica_slots - warmup), []
+        seed = 2**65 + int(self._rng.integers(2**63))  # beyond those of validation and evaluation
         for _ in range(self._search.population_size):
             point = self._search.ask()
             agent = Agent(self._as_weights(point), self._network)
             trials.append((point, measure(agent, self._network, slots, seed, warmup).mean_cost))
-            self.steps += LEAST_REPLICAS * int(each)
+        self.steps += self._generation_steps
         self._spread = np.std([point for point, _ in trials], axis=0, ddof=1).mean(keepdims=True)
         self._search.tell(trials)
 

@@ -11,16 +11,18 @@ from aoc_env.control.random_access import THRESHOLD_FACTORS
 from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.engine.state import COLLISION, NO_ROUND, SILENCE
-from aoc_env.features.writing import in_time_chance, is_worth_sending
+from aoc_env.features.writing import in_time_chance, is_worth_sending, staleness
 from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 
-_PRESENT = ("ready", "drop", "result_chance", "sent", "silence", "collision", "turn", "own_turn")
+_OF_TASK = ("ready", "drop", "staleness", "result_chance")
+_PRESENT = (*_OF_TASK, "sent", "silence", "collision", "turn", "own_turn")
 _REMEMBERED = ("lead", "short_silence", "long_silence", "short_collisions", "long_collisions")
 ACCESS_FEATURE_NAMES = _PRESENT + _REMEMBERED
 PRESENT_FEATURES, ACCESS_FEATURES = len(_PRESENT), len(ACCESS_FEATURE_NAMES)
-READY, DROP, RESULT_CHANCE, SENT, WAS_SILENT, HAD_COLLISION, TURN, OWN_TURN = range(len(_PRESENT))
+READY, DROP, STALENESS, RESULT_CHANCE = range(len(_OF_TASK))
+SENT, WAS_SILENT, HAD_COLLISION, TURN, OWN_TURN = range(len(_OF_TASK), len(_PRESENT))
 LEAD, FIRST_SILENCE, FIRST_COLLISIONS = len(_PRESENT), len(_PRESENT) + 1, len(_PRESENT) + 3
 LEAD_SCALE = 4.0
 _HORIZONS = (4.0, 16.0)  # in rounds
@@ -69,6 +71,7 @@ def write_access(
     drop = max(drop, 0.5) / own.cycle
     chance = expected_chance(row, layout, 0, node, own.transmit_rate, own.persistence)
     features[READY], features[DROP] = is_ready(row, layout, own, node), min(drop, _MOST_DROP)
+    features[STALENESS] = min(staleness(task_delay(source), own), 1) * features[READY]
     features[RESULT_CHANCE] = in_time_chance(own, task_delay(source)) * chance
     features[SENT] = row[layout.sent]
     features[WAS_SILENT], features[HAD_COLLISION] = heard == SILENCE, heard == COLLISION
@@ -86,8 +89,8 @@ def write_access_batch(
     batch: Array, layout: Layout, constants: Records, memories: Records, features: Array
 ) -> None:
     """Take in each observation of a batch, and fill in `features`: (copies, N, K, features)."""
-    for copy, observation in enumerate(batch):
-        listen(observation, layout, memories[copy])
-        for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+    for copy in range(len(batch)):
+        listen(batch[copy], layout, memories[copy])
+        for i, row in enumerate(batch[copy].reshape(layout.num_sources, layout.row_size)):
             for k in range(layout.num_nodes):
                 write_access(row, layout, constants[k, i], memories[copy], k, features[copy, i, k])

@@ -112,8 +112,14 @@ def _write_basic(
         chance = expected_chance(observation, layout, i, node, own.transmit_rate, own.persistence)
         misses = (1 - chance) ** (np.floor(deadline) - delay)
         row[names.EXPECTED_DROP] = min(_compress(drop * (1 - misses)), own.oldest)
+    row[names.STALENESS] = staleness(delay, own)
+
+
+@inner_kernel
+def staleness(delay: float, own: Record) -> float:
+    """How long a task has waited, from 0 to 1 while it can still give a result."""
     waited = delay * own.arrival_rate
-    row[names.STALENESS] = (delay - 1) / (deadline - 1) if hard else waited / (1 + waited)
+    return float((delay - 1) / (own.deadline - 1) if own.hard else waited / (1 + waited))
 
 
 @inner_kernel

@@ -170,3 +170,95 @@ def test_and_on_the_papers_model(network, seed):
 
 def test_and_across_the_blocks_of_a_numpy_process():
     assert_same_run(Network(num_nodes=2, arrivals=Wave(), channel=Wave()), 0, 1100)
+
+
+# Each layer is written out below in plain Python, around a central twin with the same seed.
+
+
+def twins(network, control, seed):
+    layered = network.replace(control=control)
+    env, twin = AoCEnv(layered), AoCEnv(network)
+    return layered, env, twin, env.reset(seed=seed), twin.reset(seed=seed)
+
+
+def engaged_sources(view):
+    return view.transmitting | (view.computing > 0)
+
+
+@given(networks(), st.integers(0, 2**32))
+def test_polling_plays_the_central_slots_and_shows_what_the_polls_found(network, seed):
+    network = network.replace(queue="replace", buffer=None)
+    polled, env, twin, (observation, info), (whole, _) = twins(network, "polling", seed)
+    count, nodes = network.num_sources, network.num_nodes
+    since_empty, since_found = np.ones(count), np.zeros(count)
+    last_attempt, since_attempt = (
+        by_link(network, "transmit_rate").copy(),
+        np.zeros((count, nodes)),
+    )
+    holders = {}  # the source that keeps each channel
+    for actions in np.random.default_rng(seed).integers(count + 1, size=(80, nodes)):
+        view, before = Observation(observation, polled), Observation(whole, network)
+        assert observation in env.observation_space
+        for name in ("aoc", "late_ratio", "transmitting", "computing", "node", "can_schedule"):
+            assert np.array_equal(getattr(view, name), getattr(before, name))
+        assert view.since_empty.tolist() == since_empty.tolist()
+        assert view.since_found.tolist() == since_found.tolist()
+        if network.channel:
+            assert np.allclose(view.last_attempt, last_attempt)
+            assert view.since_attempt.tolist() == since_attempt.tolist()
+        free, gates = ~engaged_sources(before), np.ravel(before.can_schedule)
+        assert info["action_mask"].tolist() == [x for gate in gates for x in [*free & gate, True]]
+
+        senders = dict(holders)
+        for k, i in enumerate(actions):
+            if gates[k] and i < count and free[i] and i not in senders.values():
+                if before.has_task[i]:
+                    senders[k] = i
+                else:
+                    since_empty[i] = 0
+        action = actions if nodes > 1 else actions[0]
+        observation, reward, _, _, info = env.step(action)
+        whole, twins_reward, _, _, twins_info = twin.step(action)
+        assert reward == twins_reward
+        assert np.array_equal(env.central_observation(), whole)
+        for key in info.keys() - {"action_mask"}:
+            assert np.array_equal(info[key], twins_info[key])
+        after = Observation(whole, network)
+        since_empty, since_found = since_empty + 1, since_found + (since_found > 0)
+        since_attempt += 1
+        for k, i in senders.items():
+            succeeded = after.computing[i] > 0 or i in np.ravel(info["finished_source"])
+            last_attempt[i, k], since_attempt[i, k] = succeeded, 1
+            since_empty[i] = 1 if succeeded else since_empty[i]
+            since_found[i] = 0 if succeeded else max(since_found[i], 1)
+        holders = {k: i for k, i in senders.items() if after.transmitting[i]}
+
+
+@given(networks(), st.integers(0, 2**32))
+def test_random_access_schedules_lone_senders_and_shows_each_source_its_own_state(network, seed):
+    shared, env, twin, (rows, info), (whole, _) = twins(network, "distributed", seed)
+    count, nodes = network.num_sources, network.num_nodes
+    heard, sent, rounds = np.full(nodes, 3), np.zeros(count, bool), np.zeros(nodes)
+    own_blocks = "aoc delay has_task late_ratio transmitting computing queued node link"
+    for actions in np.random.default_rng(seed).integers(nodes + 1, size=(80, count)):
+        view, before = Observation(rows, shared), Observation(whole, network)
+        assert rows in env.observation_space
+        gates, can_send = np.ravel(before.can_schedule), before.has_task & ~engaged_sources(before)
+        turns = (np.arange(count)[:, None] - rounds - np.arange(nodes) * count // nodes) % count
+        expected = {name: getattr(before, name) for name in own_blocks.split()}
+        expected |= {"heard": [heard] * count, "sent": sent, "turn": turns}
+        expected["can_schedule"] = [before.can_schedule] * count
+        for name, block in expected.items():
+            assert np.array_equal(getattr(view, name), block), name
+        # These blocks fill the rows, which thus have no room for anything of another source.
+        assert sum(np.size(block) for block in expected.values() if block is not None) == rows.size
+        assert info["action_mask"].tolist() == [x for own in can_send for x in [True, *gates & own]]
+
+        senders = [np.flatnonzero((actions == k + 1) & can_send & gates[k]) for k in range(nodes)]
+        lone = [group[0] if len(group) == 1 else count for group in senders]
+        wasted = sum(network.energy_cost[i] for group in senders if len(group) > 1 for i in group)
+        heard = np.where(gates, [min(len(group), 2) for group in senders], 3)
+        sent, rounds = np.isin(range(count), np.concatenate(senders)), rounds + gates
+        rows, reward, _, _, info = env.step(actions)
+        whole, twins_reward, *_ = twin.step(lone if nodes > 1 else lone[0])
+        assert reward == pytest.approx(twins_reward - wasted / count)
