@@ -28,8 +28,9 @@ def gaps(name: str) -> dict[str, float]:
 
 def results() -> None:
     # The gaps with several nodes are much larger, so they get an axis of their own.
-    one_node = [name for name, network in SCENARIOS.items() if network.num_nodes == 1]
-    groups = one_node, [name for name in SCENARIOS if name not in one_node]
+    central = [name for name, network in SCENARIOS.items() if network.control == "central"]
+    one_node = [name for name in central if SCENARIOS[name].num_nodes == 1]
+    groups = one_node, [name for name in central if name not in one_node]
     figure, panels = new_figure(1, 2, (9.0, 3.4), width_ratios=[len(names) for names in groups])
     colors = COLORS[-1], COLORS[4], COLORS[2], COLORS[0]
     for axes, names in zip(panels, groups, strict=True):

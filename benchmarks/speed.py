@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env import Network, scenario
+from aoc_env.network import CONTROLS
 from aoc_env.processes import Bursty
 from aoc_policies import MaxWeight, evaluate
 from aoc_policies.evaluation import measure
@@ -74,6 +75,28 @@ def pairing(sources: int, nodes: int) -> Run:
     return run
 
 
+def bytes_per_copy(copies: int, **fields: object) -> float:
+    tracemalloc.start()
+    envs = gym.make_vec("AoC-v0", copies, **fields)
+    envs.reset(seed=0)
+    envs.step(np.zeros(envs.action_space.shape, int))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / copies
+
+
+def controls() -> None:
+    """The time and the memory of a step under each control, with 256 copies."""
+    networks = {name: scenario(name) for name in ("paper", "contention", "edge")}
+    networks |= {f"{count} sources": Network(count) for count in (10, 100, 1000)}
+    for name, network in networks.items():
+        kinds = [network.replace(control=control) for control in CONTROLS]
+        speeds = rates(*(vector("AoC-v0", 256, network=one) for one in kinds), rounds=5)
+        for one, speed in zip(kinds, speeds, strict=True):
+            took = f"{1e9 / speed:7,.0f} ns a step ({speeds[0] / speed:.2f} times)"
+            print(f"{name:13} {one.control:11} {took}, {bytes_per_copy(256, network=one):,.0f} B")
+
+
 def main() -> None:
     for label, ours, peer in (
         ("gym.make", single("AoC-v0"), single("CartPole-v1")),
@@ -97,14 +120,11 @@ def main() -> None:
     ]
     for fields in sizes:
         [rate] = rates(vector("AoC-v0", 256, **fields), rounds=3)
-        tracemalloc.start()
-        envs = gym.make_vec("AoC-v0", 4096, **fields)
-        envs.reset(seed=0)
-        envs.step(np.zeros(envs.action_space.shape, int))
-        size = tracemalloc.get_traced_memory()[1] / 4096
-        tracemalloc.stop()
-        shape = f"{envs.network.num_sources:3} sources × {envs.network.num_nodes:2} nodes"
+        size, network = bytes_per_copy(4096, **fields), Network(**fields)
+        shape = f"{network.num_sources:3} sources × {network.num_nodes:2} nodes"
         print(f"{shape}: {1e9 / rate:6,.0f} ns a step, {size:7,.0f} bytes a copy")
+
+    controls()
 
     for sources in (200, 3125):
         few, many = rates(pairing(sources, 3), pairing(sources, 64), rounds=3)

@@ -4,7 +4,7 @@ A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
@@ -110,7 +110,7 @@ class Aloha(_RandomAccess):
             return slotted
         lowest = trial_cost(slotted, slots)
 
-        def build(logarithms: Array) -> Self:
+        def build(logarithms: Array) -> Aloha:
             chance, threshold = np.exp(logarithms)
             return cls(network, min(chance, 1), threshold, seed=seed)
 
@@ -127,7 +127,8 @@ class Aloha(_RandomAccess):
         starts = np.log(
             [(slotted.chance, 1), *((min(n * slotted.chance, 1), cycle) for n in (2, 4))]
         )
-        return build(compass_search(cost, starts, np.array([(1, 0), (0, 1), (1, 0.5)])))
+        directions = np.array([(1, 0), (0, 1), (1, 0.5)])
+        return cast(Self, build(compass_search(cost, starts, directions)))
 
 
 @inner_kernel

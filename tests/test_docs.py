@@ -14,7 +14,9 @@ import numpy as np
 import pytest
 
 from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
+from aoc_env.features.access import ACCESS_FEATURE_NAMES
 from aoc_env.features.constants import BASIC_FEATURES, FEATURE_NAMES
+from aoc_env.features.scales import usual_cost
 from aoc_env.network import FIELDS
 from aoc_env.scenarios import SCENARIOS
 
@@ -104,6 +106,26 @@ def test_the_guide_from_logs_to_a_scheduler(tmp_path, monkeypatch):
     assert names["lower_bound"](names["testing"]) < min(one.mean_aoc for one in results.values())
 
 
+@pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested", "ignore::DeprecationWarning")
+def test_the_guide_to_polling_and_random_access():
+    import torch
+
+    torch.manual_seed(0)
+    np.random.seed(0)  # Stable-Baselines3 shuffles with it
+    names = {}
+    exec("\n".join(code_blocks(DOCS / "how-to" / "control.md", "python")), names)
+    # Both learners close half of their gap to adaptive ALOHA.
+    small, evaluate, trained = names["small"], names["evaluate"], names["trained"]
+    adaptive = evaluate(names["AdaptiveAloha"](small), small, 100_000).mean_aoc
+    assert trained.mean_aoc < (names["untrained"].mean_aoc + adaptive) / 2
+    first, *_, last = names["rewards"]
+    assert last > (first + 1 - adaptive / usual_cost(small)) / 2
+    # The model's draws follow the evaluation's seed, and leave those of the user alone.
+    stream = torch.get_rng_state()
+    assert evaluate(names["model"], small, 100_000) == trained
+    assert torch.equal(torch.get_rng_state(), stream)
+
+
 def test_the_guides_rayleigh_fading_has_the_derived_mean_and_correlation():
     names, rho, rates = {}, 0.9, np.array([0.2, 0.8])
     exec(code_blocks(OWN_MODEL, "python")[0], names)
@@ -165,6 +187,8 @@ def test_the_features_table_has_the_features_in_order():
     link = names_in_table("reference/features.md", "The features of a link")
     memory = names_in_table("reference/features.md", "The features with memory")
     assert (len(basic), *basic, *link, *memory) == (BASIC_FEATURES, *FEATURE_NAMES)
+    access = names_in_table("reference/features.md", "The features of random access")
+    assert tuple(access) == ACCESS_FEATURE_NAMES
 
 
 def test_the_scenarios_table_has_the_scenarios():

@@ -117,6 +117,7 @@ OTHER_VALUES = {
     "buffer": 3,
     "age_cost": "power:2",
     "energy_cost": 1,
+    "control": "distributed",
 }
 
 

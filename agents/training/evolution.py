@@ -28,6 +28,8 @@ _FEW_GENERATIONS = 20
 class Evolution:
     """A learner whose step is a simulated slot. `done` steps were taken before a resumption."""
 
+    _search: CMA
+
     def __init__(self, recipe: Recipe, done: int) -> None:
         self.steps, self._options = done, recipe.hyperparameters
         self._network = require_network(recipe.network)

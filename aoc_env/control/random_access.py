@@ -6,7 +6,6 @@ the attempts that the slot has not seen.
 
 from aoc_env.engine.observing import observe_source, place
 from aoc_env.engine.state import COLLISION, NO_ROUND, NOBODY, Lanes, State
-from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 

@@ -4,6 +4,8 @@ Saved agents depend on them through the features. `link_service_slots` and `fair
 because a bound uses them.
 """
 
+import math
+
 import numpy as np
 
 from aoc_env.costs import checked_costs
@@ -120,7 +122,7 @@ def usual_ages(network: Network) -> Array:
 
 def memory_slots(network: Network) -> Array:
     """For each source, about how long its AoC takes to forget where it started."""
-    slowdown = np.e if network.control == "distributed" else 1  # ALOHA wins 1/e of the rounds
+    slowdown = math.e if network.control == "distributed" else 1  # ALOHA wins 1/e of the rounds
     return np.asarray(slowdown * usual_ages(network) + mixing_slots(network))
 
 

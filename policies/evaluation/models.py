@@ -1,12 +1,15 @@
 """Models of other libraries, and plain functions, as policies that `evaluate` can play."""
 
+import contextlib
 import inspect
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from aoc_env.engine.random import spawn_seeds
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
@@ -14,7 +17,7 @@ from aoc_policies.evaluation.training_env import decides_by_row, observation_tra
 
 
 def as_function(
-    policy: Any, network: Network, wrapped: gym.Env[Any, Any] | None = None
+    policy: Any, network: Network, seed: int, wrapped: gym.Env[Any, Any] | None = None
 ) -> Callable[[Any, Array], Any]:
     """Any kind of policy as a function of a batch of observations and their masks.
 
@@ -29,10 +32,12 @@ def as_function(
     decide = _deciding(policy, network, wrapped)
     if not decides_by_row(policy, network):
         return decide
+    rng = np.random.default_rng(spawn_seeds(seed, "model", 2))
 
     def decide_rows(observations: Any, masks: Array) -> Any:
         count = len(masks) * network.num_sources
-        actions = decide(np.reshape(observations, (count, -1)), masks.reshape(count, -1))
+        with _torch_seeded_by(rng):
+            actions = decide(np.reshape(observations, (count, -1)), masks.reshape(count, -1))
         if np.shape(actions) != (count,):
             raise InputError(
                 "under control='distributed' a policy is written for one source, and must return "
@@ -43,6 +48,16 @@ def as_function(
     return decide_rows
 
 
+@contextlib.contextmanager
+def _torch_seeded_by(rng: np.random.Generator) -> Iterator[None]:
+    """Fix a model's draws, and leave the user's own stream of torch as it was."""
+    torch = sys.modules.get("torch")  # which a policy that needs it has imported
+    with torch.random.fork_rng(devices=[]) if torch else contextlib.nullcontext():
+        if torch:
+            torch.default_generator.manual_seed(int(rng.integers(2**63)))
+        yield
+
+
 def _deciding(
     policy: Any, network: Network, wrapped: gym.Env[Any, Any] | None
 ) -> Callable[[Any, Array], Any]:
@@ -50,13 +65,16 @@ def _deciding(
         return lambda observations, masks: policy(observations)
     transforms = observation_transforms(policy, network, wrapped)
     accepted = inspect.signature(policy.predict).parameters
+    # Sources that share a policy need its draws, or they would act alike and collide.
+    # A DQN draws only to explore.
+    draws = decides_by_row(policy, network) and not hasattr(policy, "exploration_rate")
     memory = None  # a recurrent model's
 
     def decide(observations: Any, masks: Array) -> Any:
         nonlocal memory
         for transform in transforms:
             observations = transform(observations)
-        offered = {"state": memory, "deterministic": True, "action_masks": masks.copy()}
+        offered = {"state": memory, "deterministic": not draws, "action_masks": masks.copy()}
         options = {name: value for name, value in offered.items() if name in accepted}
         result = policy.predict(observations, **options)
         # Stable-Baselines3 adds a state to the actions, and other libraries do not.

@@ -62,7 +62,7 @@ def player(policy: Any, copies: Copies, seed: int, known: Network | None = None)
         # A subclass that changes the decisions must not be played by its parent's rule.
         if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
             return _compiled_player(policy, copies)
-    decide, batch = as_function(policy, told), _Batch(copies)
+    decide, batch = as_function(policy, told, seed), _Batch(copies)
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):

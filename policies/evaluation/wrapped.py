@@ -54,7 +54,7 @@ class WrappedReplicas:
             )
         self._replicas = [_Replica(network, seed) for seed in seeds]
         self._envs = [_wrap(replica, wrappers) for replica in self._replicas]
-        self._decide = as_function(policy, network, self._envs[0])
+        self._decide = as_function(policy, network, seeds[0], self._envs[0])
         self._masks = [env.get_wrapper_attr("action_masks") for env in self._envs]
         self._action_space = batch_space(self._envs[0].action_space, len(seeds))
         self._observations = [

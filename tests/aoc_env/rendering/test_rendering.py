@@ -15,7 +15,7 @@ from PIL import ImageColor
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
 from aoc_env import Observation
-from aoc_env.rendering.canvas import AT_NODE, CHANNEL, LATE, ON_TIME
+from aoc_env.rendering.canvas import AT_NODE, CHANNEL, FAINT, LATE, ON_TIME
 from aoc_env.support.errors import InputError
 
 MODES = ("ansi", "rgb_array", "human")
@@ -367,3 +367,20 @@ def test_only_a_frame_loads_drawing_libraries():
         "print({'matplotlib', 'PIL'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("fields", "action", "marked", "word"),
+    [
+        ({"control": "polling", "arrival_rate": NEVER}, 1, [1], "wasted poll"),
+        ({"control": "distributed", "arrival_rate": [1, NEVER, 1]}, [1, 1, 1], [0, 2], "collision"),
+    ],
+)
+def test_wasted_polls_and_collisions_are_marked(fields, action, marked, word):
+    fields, nothing = fields | {"num_sources": 3}, 3 if action == 1 else [0, 0, 0]
+    text = lines([action], **fields)
+    rows = [line for line in text if re.match(r"\s*\d ", line)]
+    assert [source for source, row in enumerate(rows) if "o" in row] == marked
+    assert f"o {word}" in "".join(text)
+    lost, idle = (played("rgb_array", [one], **fields).render() for one in (action, nothing))
+    assert has(FAINT, lost).sum() > has(FAINT, idle).sum() + 20 * len(marked)
