@@ -24,6 +24,7 @@ from aoc_policies.evaluation.recovery import recovers
 from aoc_policies.tuning import compass_search, trial_cost, trial_slots
 
 _MOST_WORK = 1e8  # slots times links of one trial
+_READS_DEADLINES = reads_only(deadline=Shape.PER_SOURCE, deadline_type=Shape.ONE)
 
 
 class _AccessData(NamedTuple):
@@ -45,7 +46,6 @@ def _own_drop(row: Array, data: _AccessData, i: int) -> float:
 
 class _RandomAccess(CompiledPolicy):
     controls = ("distributed",)
-    modelled_fields = reads_only(deadline=Shape.PER_SOURCE, deadline_type=Shape.ONE)
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
@@ -78,6 +78,7 @@ class Aloha(_RandomAccess):
     """
 
     rule = _aloha
+    modelled_fields = _READS_DEADLINES
 
     def __init__(
         self,
@@ -166,6 +167,7 @@ class AdaptiveAloha(_RandomAccess):
     """
 
     rule = _adaptive_aloha
+    modelled_fields = _READS_DEADLINES
 
     def __init__(self, network: Network, sharpness: float = 8, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
@@ -195,3 +197,4 @@ class TimeDivision(_RandomAccess):
     """
 
     rule = _time_division
+    modelled_fields = _READS_DEADLINES

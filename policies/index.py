@@ -37,6 +37,7 @@ _THRESHOLDS = np.array([0.0, -0.25, -0.5, -1.0])
 # That risk is tried only if the search without it ends behind Max-Weight.
 _RISKS = ((0.0,), (0.3, 1.0))
 _MOST_WORK = 1e8  # slots times links, in a trial of a fitted model
+_MOST_SOURCES = 100  # with more, the search over a fitted model would take many minutes
 _MOST_EXCESS = 0.005  # over link-aware Max-Weight, as a share of its cost
 
 
@@ -132,9 +133,11 @@ def _search(network: Network) -> tuple[Network, _IndexData] | None:
     model, *others = filter(has_small_tables, fitted_networks(network))
     if others:
         model = min(model, *others, key=lambda one: cost(_untuned(one, -0.5)))
-    best, lowest, rival = _untuned(model, -1.0), np.inf, trial_cost(simple_rival(network), slots)
+    best, rival = _untuned(model, -1.0), trial_cost(simple_rival(network), slots)
     relaxation, clearing = Relaxation(model, for_scheduling=True), best.benefits.prices
-    for risks in _RISKS:
+    searches = is_modelled or network.num_sources <= _MOST_SOURCES
+    lowest = np.inf if searches else cost(best)
+    for risks in _RISKS if searches else ():
         for prices in np.unique(np.outer(_PRICES, clearing), axis=0):
             relaxation.solve(prices)
             for benefits in (benefit_table(relaxation, risk) for risk in risks):

@@ -142,10 +142,12 @@ def test_the_guides_rayleigh_fading_has_the_derived_mean_and_correlation():
         assert (np.abs(samples.mean(axis=1) - expected) < 4 * error).all()
 
 
+@pytest.mark.filterwarnings("ignore:took each row as a received packet|packets lost")
 def test_the_spellings_of_a_process_or_a_cost_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("link.csv").write_text("1\n0\n")
     Path("log.csv").write_text("source,arrival_ms\na,0\na,250\n")
+    Path("rx.csv").write_text("mac,seq\na,1\na,2\na,4\n")
     page = (DOCS / "reference" / "processes.md").read_text("utf-8").split("## In files and")[1]
     rows = [re.findall("`(.*?)`", line) for line in page.splitlines() if line.startswith("| `")]
     assert len(rows) > 8

@@ -25,11 +25,18 @@ from aoc_env.network import Network, require_network
 from aoc_env.support.progress import working
 
 
+class _Unchosen(str):
+    """The default algorithm, which gives way to another under a control that it cannot train."""
+
+
+_DEFAULT_ALGORITHM = _Unchosen("ppo")
+
+
 def train(
     network: Network,
     seed: int = 0,
     *,
-    algorithm: str | None = None,
+    algorithm: str = _DEFAULT_ALGORITHM,
     steps: int | None = None,
     folder: str | os.PathLike[str] | None = None,
     plain: bool = False,
@@ -40,7 +47,7 @@ def train(
     Args:
         network: The network to train on.
         seed: Fixes the run on one machine.
-        algorithm: "ppo", which is the default, "a2c" or "dqn". Distributed control takes "cma".
+        algorithm: "ppo", "a2c" or "dqn". Distributed control takes "cma", also by default.
         steps: How long to train, by default 10^6: 2·10^5 for equal sources in the paper's model,
             and 3·10^6 with `plain` or a channel that is not `Bursty`. A step is one node's
             decision, or in those two cases its turn.
@@ -61,7 +68,8 @@ def train(
         RuntimeWarning: The agent does not recover from very old ages.
         UserWarning: `folder` cannot store a process or a cost of your own.
     """
-    recipe = make_recipe(require_network(network), algorithm, steps, seed, plain, hyperparameters)
+    chosen = None if algorithm is _DEFAULT_ALGORITHM else algorithm
+    recipe = make_recipe(require_network(network), chosen, steps, seed, plain, hyperparameters)
     training = Training(recipe, None if folder is None else Path(folder))
     fields = [name for name, value in vars(network).items() if is_users_code(value)]
     if folder is not None and fields:

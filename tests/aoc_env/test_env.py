@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from contextlib import nullcontext
 
 import gymnasium as gym
 import numpy as np
@@ -22,7 +23,10 @@ def test_both_checkers_pass(name):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
     check_env(gym.make(environment_id(name)).unwrapped, skip_render_check=True)
-    check_for_sb3(gym.make(environment_id(name)))
+    # Stable-Baselines3 would rather have one flat observation than a row for each source.
+    has_rows = SCENARIOS[name].control == "distributed"
+    with pytest.warns(UserWarning, match="unconventional shape") if has_rows else nullcontext():
+        check_for_sb3(gym.make(environment_id(name)))
 
 
 def test_reset_gives_slot_one():

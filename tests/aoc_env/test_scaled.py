@@ -22,7 +22,9 @@ def test_both_checkers_are_silent(name):
     env = gym.make(environment_id(name, scaled=True))
     assert env.unwrapped.network == scenario(name)
     check_env(env.unwrapped, skip_render_check=True)
-    check_for_sb3(env)
+    # Stable-Baselines3 takes a source's row through the PettingZoo interface, or all of them flat.
+    has_rows = SCENARIOS[name].control == "distributed"
+    check_for_sb3(gym.wrappers.FlattenObservation(env) if has_rows else env)
 
 
 def test_a_scaled_id_plays_the_same_slots():

@@ -51,7 +51,10 @@ def test_a_drifting_policy_shows_no_number(cli):
 
 def test_every_named_policy_plays_and_is_in_the_help(cli):
     names = [*catalog.UNTRAINED, "generalist", "pretrained", "pretrained:pair"]
-    assert set(rows(cli("evaluate", *names, "--slots", "1e5", "--json"))) == set(names)
+    central = {name for name in names if "central" in catalog.controls_of(name)}
+    for control, own in (("central", central), ("distributed", set(names) - central)):
+        outcome = cli("evaluate", *sorted(own), "--control", control, "--slots", "1e5", "--json")
+        assert set(rows(outcome)) - {"central"} == own
     text = "".join(cli("evaluate", "--help").out.split())
     assert all(name in text for name in catalog.UNTRAINED)
 

@@ -167,8 +167,8 @@ def test_a_run_with_a_record_and_a_cost_outlives_its_file(cli, monkeypatch):
     Path("link.csv").write_text("1\n1\n0\n1\n")
     network = "--num-sources", 2, "--channel", "replay:link.csv", "--age-cost", "above:1e6"
     trained = cli("train", *network, *SHORT, "--slots", 2e4, "--out", "run")
-    assert "training --plain" in trained.err
-    assert "Left out: index, which does not model channel Replay; optimal" in trained.out
+    assert "training --plain" not in trained.err  # a record has a shaped reward of its own
+    assert "Left out: optimal, which does not model channel, age_cost." in trained.out
     assert figures["learning_curve"].axes[0].get_ylabel() == "mean cost"
     assert figures["comparison"].axes[0].get_xlabel().startswith("mean cost")
 

@@ -142,6 +142,6 @@ def test_a_users_policy_for_several_nodes_meets_the_same_luck():
 )
 def test_what_does_not_model_a_field_says_so(fields):
     network, name = scenario("pair").replace(**fields), next(iter(fields))
-    for solver in (Optimal, Index) if name in ("arrivals", "queue") else (Optimal,):
+    for solver in (Optimal, Index) if name == "queue" else (Optimal,):
         with pytest.raises(ValueError, match=f"does not model {name}"):
             solver(network)

@@ -107,7 +107,7 @@ def test_a_record_travels_with_its_cell():
     ("arguments", "cause"),
     [
         ("--vary channel=bursty:5,bursty:5.0:1:0", "channel=bursty:5 twice"),
-        ("--vary channel=none,periodic --policy index", "index at channel=periodic"),
+        ("--vary queue=replace,fifo --policy index", "index at queue=fifo"),
         ("--vary channel=bursty:5:good=0.4", "channel=bursty:5:good=0.4: transmit_rate"),
         ("--vary transmit_rate=[[0.5,0.5],[0.5]] --num-sources 2", "transmit_rate[1] must have"),
         ("--vary transmit_rate=[[0.5,0.5]", "a table such as"),

@@ -58,12 +58,13 @@ def networks(draw):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Index (has fitted|plays link-aware)")
 @settings(max_examples=80)
 @given(networks())
 def test_no_policy_is_below_the_bound(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(coarse_clock.EFFORTS, "quick", SMALL_EFFORT)
-        patch.setattr("aoc_policies.tuning._trial_slots", lambda _: 100_000)  # Index's own search
+        patch.setattr("aoc_policies.index.trial_slots", lambda *_: 100_000)
         bound = lower_bound(network)
         policies = [MaxWeight(network, link_aware=True), RoundRobin(network)]
         if Index.modelled_fields.covers(network) and has_small_tables(network):
