@@ -16,6 +16,9 @@ from aoc_env.network import Network
 from aoc_env.support.arrays import Array, Records
 
 _WINDOW = 2000  # steps of a network's running means, at least
+# The decay of a generalist's usual cost with a queue. If that lagged behind the rising ages, a
+# short idle step would look cheaper than a long transmission, which would teach it to stop sending.
+_QUEUE_DECAY = 0.9
 _REWARD_SIZE = 0.2
 
 
@@ -46,10 +49,11 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
             for row, network in enumerate(networks)
         ]
         self._limit = np.array([[one.episode_steps] for one in self._players])
-        self._decay = max(0.99, 1 - copies / _WINDOW)
-        self._sums = {
-            name: np.zeros((len(networks), 1)) for name in ("cost", "slots", "square", "step")
-        }
+        decay = max(0.99, 1 - copies / _WINDOW)
+        has_queue = [[len(networks) > 1 and one.queue == "fifo"] for one in networks]
+        of_usual = np.where(has_queue, _QUEUE_DECAY, decay)
+        self._decays = {"cost": of_usual, "slots": of_usual, "square": decay, "step": decay}
+        self._sums = {name: np.zeros((len(networks), 1)) for name in self._decays}
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -75,7 +79,8 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
 
     def _running_sum(self, name: str, values: Array) -> Array:
         """Add the values of each network's copies to its decaying sum."""
-        self._sums[name] = self._decay * self._sums[name] + values.sum(axis=1, keepdims=True)
+        earlier = self._decays[name] * self._sums[name]
+        self._sums[name] = earlier + values.sum(axis=1, keepdims=True)
         return self._sums[name]
 
     def _rewards(self) -> Array:

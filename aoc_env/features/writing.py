@@ -128,11 +128,13 @@ def _write_link(
 ) -> None:
     own = constants[node, i]
     task_chance, delay = known_task(observation, layout, own, i)
+    # A late task blocks its queue, so its links still matter. Saved agents without memory see 0.
+    counts_late = layout.queued != ABSENT and len(row) > names.FEATURES and delay > 0
     best_later = best_other = later_nodes = 0.0
     for k in range(layout.num_nodes):
         link = constants[k, i]
         chance = expected_chance(observation, layout, i, k, link.transmit_rate, link.persistence)
-        result_chance = task_chance * chance * in_time_chance(link, delay)
+        result_chance = task_chance * chance * (1 if counts_late else in_time_chance(link, delay))
         if k == node:
             row[names.LINK_CHANCE], row[names.RESULT_CHANCE] = chance, result_chance
         else:

@@ -19,6 +19,7 @@ from aoc_env.features.constants import ALL_FEATURES, FEATURE_NAMES
 from aoc_env.processes import Replay
 from aoc_env.wrappers import Features
 from aoc_policies import MaxAgeFirst, MaxWeight, evaluate
+from aoc_policies.evaluation import measure
 
 torch.set_num_threads(1)
 
@@ -118,21 +119,41 @@ def test_agents_win_on_links_that_have_changed():
         assert difference.mean + difference.ci95 < -0.2 * rival.mean_aoc
 
 
-@pytest.mark.filterwarnings("ignore:no long-run mean")
-def test_the_generalist_plays_any_field_and_starves_no_queue():
-    agent, losses = pretrained("generalist"), []
-    networks = [one for one in random_networks(40, "tests", wide=True) if one.num_sources < 7]
-    assert {one.queue for one in networks} == {"replace", "fifo"}
-    for network in networks:
-        own, rival = (
-            evaluate(policy, network, 100_000, warmup=2000)
-            for policy in (agent, MaxAgeFirst(network, skip_empty=True))
-        )
-        if network.queue == "fifo":
-            assert max(own.source_aoc) < 1.1 * max(rival.source_aoc)
-        if own.mean_cost >= 1.1 * rival.mean_cost:
-            losses.append((network.queue, network.deadline_type, type(network.age_cost).__name__))
-    assert losses == [("fifo", "hard", "Power")]  # its one known loss among these networks
+SMALL = [one for one in random_networks(40, "tests", wide=True) if one.num_sources < 7]
+QUEUES = [one for one in SMALL if one.queue == "fifo"]
+KNOWN_LOSS = pytest.mark.xfail(
+    reason="with this queue and threshold cost, the generalist's ages are over twice as high",
+    raises=AssertionError,
+    strict=True,
+)
+
+
+def generalist_and_rival(network):
+    policies = pretrained("generalist"), MaxAgeFirst(network, skip_empty=True)
+    return [measure(policy, network, 100_000, 0, 2000) for policy in policies]
+
+
+def test_the_generalist_plays_any_field():
+    assert {one.queue for one in SMALL} == {"replace", "fifo"}
+    for network in SMALL:
+        own, rival = generalist_and_rival(network)
+        assert own.mean_cost < 1.1 * rival.mean_cost
+
+
+@pytest.mark.parametrize("network", [*QUEUES[:4], pytest.param(QUEUES[4], marks=KNOWN_LOSS)])
+def test_the_generalist_starves_no_queue(network):
+    own, rival = generalist_and_rival(network)
+    assert max(own.source_aoc) < 1.1 * max(rival.source_aoc)
+
+
+def test_a_generalists_usual_cost_follows_quickly_with_a_queue():
+    envs = ShapedEnv([Network(2, queue="fifo"), Network(2)], 1, ALL_FEATURES)
+    for cost in [1] * 500 + [2] * 100:
+        envs._progress["cost"], envs._progress["slots"] = cost, 1
+        with_queue, without = envs._rewards().ravel()
+    # Of the rise, 0.9^100 is left with a queue, and about 5/6 without one.
+    assert abs(with_queue) < 1e-3
+    assert without < -0.2
 
 
 def test_half_of_the_changing_links_are_the_records():

@@ -6,8 +6,15 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from aoc_env import Network
-from aoc_env.features.constants import ALL_FEATURES, FEATURE_NAMES, FEATURES
+from aoc_env import Network, Observation
+from aoc_env.features.constants import (
+    ALL_FEATURES,
+    BEST_LATER,
+    BEST_OTHER,
+    FEATURE_NAMES,
+    FEATURES,
+    RESULT_CHANCE,
+)
 from aoc_env.processes import Bursty, Replay
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 
@@ -32,6 +39,17 @@ def test_the_features_by_hand():
     assert dict(zip(FEATURE_NAMES[FEATURES:], row[FEATURES:], strict=True)) == pytest.approx(
         expected
     )
+
+
+@pytest.mark.parametrize(("memory", "chances"), [(True, [0.25, 0.75, 0.75]), (False, [0, 0, 0])])
+def test_with_memory_a_late_task_in_a_queue_shows_its_links(memory, chances):
+    network = Network(1, transmit_rate=[[0.25, 0.75]], deadline=4, num_nodes=2, queue="fifo")
+    observation, _ = gym.make("AoC-v0", network=network).reset(seed=0)
+    view = Observation(observation, network)
+    view.aoc, view.delay, view.has_task, view.queued = 20, 9, True, 1
+    features = Features(network, memory=memory)
+    row = features(observation, features.new_memory()).ravel()
+    assert row[[RESULT_CHANCE, BEST_LATER, BEST_OTHER]].tolist() == chances
 
 
 def test_an_outage_that_outlasts_any_training_episode_looks_like_a_shorter_one():
