@@ -49,7 +49,7 @@ class ShapedEnv(gym.vector.VectorEnv[Array, Any, Array]):
             for row, network in enumerate(networks)
         ]
         self._limit = np.array([[one.episode_steps] for one in self._players])
-        decay = max(0.99, 1 - copies / _WINDOW)
+        decay = np.full((len(networks), 1), max(0.99, 1 - copies / _WINDOW))
         has_queue = [[len(networks) > 1 and one.queue == "fifo"] for one in networks]
         of_usual = np.where(has_queue, _QUEUE_DECAY, decay)
         self._decays = {"cost": of_usual, "slots": of_usual, "square": decay, "step": decay}
