@@ -1,5 +1,6 @@
 """Agents that remember, trained on one part of a made-up record and tested on the other."""
 
+import functools
 import json
 
 import gymnasium as gym
@@ -128,6 +129,7 @@ KNOWN_LOSS = pytest.mark.xfail(
 )
 
 
+@functools.cache
 def generalist_and_rival(network):
     policies = pretrained("generalist"), MaxAgeFirst(network, skip_empty=True)
     return [measure(policy, network, 100_000, 0, 2000) for policy in policies]
