@@ -6,7 +6,6 @@ slots of 1 s. No policy knows more than the first 70%. The manual says where the
 
 import argparse
 import warnings
-from pathlib import Path
 
 from aoc_agents import pretrained, train
 from aoc_env import Network
@@ -34,7 +33,7 @@ def compare(argument: str) -> None:
         name: evaluate(policy, later, slots, TEST_SEED, known=known)
         for name, policy in policies.items()
     }
-    print(f"{Path(argument).name}, {slots:,} slots")
+    print(f"{argument}, {slots:,} slots")
     for name, result in results.items():
         gap = result - results[RIVAL]
         print(f"  {name:22} {result}  {gap.mean:+.2f} ± {gap.ci95:.2f}", flush=True)
