@@ -20,6 +20,8 @@ import typer
 
 import aoc_agents
 import aoc_policies
+from aoc_agents.recipes import make_recipe
+from aoc_agents.training.loop import Training
 from aoc_cli.main import app, main
 from aoc_env import Network, scenario
 from aoc_env.processes import Replay
@@ -68,8 +70,21 @@ VARIANTS = {
         "energy_cost": (0.1, 0.2, 0.3),
     },
 }
+# Changes to UNEVEN for the other controls.
+CONTROLLED = {
+    "polling": {"control": "polling", "channel": "bursty:6:0.95:0.2", "deadline_type": "hard"},
+    "polling-nodes": {"control": "polling", "num_nodes": 2, "energy_cost": (0.3, 0, 1.7)},
+    "access": {"control": "distributed", "energy_cost": (0.3, 0, 1.7), "protocol": "hold"},
+    "access-all": VARIANTS["all"] | {"control": "distributed"},
+}
+CONTROL_BASELINES = {
+    "polling": ("MaxWeight", "RoundRobin"),
+    "polling-nodes": ("MaxWeight", "StationaryRandom"),
+    "access": ("Aloha", "AdaptiveAloha", "TimeDivision"),
+}
 EVALUATED = ("paper", "mixed", "uneven", "edge", "nodes", "replay")
 TRAINING = {"steps": 2000, "num_envs": 16, "width": 4, "batch_size": 256}
+SEARCH = {"steps": 100_000, "population": 8, "trial_cycles": 5}
 SWEEP = [
     *("--scenario", "pair", "--vary", "deadline=3,inf", "--policy", "max-weight", "--seeds", "1"),
     *("--algorithm", "a2c", "--steps", "500", "--set", "num_envs=16", "--set", "width=4"),
@@ -80,8 +95,10 @@ SWEEP = [
 def named_network(name):
     if name == "replay":
         return Network(channel=Replay(RECORD), arrivals=Replay(RECORD[:17, 0]))
-    if name == "uneven" or name in VARIANTS:
-        return Network(**UNEVEN | VARIANTS.get(name, {}))
+    if name == "held-out":
+        return named_network("replay").hold_out(0.3)[0]
+    if name in (changes := {"uneven": {}} | VARIANTS | CONTROLLED):
+        return Network(**UNEVEN | changes[name])
     return scenario(name)
 
 
@@ -89,7 +106,8 @@ def fixed_actions(env, slots, copies):
     """A fixed hash, as NumPy does not promise the streams of its generators."""
     shape = (slots, copies, *env.action_space.shape)
     numbers = np.arange(np.prod(shape)).reshape(shape)
-    return (numbers**2 // 7 % 1009) % (env.unwrapped.network.num_sources + 1)
+    choices = env.action_space.nvec[0] if env.action_space.shape else env.action_space.n
+    return (numbers**2 // 7 % 1009) % choices
 
 
 def digest(steps, scaled=False):
@@ -155,6 +173,22 @@ def features(name):
     return Features(network)(observations).astype(float).round(6).tolist()
 
 
+def remembered_features(name):
+    """The features with memory, as the scaled ids give them."""
+    env = gym.make("AoC-Scaled-v0", network=named_network(name), memory=True)
+    env.reset(seed=1, options={"initial_aoc": [0, 3, 5000]})
+    observations = [env.step(action)[0] for action in fixed_actions(env, 24, 1)[:, 0]][3::5]
+    return np.array(observations, float).round(6).tolist()
+
+
+def control_evaluations(name):
+    network, figures = named_network(name), {}
+    for policy in CONTROL_BASELINES[name]:
+        result = aoc_policies.evaluate(getattr(aoc_policies, policy)(network), network, 200_000, 5)
+        figures[policy] = [result.mean_aoc, result.mean_cost, result.attempts, result.collisions]
+    return figures
+
+
 def agent_aoc(agent):
     network = scenario("mixed") if agent.generalist else agent.network
     with warnings.catch_warnings(action="ignore"):  # a briefly trained agent may drift
@@ -198,6 +232,17 @@ def command_options():
     }
 
 
+def store_runs(folder):
+    """A run for each set of features. Those on a trace have link memory."""
+    for name in ("replay", "edge", "polling", "access"):
+        settings = SEARCH if name == "access" else TRAINING
+        aoc_agents.train(named_network(name), folder=folder / name, **settings)
+    settings = dict(TRAINING)
+    steps = settings.pop("steps")
+    recipe = make_recipe(named_network("replay"), None, steps, 0, False, settings, hold_out=0.3)
+    Training(recipe, folder / "held-out").run()
+
+
 def store(folder):
     exported = [
         f"{package}:{name}"
@@ -205,9 +250,8 @@ def store(folder):
         for name in importlib.import_module(package).__all__
     ]
     ids = [name for name in gym.registry if name.startswith("AoC-")]
-    variants = [*VARIANTS, "replay"]
-    for name in ("replay", "edge"):
-        aoc_agents.train(named_network(name), folder=folder / "trained" / name, **TRAINING)
+    variants = [*VARIANTS, *CONTROLLED, "replay"]
+    store_runs(folder / "trained")
     agents = {name: aoc_agents.pretrained(name) for name in aoc_agents.runs.PRETRAINED}
     documents = {
         "runs": {one: {kind: seeded_runs(one, kind) for kind in PROTOCOLS} for one in ids},
@@ -217,6 +261,10 @@ def store(folder):
         },
         "tails": {name: tail(name) for name in ("paper", "edge", "energy", "all")},
         "features": {name: features(name) for name in ("soft", "hard", *variants)},
+        "memory-features": {
+            name: remembered_features(name) for name in ("replay", "all", "access", "access-all")
+        },
+        "control-evaluations": {name: control_evaluations(name) for name in CONTROL_BASELINES},
         "pretrained": {name: agent_aoc(agent) for name, agent in agents.items()},
         "trained": {run.name: agent_aoc(aoc_agents.load(run)) for run in folder.glob("trained/*")},
         "names": {path: interface(find(path)) for path in (*exported, *ENTRY_POINTS)},

@@ -24,16 +24,17 @@ each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: f
 snapshot = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("snapshot.py"))))
 
 
-def each_stored(document):
+def each_stored(document, with_release=False):
     """Test each key with its stored value, once if several releases agree on it."""
     files = [release / f"{document}.json" for release in RELEASES]
     entries = {}
     for file in filter(Path.exists, files):
         for key, value in json.loads(file.read_text()).items():
             entries[key, json.dumps(value)] = pytest.param(
-                key, value, id=f"{file.parent.name}-{key}"
+                key, value, *[file.parent] * with_release, id=f"{file.parent.name}-{key}"
             )
-    return pytest.mark.parametrize(("name", "released"), entries.values())
+    names = ("name", "released", *["release"] * with_release)
+    return pytest.mark.parametrize(names, entries.values())
 
 
 @each_stored("runs")
@@ -62,11 +63,23 @@ def test_features_keep_their_values(name, released):
     assert np.array(snapshot.features(name)) == pytest.approx(np.array(released), abs=1e-5)
 
 
+@each_stored("memory-features")
+def test_so_do_those_with_memory(name, released):
+    present = np.array(snapshot.remembered_features(name))
+    assert present == pytest.approx(np.array(released), abs=1e-5)
+
+
+@each_stored("control-evaluations")
+def test_baselines_of_the_other_controls_evaluate_to_the_same_figures(name, released):
+    for policy, figures in snapshot.control_evaluations(name).items():
+        assert figures == pytest.approx(released[policy], rel=1e-9)
+
+
 # Rounding can turn a choice between two nearly equal scores, which moves a short run a little.
-@each_stored("pretrained")
-def test_shipped_agents_earn_the_same(name, released):
+@each_stored("pretrained", with_release=True)
+def test_shipped_agents_earn_the_same(name, released, release):
     # The release's own file stands in for a shipped agent that has been trained anew.
-    stored = RELEASES[1] / f"{name}.safetensors"
+    stored = release / f"{name}.safetensors"
     agent = load(stored) if stored.exists() else pretrained(name)
     assert snapshot.agent_aoc(agent) == pytest.approx(released, rel=1e-3)
 
@@ -78,9 +91,10 @@ def test_the_generalist_is_within_half_a_percent_of_the_released_one(name):
     assert (new - old).mean < 0.005 * old.mean_aoc + (new - old).ci95
 
 
-@each_stored("trained")
-def test_stored_runs_play_and_resume(tmp_path, name, released):
-    folder = shutil.copytree(RELEASES[1] / "trained" / name, tmp_path / name)
+@pytest.mark.filterwarnings("ignore:a generation takes")
+@each_stored("trained", with_release=True)
+def test_stored_runs_play_and_resume(tmp_path, name, released, release):
+    folder = shutil.copytree(release / "trained" / name, tmp_path / name)
     assert load(folder).network == snapshot.named_network(name)
     assert snapshot.agent_aoc(load(folder)) == pytest.approx(released, rel=1e-3)
     training = Training(runs.read_recipe(folder), folder, resume=True)
