@@ -28,8 +28,11 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
     """N sources share K channels by random access. `aoc_env.parallel_env` has the arguments.
 
     The agents are `source_0`, `source_1` and so on. Each observes its own row, and its info has
-    only its `action_mask`. Its actions are `Discrete(K + 1)`: 0 waits, and k + 1 sends to node k.
-    All earn the same reward.
+    its `action_mask`. Its actions are `Discrete(K + 1)`: 0 waits, and k + 1 sends to node k. All
+    earn the same reward.
+
+    A copy finishes the present episode as the original would. Its later episodes have random
+    numbers of their own unless `reset` gets a seed, since SuperSuit copies to run in parallel.
     """
 
     metadata = AoCEnv.metadata | {"name": "aoc_v0"}
@@ -62,6 +65,15 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.action_spaces = {agent: row_space(actions) for agent in self.possible_agents}
         self.state_space = gym.spaces.flatten_space(whole)
         self._rows: Array | None = None
+        self._shares_stream = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state | {"_shares_stream": True}
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator that wrappers draw from, which follows the seed of `reset`."""
+        return self._env.np_random
 
     @property
     def network(self) -> Network:
@@ -92,8 +104,10 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         known = {key: value for key, value in (options or {}).items() if key in RESET_OPTIONS}
         for key in (options or {}).keys() - known.keys():
             warnings.warn(str(unknown_name("reset option", key, RESET_OPTIONS)), stacklevel=2)
+        if self._shares_stream and seed is None:
+            self._env.np_random = np.random.default_rng()
         rows, info = self._env.reset(seed=seed, options=known)
-        self.agents, self._steps = self.possible_agents.copy(), 0
+        self.agents, self._steps, self._shares_stream = self.possible_agents.copy(), 0, False
         return self._by_agent(rows, info)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
@@ -119,6 +133,9 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._steps += 1
         truncated = self.max_cycles is not None and self._steps >= self.max_cycles
         self.agents = [] if truncated else agents
+        # Stable-Baselines3 bootstraps only with this key, which SuperSuit does not add.
+        for own in infos.values() if truncated else ():
+            own["TimeLimit.truncated"] = True
         shared = (dict.fromkeys(agents, value) for value in (reward, False, truncated))
         return observations, *shared, infos
 

@@ -114,6 +114,7 @@ def test_the_guide_to_polling_and_random_access():
     np.random.seed(0)  # Stable-Baselines3 shuffles with it
     names = {}
     exec("\n".join(code_blocks(DOCS / "how-to" / "control.md", "python")), names)
+    assert names["with_identity"].reset()[0]["source_1"][-5:].tolist() == [0, 1, 0, 0, 0]
     # Both learners close half of their gap to adaptive ALOHA.
     small, evaluate, trained = names["small"], names["evaluate"], names["trained"]
     adaptive = evaluate(names["AdaptiveAloha"](small), small, 100_000).mean_aoc

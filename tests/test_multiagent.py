@@ -1,8 +1,11 @@
 """The PettingZoo environment."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pettingzoo.test.state_test import test_parallel_env as check_state
 
@@ -37,7 +40,8 @@ def test_it_plays_the_slots_of_the_gymnasium_environment():
         assert np.array_equal(list(observations.values()), rows)
         assert np.array_equal(env.state(), rows.ravel())
         assert env.state() in env.state_space
-        assert [list(one) for one in infos.values()] == [["action_mask"]] * 16
+        keys = ["action_mask", "TimeLimit.truncated"] if slot == 40 else ["action_mask"]
+        assert [list(one) for one in infos.values()] == [keys] * 16
         masks = [one["action_mask"] for one in infos.values()]
         assert np.ravel(masks).tolist() == info["action_mask"].tolist()
         assert {*rewards.values()} == {reward}
@@ -72,3 +76,45 @@ def test_a_missing_agent_is_named():
     env.reset(seed=0)
     with pytest.raises(ValueError, match=r"a key for each agent .*source_1"):
         env.step({"source_0": 0})
+
+
+def waiting(env, slots=30):
+    """The observations of so many slots in which nobody sends."""
+    return np.array([env.step(dict.fromkeys(env.agents, 0))[0]["source_0"] for _ in range(slots)])
+
+
+def test_a_copy_finishes_the_episode_and_then_goes_its_own_way():
+    env = parallel_env()
+    env.reset(seed=0)
+    first, second = copy.deepcopy(env), copy.deepcopy(env)
+    assert np.array_equal(waiting(env), waiting(first))
+    waiting(second)
+    for one in (env, first, second):
+        one.reset()
+    assert len({waiting(one, 200).tobytes() for one in (env, first, second)}) == 3
+    third = copy.deepcopy(env)
+    for one in (env, third):
+        one.reset(seed=1)
+        one.reset()
+    assert np.array_equal(waiting(env), waiting(third))
+
+
+def test_supersuits_copies_differ_and_tell_stable_baselines_to_bootstrap():
+    env = parallel_env(num_sources=2, max_cycles=100)
+    env.reset(seed=0)
+    sources = supersuit.pettingzoo_env_to_vec_env_v1(env)
+    envs = supersuit.concat_vec_envs_v1(sources, 2, base_class="stable_baselines3")
+    envs.reset()
+    steps = [envs.step(np.zeros(4, int)) for _ in range(100)]
+    assert any(not np.array_equal(rows[:2], rows[2:]) for rows, *_ in steps)
+    *_, dones, infos = steps[-1]
+    assert dones.all()
+    assert [(one["TimeLimit.truncated"], one["terminal_observation"][0]) for one in infos] == [
+        (True, 101)
+    ] * 4
+
+
+def test_supersuit_skips_frames():
+    env = supersuit.frame_skip_v0(parallel_env(), 4)
+    env.reset(seed=0)
+    assert waiting(env, 2)[:, 0].tolist() == [5, 9]
