@@ -85,6 +85,8 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         self._takes_array, self._has_rows = bool(actions_shape(network)), len(layout.shape) > 1
         self.observation_space = observation_space(network)
         self.action_space = action_space(network)
+        # Before Gymnasium 1.4, a vector environment writes its autoreset mode into this.
+        self.metadata = dict(self.metadata)
         self.render_mode = render_mode
 
     @property

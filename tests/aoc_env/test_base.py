@@ -12,7 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from aoc_env import Network, scenario
+from aoc_env import AoCEnv, Network, scenario
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 
 PAPER = scenario("paper")
@@ -202,3 +202,14 @@ for name in "aoc_env", "aoc_policies", "aoc_agents":
         print(importlib.import_module(module.name).__name__)
 """
     assert "aoc_agents.training.plain_env" in python(code)
+
+
+def test_a_vector_environment_keeps_its_autoreset_mode_to_itself():
+    first, second = (
+        gym.make_vec("AoC-v0", 2, "sync", vector_kwargs={"autoreset_mode": mode})
+        for mode in ("SameStep", "NextStep")
+    )
+    modes = [envs.metadata["autoreset_mode"].value for envs in (first, second)]
+    assert modes == ["SameStep", "NextStep"]
+    assert gym.make("AoC-v0").unwrapped.metadata is not AoCEnv.metadata
+    assert "autoreset_mode" not in AoCEnv.metadata
