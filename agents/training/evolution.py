@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 from cmaes import CMA
+from threadpoolctl import threadpool_limits
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
@@ -18,32 +19,42 @@ from aoc_env.features.access import LEAD, LEAD_SCALE, READY
 from aoc_env.features.scales import cycle_slots
 from aoc_env.network import require_network
 from aoc_env.support.arrays import Array
+from aoc_env.support.checks import Range, require_memory
 from aoc_policies.evaluation import LEAST_REPLICAS, measure
 
 _SHARPNESS = 16
 _WARMUP_SHARE = 0.2  # of a trial
 _FEW_GENERATIONS = 20
+_SHORTEST_TRIAL = 20  # slots of each replica
+_FIRST_SEED = 2**65  # beyond those of validation and evaluation
+_SIGMA = Range("at most 1e6, far above any useful weight", lambda value: value <= 1e6)
 
 
 class Evolution:
     """A learner whose step is a simulated slot. `done` steps were taken before a resumption."""
 
     _search: CMA
+    _trials: list[tuple[Array, float]]  # the members of this generation so far, with their costs
 
     def __init__(self, recipe: Recipe, done: int) -> None:
-        self.steps, self._options = done, recipe.hyperparameters
+        self.steps, self._last_step, self._options = done, recipe.steps, recipe.hyperparameters
+        population, width = self._options["population"], self._options["width"]
+        self._shapes = shared_shapes(width)
+        _SIGMA.checked("sigma", self._options["sigma"])
+        # An update holds two square matrices for each member, and a few more.
+        size = sum(map(math.prod, self._shapes.values()))
+        require_memory(f"cma with {width=} and {population=}", 16 * (population + 4) * size**2)
         self._network = require_network(recipe.network)
         cycle = max(cycle_slots(self._network).max(), 20)
         self._replica_slots = int(self._options["trial_cycles"] * cycle)
-        self._generation_steps = self._options["population"] * LEAST_REPLICAS * self._replica_slots
-        if recipe.steps < _FEW_GENERATIONS * self._generation_steps:
+        generation_steps = population * LEAST_REPLICAS * self._replica_slots
+        if recipe.steps < _FEW_GENERATIONS * generation_steps:
             warnings.warn(
-                f"a generation takes {self._generation_steps:,} steps on this network, so "
+                f"a generation takes {generation_steps:,} steps on this network, so "
                 f"steps={recipe.steps:,} gives fewer than {_FEW_GENERATIONS}; the agent may be no "
                 "better than adaptive ALOHA",
                 stacklevel=1,
             )
-        self._shapes = shared_shapes(self._options["width"])
         self._rng = np.random.default_rng(spawn_seeds(recipe.seed, f"training from {done}", 2))
         first = {name: np.zeros(shape) for name, shape in self._shapes.items()}
         # The search begins near adaptive ALOHA.
@@ -54,29 +65,42 @@ class Evolution:
         self.restore({"mean": mean, "spread": np.array([self._options["sigma"]])})
 
     def learn_one_rollout(self) -> None:
-        """Play one generation on the same random numbers, and move toward its best members."""
-        warmup = int(self._replica_slots * _WARMUP_SHARE)
-        slots, trials = LEAST_REPLICAS * (self._replica_slots - warmup), []
-        seed = 2**65 + int(self._rng.integers(2**63))  # beyond those of validation and evaluation
-        for _ in range(self._search.population_size):
+        """Play one member of a generation. After the last, move toward the best members."""
+        if not self._trials:  # a generation has common random numbers
+            self._seed = int(self._rng.integers(2**63))
+        left = math.ceil((self._last_step - self.steps) / LEAST_REPLICAS)
+        replica_slots = min(self._replica_slots, max(left, _SHORTEST_TRIAL))
+        warmup = int(replica_slots * _WARMUP_SHARE)
+        slots, seed = LEAST_REPLICAS * (replica_slots - warmup), _FIRST_SEED + self._seed
+        # With several threads, the sums of BLAS would depend on their number.
+        with threadpool_limits(1, "blas"):
             point = self._search.ask()
             agent = Agent(self._as_weights(point), self._network)
-            trials.append((point, measure(agent, self._network, slots, seed, warmup).mean_cost))
-        self.steps += self._generation_steps
-        self._spread = np.std([point for point, _ in trials], axis=0, ddof=1).mean(keepdims=True)
-        self._search.tell(trials)
+            cost = measure(agent, self._network, slots, seed, warmup).mean_cost
+            self.steps += LEAST_REPLICAS * replica_slots
+            if replica_slots == self._replica_slots:  # a shorter trial would flatter its member
+                self._trials.append((point, cost))
+            if len(self._trials) == self._search.population_size:
+                points = [point for point, _ in self._trials]
+                self._spread = np.std(points, axis=0, ddof=1).mean(keepdims=True)
+                self._search.tell(self._trials)
+                self._trials = []
 
     def weights(self) -> dict[str, Array]:
         """The centre of the search."""
         return self._as_weights(self._search.mean)
 
     def state(self) -> dict[str, Array]:
-        """The centre and the spread. A resumed search learns the covariance afresh."""
-        return {"mean": self._search.mean, "spread": self._spread}
+        """The centre, the spread and the generation so far, but not the covariance."""
+        trials = np.array([[*point, cost] for point, cost in self._trials])
+        generation = {"trials": trials, "seed": np.array([self._seed])}
+        return {"mean": self._search.mean, "spread": self._spread, **generation}
 
     def restore(self, arrays: dict[str, Array]) -> None:
         """Take up what `state` gave."""
         self._spread, seed = arrays["spread"], int(self._rng.integers(2**32))
+        self._trials = [(row[:-1], float(row[-1])) for row in arrays.get("trials", ())]
+        self._seed = int(arrays.get("seed", [0])[0])
         population = self._options["population"]
         self._search = CMA(arrays["mean"], self._spread[0], seed=seed, population_size=population)
 

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from aoc_agents import Agent, load, pretrained, runs, train
 from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
+from aoc_agents.training.evolution import Evolution
 from aoc_agents.training.loop import Training
 from aoc_env import AoCEnv, Network, scenario
 from aoc_env.features.access import ACCESS_FEATURES, READY
@@ -71,8 +73,37 @@ def test_a_search_resumes_where_it_was(tmp_path):
     assert second.steps == first.steps > 0
     for name, array in first.weights().items():
         assert np.array_equal(second.weights()[name], array)
+    assert len(second._learner._trials) == 1  # of the generation that was under way
     second.run()
-    assert second.steps >= 1_100_000
+    assert 1_100_000 <= second.steps < 1_102_000
+
+
+def test_a_search_stops_at_its_steps_within_a_long_generation():
+    with pytest.warns(UserWarning, match="a generation takes"):
+        search = Evolution(make_recipe(SMALL.replace(num_sources=300), steps=1000), 0)
+    search.learn_one_rollout()
+    assert 1000 <= search.steps < 2000
+
+
+def test_a_search_does_not_depend_on_the_threads_of_blas():
+    def centre(threads):
+        changes = QUICK | {"width": 20, "trial_cycles": 1}
+        search = Evolution(make_recipe(SMALL, hyperparameters=changes), 0)
+        with threadpool_limits(threads):
+            for _ in range(3 * 8):
+                search.learn_one_rollout()
+        return search.state()["mean"]
+
+    assert np.array_equal(centre(1), centre(4))
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [({"sigma": 1e39}, "sigma must be at most"), ({"width": 10**5}, "width=100000 .* GiB")],
+)
+def test_a_search_that_cannot_work_is_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        train(SMALL, **settings)
 
 
 def test_a_search_that_is_too_short_says_so():
