@@ -1,6 +1,7 @@
 """What a training run is: its settings, and each algorithm's hyperparameters."""
 
 import dataclasses
+import functools
 from typing import Any
 
 from aoc_env.features.constants import ALL_FEATURES, FEATURES
@@ -10,6 +11,7 @@ from aoc_env.network import Network, require_control
 from aoc_env.processes import Bursty
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
+from aoc_policies.fingerprints import fingerprints
 from aoc_policies.markov.relaxation import Relaxation, has_small_tables
 from aoc_policies.sources import source_classes
 
@@ -71,17 +73,23 @@ _RANGES = {
 class Recipe:
     """All that fixes a run. Without a network, it trains a generalist on random ones.
 
-    With `hold_out`, `network` has only the earlier part of the records in `whole_network`.
+    `own_code` has the fingerprint of each process or cost of the user's, as the run began with it.
     """
 
-    network: Network | None
+    whole_network: Network | None
     algorithm: str
     steps: int
     seed: int
     plain: bool
     hyperparameters: dict[str, Any]
     hold_out: float | None
-    whole_network: Network | None
+    own_code: dict[str, str | None]
+
+    @functools.cached_property
+    def network(self) -> Network | None:
+        """The network that is trained on. With `hold_out`, it has the start of each trace."""
+        whole = self.whole_network
+        return whole.hold_out(self.hold_out)[0] if whole and self.hold_out else whole
 
     @property
     def test_network(self) -> Network | None:
@@ -94,11 +102,16 @@ class Recipe:
         """How many features a new agent takes."""
         return FEATURES if self.network and not needs_memory(self.network) else ALL_FEATURES
 
+    def changed_code(self) -> list[str]:
+        """The fields whose code now computes something else than when the run began."""
+        present = fingerprints(self.network) if self.network else {}
+        return [name for name, first in self.own_code.items() if first not in (None, present[name])]
+
     def to_dict(self) -> dict[str, Any]:
         """The recipe as a run folder stores it."""
-        settings = dict(vars(self))
+        settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         whole = settings.pop("whole_network")
-        return settings | {"network": whole and plain_data(whole)}
+        return {"network": whole and plain_data(whole)} | settings
 
 
 def needs_memory(network: Network) -> bool:
@@ -171,4 +184,5 @@ def make_recipe(
         else:
             chosen[name] = whole_number(name, value, _LEAST.get(name, 1))
     seed = whole_number("seed", seed, 0)
-    return Recipe(network, algorithm, steps, seed, bool(plain), chosen, hold_out, whole)
+    own_code = fingerprints(network) if network else {}
+    return Recipe(whole, algorithm, steps, seed, bool(plain), chosen, hold_out, own_code)

@@ -1,6 +1,7 @@
 """Run folders and weight files. They hold JSON and arrays only, so nothing is unpickled."""
 
 import contextlib
+import dataclasses
 import hashlib
 import importlib.metadata
 import json
@@ -35,7 +36,7 @@ from aoc_env.support.files import (
     write_json,
 )
 
-FORMAT_VERSION = 3  # earlier formats only lack later settings, so they need no migration
+FORMAT_VERSION = 4  # earlier formats only lack later settings, so they need no migration
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
 PRETRAINED = (*SCENARIOS, "generalist")
@@ -212,7 +213,11 @@ def noted_recipe(file: Path, notes: Mapping[str, Any], given: object = None) -> 
             own = Network(**restored(own, read_records, given))
         fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
         chosen = {field: settings[field] for field in fields}
-        return make_recipe(own, **chosen, hold_out=settings.get("hold_out"))
+        recipe = make_recipe(own, **chosen, hold_out=settings.get("hold_out"))
+        stored = settings.get("own_code", {})
+        return dataclasses.replace(
+            recipe, own_code={key: stored.get(key) for key in recipe.own_code}
+        )
     except NeedsNetworkError as error:
         raise NeedsNetworkError(f"{file.parent}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError) as error:

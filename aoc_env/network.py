@@ -22,7 +22,7 @@ from aoc_env.fields import (
     is_table,
 )
 from aoc_env.fields.kinds import COST, PROCESS, as_table, is_same, is_users_code
-from aoc_env.processes import Bursty, Process, Replay, checked_estimate, in_order_of
+from aoc_env.processes import Bursty, Process, Replay, checked_estimate, in_order_of, sample_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import INSIDE, NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
 from aoc_env.support.errors import InputError, KeywordError, TooLargeError, located, unknown_name
@@ -344,6 +344,22 @@ def mean_chances(network: Network, name: str) -> Array:
 def link_persistence(network: Network) -> Array:
     """For each link, how much its last chance says about the next: 0 for independent slots."""
     return process_estimate(network, "channel", "persistence")
+
+
+def outcome_evidence(network: Network) -> Array:
+    """For each link, how much an attempt's outcome says of its probability p: Var p / Var outcome.
+
+    It is 1 where p is always 0 or 1, as in most traces.
+    """
+    channel, mean = network.channel, mean_chances(network, "channel")
+    variance = np.zeros(mean.shape)
+    if type(channel) is Bursty:
+        variance = (channel.good - mean) * (mean - channel.bad)
+    elif channel is not None:
+        sample = sample_of(channel, mean)
+        mean, variance = sample.mean(axis=0, dtype=float), sample.var(axis=0, dtype=float)
+    of_outcome = mean * (1 - mean)
+    return np.asarray(np.divide(variance, of_outcome, np.ones(mean.shape), where=of_outcome > 0))
 
 
 def process_estimate(network: Network, name: str, method: str) -> Array:

@@ -17,6 +17,8 @@ from aoc_env.layout import (
     HAS_TASK,
     LATE_RATIO,
     POLLING,
+    SINCE_EMPTY,
+    SINCE_FOUND,
     TRANSMITTING,
     Layout,
     describe_spaces,
@@ -30,7 +32,7 @@ from aoc_env.support.errors import HiddenError, InputError
 
 # `queued` is among them so that the space is the same for any buffer.
 _UNLIMITED = ("aoc", "delay", "computing", "queued", "since_empty", "since_found", "since_attempt")
-_FLAGS = ("has_task", "transmitting", "sent", "can_schedule")
+FLAGS = ("has_task", "transmitting", "sent", "can_schedule")
 _POLLED_INSTEAD = {"delay": "since_found", "has_task": "since_empty", "link": "last_attempt"}
 
 
@@ -40,10 +42,10 @@ def observation_space(network: Network) -> "spaces.Box[Any]":
     low, high = np.zeros(layout.shape, np.float32), np.ones(layout.shape, np.float32)
     highest: dict[str, Any] = dict.fromkeys(_UNLIMITED, np.finfo(np.float32).max)
     highest |= {"node": layout.num_nodes - 1, "heard": 3, "turn": max(layout.num_sources - 1, 1)}
-    for name, block in _blocks(high, layout).items():
+    for name, block in blocks_of(high, layout).items():
         block[...] = highest.get(name, 1)
     if layout.node != ABSENT:
-        _blocks(low, layout)["node"][...] = -1
+        blocks_of(low, layout)["node"][...] = -1
     return spaces.Box(low, high, dtype=np.float32)
 
 
@@ -82,7 +84,24 @@ def as_batch(observation: ArrayLike, network: Network) -> NDArray[np.float32]:
     lowest = 0 if layout.node == ABSENT else -1  # for no node
     if not (array.min(initial=0) >= lowest and array.max(initial=0) < np.inf):
         raise InputError(f"an observation must be raw: its values are finite and at least {lowest}")
-    return array.reshape(-1, layout.size)
+    batch = array.reshape(-1, layout.size)
+    if layout.control != DISTRIBUTED and len(batch):
+        _require_own_control(batch[0], layout, network)
+    return batch
+
+
+def _require_own_control(observation: Array, layout: Layout, network: Network) -> None:
+    """Central control and polling can have the same size, but never the same values."""
+    blocks = observation[: BLOCKS * layout.num_sources].reshape(BLOCKS, -1)
+    if layout.control == POLLING:
+        other, is_other = "central", (blocks[DELAY] >= 1) & (blocks[HAS_TASK] <= 1)
+    else:
+        other, is_other = "polling", blocks[SINCE_FOUND] < blocks[SINCE_EMPTY]
+    if is_other.all():
+        raise InputError(
+            f"this is an observation of control={other!r}, but it is read for a network with "
+            f"control={network.control!r}"
+        )
 
 
 class Flags(np.ndarray[Any, np.dtype[np.bool_]]):
@@ -181,8 +200,8 @@ class Observation:
         else:
             layout = layout_of(require_network(network))
             _require_size(array, layout, network)
-        blocks = _blocks(array, layout)
-        flags = {name: _flags(blocks[name]) for name in _FLAGS if name in blocks}
+        blocks = blocks_of(array, layout)
+        flags = {name: _flags(blocks[name]) for name in FLAGS if name in blocks}
         vars(self).update(blocks | flags, _blocks=blocks)
         self.array = array
         self.num_sources = layout.num_sources
@@ -211,7 +230,7 @@ class Observation:
         return f"Observation({', '.join(shown)})"
 
 
-def _blocks(array: Array, layout: Layout) -> dict[str, Array]:
+def blocks_of(array: Array, layout: Layout) -> dict[str, Array]:
     """A view of each block that the layout has."""
     sources = () if layout.control == DISTRIBUTED else (layout.num_sources,)
     count, nodes = math.prod(sources), (layout.num_nodes,)
@@ -258,7 +277,7 @@ def _layout_without_network(array: Array) -> Layout:
     count = array.shape[-1] // BLOCKS
     rows = np.array(array.reshape(-1, array.shape[-1])[:8], np.float32, order="C")  # a few will do
     if not _could_be_observed(rows, count, BLOCKS * count):
-        polled = _blocks(rows, make_layout(count, control=POLLING))
+        polled = blocks_of(rows, make_layout(count, control=POLLING))
         if (polled["since_found"] < polled["since_empty"]).all():  # no delay is below has_task
             return make_layout(count, control=POLLING)
         for layout in _longer_layouts(array.shape[-1]):

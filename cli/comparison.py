@@ -89,7 +89,9 @@ def print_comparison(
     gap = f"; gap: above the {bound['kind']}" if bound else ""
     print(f"± is a 95% interval, paired for differences{gap}.")
     print(f"{document['slots']:,} slots for each policy, on seed {document['seed']}.")
-    if "known_network" in document:
+    if seen := document.get("trained_on_test_slots"):
+        print(printable(f"This is no test on unseen slots: {', '.join(seen)} trained on some."))
+    elif "known_network" in document:
         print("These are the held-out slots. Each policy knows only the records before them.")
     if document["left_out"]:
         print(_left_out_line(document["left_out"]))

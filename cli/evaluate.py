@@ -66,19 +66,20 @@ def evaluate(
     from aoc_cli.comparison import compare, csv_rows, print_comparison
     from aoc_experiments import catalog
     from aoc_experiments.comparison import checked_slots
+    from aoc_experiments.held_out import default_hold_out, has_seen_test, split
     from aoc_experiments.own_fields import with_code
     from aoc_policies.evaluation.tally import MOST_AGE
 
     effort = chosen_effort(bound, bound_effort)
     with running_own_code():
         fields = with_code(fields)
-    recipes = {name: catalog.recipe_of(name, fields) for name in policies or []}
+        recipes = {name: catalog.recipe_of(name, fields) for name in policies or []}
     trained = {name: one for name, one in recipes.items() if one and one.whole_network}
     first = next(iter(trained.values()), None)
     whole = chosen_network(scenario, fields, (first and first.whole_network) or SCENARIOS["paper"])
-    if hold_out is None and first and first.whole_network == whole:
-        hold_out = first.hold_out
-    known, network = (whole, whole) if hold_out is None else whole.hold_out(hold_out)
+    if hold_out is None:
+        hold_out = default_hold_out(trained.values(), whole)
+    known, network = split(whole, hold_out)
     seed = whole_number("seed", seed, 0)
     ages = [whole_number("--above", age, 0, MOST_AGE - 1) for age in above or []]
     if csv:
@@ -90,15 +91,18 @@ def evaluate(
     rivals = [name for name in rivals if name not in chosen]
     if against is not None:
         require_choice("--against policy", against, [*chosen, *rivals])
+    seen = [name for name, recipe in trained.items() if has_seen_test(recipe, whole, hold_out)]
     for name, recipe in trained.items():
-        if hold_out and recipe.whole_network == whole and (recipe.hold_out or 0) < hold_out:
-            note(f"note: {name} was trained on slots that are held out here")
-        elif recipe.network != known:
+        if name in seen:
+            use = "held out" if hold_out else "played"
+            note(f"note: {name} was trained on slots that are {use} here")
+        elif recipe.network != known or recipe.changed_code():
             note(f"note: {name} was trained on another network")
 
     with running_own_code():
         _note_agents_that_do_not_recover(chosen, known, length)
         document = compare(chosen, rivals, network, length, seed, effort, against, ages, known)
+    document |= {"trained_on_test_slots": seen} if seen else {}
     if csv:
         write_csv(csv, csv_rows(document))
     if json:

@@ -56,9 +56,9 @@ def share_above_key(age: int) -> str:
 def in_csv_order(row: Mapping[str, Any]) -> dict[str, Any]:
     """A row with the cost and the tail last, so that released columns keep their places."""
 
-    def lateness(key: str) -> tuple[bool, bool]:
+    def lateness(key: str) -> tuple[bool, ...]:
         is_later = key in ("mean_cost", "cost_ci95", *TAIL) or key.startswith(_SHARE_ABOVE)
-        return is_later, key == "collisions"
+        return key == "hold_out", is_later, key == "collisions"
 
     return {key: row[key] for key in sorted(row, key=lateness)}
 

@@ -23,18 +23,18 @@ _FUNCTIONS = "a function gets a batch of observations, unless its first paramete
 
 
 class TriedCode(NamedTuple):
-    """The user's code, and what a short run of its policy showed.
+    """The user's code, and what a short trial of it showed.
 
     Attributes:
-        code: Where the policy is.
-        files: The checksum of each file that the policy imported or read, by its path.
-        mean_aoc: The run's result, or None if a second run gave another. It shows a change to
-            weights that compiled code reads, which Python does not see being opened.
+        code: Where the code is.
+        files: The checksum of each file that it imported or read, by its path.
+        result: That of the trial, or None if a second trial gave another. It shows a change to
+            a file that compiled code reads, which Python does not see being opened.
     """
 
     code: "OwnCode"
     files: dict[str, str | None]
-    mean_aoc: float | None
+    result: object
 
 
 class _Imports:
@@ -125,8 +125,8 @@ class OwnCode:
             policy = self.load(network)
             hint = f" ({_FUNCTIONS})" if inspect.isfunction(policy) else ""
             with reporting_errors(self.name, hint):
-                mean_aoc = trial_aoc(policy, network)
-        return TriedCode(self, {file: checksum(file) for file in files}, mean_aoc)
+                first, second = (_short_run(policy, network) for _ in range(2))
+        return TriedCode(self, checksums(files), first if first == second else None)
 
     def _import(self) -> types.ModuleType:
         if not self.module.endswith(".py"):
@@ -142,13 +142,14 @@ class OwnCode:
         return module
 
 
-def trial_aoc(policy: Any, network: Network) -> float | None:
-    """The mean AoC of a few slots, or None if a second run gives another."""
-    first, second = (
-        measure(policy, network, LEAST_SLOTS, 0, _TRIAL_WARMUP).mean_aoc for _ in range(2)
-    )
-    record_reads(_imports.files().values())
-    return first if first == second else None
+def _short_run(policy: Any, network: Network) -> tuple[float, float]:
+    result = measure(policy, network, LEAST_SLOTS, 0, _TRIAL_WARMUP)
+    return result.mean_aoc, result.mean_cost
+
+
+def checksums(files: set[str]) -> dict[str, str | None]:
+    """The checksum of each of these files, and of each module that the user's code has imported."""
+    return {file: checksum(file) for file in files.union(_imports.files().values())}
 
 
 class _ReportedError(InputError):

@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from importlib.machinery import PathFinder
 from typing import Any
 
-from aoc_env.fields.kinds import is_users_code
 from aoc_env.network import FIELDS, RATE_OF, Network
 from aoc_env.support.errors import InputError
-from aoc_experiments.own_code import OwnCode, TriedCode, reporting_errors, trial_aoc
-from aoc_experiments.own_files import checksum, recording_reads
-from aoc_policies import MaxWeight
+from aoc_experiments.own_code import OwnCode, TriedCode, checksums, reporting_errors
+from aoc_experiments.own_files import recording_reads
+from aoc_policies.fingerprints import fingerprints
 
 
 def own_code(field: str, value: object) -> OwnCode | None:
@@ -58,7 +57,6 @@ def tried_network(
         return start.replace(**fields), {}
     with recording_reads() as files, reporting_errors():
         network = start.replace(**with_code(fields))
-        mean_aoc = trial_aoc(MaxWeight(network), network)
-    checksums = {file: checksum(file) for file in files}
-    own = (field for field in codes if is_users_code(getattr(network, field)))
-    return network, {field: TriedCode(codes[field], checksums, mean_aoc) for field in own}
+        results = fingerprints(network)
+    read = checksums(files)
+    return network, {field: TriedCode(codes[field], read, one) for field, one in results.items()}

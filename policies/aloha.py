@@ -1,6 +1,7 @@
 """The baselines of random access. Each rule decides for a source from that source's row alone.
 
-A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i > 0.
+A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i > 0. On a fifo
+queue c_i takes the place of w_i, since a task that lowers nothing still blocks those behind it.
 """
 
 import math
@@ -14,7 +15,7 @@ from aoc_env.engine.slot import aoc_drop
 from aoc_env.features.scales import cycle_slots
 from aoc_env.fields import Shape, by_source
 from aoc_env.fields.scope import reads_only
-from aoc_env.layout import Layout
+from aoc_env.layout import ABSENT, Layout
 from aoc_env.network import Network, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE
@@ -36,11 +37,13 @@ class _AccessData(NamedTuple):
 
 
 @inner_kernel
-def _own_drop(row: Array, data: _AccessData, i: int) -> float:
-    """w_i, or 0 for a source that has nothing to send."""
+def _own_drop(row: Array, layout: Layout, data: _AccessData, i: int) -> float:
+    """w_i, or c_i on a queue. It is 0 for a source that has nothing to send."""
     source = read_source(row, 1, 0)
     if not source.has_task or is_engaged(source):
         return 0.0
+    if layout.queued != ABSENT:
+        return source.aoc
     return aoc_drop(source.aoc, source.delay, source.late_ratio, data.deadlines[i], data.hard)
 
 
@@ -58,7 +61,7 @@ def _aloha(
     observation: Array, layout: Layout, data: _AccessData, memory: Memory, decision: Decision
 ) -> None:
     for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
-        drop = _own_drop(row, data, i)
+        drop = _own_drop(row, layout, data, i)
         decision.actions[i] = WAIT
         if drop > 0 and drop >= data.threshold and random_share(memory) < data.chance:
             decision.actions[i] = 1 + int(random_share(memory) * layout.num_nodes)
@@ -71,6 +74,7 @@ class Aloha(_RandomAccess):
         network: The network that the policy is for, with distributed control.
         chance: The chance that a source sends. By default min(1, K/N).
         threshold: The least w_i with which it does. w_i is the drop in AoC, as for `MaxWeight`.
+            On a fifo queue, the AoC takes its place.
         seed: Fixes the choices of `predict`.
 
     Raises:
@@ -141,7 +145,7 @@ def _adaptive_aloha(
         factor = THRESHOLD_FACTORS[int(observation[layout.heard + k])]
         thresholds[k] = max(thresholds[k] * factor, 1.0)
     for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
-        drop = _own_drop(row, data, i)
+        drop = _own_drop(row, layout, data, i)
         decision.actions[i] = WAIT
         if drop > 0:
             k = int(random_share(memory) * layout.num_nodes)
@@ -184,7 +188,7 @@ def _time_division(
         decision.actions[i] = WAIT
         for k in range(layout.num_nodes):
             if row[layout.turn + k] == 0 and is_open(row, layout, k):
-                decision.actions[i] = k + 1 if _own_drop(row, data, i) > 0 else WAIT
+                decision.actions[i] = k + 1 if _own_drop(row, layout, data, i) > 0 else WAIT
                 break
 
 

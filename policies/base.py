@@ -117,7 +117,8 @@ class Policy:
             seed: The seed of the evaluation, which fixes the copy's own random numbers.
 
         Returns:
-            A copy with attributes of its own, so that a run leaves this policy as it is.
+            A copy with attributes of its own, so that a run leaves this policy as it is. Any
+            policy among them is seeded too.
 
         Raises:
             ValueError: The policy cannot play on this network.
@@ -130,7 +131,11 @@ class Policy:
         for name, value in vars(self).items():
             with contextlib.suppress(Exception):  # an open file, say, is shared too
                 vars(fresh)[name] = copy.deepcopy(value, copied)
-        fresh._reseed(seed)  # noqa: SLF001
+        # The policies that this one holds were copied with it, and each gets a stream of its own.
+        policies = [one for one in copied.values() if isinstance(one, Policy)]  # `fresh` is first
+        seeds = [seed, *spawn_seeds(seed, "inner policies", len(policies) - 1)]
+        for policy, own_seed in zip(policies, seeds, strict=True):
+            policy._reseed(own_seed)  # noqa: SLF001
         return fresh
 
     def _begin_episodes(self, copies: int, starting: Array) -> None:

@@ -18,7 +18,7 @@ from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_link, by_source
 from aoc_env.fields.scope import PAPER_MODEL, reads_only
 from aoc_env.layout import POLLING, Layout
-from aoc_env.network import Network, link_persistence, require_control
+from aoc_env.network import Network, link_persistence, outcome_evidence, require_control
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
@@ -37,6 +37,7 @@ class _MaxWeightData(NamedTuple):
     rates: Array  # μ_t,ik
     link_aware: bool
     persistence: Array  # of each link, if link-aware
+    evidence: Array  # of an attempt's outcome, if link-aware
     arrival_rates: Array  # for each source
 
 
@@ -57,7 +58,9 @@ def _max_weight(
             score = data.factors[pair] * drop
             if data.link_aware:
                 rate, persistence = data.rates[pair], data.persistence[pair]
-                chance = expected_chance(observation, layout, index, node, rate, persistence)
+                chance = expected_chance(
+                    observation, layout, index, node, rate, persistence, data.evidence[pair]
+                )
                 score = score * (chance / rate) if score > 0 else -np.inf
             decision.scores[pair] = score
     take_best_pairs(observation, layout, memory, decision)
@@ -74,7 +77,8 @@ class MaxWeight(CompiledPolicy):
         network: The network that the policy is for.
         beta: β, a positive factor for all sources or for each. By default the network's weights.
         link_aware: Whether to score only sources with w_i > 0, and to use the link's expected
-            chance in this slot, given its last one, in place of its mean μ_t.
+            chance in this slot, in place of its mean μ_t. That follows from its last one, or
+            under polling from the outcome of its last attempt.
         seed: Fixes how `predict` breaks ties.
 
     Raises:
@@ -109,6 +113,7 @@ class MaxWeight(CompiledPolicy):
             rates=rates,
             link_aware=bool(link_aware),
             persistence=link_persistence(network).T.ravel() if link_aware else np.empty(0),
+            evidence=outcome_evidence(network).T.ravel() if link_aware else np.empty(0),
             arrival_rates=np.array(network.arrival_rate),
         )
 

@@ -1,6 +1,5 @@
 """The index policy of the Lagrangian relaxation."""
 
-import functools
 import warnings
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight, simple_rival
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory
+from aoc_policies.fingerprints import cached_by_network
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
 from aoc_policies.markov.fitting import fitted_networks
 from aoc_policies.markov.relaxation import (
@@ -119,7 +119,7 @@ class _Candidate(CompiledPolicy):
         self.rule_data = data
 
 
-@functools.lru_cache(maxsize=4)
+@cached_by_network(4)
 def _search(network: Network) -> tuple[Network, _IndexData] | None:
     """The best model with its data, or None if link-aware Max-Weight is the safer choice."""
     is_modelled = Relaxation.modelled_fields.covers(network)

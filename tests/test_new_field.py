@@ -14,7 +14,7 @@ from aoc_agents import Agent, pretrained, runs
 from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
-from aoc_env import Network, scenario
+from aoc_env import AoCEnv, Network, scenario
 from aoc_env.engine.parameters import allocate
 from aoc_env.features.constants import FEATURES
 from aoc_env.fields import Shape, declare
@@ -66,6 +66,21 @@ def test_what_does_not_model_it_refuses(solver):
         solver(LOSSY)
 
 
+def test_the_simulator_refuses_a_field_that_it_does_not_read():
+    @extended
+    class Undeclared(Network):
+        loss: float = 0.0
+
+    with pytest.raises(ValueError, match="the simulator does not model loss"):
+        AoCEnv(LOSSY)
+    with pytest.raises(ValueError, match="the simulator does not model loss"):
+        evaluate(MaxWeight(LOSSY), LOSSY)
+    with pytest.raises(ValueError, match="the simulator does not model weights per link"):
+        AoCEnv(LinkWeights(weights=[[3, 9]]))
+    with pytest.raises(ValueError, match="the simulator does not model loss"):
+        Undeclared(loss=0.1)
+
+
 def test_its_default_changes_nothing():
     assert lower_bound(LOSSY.replace(loss=0)) == lower_bound(PAIR)
 
@@ -79,7 +94,7 @@ def test_tables_leave_out_what_does_not_model_it_and_training_goes_plain():
 
 def test_an_agent_plays_only_with_fields_that_it_has_met():
     with pytest.raises(ValueError, match="Agent does not model loss"):
-        evaluate(pretrained("pair"), LOSSY)
+        pretrained("pair").on(LOSSY)
     weights = {name: np.ones(shape) for name, shape in layer_shapes(2, FEATURES).items()}
     assert Agent(weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
     with pytest.raises(ValueError, match="Agent does not model energy_cost"):

@@ -158,4 +158,8 @@ def _read_checkpoint(folder: Path, recipe: Recipe) -> tuple[dict[str, Array], di
     arrays, notes = runs.read_arrays(folder / runs.CHECKPOINT)
     if runs.noted_recipe(folder / runs.CHECKPOINT, notes, recipe.whole_network) != recipe:
         raise InputError(f"{folder}: {runs.SETTINGS} does not match {runs.CHECKPOINT}")
+    for name in recipe.changed_code():
+        raise InputError(f"{folder} began with another {name}; resume it with that very code")
+    for name in (name for name, first in recipe.own_code.items() if first is None):
+        warnings.warn(f"{folder} cannot tell whether it began with this {name}", stacklevel=2)
     return arrays, notes

@@ -8,12 +8,14 @@ from aoc_env.costs import checked_costs
 from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
 from aoc_env.engine.feeds import Feed
 from aoc_env.engine.parameters import allocate
-from aoc_env.engine.random import first_counters
+from aoc_env.engine.random import first_counters, threshold
 from aoc_env.engine.slot import arrive
 from aoc_env.engine.state import LANES, NEVER, NO_ROUND, NOBODY, State, by_copy
-from aoc_env.network import Network, mean_chances
+from aoc_env.layout import describe_spaces, layout_of
+from aoc_env.network import Network, mean_chances, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
+from aoc_env.support.errors import InputError
 
 NO_LIMIT = 2**62  # slots
 # The fields of a SOURCE and of a NODE in slot 1, before its arrivals.
@@ -48,11 +50,20 @@ def _first_arrivals(state: State, copies: Array) -> None:
 class Copies:
     """Copies that need `seed` and `reset`, and then `prepare` and `played` around their slots.
 
-    `field` is the caller's name for `count`, in an error.
+    `field` is the caller's name for `count`, in an error. An episode first shows the links' rates
+    of `known`, by default those of the network itself.
     """
 
-    def __init__(self, network: Network, count: int, field: str = "num_envs") -> None:
+    def __init__(
+        self, network: Network, count: int, field: str = "num_envs", known: Network | None = None
+    ) -> None:
         self.network, self.count = network, count
+        self.known = network if known is None else require_network(known)
+        if layout_of(self.known) != layout_of(network):
+            raise InputError(
+                f"known has {describe_spaces(self.known)}, but the network "
+                f"{describe_spaces(network)}"
+            )
         self.state = state = allocate(network, count, field)
         processes = ("arrivals", state.arrivals, ARRIVAL_LAG), ("channel", state.links, LINK_LAG)
         self._feeds = [
@@ -65,9 +76,9 @@ class Copies:
         self._weights = np.array(network.weights)
 
     @classmethod
-    def started(cls, network: Network, seeds: list[int]) -> "Copies":
+    def started(cls, network: Network, seeds: list[int], known: Network | None = None) -> "Copies":
         """A copy for each seed, in slot 1."""
-        copies = cls(network, len(seeds), "replicas")
+        copies = cls(network, len(seeds), "replicas", known)
         copies.seed(dict(enumerate(seeds)))
         copies.reset(np.ones(len(seeds), bool))
         return copies
@@ -106,12 +117,10 @@ class Copies:
             for name, value in values.items() if records.size else ():
                 records[name][group, :, lane] = value
         if self.network.channel is not None:
-            links = state.links.records
-            links["threshold"][group, :, lane] = links["mean_threshold"][0]
-        if state.attempts.size:
-            state.attempts["outcome"][group, :, lane] = mean_chances(
-                self.network, "channel"
-            ).ravel()
+            rates = mean_chances(self.known, "channel").ravel()
+            state.links.records["threshold"][group, :, lane] = threshold(rates)
+            if state.attempts.size:
+                state.attempts["outcome"][group, :, lane] = rates
         self._begin_processes(copies)
         _first_arrivals(state, copies)
 

@@ -119,16 +119,22 @@ def is_open(observation: Array, layout: Layout, node: int) -> Any:
 
 @inner_kernel
 def expected_chance(
-    observation: Array, layout: Layout, index: int, node: int, rate: float, persistence: float
+    observation: Array,
+    layout: Layout,
+    index: int,
+    node: int,
+    rate: float,
+    persistence: float,
+    evidence: float = 1.0,
 ) -> Any:
     """A link's expected chance in this slot, given its chance in the slot before.
 
-    A poller takes the outcome of the link's last attempt for its chance in that slot.
+    A poller has only the outcome of the link's last attempt, which counts by its `evidence`.
     """
     if layout.link == ABSENT:
         return rate
     link = index * layout.num_nodes + node
     last = observation[layout.link + link]
     if layout.since_attempt != ABSENT:
-        persistence = persistence ** int(observation[layout.since_attempt + link])
+        persistence = evidence * persistence ** int(observation[layout.since_attempt + link])
     return min(max(rate + persistence * (last - rate), 0.0), 1.0)

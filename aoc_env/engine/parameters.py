@@ -17,17 +17,21 @@ from aoc_env.engine.state import (
     State,
 )
 from aoc_env.fields import by_link
+from aoc_env.fields.scope import Scope
 from aoc_env.layout import describe_spaces, layout_of
-from aoc_env.network import RATE_OF, Network, mean_chances
+from aoc_env.network import FIELDS, RATE_OF, Network, mean_chances
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import aligned_zeros
 from aoc_env.support.checks import require_memory
 
 _BLOCK_VALUES = 2**13  # of one copy. More would save calls of NumPy, but leave the cache.
+# Nothing reads a field that a subclass of Network adds.
+_SIMULATED = Scope({name: field.shape for name, field in FIELDS.items()})
 
 
 def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
     """Copies that still need a seed and a reset. `field` is the caller's name for `copies`."""
+    _SIMULATED.require(network, "the simulator")
     groups, count = -(-copies // LANES), network.num_sources
     needed = groups * LANES * bytes_per_copy(network)
     require_memory(f"{field}={copies:,} with {describe_spaces(network)}", needed)
@@ -64,7 +68,6 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
 def _chances(network: Network, name: str, copies: int) -> Chances:
     process, rate = getattr(network, name), mean_chances(network, name).ravel()
     records = aligned_zeros((1 if process is None else -(-copies // LANES), len(rate)), CHANCE)
-    records["mean_threshold"] = threshold(rate)
     records["threshold"] = threshold(rate)[:, None]
     if type(process) is Bursty:
         records["good_threshold"] = threshold(process.good)

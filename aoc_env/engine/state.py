@@ -97,7 +97,6 @@ SENDER = _record(per_lane={"action": np.int64, "sent": np.int64}, parameters={})
 CHANCE = _record(
     per_lane={"threshold": np.int64},  # in the latest slot that has used it
     parameters={
-        "mean_threshold": np.int64,
         "compute_threshold": np.int64,  # of a link's node for its source
         # Of a Bursty process.
         "good_threshold": np.int64,

@@ -88,10 +88,10 @@ def outage_slots(network: Network) -> Array:
     return np.asarray((1 - good).prod(axis=1) ** 0.5 / ends)
 
 
-def _of_processes(network: Network, method: str) -> Array:
-    """For each source, the sum over its arrivals and its slowest link."""
-    estimates = (process_estimate(network, name, method) for name in RATE_OF)
-    return np.asarray(sum(one.reshape(len(one), -1).max(axis=1) for one in estimates))
+def _of_processes(network: Network, method: str, used: Array | bool) -> Array:
+    """For each source, the sum over its arrivals and the slowest of its `used` links."""
+    of_arrivals, of_links = (process_estimate(network, name, method) for name in RATE_OF)
+    return np.asarray(of_arrivals + (of_links * used).max(axis=1))
 
 
 def _queue_slots(network: Network) -> tuple[Array, Array]:
@@ -105,14 +105,14 @@ def _queue_slots(network: Network) -> tuple[Array, Array]:
     return length * load / arrivals, length * spread / arrivals
 
 
-def mixing_slots(network: Network) -> Array:
+def mixing_slots(network: Network, used_links: Array | bool = True) -> Array:
     """For each source, how long its processes and its queue remember. 0 in the paper's model."""
-    return np.asarray(_of_processes(network, "time_scale") + _queue_slots(network)[1])
+    return np.asarray(_of_processes(network, "time_scale", used_links) + _queue_slots(network)[1])
 
 
-def spell_spacing(network: Network) -> Array:
+def spell_spacing(network: Network, used_links: Array | bool = True) -> Array:
     """For each source, the slots between the longest quiet spells of its processes, or 0."""
-    return _of_processes(network, "spell_spacing")
+    return _of_processes(network, "spell_spacing", used_links)
 
 
 def usual_ages(network: Network) -> Array:

@@ -151,6 +151,9 @@ def declare(
 
 def declared_fields(network: Any) -> dict[str, Field]:
     """The fields of a network or of its class, by name and in their order."""
+    for field in dataclasses.fields(network):
+        if "declaration" not in field.metadata:
+            raise InputError(f"the simulator does not model {field.name}, which a subclass adds")
     return {
         field.name: field.metadata["declaration"]._replace(name=field.name)
         for field in dataclasses.fields(network)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from aoc_cli.options import (
+    HoldOutOption,
     HyperparametersOption,
     ScenarioOption,
     SlotsOption,
@@ -56,6 +57,7 @@ def sweep(
     ] = None,
     scenario: ScenarioOption = None,
     slots: SlotsOption = None,
+    hold_out: HoldOutOption = None,
     steps: Annotated[float | None, typer.Option(metavar="N", help="Of each training.")] = None,
     plain: Annotated[
         bool | None, typer.Option("--plain", help="Train on every slot and the unshaped reward.")
@@ -93,6 +95,7 @@ def sweep(
         algorithms=_split_names(algorithms),
         seeds=None if seeds is None else _parse_seeds(seeds),
         slots=slots,
+        hold_out=hold_out,
         steps=steps,
         plain=plain,
         hyperparameters=chosen_hyperparameters(tuning),

@@ -48,6 +48,8 @@ def print_means(document: Document) -> None:
     means = ["mean cost", "mean AoC"] if costs else ["mean AoC"]
     print_table(["policy", *varied, *means], rows, _shared_fields(document))
     print(f"± is a 95% interval, {_seeds_phrase(document)}.")
+    for share in _distinct(row["hold_out"] for row in document["cells"] if row["hold_out"]):
+        print(f"Traces are played only in their last {100 * share:g}%, which is held out.")
     if any(row["steps"] for row in document["cells"]):
         print("That of an algorithm is over its trainings, so it needs two seeds or more.")
     if any(row["cost_ci95"] == math.inf for row in document["cells"]):

@@ -80,7 +80,8 @@ def train(
         others = not all(map(is_users_code, fields.values()))  # which no folder stores
         if others or generalist or plain or any(value is not None for value in given):
             raise InputError("--resume takes its settings from the folder; give no others")
-        recipe = runs.read_recipe(resume, types.SimpleNamespace(**fields))
+        with running_own_code():
+            recipe = runs.read_recipe(resume, types.SimpleNamespace(**fields))
         if any(getattr(recipe.network, name, None) is not own for name, own in fields.items()):
             raise InputError("--resume takes only the code of your own that the run began with")
     else:
@@ -90,7 +91,8 @@ def train(
             raise InputError("--generalist is compared with no bound; give no --bound thorough")
         network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
         changes = chosen_hyperparameters(tuning)
-        recipe = make_recipe(network, algorithm, steps, seed or 0, plain, changes, hold_out)
+        with running_own_code():
+            recipe = make_recipe(network, algorithm, steps, seed or 0, plain, changes, hold_out)
         if recipe.network and recipe.plain and not plain:
             note(f"note: {why_not_shaped(recipe.network)}; training --plain")
     with running_own_code():

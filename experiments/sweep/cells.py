@@ -19,6 +19,7 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
 from aoc_experiments import catalog
 from aoc_experiments.comparison import summary
+from aoc_experiments.held_out import split
 from aoc_experiments.own_code import OwnCode, TriedCode, reporting_errors
 from aoc_experiments.own_fields import loaded
 from aoc_experiments.own_files import changed_file
@@ -63,6 +64,7 @@ class Cell:
         code_version: The source and the libraries that a worker must have.
         own_fields: The user's processes and cost. They cannot be sent to a worker, so `network`
             has None in their place, and the worker loads them.
+        hold_out: The last share of the network's traces, which is measured and not known.
     """
 
     network: Network
@@ -71,12 +73,13 @@ class Cell:
     seed: int
     code_version: dict[str, str]
     own_fields: dict[str, TriedCode] = dataclasses.field(default_factory=dict)
+    hold_out: float | None = None
 
     def with_fields(self, fields: dict[str, Any]) -> "Cell":
         """Return the cell with other values in these fields of its network."""
         network, player = self.network.replace(**fields) if fields else self.network, self.player
         if isinstance(player, Recipe):
-            player = dataclasses.replace(player, network=network, whole_network=network)
+            player = dataclasses.replace(player, whole_network=network)
         return dataclasses.replace(self, network=network, player=player)
 
     @property
@@ -92,6 +95,7 @@ class Cell:
             | {name: _describe(code) for name, code in self.own_fields.items()},
             "policy": _describe(self.player),
             "slots": self.slots,
+            "hold_out": self.hold_out,
             "seed": self.seed,
             "code": self.code_version,
         }
@@ -156,21 +160,21 @@ def _unchanged(tried: TriedCode) -> OwnCode:
 
 
 def _play(cell: Cell) -> CellOutcome:
-    player = cell.player
+    player, (known, played) = cell.player, split(cell.network, cell.hold_out)
 
     def measured(policy: Any, files: dict[str, bytes] | None = None) -> CellOutcome:
-        evaluation = measure(policy, cell.network, cell.slots, cell.seed)
+        evaluation = measure(policy, played, cell.slots, cell.seed, known=known)
         return CellOutcome(summary(evaluation) | {"slots": evaluation.slots}, files or {})
 
     if isinstance(player, str):
-        return measured(catalog.build(player, cell.network))
+        return measured(catalog.build(player, known))
     if isinstance(player, SavedAgent):
-        return measured(Agent(player.weights, cell.network))
+        return measured(Agent(player.weights, known))
     if isinstance(player, SavedModel):
-        return measured(player.load(cell.network))
+        return measured(player.load(known))
     if isinstance(player, TriedCode):
         with _globals_lock, reporting_errors(player.code.name):
-            return measured(_unchanged(player).load(cell.network))
+            return measured(_unchanged(player).load(known))
     with _globals_lock, tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "run")
         agent = Training(player, folder).run()
@@ -187,6 +191,6 @@ def _describe(player: Player) -> object:
         return {
             "name": f"{Path(player.code.module).name}:{player.code.attribute}",
             "files": sorted([Path(file).name, sha] for file, sha in player.files.items()),
-            "trial": player.mean_aoc,
+            "trial": player.result,
         }
     return player.to_dict() if isinstance(player, Recipe) else player

@@ -20,6 +20,7 @@ _SOURCE_PATTERNS = {
     aoc_experiments: [
         "catalog.py",
         "comparison.py",
+        "held_out.py",
         "own_code.py",
         "own_fields.py",
         "own_files.py",

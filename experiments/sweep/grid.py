@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
@@ -16,6 +17,7 @@ from aoc_env.scenarios import scenario
 from aoc_env.support.errors import TooLargeError, located
 from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
+from aoc_experiments.held_out import default_hold_out, has_seen_test, split
 from aoc_experiments.own_code import OwnCode, TriedCode
 from aoc_experiments.own_fields import own_code, tried_network
 from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, may_use_torch
@@ -51,20 +53,40 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
     groups, points = [], _points(settings)
     controls = {point.network.control for point in points}
     for point in points:
-        slots = checked_slots(settings.slots, point.network)
+        with located(label(point.coordinates)):
+            hold_out = _hold_out(point, settings)
+            known, played = split(point.network, hold_out)
+        slots = checked_slots(settings.slots, played)
         for name in _names_at(point.network, names, controls):
             # The errors of the user's own policy name it themselves.
             with located(label(point.coordinates, "" if catalog.own_policy(name) else name)):
-                players = _players(name, point.network, seeds, settings)
+                if name in ALGORITHMS:
+                    players = _recipes(name, point.network, hold_out, settings)
+                else:
+                    players = [_player(name, known)] * len(seeds)
             version = code_version(may_use_torch(players[0]))
+            own = point.own_fields
             cells = [
-                Cell(point.network, player, slots, seed, version, point.own_fields).with_fields(
-                    dict.fromkeys(point.own_fields)
+                Cell(point.network, player, slots, seed, version, own, hold_out).with_fields(
+                    dict.fromkeys(own)
                 )
                 for player, seed in zip(players, seeds, strict=True)
             ]
             groups.append(SeedGroup(point, name, cells))
     return groups
+
+
+def _hold_out(point: Point, settings: Settings) -> float | None:
+    """The share that is held out at a point, by default that of the saved runs on its traces."""
+    whole = point.network
+    saved = {name: catalog.recipe_of(name, vars(whole)) for name in settings.policies}
+    runs = {name: recipe for name, recipe in saved.items() if recipe}
+    share = (
+        default_hold_out(runs.values(), whole) if settings.hold_out is None else settings.hold_out
+    )
+    for name in (name for name, recipe in runs.items() if has_seen_test(recipe, whole, share)):
+        warnings.warn(f"{name} was trained on slots that this sweep plays", stacklevel=1)
+    return share
 
 
 def _names_at(network: Network, names: list[str], controls: set[str]) -> Sequence[str]:
@@ -126,22 +148,28 @@ def _grid(axes: Collection[str], values: Iterable[list[Any]]) -> list[dict[str, 
     return [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*values)]
 
 
-def _players(name: str, network: Network, seeds: list[int], settings: Settings) -> Sequence[Player]:
-    """Return a player for each seed, after checking that the policy can run on the network."""
-    if name in ALGORITHMS:
-        steps, plain, tuning = settings.steps, settings.plain, settings.hyperparameters
-        recipes = [make_recipe(network, name, steps, seed, plain, tuning) for seed in seeds]
-        if not (recipes[0].plain or needs_no_model(network)):
-            require_small_tables(network, "; train with plain = true (--plain)")
-        return recipes
+def _recipes(
+    name: str, network: Network, hold_out: float | None, settings: Settings
+) -> list[Player]:
+    """Return a recipe for each seed, after checking that the algorithm can train on the network."""
+    steps, plain, tuning = settings.steps, settings.plain, settings.hyperparameters
+    seeds = settings.seed_list()
+    recipes = [make_recipe(network, name, steps, seed, plain, tuning, hold_out) for seed in seeds]
+    if not (recipes[0].plain or needs_no_model(network)):
+        require_small_tables(network, "; train with plain = true (--plain)")
+    return list(recipes)
+
+
+def _player(name: str, network: Network) -> Player:
+    """Return what stands for a policy, after checking that it can run on the network."""
     if name in catalog.UNTRAINED:
         catalog.require_buildable(name, network)
-        return [name] * len(seeds)
+        return name
     own = catalog.own_policy(name)
     if isinstance(own, OwnCode):
-        return [own.try_out(network)] * len(seeds)
+        return own.try_out(network)
     if own:
         model = own.read()
         model.load(network)
-        return [model] * len(seeds)
-    return [SavedAgent(cast(Agent, catalog.build(name, network)).weights)] * len(seeds)
+        return model
+    return SavedAgent(cast(Agent, catalog.build(name, network)).weights)

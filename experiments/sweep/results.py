@@ -81,4 +81,5 @@ def _row(policy: str, cell: Cell, run: SweepRun) -> Row:
         "steps": cell.player.steps if isinstance(cell.player, Recipe) else None,
         "cell": cell_folder(cell) if result else None,
         "error": error,
+        "hold_out": cell.hold_out,
     }

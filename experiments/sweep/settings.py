@@ -33,6 +33,7 @@ class Settings:
         algorithms: The algorithms that train a new agent in each cell.
         seeds: How many seeds to use, counting from 0, or a list of them.
         slots: The slots to measure in each cell. None means the default of `evaluate`.
+        hold_out: The last share of each trace, on which alone the cells are measured.
         steps: The steps of each training. None means the default of `train`.
         plain: Whether to train on every slot and on the unshaped reward.
         hyperparameters: Changes to the hyperparameters of all the algorithms.
@@ -45,6 +46,7 @@ class Settings:
     algorithms: list[str] = dataclasses.field(default_factory=list)
     seeds: float | list[float] = 3
     slots: float | None = None
+    hold_out: float | None = None
     steps: float | None = None
     plain: bool = False
     hyperparameters: dict[str, Any] = dataclasses.field(default_factory=dict)

@@ -4,7 +4,6 @@ docs/background/bounds.md has the proofs.
 """
 
 import dataclasses
-import functools
 import math
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from aoc_env.support.checks import require_choice
 from aoc_policies import optimal
 from aoc_policies.bounds import coarse_clock, price, rate, shared_view
 from aoc_policies.bounds.easier import easier_network
+from aoc_policies.fingerprints import cached_by_network
 from aoc_policies.sources import source_classes
 
 EFFORTS = tuple(coarse_clock.EFFORTS)
@@ -69,7 +69,7 @@ def best_bound(network: Network, effort: str = "quick") -> Bound | None:
     return _best_bound(network, effort) if MODELLED_FIELDS.covers(network) else None
 
 
-@functools.lru_cache(maxsize=64)
+@cached_by_network(64)
 def _best_bound(network: Network, effort: str) -> Bound:
     if optimum := optimal.quick_solution(network):
         return Bound(optimum.mean_aoc, "optimum" if optimal.is_exact(network) else "lower bound")

@@ -186,8 +186,8 @@ def evaluate(
             `gym.make_vec`. The policy observes and acts through them. The result is still the
             true AoC, on the same random numbers. An empty list states that a model needs none
             of the Gymnasium wrappers that it was trained in.
-        known: The network whose rates an agent or a model's features are to read, in place of
-            the simulated one. For a held-out record, give the earlier part. A policy that was
+        known: The network whose rates the first observation shows, and an agent or a model's
+            features read. For a held-out record, give the earlier part. A policy that was
             built for a network, such as `MaxWeight`, keeps to that one anyway.
 
     Returns:
@@ -232,9 +232,9 @@ def measure(
     warmup = whole_number("warmup", warmup, 0)
 
     replica_seeds = spawn_seeds(seed, "evaluation", replicas)
-    copies = Copies.started(network, replica_seeds)
+    copies = Copies.started(network, replica_seeds, known)
     if wrappers is None:
-        play = player(policy, copies, seed, known)
+        play = player(policy, copies, seed)
     elif known is not None:
         raise InputError("wrappers read the simulated network, so they cannot be given with known")
     else:
@@ -250,9 +250,8 @@ def measure(
         play(half, tally)
     means = tally.aoc_sums() / tally.slots
 
-    drifting = drifting_sources(
-        first, 2 * means - first, copies.per_source("aoc"), tally.slots, network
-    )
+    last, tried = copies.per_source("aoc"), tally.tried_links()
+    drifting = drifting_sources(first, 2 * means - first, last, tally.slots, network, tried)
     (finished, late, results), measured = tally.tasks(), tally.slots * replicas
     replica_means = (means * network.weights).mean(axis=1)
     age_costs = replica_means if network.age_cost is None else tally.age_costs / tally.slots

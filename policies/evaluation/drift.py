@@ -15,7 +15,7 @@ _LEAST_MIXING_TIMES, LEAST_SPELLS = 9, 300
 
 
 def drifting_sources(
-    first: Array, second: Array, last: Array, slots: int, network: Network
+    first: Array, second: Array, last: Array, slots: int, network: Network, tried: Array
 ) -> tuple[int, ...]:
     """The sources whose AoC has not settled. Arrays have a row per replica and a column per source.
 
@@ -25,11 +25,12 @@ def drifting_sources(
         last: The AoC in the last slot.
         slots: The slots that each replica was measured for.
         network: The network that was simulated.
+        tried: Whether the policy made an attempt on each link. No other link's outages matter.
     """
     silent = (last > slots).any(axis=0)
     # A run may look steady before a queue has filled, or without having met the rare outages.
-    too_short = slots < _LEAST_MIXING_TIMES * mixing_slots(network)
-    too_short |= slots * len(last) < LEAST_SPELLS * spell_spacing(network)
+    too_short = slots < _LEAST_MIXING_TIMES * mixing_slots(network, tried)
+    too_short |= slots * len(last) < LEAST_SPELLS * spell_spacing(network, tried)
     # A collapse in a few replicas inflates the variance, and so hides from the test for a trend.
     ordinary = np.maximum(np.quantile((first + second) / 2, 0.25, axis=0), memory_slots(network))
     collapsed = np.max([first, second, last], axis=(0, 1)) > _COLLAPSE * ordinary

@@ -13,8 +13,6 @@ from aoc_env.engine.actions import checked_actions
 from aoc_env.engine.copies import Copies
 from aoc_env.engine.observing import place
 from aoc_env.engine.state import LANES, State
-from aoc_env.layout import describe_spaces, layout_of
-from aoc_env.network import Network, require_network
 from aoc_env.support.arrays import Array, aligned_zeros
 from aoc_env.support.compiling import by_address, kernel, specialized, thread_count
 from aoc_env.support.errors import InputError
@@ -49,20 +47,15 @@ class _Rollout(NamedTuple):
     ages: Array  # each AoC as (slots, LANES, N), or empty if no cost of the age needs them
 
 
-def player(policy: Any, copies: Copies, seed: int, known: Network | None = None) -> Player:
+def player(policy: Any, copies: Copies, seed: int) -> Player:
     """The quickest way to play `policy` on the copies, which come in whole groups."""
-    told = copies.network if known is None else require_network(known)
-    if layout_of(told) != copies.state.layout:
-        raise InputError(
-            f"known has {describe_spaces(told)}, but the network {describe_spaces(copies.network)}"
-        )
     if isinstance(policy, Policy):
-        policy = policy.copy_for_run(told, seed)
+        policy = policy.copy_for_run(copies.known, seed)
         kind = type(policy)
         # A subclass that changes the decisions must not be played by its parent's rule.
         if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
             return _compiled_player(policy, copies)
-    decide, batch = as_function(policy, told, seed), _Batch(copies)
+    decide, batch = as_function(policy, copies.known, seed), _Batch(copies)
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):

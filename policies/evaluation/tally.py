@@ -29,6 +29,7 @@ class Sums(NamedTuple):
     attempts: Array  # to transmit: (groups, LANES)
     collisions: Array  # (groups, LANES)
     energy: Array  # of the attempts: (groups, LANES)
+    tried: Array  # whether a node had an attempt of a source: (groups, K, N and spare ones)
     listed: Array  # room for a list of lanes
 
 
@@ -41,7 +42,9 @@ def add_slot(shared: Record, nodes: Records, sources: Records, sums: Sums, group
             total[lane] += source.aoc[lane]
     edges, origins, listed = sums.edges[group], sums.origins[group], sums.listed[group]
     highest, last_edge = sums.highest[group, 0], len(edges) - 1
-    for node in nodes:
+    for k, node in enumerate(nodes):
+        for lane in range(LANES if len(nodes) > 1 else 0):
+            sums.tried[group, k, node.sender[lane]] = True
         for lane in range(LANES):
             collided = node.contenders[lane] > 1
             attempts = node.contenders[lane] if collided else node.sender[lane] != NOBODY
@@ -73,7 +76,7 @@ class Tally:
         self._copies, self.slots = copies, 0
         self.on_progress: Callable[[int], None] = lambda slots: None
         self.needs_ages = with_costs and copies.network.age_cost is not None
-        groups, count = copies.state.sources.shape
+        (groups, count), nodes = copies.state.sources.shape, copies.network.num_nodes
         self._first_aoc = copies.per_source("aoc").copy()
         self._before = self._counts()
         # A soft penalty at most doubles a delay, which is no longer than the run.
@@ -88,6 +91,7 @@ class Tally:
             attempts=aligned_zeros((groups, LANES), np.int64),
             collisions=aligned_zeros((groups, LANES), np.int64),
             energy=aligned_zeros((groups, LANES), float),
+            tried=np.full((groups, nodes, count + 4 * _APART), nodes == 1),
             listed=aligned_zeros((groups, LANES), np.uint64),
         )
         ages = np.ceil(copies.state.sources["aoc"])
@@ -101,6 +105,10 @@ class Tally:
     def aoc_sums(self) -> Array:
         """The sum of each copy's and source's AoC so far."""
         return np.array(by_copy(self.sums.aoc))
+
+    def tried_links(self) -> Array:
+        """Whether each link has had an attempt, as (N, K). A source's only link always counts."""
+        return np.transpose(self.sums.tried.any(axis=0))[: self._copies.network.num_sources]
 
     def tasks(self) -> tuple[Array, Array, Array]:
         """Each source's tasks so far, over all copies: those finished, those late, and results."""

@@ -18,10 +18,10 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
-from aoc_env.features.constants import PRESENT
-from aoc_env.layout import HAS_TASK, describe_spaces, layout_of
+from aoc_env.features.constants import PRESENT, READY
+from aoc_env.layout import describe_spaces, layout_of
 from aoc_env.network import Network
-from aoc_env.observation import action_space, observation_space, row_space
+from aoc_env.observation import FLAGS, action_space, blocks_of, observation_space, row_space
 from aoc_env.support.errors import InputError
 from aoc_env.wrappers import Features
 
@@ -77,8 +77,13 @@ def lacks_statistics(model: Any, network: Network, suspected: bool = False) -> b
     `suspected` says that something other than the model's own record points to a VecNormalize.
     """
     recorded = getattr(model, "_last_original_obs", None) is not None
-    lost = (recorded or suspected) and _vec_normalize(model) is None
-    return lost and not _saw_plain_observations(model, network)
+    if not (recorded or suspected) or _vec_normalize(model) is not None:
+        return False
+    # A DQN keeps that record without a VecNormalize too, so its last observations must decide.
+    plain, last = _saw_plain_observations(model, network), getattr(model, "_last_obs", None)
+    if plain is None:  # wrappers have moved the flags, but a normalised value is never exactly 1
+        plain = isinstance(last, np.ndarray) and bool((last == 1).any())
+    return not plain
 
 
 def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
@@ -141,13 +146,17 @@ def _saw_plain_observations(model: Any, network: Network) -> bool | None:
     Once they are scaled, their flags are not 0 or 1.
     """
     last = getattr(model, "_last_obs", None)
-    if last is None or network.control != "central":
+    if last is None:
         return None
-    if _features_in(model.observation_space, network):
-        flags = last.reshape(len(last), network.num_nodes * network.num_sources, -1)[..., PRESENT]
-    elif model.observation_space == observation_space(network):
-        count = network.num_sources
-        flags = np.append(last[:, HAS_TASK * count :][:, :count], last[:, -1])  # and `can_schedule`
+    space, raw = model.observation_space, observation_space(network)
+    by_row = network.control == "distributed"
+    if _features_in(space, network):
+        features = last.reshape(-1, space.shape[-1] // network.num_nodes)
+        each = features.reshape(len(features) * (1 if by_row else network.num_sources), -1)
+        flags = each[:, READY if by_row else PRESENT]
+    elif space == raw or (by_row and space == row_space(raw)):
+        blocks = blocks_of(last, layout_of(network))
+        flags = np.concatenate([blocks[name] for name in FLAGS if name in blocks], axis=None)
     else:
         return None
     return bool(np.isin(flags, (0, 1)).all())

@@ -15,6 +15,7 @@ from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
 from aoc_env.support.progress import tracked
+from aoc_policies.fingerprints import cached_by_network
 from aoc_policies.markov import lone_source
 from aoc_policies.markov.caps import age_caps, own_delay_caps
 from aoc_policies.markov.lone_source import LoneSource, count_link_states, count_states
@@ -36,7 +37,7 @@ class _Class(NamedTuple):
     delay_cap: int
 
 
-@functools.lru_cache(maxsize=8)
+@cached_by_network(8)
 def _classes(network: Network) -> tuple[Array, list[_Class]]:
     """The label of each source, and the class of each label."""
     labels, sources = source_classes(network), source_fields(network)
@@ -190,7 +191,7 @@ def cleared_relaxation(network: Network, *, for_scheduling: bool) -> Relaxation:
     return _cleared(network, for_scheduling or same)
 
 
-@functools.lru_cache(maxsize=2)
+@cached_by_network(2)
 def _cleared(network: Network, for_scheduling: bool) -> Relaxation:
     relaxation = Relaxation(network, for_scheduling)
     relaxation.solve_at_clearing_prices()

@@ -175,7 +175,7 @@ def flip_last_byte(file):
         (lambda run: (run / "settings.json").unlink(), r"it has no settings\.json"),
         (lambda run: (run / "settings.json").write_text("{"), r"settings\.json is damaged"),
         (lambda run: (run / "settings.json").write_text("[1]"), r"settings\.json is damaged"),
-        (lambda run: edit_settings(run, format_version=4), "format_version 4"),
+        (lambda run: edit_settings(run, format_version=99), "format_version 99"),
         (lambda run: edit_settings(run, network={"deadline": -1}), "damaged: deadline"),
         (lambda run: (run / "agent.safetensors").unlink(), r"agent\.safetensors is missing"),
         (lambda run: (run / "agent.safetensors").write_bytes(b"x"), "safetensors is damaged"),

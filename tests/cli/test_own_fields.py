@@ -4,16 +4,17 @@ import csv
 import json
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from aoc_env import Network
-from aoc_env.costs import Power
+from aoc_env.costs import Above, Power
 from aoc_env.processes import Periodic
-from aoc_policies import MaxWeight, evaluate
+from aoc_policies import MaxWeight, TimeDivision, evaluate
 
 # These equal built-in ones, which give the expected figures.
 CODE = """
-from aoc_env.processes import Periodic
+from aoc_env.processes import Bursty, Periodic
 from helper import EXPONENT
 
 print("loading")
@@ -29,6 +30,13 @@ class Broken(Periodic):
 
 def cost(aoc):
     return aoc**EXPONENT
+
+slow, fast = (type("Mine", (Bursty,), {})(coherence) for coherence in (9, 2))
+
+def listed(aoc):
+    import polars
+
+    return (aoc > polars.read_parquet("limit.parquet").item()) + 0 * aoc
 """
 BRIEF = ["--slots", "1e5", "--json"]
 
@@ -102,3 +110,34 @@ def test_a_sweep_sends_the_code_to_its_workers_and_notices_an_edit(cli, tmp_path
     assert "4 saved, 0 to compute" in sweep()[1]
     (tmp_path / "helper.py").write_text("EXPONENT = 1.5")
     assert sweep()[0] == pytest.approx(expected(arrivals=Periodic(), age_cost=Power(1.5)))
+
+
+@pytest.mark.filterwarnings("default:Index")
+def test_a_run_resumes_only_with_the_code_that_it_began_with(cli):
+    slow, fast = (
+        ["--channel", f"mine.py:{name}", "--no-bound", *BRIEF] for name in ("slow", "fast")
+    )
+    assert cli("train", "--num-sources", 1, *slow, "--steps", 1, "--out", "run").status == 0
+    outcome = cli("train", "--resume", "run", *fast)
+    assert (outcome.status, "began with another channel" in outcome.err) == (2, True)
+    for own in (slow, fast):
+        notes = cli("evaluate", "run", "--no-baselines", *own).err
+        assert ("trained on another network" in notes) == (own is fast)
+
+
+def test_a_sweep_notices_a_data_file_that_python_did_not_open(cli):
+    for limit in (8, 12):
+        pl.DataFrame({"limit": [limit]}).write_parquet("limit.parquet")
+        own = ["--age-cost", "mine.py:listed", "--policy", "max-weight", "--seeds", 1]
+        [row] = json.loads(cli("sweep", *own, "--workers", 1, *BRIEF).out)["cells"]
+        assert row["mean_cost"] == pytest.approx(expected(age_cost=Above(limit)))
+
+
+def test_a_sweep_of_random_access_takes_own_code(cli):
+    own = ["--age-cost", "mine.py:cost", "--channel", "mine.py:Even", "--control", "distributed"]
+    outcome = cli("sweep", *own, "--policy", "time-division", "--seeds", 1, "--workers", 1, *BRIEF)
+    network = Network(channel=Periodic(), age_cost=Power(2), control="distributed")
+    [row] = json.loads(outcome.out)["cells"]
+    assert row["mean_cost"] == pytest.approx(
+        evaluate(TimeDivision(network), network, 10**5).mean_cost
+    )

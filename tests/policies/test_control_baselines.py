@@ -9,6 +9,7 @@ import pytest
 
 from aoc_agents import pretrained
 from aoc_env import AoCEnv, Network, Observation, scenario
+from aoc_env.processes import Bursty
 from aoc_experiments import catalog
 from aoc_policies import (
     AdaptiveAloha,
@@ -102,6 +103,58 @@ def test_max_weight_polls_the_source_with_the_largest_expected_weight(hard):
         if view.can_schedule:
             assert weights[policy.predict(observation)[0]] == pytest.approx(max(weights))
         observation, *_ = env.step(action)
+
+
+class OwnBursty(Bursty):
+    """Of a subclass, only a sample tells the variance."""
+
+
+@pytest.mark.parametrize("kind", [Bursty, OwnBursty])
+def test_a_link_aware_poller_weighs_an_outcome_by_the_variance_of_the_link(kind):
+    network = SATURATED.replace(num_sources=2, transmit_rate=0.5, control="polling")
+    network = network.replace(channel=kind(10, 0.8, 0.3))
+    observation, _ = AoCEnv(network).reset(seed=0)
+    view = Observation(observation, network)
+    view.last_attempt, view.since_attempt = [[1], [0]], [[2], [3]]
+    # μ + (o − μ) · 0.9^n · (0.8 − μ)(μ − 0.3) / (μ (1 − μ)), and w_i = c_i − 1.
+    good, bad = 0.5 + 0.5 * 0.81 * 0.24, 0.5 - 0.5 * 0.729 * 0.24
+    for factor, expected in (0.99, 0), (1.01, 1):
+        view.aoc = 101, 1 + 100 * factor * good / bad
+        assert MaxWeight(network, link_aware=True).predict(observation)[0] == expected
+
+
+def test_a_link_aware_poller_is_not_misled_by_links_that_hardly_change():
+    network = Network(protocol="pipelined", channel=Bursty(200, 0.6, 0.4), control="polling")
+    aware, plain = (
+        evaluate(MaxWeight(network, link_aware=flag), network, 10**6) for flag in (True, False)
+    )
+    assert sum(aware - plain) < 0.01 * plain.mean_aoc
+
+
+@pytest.mark.parametrize("deadline_type", ["soft", "hard"])
+@pytest.mark.parametrize("policy", [Aloha, AdaptiveAloha, TimeDivision])
+def test_random_access_delivers_all_of_a_lightly_loaded_queue(policy, deadline_type):
+    network = Network(3, 0.02, queue="fifo", deadline_type=deadline_type, control="distributed")
+    result = evaluate(policy(network), network, 2_000_000)
+    finished = result.throughput / (1 - result.late_share * (deadline_type == "hard"))
+    assert finished == pytest.approx(3 * 0.02, abs=4 * math.sqrt(3 * 0.02 / result.slots))
+
+
+def test_on_a_queue_the_threshold_of_aloha_is_one_of_the_age():
+    network = Network(2, 1, queue="fifo", control="distributed")
+    rows, _ = AoCEnv(network).reset(seed=0, options={"initial_aoc": [8, 9]})
+    Observation(rows, network).delay = 10  # so that w_i ≤ 0
+    assert Aloha(network, 1, threshold=10).predict(rows)[0].tolist() == [0, 1]
+
+
+@pytest.mark.parametrize(("own", "other"), [("central", "polling"), ("polling", "central")])
+def test_an_observation_of_the_other_scheduler_is_refused(own, other):
+    env, policy = AoCEnv(control=other), MaxWeight(Network(control=own))
+    observation, _ = env.reset(seed=0)
+    for slot in range(30):
+        with pytest.raises(ValueError, match=f"an observation of control='{other}'"):
+            policy.predict(observation)
+        observation, *_ = env.step(slot % 5)
 
 
 def test_round_robin_polls_each_source_in_turn():

@@ -5,7 +5,7 @@ import pytest
 
 from aoc_env import Network
 from aoc_env.costs import Above
-from aoc_env.processes import Bursty, Periodic, Replay
+from aoc_env.processes import Bursty, Periodic, Process, Replay
 from aoc_policies import Index, MaxWeight, evaluate
 from aoc_policies.evaluation import measure
 from aoc_policies.markov.fitting import fitted_networks
@@ -62,3 +62,19 @@ def test_it_plays_max_weight_where_its_own_candidates_lose(monkeypatch):
     assert evaluate(index, network, 10**5) == evaluate(
         MaxWeight(network, link_aware=True), network, 10**5
     )
+
+
+def test_it_fits_again_after_a_process_has_changed_in_place():
+    class Spells(Process):
+        length = 2
+
+        def generate(self, rate, slots, rng, state):
+            return np.repeat(rng.random((slots, *rate.shape)) < rate, self.length, 0)[:slots], None
+
+    network = Network(2, channel=Spells(), deadline_type="hard", protocol="pipelined")
+    with pytest.warns(UserWarning, match="Index has fitted"):
+        short = Index(network).model
+    network.channel.length = 32
+    with pytest.warns(UserWarning, match="Index has fitted"):
+        long = Index(network).model
+    assert long.channel.coherence > 4 * (short.channel.coherence if short.channel else 1)

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from aoc_env import Network, Observation, scenario
+from aoc_env.processes import Bursty, Replay
 from aoc_policies import MaxAgeFirst, MaxWeight, Policy, StationaryRandom, evaluate
+from aoc_policies.evaluation import measure
 
 PIPELINED = Network(2, 0.4, 0.5, deadline=math.inf, protocol="pipelined")
 
@@ -110,3 +112,47 @@ def test_a_collapse_in_one_replica_is_drift(collapses_at):
     with pytest.warns(RuntimeWarning, match=r"sources \[0, 1\]"):
         result = evaluate(policy, Network(2), 64 * 2000, warmup=1000)
     assert result.ci95 == math.inf
+
+
+def test_a_weak_link_that_is_never_tried_leaves_the_interval():
+    network = Network(2, transmit_rate=[[0.6, 1e-3]], channel=Bursty(10))
+    alone = Network(2, transmit_rate=0.6, channel=Bursty(10))
+
+    def oldest_on_node_0(observations):
+        oldest = Observation(observations, network).aoc.argmax(axis=1)
+        return np.column_stack([oldest, np.full(len(oldest), 2)])
+
+    result = evaluate(oldest_on_node_0, network, 200_000)
+    expected = evaluate(MaxAgeFirst(alone), alone, 200_000)
+    assert abs(result.mean_aoc - expected.mean_aoc) < 2 * math.hypot(result.ci95, expected.ci95) < 2
+    with pytest.warns(RuntimeWarning, match="still drifting"):
+        evaluate(MaxAgeFirst(network), network, 200_000)
+
+
+@pytest.mark.parametrize("control", ["central", "polling", "distributed"])
+def test_the_first_observation_shows_the_known_rates(control):
+    whole = Network(2, channel=Replay([1, 1, 1, 0, 0, 1, 0, 0]), control=control)
+    (known, later), seen = whole.hold_out(0.5), []
+
+    def watch(observations):
+        view = Observation(observations, known)
+        seen.append(view.last_attempt if control == "polling" else view.link)
+        return np.zeros(len(observations), int)
+
+    measure(watch, later, 1000, 0, warmup=0, known=known)
+    assert np.unique(seen[0]).tolist() == [0.75]
+
+
+def test_a_policy_within_a_policy_is_seeded_by_the_evaluation():
+    class Holder(Policy):
+        def __init__(self, network):
+            super().__init__(network)
+            self.inner = {"deep": [StationaryRandom(network), StationaryRandom(network)]}
+
+        def act(self, observation):
+            first, second = (one.predict(observation.array)[0] for one in self.inner["deep"])
+            return np.where(first == second, self.network.num_sources, first)
+
+    network = Network()
+    first, second = (evaluate(Holder(network), network, 100_000) for _ in range(2))
+    assert first == second  # and neither drifts, as it would if the two drew alike

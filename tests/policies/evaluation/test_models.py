@@ -3,18 +3,20 @@
 import functools
 import pickle
 import re
+import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import supersuit
 from gymnasium import wrappers
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.env_util import make_vec_env
 
 from aoc_agents import SB3VecEnv
-from aoc_env import Observation, scenario
+from aoc_env import Observation, parallel_env, scenario
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 from aoc_policies import MaxWeight, RoundRobin, StationaryRandom
 from aoc_policies.evaluation import evaluate, measure
@@ -269,3 +271,31 @@ def test_a_vec_normalize_that_was_switched_off_after_training_is_refused():
     model.get_env().norm_obs = False
     with pytest.raises(ValueError, match="rescaled, and not by this VecNormalize"):
         run(model)
+
+
+def small_dqn(envs):
+    return DQN("MlpPolicy", envs, buffer_size=100, learning_starts=100).learn(20)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+@pytest.mark.parametrize("control", ["central", "polling", "distributed"])
+def test_a_dqn_is_refused_only_if_it_has_lost_a_vec_normalize(control, scaled, tmp_path):
+    network = PAIR.replace(control=control)
+
+    def envs():
+        if control != "distributed":
+            return make_vec_env(lambda: gym.make(f"AoC{'-Scaled' * scaled}-v0", network=network))
+        sources = supersuit.pettingzoo_env_to_vec_env_v1(parallel_env(network, scaled=scaled))
+        return supersuit.concat_vec_envs_v1(sources, 1, base_class="stable_baselines3")
+
+    small_dqn(envs()).save(tmp_path / "plain")
+    assert measure(DQN.load(tmp_path / "plain"), network, 1000, 0, 0).slots >= 1000
+    with warnings.catch_warnings(action="ignore"):  # SuperSuit has no render_mode
+        small_dqn(vec_env.VecNormalize(envs())).save(tmp_path / "normalized")
+    with pytest.raises(ValueError, match="trained in a VecNormalize"):
+        measure(DQN.load(tmp_path / "normalized"), network, 1000, 0, 0)
+
+
+def test_a_dqn_with_stacked_frames_is_not_taken_for_a_normalized_one():
+    model = small_dqn(vec_env.VecFrameStack(make_vec_env(ID, wrapper_class=ScaledObservation), 2))
+    assert len(run(model)) == 64
