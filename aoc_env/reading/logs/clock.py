@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from aoc_env.reading.cells import is_number, tidy_series, unreadable_positions
+from aoc_env.reading.cells import is_number, tidy_series, to_numbers, unreadable_positions
 from aoc_env.reading.logs import numbers
 from aoc_env.reading.logs.date_text import COMPACT
 from aoc_env.reading.logs.dates import read_dates
@@ -189,6 +189,8 @@ def _column_units(
             advice = f"name a column of times with --{role}"
             if role != "arrival":
                 advice = table.duration_advice() if role == "finish" else "--start '' ignores it"
+            if role != "start" and _runs_like_a_clock(table.cells[role]):
+                advice = "the two columns seem to be on different clocks, so name two on one clock"
             problem = "is no epoch time, but another column holds date-times or epoch times"
             raise _column_error(table, role, f"{problem}; {advice}")
         if kind and time_unit == units[role] != kind:
@@ -198,6 +200,13 @@ def _column_units(
         if units[role] is None and any(units.values()):
             raise _column_error(table, role, _NO_UNIT)
     return units
+
+
+def _runs_like_a_clock(cells: pl.Series) -> bool:
+    """Whether a column's numbers move steadily from row to row, as durations seldom do."""
+    values = to_numbers(cells.cast(pl.String), ".", pl.Float64()).drop_nulls()
+    trend = pl.select(pl.corr(pl.lit(values), pl.int_range(len(values)))).item()
+    return len(values) > 3 and abs(trend) > 0.9
 
 
 def _to_one_unit(clock: Timeline, units: dict[str, str | None], table: TaskTable) -> None:
