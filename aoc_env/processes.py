@@ -11,7 +11,7 @@ import math
 import os
 import reprlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -241,6 +241,7 @@ class Replay(Process):
             record = _checked_record(values)
             if names is not None:
                 self.names = _checked_names(names, record[0].size)
+            _require_no_dead_column(record, self.names)
         self.values = record.reshape(len(record), -1)
         self.num_nodes = record.shape[2] if record.ndim == 3 else None
         self.means: Array = self.values.mean(axis=0, dtype=float)
@@ -281,40 +282,59 @@ class Replay(Process):
         sequence: str | None = None,
         sender: str | None = None,
         receiver: str | None = None,
+        counter_bits: int | Mapping[str, int] | None = None,
+        max_gap: int | Mapping[str, int] | None = None,
+        max_late: int | Mapping[str, int] | None = None,
+        without: str | Sequence[str] = (),
     ) -> Self:
         """Make links from a log of the packets that were received, with their sequence numbers.
 
         Each number is a slot, and one that is missing is a loss. A column that is not named here
-        is looked for under its usual names, and "" ignores it.
+        is looked for under its usual names, and "" ignores it. The counter's width and the two
+        limits are judged from the log unless they are given, as one number for all senders or as
+        a number for each sender's name.
 
         Args:
-            path: A table in any format of a task log, or a data frame, in the order of arrival.
+            path: A table in any format of a task log, the output of `ping`, or a data frame, in
+                the order of arrival.
             sequence: The column of the sequence numbers.
             sender: The column of the senders, each of which has a counter of its own.
             receiver: The column of the receivers.
+            counter_bits: The width of the counter, which wraps around to 0 at 2^counter_bits.
+            max_gap: The most packets that are lost in a row. A longer jump is a reset.
+            max_late: The most numbers by which a packet may be behind the highest so far.
+            without: The name of a sender or receiver to leave out, or a list of such names.
 
         Returns:
             A record with a named column for each sender or each receiver. With several of both,
             the senders are the sources and the receivers are the nodes.
 
         Raises:
-            ValueError: The log cannot be read, a row lacks a value, the rows are in no order, or
-                the record would be too long.
+            ValueError: The log cannot be read, its numbers are no counter, or the trace would be
+                too long.
 
         Warns:
-            UserWarning: With the columns that were read, and the duplicates, resets and gaps.
+            UserWarning: With the columns that were read, and the duplicates, wraps, resets and
+                gaps. If the reading is doubtful, a warning says so and names the option to give.
         """
         from aoc_env.reading.packets import packet_record
 
         named = {"sequence": sequence, "sender": sender, "receiver": receiver}
-        return cls._of(packet_record(path, MOST_RECORD_VALUES, named))
+        limits = {"counter_bits": counter_bits, "max_gap": max_gap, "max_late": max_late}
+        return cls._of(packet_record(path, MOST_RECORD_VALUES, named, limits, without))
 
     @classmethod
     def _of(cls, record: Any) -> Self:
         for note in record.notes:
             warnings.warn(note, stacklevel=3)
-        replay = cls(record.values)
-        replay.names = record.names
+        return cls._named(record.values, record.names)
+
+    @classmethod
+    def _named(cls, values: Array, names: tuple[str, ...] | None) -> Self:
+        """A trace with names, also of a subclass whose constructor takes none."""
+        _require_no_dead_column(values, names)
+        replay = cls(values)
+        replay.names = names
         return replay
 
     def split(self, share: float) -> tuple[Self, Self]:
@@ -332,9 +352,7 @@ class Replay(Process):
         cut = round(INSIDE.checked("share", share) * len(self.values))
         with located(f"split({share:g}) at slot {cut:,}"):
             rows = as_given(self)
-            earlier, later = type(self)(rows[:cut]), type(self)(rows[cut:])
-        earlier.names = later.names = self.names
-        return earlier, later
+            return self._named(rows[:cut], self.names), self._named(rows[cut:], self.names)
 
     def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
         """Return the row at which each source or link enters the record."""
@@ -470,10 +488,15 @@ def _checked_record(values: ArrayLike) -> Array:
         )
     _require_chances("the values of a record", record)
     record = np.array(record, np.float32, order="C")
-    if not record.any(axis=0).all():
-        column = int(np.argmin(record.any(axis=0)))
-        raise InputError(
-            f"column {column} of the record is all zeros, so nothing would get through"
-        )
     record.flags.writeable = False
     return record
+
+
+def _require_no_dead_column(values: Array, names: tuple[str, ...] | None) -> None:
+    if values.size and not values.any(axis=0).all():
+        column = int(np.argmin(values.any(axis=0)))
+        problem = f"column {column} of the record is all zeros, so nothing would get through"
+        if names:
+            name = repr(names[column])
+            problem += f"; leave {name} out of the file, or of a packet log with without={name}"
+        raise InputError(problem)

@@ -20,6 +20,8 @@ from aoc_env.support.errors import InputError, located
 KIND_NAMES = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
 _PLAIN_VALUES = numbers.Number, str, bytes, set, frozenset, type
 NONE = "none"  # TOML and the command line have no None
+_PACKET_LIMITS = ("counter_bits", "max_gap", "max_late")
+_PACKET_SETTINGS = ("sequence", "sender", "receiver", "without", *_PACKET_LIMITS)
 
 
 class _Kinds:
@@ -39,8 +41,8 @@ class _Kinds:
         kind, _, rest = text.strip().partition(":")
         with located(name):
             if kind == "packets" and "replay" in self.kinds:
-                file, *columns = re.split(r":(?=\w+=)", rest)
-                return {"kind": "replay", kind: file, **dict(one.split("=", 1) for one in columns)}
+                file, *settings = re.split(r":(?=\w+=)", rest)
+                return {"kind": "replay", kind: file, **dict(map(_packet_setting, settings))}
             require_choice("kind", kind, [*self.kinds, NONE])
             if kind == "replay":
                 return {"kind": kind, "file": rest} if rest else {"kind": kind}
@@ -101,12 +103,20 @@ def _settings(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
+def _packet_setting(text: str) -> tuple[str, Any]:
+    """The keyword and value that "sender=mac", "counter_bits=8" or "without=a,b" stands for."""
+    key, value = text.split("=", 1)
+    if key in _PACKET_LIMITS:
+        return key, parse_numbers(key, value)
+    return key, value.split(",") if key == "without" else value
+
+
 def _replay(settings: dict[str, Any]) -> Replay:
     if "log" in settings and "slot" in settings:
         return Replay.from_log(settings.pop("log"), **settings)
     if packets := settings.pop("packets", None):
         for key in settings:
-            require_choice("column of packets", key, ("sequence", "sender", "receiver"))
+            require_choice("packets setting", key, _PACKET_SETTINGS)
         return Replay.from_packets(packets, **settings)
     names = settings.pop("names", None)
     if list(settings) not in (["file"], ["values"]):

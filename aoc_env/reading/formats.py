@@ -10,6 +10,7 @@ import polars as pl
 from aoc_env.reading.frames import read_frame
 from aoc_env.reading.header import HeaderRule
 from aoc_env.reading.json_text import read_json
+from aoc_env.reading.ping import read_ping
 from aoc_env.reading.separated import read_separated
 from aoc_env.reading.table import Table
 from aoc_env.reading.text import CHUNK, as_utf8, open_text
@@ -51,7 +52,8 @@ def read_table(
     for start, advice in _OTHER_TEXTS.items():
         if re.match(start, first):
             raise InputError(f"{name} begins with {first[:60]!r}, so it seems to be {advice}")
-    table = read_json(data, lines) or read_separated(data, lines, header_rule(lines))
+    table = read_json(data, lines) or read_ping(data, lines)
+    table = table or read_separated(data, lines, header_rule(lines))
     table.notes[:0] = notes
     return table
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from aoc_env.reading.table import PREVIEW_ROWS, Table
+from aoc_env.reading.table import LIST, PREVIEW_ROWS, Table
 from aoc_env.support.errors import InputError
 
 
@@ -34,11 +34,19 @@ def read_frame(frame: Any) -> Table:
     head = lazy.head(PREVIEW_ROWS).with_columns(pl.selectors.temporal().to_physical()).collect()
     rows = [["" if cell is None else str(cell).strip() for cell in row] for row in head.rows()]
     dtypes = dict(enumerate(lazy.collect_schema().dtypes()))
-    return Table(names, rows, "a table", lazy.select(pl.len()).collect().item(), select, dtypes)
+    table = Table(names, rows, "a table", lazy.select(pl.len()).collect().item(), select, dtypes)
+    if any(kind.is_nested() or kind == pl.Object for kind in dtypes.values()):
+        table.objects = lambda: (
+            dict(zip(names, row, strict=True)) for row in lazy.collect().rows()
+        )
+    return table
 
 
 def _series(column: Any) -> pl.Series:
     """Convert through NumPy or text, because Polars' own conversion from pandas needs PyArrow."""
+    may_nest = isinstance(column, list | tuple) or getattr(column, "dtype", None) == np.dtype("O")
+    if may_nest and any(isinstance(cell, (*LIST, dict)) for cell in column):
+        return pl.Series(values=list(column), dtype=pl.Object)
     if not hasattr(column, "iloc"):
         if isinstance(column, np.ndarray) and column.dtype.kind in "Mm":
             column = column.astype(f"{column.dtype.kind}8[ns]")

@@ -8,14 +8,15 @@ from typing import Any
 
 import polars as pl
 
-from aoc_env.reading.table import PREVIEW_ROWS, Table
+from aoc_env.reading.table import NAMING_ROWS, PREVIEW_ROWS, Table
 from aoc_env.reading.text import open_text
 from aoc_env.support.checks import require_memory
 from aoc_env.support.errors import InputError
 
 # The keys, and the indices in lists, that lead to a value.
 _Route = tuple[str | int, ...]
-_BATCH_ROWS = 5_000  # The first batch gives the columns.
+_BATCH_ROWS = 5_000
+# Only so many items of a list have a column of their own. `lists` reads a list whole.
 _MOST_DEPTH = _MOST_LIST_ITEMS = 10
 # Numbers stay text, because a float would round the decimals of an epoch time.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
@@ -26,8 +27,7 @@ def read_json(data: bytes, lines: list[str]) -> Table | None:
     first = list(itertools.islice(filter(None, map(str.strip, lines)), 10))
     is_open = len(first) == 1 or first[0].endswith(("{", "[", ","))
     if re.match(r"\[\s*([\[{\]]|$)", first[0]) or (first[0].startswith("{") and is_open):
-        rows = _rows_of_document(data)
-        return _table_of(lambda: rows, "a JSON document", len(rows))
+        return _read_document(data)
     if not any(re.match(r'\{\s*"', line) for line in first):
         return None
 
@@ -57,13 +57,18 @@ def _parse(line: str) -> Any:
         return None
 
 
-def _rows_of_document(data: bytes) -> list[Any]:
+def _read_document(data: bytes) -> Table:
     require_memory("reading this JSON document (JSON Lines needs less)", 15 * len(data))
     try:
         document = _decode(open_text(data).read())
     except (ValueError, RecursionError) as error:
         raise InputError(f"this seems to be one JSON document, but is not valid: {error}") from None
-    return max(_lists_of_objects(document), key=len, default=None) or _by_columns(document)
+    lists = list(_lists_of_objects(document))
+    rows = max(lists, key=len, default=None) or _by_columns(document)
+    table = _table_of(lambda: rows, "a JSON document", len(rows))
+    if len(lists) > 1:
+        table.notes.append(f"read only the longest of the document's {len(lists):,} lists")
+    return table
 
 
 def _lists_of_objects(value: Any) -> Iterator[list[Any]]:
@@ -88,7 +93,7 @@ def _by_columns(document: Any) -> list[Any]:
 
 def _table_of(read_rows: Callable[[], Iterable[Any]], kind: str, length: int) -> Table:
     """A table with a column for each route into the first objects among the rows."""
-    head = [row for row in itertools.islice(read_rows(), _BATCH_ROWS) if isinstance(row, dict)]
+    head = [row for row in itertools.islice(read_rows(), NAMING_ROWS) if isinstance(row, dict)]
     routes = list(dict.fromkeys(route for row in head for route in _routes(row, ())))
 
     def select(wanted: dict[str, pl.Expr]) -> pl.DataFrame:
@@ -103,7 +108,8 @@ def _table_of(read_rows: Callable[[], Iterable[Any]], kind: str, length: int) ->
 
     first = zip(*(_values(head[:PREVIEW_ROWS], route) for route in routes), strict=True)
     rows = [[(cell or "").strip() for cell in row] for row in first]
-    return Table([".".join(map(str, route)) for route in routes], rows, kind, length, select)
+    names = [".".join(map(str, route)) for route in routes]
+    return Table(names, rows, kind, length, select, objects=read_rows)
 
 
 def _routes(value: Any, route: _Route) -> Iterator[_Route]:

@@ -1,140 +1,136 @@
-"""A record of links from a log that lists only the packets that were received."""
+"""A link trace from a log that lists only the packets that were received."""
 
-import functools
 import os
-import re
-from pathlib import Path
+from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from aoc_env.reading.cells import tidy, to_numbers
-from aoc_env.reading.containers import unpack
-from aoc_env.reading.counters import Counting, slots_of
-from aoc_env.reading.formats import read_table, refusing_damage
-from aoc_env.reading.frames import read_frame
-from aoc_env.reading.header import find_header
-from aoc_env.reading.logs.names import letters
+from aoc_env.reading.counters import WIDEST, NoCounterError, slots_of
+from aoc_env.reading.formats import refusing_damage
 from aoc_env.reading.logs.rows import natural_order
+from aoc_env.reading.packet_rows import Packets, read_packets
 from aoc_env.reading.records import Record, require_size
-from aoc_env.reading.table import BROKEN, Table, column
+from aoc_env.reading.unwrap import Stated
 from aoc_env.support.arrays import Array
-from aoc_env.support.errors import InputError, located, unknown_name
+from aoc_env.support.checks import is_list, require_choice, whole_number
+from aoc_env.support.errors import InputError, located
 
-_ID = "(?:node)?(?:id|eui|addr|address|mac|name)?"
-_USUAL_NAMES = {
-    "sequence": "(?:icmp|packet|pkt|frame|msg)?(?:seq|sequence|fcnt|counter)(?:no|nr|num|number)?"
-    "|(?:packet|pkt|frame)(?:id|no|nr|num|number|count)",
-    "sender": f"(?:sender|source|src|tx|transmitter|from|dev|device|sensor|mote|node){_ID}",
-    "receiver": f"(?:receiver|destination|dest|dst|rx|to|gateway|gw|sink){_ID}",
+_MEANINGS = {
+    "counter_bits": "the width of the counter",
+    "max_gap": "the most packets that are lost in a row",
+    "max_late": "the most numbers by which a packet is late",
 }
 
 
-def packet_record(log: Any, most_values: int, named: dict[str, Any]) -> Record:
-    """The record of `Replay.from_packets`. `named` has the header that is given for each role."""
-    is_file = isinstance(log, str | os.PathLike)
-    with located(str(log) if is_file else ""), refusing_damage("the log"):
-        table = _read_file(Path(log), named) if is_file else read_frame(log)
-        packets = _read_packets(table, named)
-        senders, receivers = (
-            sorted(packets[role].unique(), key=natural_order) for role in ("sender", "receiver")
-        )
-        counting, groups = Counting(), packets.partition_by("sender", as_dict=True)
-        parts = [_links_of(groups[one,], receivers, counting, most_values) for one in senders]
+def packet_record(
+    log: Any, most_values: int, named: dict[str, Any], limits: dict[str, Any], without: Any
+) -> Record:
+    """The trace of `Replay.from_packets`, whose keywords `named` and `limits` hold."""
+    where = str(log) if isinstance(log, str | os.PathLike) else ""
+    with located(where), refusing_damage("the log"):
+        packets = read_packets(log, named)
+        rows = _leave_out(packets.rows, without)
+        rows = _with_all_links(rows, named["receiver"], packets.notes)
+        senders, receivers = _names(rows, "sender"), _names(rows, "receiver")
+        codes = pl.col("receiver").replace_strict(receivers, range(len(receivers)))
+        received = _receptions(packets._replace(rows=rows.with_columns(codes)), senders, limits)
+        lengths = [int(slots.max()) + 1 for slots, _ in received]
+        shape = min(lengths), len(senders), len(receivers)
+        with located(f"the trace has {shape[0]:,} slots (if a long gap is a reset, give max_gap)"):
+            require_size(shape[0] * shape[1] * shape[2], most_values)
 
-    lengths = [len(part) for part in parts]
+    values = np.zeros(shape, bool)
+    for place, (slots, heard) in enumerate(received):
+        values[slots[slots < len(values)], place, heard[slots < len(values)]] = True
     if min(lengths) < max(lengths):
-        table.notes.append(
-            f"cut all senders to the {min(lengths):,} slots of {senders[np.argmin(lengths)]!r}; "
-            f"the longest has {max(lengths):,}"
+        shortest = senders[np.argmin(lengths)]
+        loss = ", so most of the log is dropped" if 2 * min(lengths) < np.mean(lengths) else ""
+        packets.notes.append(
+            f"cut all senders to the {min(lengths):,} slots of {shortest!r}; the longest has "
+            f"{max(lengths):,}{loss}; to leave that sender out, give without={shortest!r}"
         )
-    values = np.stack([part[: min(lengths)] for part in parts], axis=1)
     by_receiver = len(senders) == 1 and all(receivers)
     names = receivers if by_receiver else [sender for sender in senders for _ in receivers]
-    if min(values.shape[1:]) == 1:  # otherwise the receivers are the nodes
-        values = values.reshape(len(values), -1)
-    return Record(values, tuple(names) if all(names) else None, (*table.notes, *counting.notes()))
+    # With several of both, the receivers are the nodes.
+    links = values.reshape(len(values), -1) if min(shape[1:]) == 1 else values
+    return Record(links, tuple(names) if all(names) else None, tuple(packets.notes))
 
 
-def _links_of(packets: pl.DataFrame, receivers: list[str], counting: Counting, most: int) -> Array:
-    """Whether each receiver got each of one sender's packets."""
-    if missing := sorted(set(receivers) - set(packets["receiver"].unique())):
-        raise InputError(
-            f"{missing[0]!r} has no packet of {packets['sender'][0]!r}; leave one out of the log, "
-            "or merge all receivers with receiver=''"
-        )
-    heard = packets["receiver"].replace_strict(receivers, range(len(receivers))).to_numpy()
-    slots, kept = slots_of(packets["sequence"].to_numpy(), heard, counting)
-    require_size((int(slots.max()) + 1) * len(receivers), most)
-    links = np.zeros((slots.max() + 1, len(receivers)), bool)
-    links[slots, heard[kept]] = True
-    counting.duplicates += len(slots) - int(links.sum())
-    return links
+def _names(rows: pl.DataFrame, role: str) -> list[str]:
+    return sorted(rows[role].unique(), key=natural_order)
 
 
-def _read_file(path: Path, named: dict[str, Any]) -> Table:
-    def count_names(names: list[str]) -> float:
-        return sum(bool(_places(names, role, given)) for role, given in named.items())
-
-    header_rule = functools.partial(find_header, count_names=count_names)
-    notes: list[str] = []
-    table = read_table(unpack(path, notes), "the file", header_rule, None, "else save it as UTF-8")
-    table.notes[:0] = notes
-    return table
-
-
-def _places(names: list[str], role: str, given: Any) -> list[int]:
-    """The columns that have the given header, or else a usual one for the role."""
-    if given is not None:
-        return [place for place, name in enumerate(names) if _header(name) == str(given) != ""]
-    ends = (letters(_header(name).rpartition(".")[2]) for name in names)
-    return [place for place, end in enumerate(ends) if re.fullmatch(_USUAL_NAMES[role], end)]
-
-
-def _read_packets(table: Table, named: dict[str, Any]) -> pl.DataFrame:
-    """Each packet's sequence number, sender and receiver. One that the log lacks is ""."""
-    places = {role: found for role in named if (found := _find_column(table, role, named[role]))}
-    headers = {role: _header(table.names[found[0]]) for role, found in places.items()}
-    listed = ", ".join(f"{role}={header!r}" for role, header in headers.items())
-    table.notes.append(f"took each row as a received packet, with {listed}")
-    wanted = {
-        role: pl.concat_list(tidy(column(place).cast(pl.String)) for place in found)
-        for role, found in places.items()
-    }
-    cells = table.select(wanted | {"broken": BROKEN}).with_row_index("row")
-    for role in places:  # a row with a list of receivers becomes a row for each
-        cells = cells.with_columns(pl.col(role).list.drop_nulls()).explode(role, empty_as_null=True)
-    cells = cells.filter(pl.any_horizontal(pl.col(*places).is_not_null()) | BROKEN)
-    if cells.is_empty():
+def _leave_out(rows: pl.DataFrame, without: Any) -> pl.DataFrame:
+    names = [str(name) for name in (without if is_list(without) else [without])]
+    for name in names:
+        known = filter(None, _names(rows, "sender") + _names(rows, "receiver"))
+        require_choice("sender or receiver", name, known)
+    rows = rows.filter(~pl.col("sender").is_in(names), ~pl.col("receiver").is_in(names))
+    if rows.is_empty():
         raise InputError("the log has no packets")
-
-    numbers = to_numbers(cells["sequence"], ".", pl.Float64())
-    is_count = (numbers >= 0) & (numbers < 2**53) & (numbers % 1 == 0)
-    faults = {table.why_broken: cells["broken"]}
-    faults |= {f"has no {header!r}": cells[role].is_null() for role, header in headers.items()}
-    faults[f"has no whole number in {headers['sequence']!r}"] = ~is_count.fill_null(False)
-    for problem, rows in faults.items():
-        if rows.any():
-            raise InputError(f"row {table.row_number(cells['row'].filter(rows)[0])} {problem}")
-    absent = {role: pl.lit("") for role in named if role not in places}
-    return cells.with_columns(sequence=numbers.cast(pl.Int64), **absent)
+    return rows
 
 
-def _find_column(table: Table, role: str, given: Any) -> list[int]:
-    """The place of a role's column, or those of the items of a list, or none."""
-    places = _places(table.names, role, given)
-    found = list(dict.fromkeys(_header(table.names[place]) for place in places))
-    if given not in (None, "") and not found:
-        raise unknown_name(f"{role} column", given, dict.fromkeys(map(_header, table.names)))
-    if len(found) > 1 or (role == "sequence" and not found):
-        among = ", ".join(map(repr, found or table.names))
-        raise InputError(f"cannot tell the {role} column among {among}; name it as {role}=NAME")
-    if len(places) > 1:
-        table.notes.append(f"read up to {len(places)} values of {found[0]!r} in each row")
-    return places
+def _with_all_links(rows: pl.DataFrame, named_receiver: Any, notes: list[str]) -> pl.DataFrame:
+    """A network has no link that never works, so merge the receivers if there would be one."""
+    receivers = set(rows["receiver"].unique())
+    for sender, heard in (
+        rows.group_by("sender").agg(pl.col("receiver").unique()).sort("sender").rows()
+    ):
+        if deaf := min(receivers - set(heard), default=None):
+            problem = f"{deaf!r} has no packet of {sender!r}"
+            remedy = f"leave one of them out, as with without={deaf!r}"
+            if named_receiver:
+                raise InputError(f"{problem}; {remedy}, or merge all receivers with receiver=''")
+            notes.append(f"{problem}, so all receivers count as one; to keep them apart, {remedy}")
+            return rows.with_columns(receiver=pl.lit(""))
+    return rows
 
 
-def _header(name: str) -> str:
-    """A name without its place in a JSON list: "rxInfo.2.gateway" becomes "rxInfo.gateway"."""
-    return re.sub(r"\.\d+(?=\.|$)", "", name)
+def _stated(limits: dict[str, Any], senders: list[str]) -> dict[str, Stated]:
+    """Each sender's limits, from one value for all of them or a value for each name."""
+    stated = {sender: dict.fromkeys(limits) for sender in senders}
+    for option, given in limits.items():
+        least, most = (2, WIDEST) if option == "counter_bits" else (0, 2**32)
+        values = given if isinstance(given, Mapping) else dict.fromkeys(senders, given)
+        for sender, value in values.items():
+            require_choice(f"sender in {option}", str(sender), stated)
+            if value is not None:
+                stated[str(sender)][option] = whole_number(option, value, least, most)
+    return {sender: Stated(**own) for sender, own in stated.items()}
+
+
+def _receptions(
+    packets: Packets, senders: list[str], limits: dict[str, Any]
+) -> list[tuple[Array, Array]]:
+    """For each sender, the slot and the receiver's code of each packet that was received."""
+    groups = packets.rows.partition_by("sender", as_dict=True)
+    received, events, doubts, longest_gap = [], Counter[str](), dict[str, str](), 0
+    for sender, stated in _stated(limits, senders).items():
+        rows, whose = groups[sender,], f" of {sender!r}" if sender else ""
+        try:
+            slots = slots_of(rows["sequence"].to_numpy(), rows["receiver"].to_numpy(), stated)
+        except NoCounterError as error:
+            raise InputError(
+                f"{packets.headers['sequence']!r} is no counter{whose}: {error}; name the columns "
+                "as sequence=NAME and sender=NAME, sort the rows by time, or state max_gap"
+            ) from None
+        sound = rows.select("receiver", slot=slots.of_rows).filter(pl.col("slot") >= 0)
+        distinct = sound.unique().sort("slot")
+        received.append((distinct["slot"].to_numpy(), distinct["receiver"].to_numpy()))
+        longest_gap = max(longest_gap, np.diff(received[-1][0]).max(initial=1) - 1)
+        events += {
+            "duplicates, counted once": len(sound) - len(distinct),
+            "wraps of a counter, whose whole range an outage must not exceed": slots.wraps,
+            "resets of a counter, after which the trace carries on": slots.resets,
+            "numbers far from those of the rows around them, passed over": len(rows) - len(sound),
+        }
+        for option, guess in slots.doubts.items():
+            remedy = f"to settle it, give {option}, {_MEANINGS[option]}"
+            doubts.setdefault(option, f"the reading{whose} is doubtful: {guess}; {remedy}")
+    events += {"packets lost in the longest gap": longest_gap}
+    packets.notes.extend([*(f"{what}: {n:,}" for what, n in events.items()), *doubts.values()])
+    return received

@@ -1,11 +1,15 @@
 """What every format is read into."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 PREVIEW_ROWS = 200
+NAMING_ROWS = 5_000  # The keys in these first rows of JSON give the columns.
+LIST = (list, tuple, np.ndarray)  # the types of a cell that has items
 # True for the rows that could not be split into cells.
 BROKEN = pl.col("broken")
 
@@ -27,6 +31,7 @@ class Table:
         separator: The separator of a CSV or TSV file, and "" for other files.
         why_broken: What is wrong with a broken row.
         row_number: Turns a row's index into the number under which the user finds it.
+        objects: Gives each row as a dictionary, or no rows if the cells cannot hold lists.
     """
 
     names: list[str]
@@ -40,6 +45,7 @@ class Table:
     separator: str = ""
     why_broken: str = "is not a JSON object"
     row_number: Callable[[int], int] = lambda index: index + 1
+    objects: Callable[[], Iterable[Any]] = tuple
 
 
 def column(place: int) -> pl.Expr:

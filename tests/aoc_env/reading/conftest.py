@@ -1,4 +1,8 @@
+import warnings
+
 import pytest
+
+from aoc_env.processes import Replay
 
 
 @pytest.fixture
@@ -9,3 +13,16 @@ def saved(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture(scope="session")
+def read_packets():
+    """Read a packet log, and return the link trace with all its warnings as one text."""
+
+    def read(log, **options):
+        with warnings.catch_warnings(record=True) as notes:
+            warnings.simplefilter("always")
+            trace = Replay.from_packets(log, **options)
+        return trace, "\n".join(str(note.message) for note in notes)
+
+    return read
