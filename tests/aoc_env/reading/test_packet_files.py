@@ -62,7 +62,8 @@ def test_a_gateway_that_is_missing_from_the_training_slots_is_named(cli):
     outcome = cli("evaluate", "max-weight", "--hold-out", 0.3, "--channel", channel)
     assert outcome.status == 2
     assert re.search("error: .*all zeros.*without='mill'", outcome.err)
-    training, _ = Network(channel=f"{channel}:without=mill").hold_out(0.3)
+    with pytest.warns(UserWarning, match="took each row|longest gap"):
+        training, _ = Network(channel=f"{channel}:without=mill").hold_out(0.3)
     assert received(training.channel) == (7, {"barn": 6})
 
 
