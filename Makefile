@@ -5,7 +5,7 @@ BASE := .venv/.base
 READY := .venv/.ready
 PACKAGES := aoc_env aoc_policies aoc_agents aoc_experiments aoc_cli
 
-.PHONY: install train test lint types docs
+.PHONY: install train test test-slow lint types docs
 
 install: $(READY)
 
@@ -21,8 +21,12 @@ $(READY): $(BASE)
 train: $(BASE)
 	"$(BIN)/python" train.py $(ARGS)
 
+# With whole files for each process, a file's agents are trained and its kernels compiled only once.
 test: $(READY)
-	"$(BIN)/python" -m pytest --numprocesses 2 $(ARGS)
+	"$(BIN)/python" -m pytest --numprocesses 2 --dist loadfile -m "not slow" $(ARGS)
+
+test-slow: $(READY)
+	"$(BIN)/python" -m pytest --numprocesses 2 --dist worksteal -m slow $(ARGS)
 
 lint: $(READY) build/packages
 	"$(BIN)/ruff" check .

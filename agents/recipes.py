@@ -4,10 +4,10 @@ import dataclasses
 import functools
 from typing import Any
 
-from aoc_env.features.constants import ALL_FEATURES, FEATURES
+from aoc_env.control import control_of, require_control
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import plain_data
-from aoc_env.network import Network, require_control
+from aoc_env.network import Network
 from aoc_env.processes import Bursty
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
@@ -37,8 +37,8 @@ _HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         "target_update_interval": 10_000,
     },
 }
-# The plain reward comes later, and a step is then one slot.
-_PLAIN: dict[str, dict[str, Any]] = {
+# Without the relaxation, a choice shows in the reward only some steps later.
+_LATER_REWARD: dict[str, dict[str, Any]] = {
     "ppo": {
         "learning_rate": 3e-3,
         "gamma": 0.98,
@@ -49,15 +49,20 @@ _PLAIN: dict[str, dict[str, Any]] = {
     "a2c": {"learning_rate": 3e-3, "gamma": 0.98, "gae_lambda": 0.8, "n_steps": 8},
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
-# With a potential that needs no model, a choice shows in the reward a few slots later.
-_MODEL_FREE = _PLAIN | {"ppo": _PLAIN["ppo"] | {"gae_lambda": 0.5}}
 # A trial of the evolution strategy lasts so many of the slowest source's times between results.
 _EVOLUTION = {"width": 4, "population": 32, "sigma": 1.5, "trial_cycles": 15}
 # The controls that each algorithm can train for. The first that applies is the default.
 ALGORITHMS = dict.fromkeys(_HYPERPARAMETERS, ("central", "polling")) | {"cma": ("distributed",)}
 _EVOLUTION_WORK = 2.4e9  # steps times links
-# The shaped reward is quick to learn from, above all for equal sources in the paper's model.
-SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, POLLING_STEPS = 200_000, 1_000_000, 3_000_000, 4_000_000
+# The ways to learn. The first three are named for the potential that shapes the reward.
+METHODS = {
+    "relaxation": "a reward that is shaped by the Lagrangian relaxation",
+    "age": "a reward that is shaped by the ages, without a model",
+    "plain": "the environment's own reward",
+    "evolution": "the cost of whole episodes",
+}
+# The relaxation is quick to learn from, above all for equal sources in the paper's model.
+SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, GENERALIST_STEPS = 200_000, 1_000_000, 2_000_000, 3_000_000
 _SHORT_PPO = {"num_envs": 128, "batch_size": 1024}  # gives a short run enough updates
 _LEAST = {"n_steps": 2, "batch_size": 2, "population": 4}
 _RANGES = {
@@ -97,10 +102,21 @@ class Recipe:
         whole = self.whole_network
         return whole.hold_out(self.hold_out)[1] if whole and self.hold_out else self.network
 
+    @functools.cached_property
+    def method(self) -> str:
+        """Its name among METHODS. A generalist gets that of each of its networks."""
+        if self.algorithm == "cma":
+            return "evolution"
+        return "plain" if self.plain else best_method(self.network or Network())
+
     @property
-    def features(self) -> int:
-        """How many features a new agent takes."""
-        return FEATURES if self.network and not needs_memory(self.network) else ALL_FEATURES
+    def features(self) -> str:
+        """The name of the set of features that a new agent takes."""
+        network, control = self.network, control_of(self.network or Network())
+        # A bursty link's last slot says all that its past does.
+        has_model = network and type(network.channel) in (Bursty, type(None))
+        remembers = control.by_source or not has_model
+        return (remembers and control.memory_features) or control.features
 
     def changed_code(self) -> list[str]:
         """The fields whose code now computes something else than when the run began."""
@@ -114,26 +130,10 @@ class Recipe:
         return {"network": whole and plain_data(whole)} | settings
 
 
-def needs_memory(network: Network) -> bool:
-    """Whether the links' past may tell more than their last chances, which a bursty one cannot."""
-    return network.control == "central" and type(network.channel) not in (Bursty, type(None))
-
-
-def needs_no_model(network: Network) -> bool:
-    """Whether default training does without the relaxation, which models none of these."""
-    return network.control != "central" or needs_memory(network)
-
-
-def why_not_shaped(network: Network) -> str | None:
-    """What keeps the shaped reward from this network, which is then trained plainly."""
-    if needs_no_model(network):
-        return None
-    if not Relaxation.modelled_fields.covers(network):
-        return str(Relaxation.modelled_fields.refusal(network, "the shaped reward"))
-    # In the paper's model, the user is told to ask for plain training.
-    if not (PAPER_MODEL.covers(network) or has_small_tables(network)):
-        return "the shaped reward's tables would be too large"
-    return None
+def best_method(network: Network) -> str:
+    """The potential that shapes the reward on a network: the relaxation wherever it applies."""
+    is_modelled = Relaxation.modelled_fields.covers(network) and has_small_tables(network)
+    return "relaxation" if is_modelled else "age"
 
 
 def make_recipe(
@@ -145,7 +145,7 @@ def make_recipe(
     hyperparameters: dict[str, Any] | None = None,
     hold_out: float | None = None,
 ) -> Recipe:
-    """A checked recipe, with the defaults filled in. It is plain where shaping cannot apply."""
+    """A checked recipe, with the defaults filled in."""
     own = network or Network()  # a generalist's networks are central
     if algorithm is None:
         algorithm = next(name for name, controls in ALGORITHMS.items() if own.control in controls)
@@ -155,34 +155,35 @@ def make_recipe(
         raise InputError("a generalist cannot be trained with plain=True")
     if hold_out is not None and network is None:
         raise InputError("a generalist trains on made-up networks, so there is nothing to hold out")
-    whole, chosen = network, dict[str, Any](_EVOLUTION)
-    if algorithm != "cma":
-        chosen = _SHARED | _HYPERPARAMETERS[algorithm]
-    if network is not None and hold_out is not None:
-        network, _ = network.hold_out(hold_out)
-    plain = plain or bool(network and why_not_shaped(network))
-    if network is None:
-        steps = whole_number("steps", LONG_STEPS if steps is None else steps, 1)
-    elif algorithm == "cma":  # which sees only the environment's own reward, plain or not
-        usual = int(_EVOLUTION_WORK / max(network.num_sources * network.num_nodes, 16))
-        steps = whole_number("steps", usual if steps is None else steps, 1)
-    elif plain or needs_no_model(network):
-        usual = POLLING_STEPS if network.control == "polling" else LONG_STEPS
-        steps = whole_number("steps", usual if steps is None else steps, 1)
-        chosen |= (_PLAIN if plain or network.queue == "fifo" else _MODEL_FREE)[algorithm]
-        for name in {"gamma", "gae_lambda"} & set(chosen):  # a slot is a step for each node
-            chosen[name] = round(chosen[name] ** (1 / network.num_nodes), 6)
-    else:
-        is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
-        usual = SHORT_STEPS if is_simple else SHAPED_STEPS
-        steps = whole_number("steps", usual if steps is None else steps, 1)
-        chosen |= _SHORT_PPO if algorithm == "ppo" and steps <= SHAPED_STEPS else {}
+    seed, own_code = whole_number("seed", seed, 0), fingerprints(network) if network else {}
+    recipe = Recipe(network, algorithm, 0, seed, bool(plain), {}, hold_out, own_code)
+    usual = _usual_steps(recipe)
+    steps = whole_number("steps", usual if steps is None else steps, 1)
+    chosen = _usual_hyperparameters(recipe, steps)
     for name, value in (hyperparameters or {}).items():
         require_choice(f"{algorithm} hyperparameter", name, chosen)
         if name in _RANGES:
             chosen[name] = _RANGES[name].checked(name, value)
         else:
             chosen[name] = whole_number(name, value, _LEAST.get(name, 1))
-    seed = whole_number("seed", seed, 0)
-    own_code = fingerprints(network) if network else {}
-    return Recipe(whole, algorithm, steps, seed, bool(plain), chosen, hold_out, own_code)
+    return dataclasses.replace(recipe, steps=steps, hyperparameters=chosen)
+
+
+def _usual_steps(recipe: Recipe) -> int:
+    if (network := recipe.network) is None:
+        return GENERALIST_STEPS
+    if recipe.method == "evolution":
+        return int(_EVOLUTION_WORK / max(network.num_sources * network.num_nodes, 16))
+    if recipe.method == "relaxation":
+        is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
+        return SHORT_STEPS if is_simple else SHAPED_STEPS
+    return LONG_STEPS
+
+
+def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:
+    if recipe.method == "evolution":
+        return dict(_EVOLUTION)
+    usual, is_ppo = _SHARED | _HYPERPARAMETERS[recipe.algorithm], recipe.algorithm == "ppo"
+    if recipe.method == "relaxation":
+        return usual | (_SHORT_PPO if is_ppo and recipe.network and steps <= SHAPED_STEPS else {})
+    return usual | _LATER_REWARD[recipe.algorithm]

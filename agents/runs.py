@@ -19,8 +19,7 @@ import safetensors.numpy
 
 from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
-from aoc_env.features.access import ACCESS_FEATURES
-from aoc_env.features.constants import ALL_FEATURES, BASIC_FEATURES, FEATURES
+from aoc_env.features.sets import name_by_width
 from aoc_env.fields.storing import NeedsNetworkError, records_of, restored
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
@@ -36,7 +35,7 @@ from aoc_env.support.files import (
     write_json,
 )
 
-FORMAT_VERSION = 4  # earlier formats only lack later settings, so they need no migration
+FORMAT_VERSION = 4  # earlier formats lack later settings, and `stored_agent` names their features
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
 PRETRAINED = (*SCENARIOS, "generalist")
@@ -73,18 +72,24 @@ def read_run(file: Path, given: object) -> tuple[Agent, Recipe]:
     if not file.is_file():
         read_recipe(file, given)
         file /= AGENT
-    weights, notes = read_arrays(file)
+    arrays, notes = read_arrays(file)
+    recipe = noted_recipe(file, notes, given)
+    return stored_agent(file, arrays, notes, recipe), recipe
+
+
+def stored_agent(
+    file: Path, weights: Mapping[str, Array], notes: Mapping[str, Any], recipe: Recipe
+) -> Agent:
+    """The agent of weights from a file, and of that file's notes."""
     try:
-        width, features = weights["encode.weight"].shape
-        known = features in (FEATURES, ALL_FEATURES, ACCESS_FEATURES)
-        features = features if known else BASIC_FEATURES
+        width, inputs = weights["encode.weight"].shape
+        features = notes.get("features") or name_by_width(inputs)
         for name, shape in layer_shapes(width, features).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
-    recipe = noted_recipe(file, notes, given)
-    return Agent(weights, recipe.network), recipe
+    return Agent(weights, recipe.network, features)
 
 
 def pretrained(name: str) -> Agent:

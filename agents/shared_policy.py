@@ -11,10 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_agents.architecture import Architecture
 from aoc_env.control.random_access import WAIT
-from aoc_env.features.access import ACCESS_FEATURES, is_ready, listen, write_access
+from aoc_env.features.access import is_ready, listen, write_access
+from aoc_env.features.constants import FeatureData
 from aoc_env.layout import Layout
-from aoc_env.support.arrays import Array, Records
+from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.compiled import Decision, Memory, random_share
 
@@ -22,27 +24,22 @@ _MOST_LOGIT = 50.0
 
 
 class SharedData(NamedTuple):
-    """The constants of the features, and the weights. `encode` has a row for each feature."""
+    """The features and the weights. `encode` has a row for each feature."""
 
-    constants: Records
+    features: FeatureData
     direct: Array
     encode: Array
     score: Array
 
 
-def shared_shapes(width: int) -> dict[str, tuple[int, ...]]:
-    """The weights of a shared policy, by their names. The feature `ready` serves as a bias."""
-    return {
-        "direct.weight": (ACCESS_FEATURES,),
-        "encode.weight": (width, ACCESS_FEATURES),
-        "score.weight": (width,),
-    }
+def _shapes(width: int, inputs: int) -> dict[str, tuple[int, ...]]:
+    """The feature `ready` serves as a bias."""
+    return {"direct.weight": (inputs,), "encode.weight": (width, inputs), "score.weight": (width,)}
 
 
-def shared_data(weights: Mapping[str, Array], constants: Records) -> SharedData:
-    """What the rule needs, for the network of these feature constants."""
-    layers = (np.array(weights[name].T, np.float32, order="C") for name in shared_shapes(0))
-    return SharedData(constants, *layers)
+def _shared_data(weights: Mapping[str, Array], features: FeatureData) -> SharedData:
+    layers = (np.array(weights[name].T, np.float32, order="C") for name in _shapes(0, 0))
+    return SharedData(features, *layers)
 
 
 @inner_kernel
@@ -59,19 +56,22 @@ def _logit(features: Array, data: SharedData, units: Array) -> float:
 
 
 @inner_kernel
-def draw_senders(
+def _draw_senders(
     observation: Array, layout: Layout, data: SharedData, memory: Memory, decision: Decision
 ) -> None:
     """Draw each source's action from the softmax of its logits."""
-    features, units = decision.room[:ACCESS_FEATURES], decision.room[ACCESS_FEATURES:]
+    features, units = decision.room[: len(data.direct)], decision.room[len(data.direct) :]
     listen(observation, layout, memory.kept)
     for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
         decision.actions[i], total = WAIT, 1.0
         for k in range(layout.num_nodes):
-            if is_ready(row, layout, data.constants[k, i], k):
-                write_access(row, layout, data.constants[k, i], memory.kept, k, features)
+            if is_ready(row, layout, data.features.constants[k, i], k):
+                write_access(row, layout, data.features, memory.kept, i, k, features)
                 odds = math.exp(_logit(features, data, units))
                 total += odds
                 # A node replaces the earlier choice with its share of the odds so far.
                 if random_share(memory) * total < odds:
                     decision.actions[i] = k + 1
+
+
+SHARED = Architecture(_draw_senders, _shapes, _shared_data, lambda _, width, inputs: inputs + width)

@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
-from aoc_env.engine.copies import Copies
+from aoc_env.control import describe_spaces, layout_of
+from aoc_env.control.copies import Copies
 from aoc_env.engine.state import by_copy
 from aoc_env.fields.kinds import as_table
-from aoc_env.layout import describe_spaces, layout_of
 from aoc_env.network import Network
 from aoc_env.processes import Replay, as_given
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
@@ -41,8 +41,9 @@ class BaseEnv:
         self._network = self._running_network = network
 
     def __getstate__(self) -> dict[str, Any]:
-        # An environment keeps machine code under this name, and finds it again when it is missing.
-        return {name: value for name, value in vars(self).items() if name != "_compiled_step"}
+        # An environment makes its machine code and its spare arrays again when they are missing.
+        unsaved = "_compiled_step", "_fresh"
+        return {name: value for name, value in vars(self).items() if name not in unsaved}
 
     @property
     def network(self) -> Network:

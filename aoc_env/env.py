@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.base import BaseEnv
+from aoc_env.control import layout_of
+from aoc_env.control.actions import action_error, checked_actions
+from aoc_env.control.base import CENTRAL
+from aoc_env.control.batch import output_kinds, report_sources
 from aoc_env.control.layers import play_slot, set_action, show, show_masks
-from aoc_env.engine.actions import action_error, actions_shape, checked_actions
 from aoc_env.engine.state import NOBODY, State
-from aoc_env.layout import CENTRAL, central_layout
+from aoc_env.layout import Layout
 from aoc_env.observation import action_space, observation_space
 from aoc_env.rendering.renderer import Renderer
 from aoc_env.scenarios import NetworkLike, as_network
-from aoc_env.support.arrays import Array
+from aoc_env.support.arrays import Array, fresh_arrays
 from aoc_env.support.checks import require_choice
 from aoc_env.support.compiling import kernel, specialized
 
@@ -26,7 +29,7 @@ Info = dict[str, Any]
 
 @kernel
 def _step(
-    state: State, action: int, observation: Array, mask: Array
+    state: State, action: int, observation: Array, mask: Array, attempt: Array, energy: Array
 ) -> tuple[float, tuple[int, int, bool]]:
     """Play a slot with this as the first action, or none with NOBODY, and observe.
 
@@ -38,6 +41,7 @@ def _step(
         play_slot(state, 0, lanes)
     show(state, 0, lanes, observation[None, :])
     show_masks(state, 0, lanes, mask[None, :])
+    report_sources(state, 0, lanes, attempt[None, :], energy[None, :])
     outcome = node.finished_source[0], int(node.finished_delay[0]), node.finished_late[0] != 0
     return state.shared[0].reward[0], outcome
 
@@ -81,8 +85,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         self._allocate(as_network(network).replace(**fields), 1)
         network, layout = self.network, self._state.layout
         self._idle, self._nodes = network.num_sources, network.num_nodes
-        self._size, self._mask_size = layout.size, layout.num_actions * layout.num_choices
-        self._takes_array, self._has_rows = bool(actions_shape(network)), len(layout.shape) > 1
+        self._takes_array, self._has_rows = bool(layout.actions_shape), layout.has_rows
         self.observation_space = observation_space(network)
         self.action_space = action_space(network)
         # Before Gymnasium 1.4, a vector environment writes its autoreset mode into this.
@@ -129,10 +132,8 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             self._seed_from_generator()
         self._started = True
         self._copies.reset(np.ones(1, bool), initial)
-        observation, mask = self._look(self._state)
-        source, delay, late = (NOBODY, 0, False) if self._nodes == 1 else self._outcomes()
-        info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
         self._begin_frames()
+        observation, _, info = self._play(NOBODY)
         return observation, info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
@@ -145,43 +146,37 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
 
         Returns:
             The observation, the reward, False for terminated, False for truncated, and the info.
-            The info has `action_mask`, `finished_source` (−1 if no task finished in this step),
-            that task's `delay`, and whether it was `late`. With several nodes, these three are
-            arrays with a value for each.
+            The info has `action_mask`, and for each source its `energy` and its `attempt`: 0 for
+            none, 1 for a success, 2 for a failure and 3 for a collision. It also has
+            `finished_source` (−1 if no task finished in this step), that task's `delay`, and
+            whether it was `late`. With several nodes, these three have a value for each.
 
         Raises:
             ValueError: The action is outside the space.
             gymnasium.error.ResetNeeded: `reset` has not been called.
         """
         if self._takes_array:
-            action = checked_actions(action, self._running_network)
-            deciders = self._state.senders if self._has_rows else self._state.nodes
+            action = checked_actions(action, self._state.layout)
+            deciders = self._state.sources if self._has_rows else self._state.nodes
             deciders["action"][0, :, 0], choice = action, action[0]
         else:
             try:
-                action = choice = operator.index(action)
+                choice = operator.index(action)
             except TypeError:
-                raise action_error(action, self.network) from None
+                raise action_error(action, self._state.layout) from None
             if not 0 <= choice <= self._idle:
-                raise action_error(choice, self.network)
+                raise action_error(choice, self._state.layout)
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        observation, mask = np.empty(self._size, np.float32), np.empty(self._mask_size, np.bool_)
         copies = self._copies
         if copies.uses_numpy:
             copies.prepare()
-        reward, outcome = self._compiled_step(copies.state, choice, observation, mask)
+        observation, reward, info = self._play(choice)
         if copies.uses_numpy:
             copies.played(1)
             reward -= float(copies.age_costs()[0])
-        source, delay, late = outcome if self._nodes == 1 else self._outcomes()
-        info = {"action_mask": mask, "finished_source": source, "delay": delay, "late": late}
         if self._renderer is not None:
-            is_central = self._state.layout.control == CENTRAL
-            whole = observation if is_central else self.central_observation()
-            self._renderer.record(whole, action, source, delay)
-        if self._has_rows:
-            observation = observation.reshape(self._state.layout.shape)
+            self._renderer.record(self.central_observation())
         return observation, reward, False, False, info
 
     def render(self) -> Any:
@@ -212,7 +207,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             N + 1 booleans for each node in turn. The last of them is for idling, and always true.
             Under distributed control, K + 1 for each source in turn, of which the first is true.
         """
-        return self._look(self._state)[1]
+        return np.asarray(self._play(NOBODY)[2]["action_mask"])
 
     def central_observation(self) -> NDArray[np.float32]:
         """Tell what a central scheduler would see now, for analysis. A policy must not ask.
@@ -220,25 +215,51 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         Returns:
             The raw observation of the same network with `control="central"`.
         """
-        return self._look(self._state._replace(layout=central_layout(self._state.layout)))[0]
+        layout = layout_of(self._running_network, CENTRAL.name)
+        arrays: list[Array] = [np.empty(*kind) for kind in _array_kinds(layout)]
+        self._compiled_step(self._state._replace(layout=layout), NOBODY, *arrays)
+        return arrays[0]
 
     def _begin_frames(self) -> None:
         if self._renderer is not None:
             whole = self.central_observation()
             self._renderer.reset(self._running_network, self._state, self.metadata, whole)
 
-    def _look(self, state: State) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
-        layout = state.layout
-        observation = np.empty(layout.shape, np.float32)
-        mask = np.empty(layout.num_actions * layout.num_choices, np.bool_)
-        self._compiled_step(state, NOBODY, observation.reshape(-1), mask)
-        return observation, mask
+    def _play(self, first_action: int) -> tuple[NDArray[np.float32], float, Info]:
+        """The observation, the kernel's reward and the info after a slot, or now for NOBODY."""
+        observation, mask, attempt, energy = next(self._fresh)
+        state = self._state
+        reward, finished = self._compiled_step(
+            state, first_action, observation, mask, attempt, energy
+        )
+        if self._nodes > 1:
+            nodes = state.nodes[0]
+            source, delay = (nodes[name][:, 0] for name in ("finished_source", "finished_delay"))
+            finished = source.copy(), delay.astype(np.int64), nodes["finished_late"][:, 0] != 0
+        info = {
+            "action_mask": mask,
+            "finished_source": finished[0],
+            "delay": finished[1],
+            "late": finished[2],
+            "attempt": attempt,
+            "energy": energy,
+        }
+        return (
+            observation.reshape(state.layout.shape) if self._has_rows else observation,
+            reward,
+            info,
+        )
 
-    def _outcomes(self) -> tuple[Any, ...]:
-        nodes = self._state.nodes[0]
-        source, delay = (nodes[name][:, 0] for name in ("finished_source", "finished_delay"))
-        return source.copy(), delay.astype(np.int64), nodes["finished_late"][:, 0] != 0
+    @functools.cached_property
+    def _fresh(self) -> Iterator[tuple[Array, ...]]:
+        return fresh_arrays(_array_kinds(self._state.layout))
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., Any]:
-        return specialized(_step, self._state, 0, np.empty(0, np.float32), np.empty(0, bool))
+        return specialized(_step, self._state, 0, *next(self._fresh))
+
+
+def _array_kinds(layout: Layout) -> list[tuple[tuple[int, ...], type]]:
+    """Those of the arrays that `_step` writes."""
+    kinds = output_kinds(layout)
+    return [kinds[name] for name in ("observations", "action_mask", "attempt", "energy")]

@@ -1,89 +1,98 @@
 """Where each block of an observation lies, and how many actions a network takes."""
 
-import functools
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-from aoc_env.network import CONTROLS, Network
+import numpy as np
 
-CENTRAL, POLLING, DISTRIBUTED = range(len(CONTROLS))
-# Every observation starts with these blocks, which have a value per source.
-AOC, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING, COMPUTING = range(6)
-# A poller has these in place of the two that it cannot see.
-SINCE_FOUND, SINCE_EMPTY = DELAY, HAS_TASK
-BLOCKS = 6
 ABSENT = -1
+UNLIMITED = float(np.finfo(np.float32).max)
+
+
+class Block(NamedTuple):
+    """A named part of an observation. `Observation` tells what each means.
+
+    Attributes:
+        per: Whether it has a value for each "source", "link" or "node".
+        highest: Its upper limit, or a function of N and K that gives it.
+        needs: "queues", "nodes" or "links", if only a network with those has the block.
+    """
+
+    name: str
+    per: str
+    highest: float | Callable[[int, int], float] = 1
+    lowest: float = 0
+    needs: str | None = None
+    is_flag: bool = False
+
+
+AOC = Block("aoc", "source", UNLIMITED)
+TASK = Block("delay", "source", UNLIMITED), Block("has_task", "source", is_flag=True)
+SERVICE = (
+    Block("late_ratio", "source"),
+    Block("transmitting", "source", is_flag=True),
+    Block("computing", "source", UNLIMITED),
+    Block("queued", "source", UNLIMITED, needs="queues"),  # so that any buffer has the same space
+    Block("node", "source", lambda sources, nodes: nodes - 1, lowest=-1, needs="nodes"),
+)
+LINK = Block("link", "link", needs="links")
+CAN_SCHEDULE = Block("can_schedule", "node", is_flag=True)
 
 
 class Layout(NamedTuple):
-    """The sizes of an observation, and where each of its later blocks starts, or ABSENT.
+    """The sizes of an observation, and where each block starts in a row, or ABSENT.
 
-    Under distributed control there is a row for each source, laid out as if it were the only one.
+    An observation is one row. If it `has_rows`, each source has one, as if it were the only source.
     """
 
     num_sources: int
     num_nodes: int
-    control: int
-    num_actions: int  # one for each node, or under distributed control for each source
+    control: int  # its code
+    has_rows: int
+    num_actions: int
     num_choices: int  # of each action
     size: int
     row_size: int
-    queued: int
-    node: int
-    link: int  # under polling, `last_attempt`
-    since_attempt: int
-    heard: int
-    sent: int
-    turn: int
-    can_schedule: int
+    aoc: int = ABSENT
+    delay: int = ABSENT
+    has_task: int = ABSENT
+    late_ratio: int = ABSENT
+    transmitting: int = ABSENT
+    computing: int = ABSENT
+    queued: int = ABSENT
+    node: int = ABSENT
+    link: int = ABSENT
+    since_found: int = ABSENT
+    since_empty: int = ABSENT
+    last_attempt: int = ABSENT
+    since_attempt: int = ABSENT
+    heard: int = ABSENT
+    sent: int = ABSENT
+    turn: int = ABSENT
+    can_schedule: int = ABSENT
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one observation."""
-        return (self.num_sources, self.row_size) if self.control == DISTRIBUTED else (self.size,)
+        return (self.num_sources, self.row_size) if self.has_rows else (self.size,)
 
+    @property
+    def actions_shape(self) -> tuple[int, ...]:
+        """The shape of one slot's actions. A scheduler with one node has no axis of nodes."""
+        return (self.num_actions,) if self.has_rows or self.num_nodes > 1 else ()
 
-@functools.lru_cache
-def make_layout(
-    count: int, nodes: int = 1, fifo: bool = False, links: bool = False, control: int = CENTRAL
-) -> Layout:
-    """The layout for N sources and K nodes, with or without queues and the links' states."""
-    polls, contends = control == POLLING, control == DISTRIBUTED
-    rows, in_a_row = (count, 1) if contends else (1, count)
-    lengths = {
-        "queued": in_a_row * fifo,
-        "node": in_a_row * (nodes > 1),
-        "link": in_a_row * nodes * links,
-        "since_attempt": in_a_row * nodes * links * polls,
-        "heard": nodes * contends,
-        "sent": int(contends),
-        "turn": nodes * contends,
-        "can_schedule": nodes,
-    }
-    starts, end = {}, BLOCKS * in_a_row
-    for name, length in lengths.items():
-        starts[name] = end if length else ABSENT
-        end += length
-    actions, choices = (count, nodes + 1) if contends else (nodes, count + 1)
-    return Layout(count, nodes, control, actions, choices, rows * end, end, **starts)
+    def block_shape(self, block: Block) -> tuple[int, ...]:
+        """The shape of a block within a row."""
+        sources = () if self.has_rows or block.per == "node" else (self.num_sources,)
+        has_nodes = block.per != "source" and (block != CAN_SCHEDULE or self.num_nodes > 1)
+        return sources + (self.num_nodes,) * has_nodes
 
-
-def layout_of(network: Network) -> Layout:
-    """The layout of a network's observations. Networks with the same one have the same spaces."""
-    fifo, links = network.queue == "fifo", network.channel is not None
-    control = list(CONTROLS).index(network.control)
-    return make_layout(network.num_sources, network.num_nodes, fifo, links, control)
-
-
-def central_layout(layout: Layout) -> Layout:
-    """The layout of the same network with a scheduler that sees everything."""
-    fifo, links = layout.queued != ABSENT, layout.link != ABSENT
-    return make_layout(layout.num_sources, layout.num_nodes, fifo, links)
-
-
-def describe_spaces(network: Network) -> str:
-    """The fields that decide a network's spaces, for messages."""
-    parts = [f"num_sources={network.num_sources:,}"]
-    parts += [f"num_nodes={network.num_nodes}"] * (network.num_nodes > 1)
-    parts += ["queue='fifo'"] * (network.queue == "fifo")
-    parts += [f"control={network.control!r}"] * (network.control != "central")
-    return ", ".join(parts + ["a channel process"] * (network.channel is not None))
+    def with_blocks(self, blocks: list[Block]) -> "Layout":
+        """This layout, with these blocks one after another."""
+        starts, end = {}, 0
+        for block in blocks:
+            starts[block.name] = end
+            end += math.prod(self.block_shape(block))
+        rows = self.num_sources if self.has_rows else 1
+        return self._replace(size=rows * end, row_size=end, **starts)

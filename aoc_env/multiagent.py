@@ -8,8 +8,10 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env.base import RESET_OPTIONS
+from aoc_env.control import as_central, require_control
+from aoc_env.control.random_access import RANDOM_ACCESS
 from aoc_env.env import AoCEnv, Info
-from aoc_env.network import Network, require_control
+from aoc_env.network import Network
 from aoc_env.observation import row_space
 from aoc_env.scaled import ScaledAoCEnv
 from aoc_env.scenarios import NetworkLike, as_network
@@ -47,9 +49,9 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         **fields: Any,
     ) -> None:
         network = as_network(network)
-        default = {"control": "distributed"} if network.control == "central" else {}
+        default = {"control": RANDOM_ACCESS.name} if as_central(network) is network else {}
         network = network.replace(**default | fields)
-        require_control("parallel_env", ["distributed"], network)
+        require_control("parallel_env", [RANDOM_ACCESS.name], network)
         self._env = (
             ScaledAoCEnv(network, render_mode, memory=True)
             if scaled

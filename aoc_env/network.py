@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -30,11 +30,6 @@ from aoc_env.support.errors import InputError, KeywordError, TooLargeError, loca
 DEFAULT_SOURCES, DEFAULT_BUFFER = 5, 16
 MOST_NODES, MOST_LINKS = 64, 200_000
 RATE_OF = {"arrivals": "arrival_rate", "channel": "transmit_rate"}  # the mean of each process
-CONTROLS = {
-    "central": "one scheduler sees every transmitter",
-    "polling": "the scheduler knows only what its polls have found",
-    "distributed": "each source decides alone, from its own state",
-}
 LEAST_DELAY = 2  # a slot to transmit and a slot to compute
 # Files and tables always name the first fields. They name a later one only where it is set.
 _ALWAYS_NAMED = 8
@@ -113,7 +108,7 @@ class Network:
     )
     control: str = declare(
         "central",
-        Choice(*CONTROLS),
+        Choice("central", "polling", "distributed"),
         "Who decides: a scheduler that sees all tasks, one that must poll, or each source.",
     )
 
@@ -367,20 +362,6 @@ def process_estimate(network: Network, name: str, method: str) -> Array:
     process, rate = getattr(network, name), mean_chances(network, name)
     with located(name):
         return np.zeros(rate.shape) if process is None else checked_estimate(process, method, rate)
-
-
-def as_central(network: Network) -> Network:
-    """The same network with a scheduler that sees everything."""
-    return network if network.control == "central" else network.replace(control="central")
-
-
-def require_control(who: str, controls: Sequence[str], network: Network, advice: str = "") -> None:
-    """Refuse a network whose control is not among those that `who` is made for."""
-    if network.control not in controls:
-        raise InputError(
-            f"{who} is made for control={' or '.join(map(repr, controls))}, but the network has "
-            f"control={network.control!r}, where {CONTROLS[network.control]}{advice}"
-        )
 
 
 def require_network(network: object) -> Network:

@@ -7,54 +7,35 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env.layout import (
-    ABSENT,
-    AOC,
-    BLOCKS,
-    COMPUTING,
-    DELAY,
-    DISTRIBUTED,
-    HAS_TASK,
-    LATE_RATIO,
-    POLLING,
-    SINCE_EMPTY,
-    SINCE_FOUND,
-    TRANSMITTING,
-    Layout,
-    describe_spaces,
-    layout_of,
-    make_layout,
-)
-from aoc_env.network import CONTROLS, LEAST_DELAY, MOST_NODES, Network, require_network
+from aoc_env.control import BY_CODE, describe_spaces, layout_of, make_layout
+from aoc_env.control.base import CENTRAL
+from aoc_env.control.polling import POLLING
+from aoc_env.engine.observing import read_source
+from aoc_env.layout import ABSENT, Block, Layout
+from aoc_env.network import LEAST_DELAY, MOST_NODES, Network, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import HiddenError, InputError
 
-# `queued` is among them so that the space is the same for any buffer.
-_UNLIMITED = ("aoc", "delay", "computing", "queued", "since_empty", "since_found", "since_attempt")
-FLAGS = ("has_task", "transmitting", "sent", "can_schedule")
-_POLLED_INSTEAD = {"delay": "since_found", "has_task": "since_empty", "link": "last_attempt"}
+_PER_SOURCE = 6  # values in an observation of the paper's model
 
 
 def observation_space(network: Network) -> "spaces.Box[Any]":
     """The space of raw observations, in which ages and delays have no upper limit."""
     layout = layout_of(network)
-    low, high = np.zeros(layout.shape, np.float32), np.ones(layout.shape, np.float32)
-    highest: dict[str, Any] = dict.fromkeys(_UNLIMITED, np.finfo(np.float32).max)
-    highest |= {"node": layout.num_nodes - 1, "heard": 3, "turn": max(layout.num_sources - 1, 1)}
-    for name, block in blocks_of(high, layout).items():
-        block[...] = highest.get(name, 1)
-    if layout.node != ABSENT:
-        blocks_of(low, layout)["node"][...] = -1
-    return spaces.Box(low, high, dtype=np.float32)
+    limits = np.zeros((2, *layout.shape), np.float32)
+    for block, both in blocks_of(limits, layout).items():
+        size, highest = (layout.num_sources, layout.num_nodes), block.highest
+        both[0], both[1] = block.lowest, highest(*size) if callable(highest) else highest
+    return spaces.Box(limits[0], limits[1], dtype=np.float32)
 
 
 def action_space(network: Network) -> "spaces.Space[Any]":
     """A source or idling for each node, or under distributed control a node or waiting."""
     layout = layout_of(network)
-    if layout.num_nodes == 1 and layout.control != DISTRIBUTED:
-        return spaces.Discrete(layout.num_choices)
-    return spaces.MultiDiscrete([layout.num_choices] * layout.num_actions)
+    if layout.actions_shape:
+        return spaces.MultiDiscrete([layout.num_choices] * layout.num_actions)
+    return spaces.Discrete(layout.num_choices)
 
 
 def row_space(space: Any) -> "spaces.Space[Any]":
@@ -85,23 +66,25 @@ def as_batch(observation: ArrayLike, network: Network) -> NDArray[np.float32]:
     if not (array.min(initial=0) >= lowest and array.max(initial=0) < np.inf):
         raise InputError(f"an observation must be raw: its values are finite and at least {lowest}")
     batch = array.reshape(-1, layout.size)
-    if layout.control != DISTRIBUTED and len(batch):
-        _require_own_control(batch[0], layout, network)
+    if len(batch) and not layout.has_rows:
+        found = _scheduler_of(batch[0], layout.num_sources)
+        if found not in (None, network.control):
+            raise InputError(
+                f"this is an observation of control={found!r}, but it is read for a network with "
+                f"control={network.control!r}"
+            )
     return batch
 
 
-def _require_own_control(observation: Array, layout: Layout, network: Network) -> None:
-    """Central control and polling can have the same size, but never the same values."""
-    blocks = observation[: BLOCKS * layout.num_sources].reshape(BLOCKS, -1)
-    if layout.control == POLLING:
-        other, is_other = "central", (blocks[DELAY] >= 1) & (blocks[HAS_TASK] <= 1)
-    else:
-        other, is_other = "polling", blocks[SINCE_FOUND] < blocks[SINCE_EMPTY]
-    if is_other.all():
-        raise InputError(
-            f"this is an observation of control={other!r}, but it is read for a network with "
-            f"control={network.control!r}"
-        )
+def _scheduler_of(observations: Array, count: int) -> str | None:
+    """Central control and polling can have one size, but never the same values. None if neither.
+
+    Their second and third blocks differ: `since_found` < `since_empty`, but `delay` ≥ `has_task`.
+    """
+    second, third = (observations[..., place * count :][..., :count] for place in (1, 2))
+    if (second < third).all():
+        return POLLING.name
+    return CENTRAL.name if third.max() <= 1 <= second.min() else None
 
 
 class Flags(np.ndarray[Any, np.dtype[np.bool_]]):
@@ -201,19 +184,20 @@ class Observation:
             layout = layout_of(require_network(network))
             _require_size(array, layout, network)
         blocks = blocks_of(array, layout)
-        flags = {name: _flags(blocks[name]) for name in FLAGS if name in blocks}
-        vars(self).update(blocks | flags, _blocks=blocks)
+        named = {block.name: values for block, values in blocks.items()}
+        flags = {block.name: _flags(values) for block, values in blocks.items() if block.is_flag}
+        vars(self).update(named | flags, _blocks=named, _code=layout.control)
         self.array = array
         self.num_sources = layout.num_sources
 
     def __getattr__(self, name: str) -> Any:
-        if name in _POLLED_INSTEAD and "since_empty" in vars(self):
-            raise HiddenError(
-                f"{name} is hidden under control='polling', where {CONTROLS['polling']}; "
-                f"read {_POLLED_INSTEAD[name]} instead"
-            )
         if name not in Observation.__annotations__:
             raise AttributeError(f"'Observation' object has no attribute {name!r}")
+        if name in (control := BY_CODE[self._code]).hidden:
+            raise HiddenError(
+                f"{name} is hidden under control={control.name!r}, where {control.meaning}; "
+                f"read {control.hidden[name]} instead"
+            )
         return None  # a block that this network does not have
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -230,37 +214,20 @@ class Observation:
         return f"Observation({', '.join(shown)})"
 
 
-def blocks_of(array: Array, layout: Layout) -> dict[str, Array]:
+def blocks_of(array: Array, layout: Layout) -> dict[Block, Array]:
     """A view of each block that the layout has."""
-    sources = () if layout.control == DISTRIBUTED else (layout.num_sources,)
-    count, nodes = math.prod(sources), (layout.num_nodes,)
-    places = {
-        "aoc": (AOC * count, sources),
-        "delay": (DELAY * count, sources),
-        "has_task": (HAS_TASK * count, sources),
-        "late_ratio": (LATE_RATIO * count, sources),
-        "transmitting": (TRANSMITTING * count, sources),
-        "computing": (COMPUTING * count, sources),
-        "queued": (layout.queued, sources),
-        "node": (layout.node, sources),
-        "link": (layout.link, sources + nodes),
-        "since_attempt": (layout.since_attempt, sources + nodes),
-        "heard": (layout.heard, nodes),
-        "sent": (layout.sent, ()),
-        "turn": (layout.turn, nodes),
-        "can_schedule": (layout.can_schedule, nodes if layout.num_nodes > 1 else ()),
-    }
-    renamed, blocks = _POLLED_INSTEAD if layout.control == POLLING else {}, {}
-    for name, (start, shape) in places.items():
+    views = {}
+    for block in BY_CODE[layout.control].blocks:
+        start, shape = getattr(layout, block.name), layout.block_shape(block)
         if start != ABSENT:
             values = array[..., start : start + math.prod(shape)]
-            blocks[renamed.get(name, name)] = values.reshape(array.shape[:-1] + shape)
-    return blocks
+            views[block] = values.reshape(array.shape[:-1] + shape)
+    return views
 
 
 def _require_size(array: Array, layout: Layout, network: Network) -> None:
     if array.shape[-1:] != (layout.row_size,):
-        each = " in each source's row" * (layout.control == DISTRIBUTED)
+        each = " in each source's row" * layout.has_rows
         raise InputError(
             f"an observation of {describe_spaces(network)} has {layout.row_size} values{each}, "
             f"got shape {array.shape}"
@@ -272,16 +239,15 @@ def _layout_without_network(array: Array) -> Layout:
     advice = (
         "for several nodes, a queue, a channel or a control, call Observation(observation, network)"
     )
-    if array.ndim == 0 or array.shape[-1] % BLOCKS != 1 or array.shape[-1] == 1:
+    if array.ndim == 0 or array.shape[-1] % _PER_SOURCE != 1 or array.shape[-1] == 1:
         raise InputError(f"an observation has 6N + 1 values, got shape {array.shape}; {advice}")
-    count = array.shape[-1] // BLOCKS
+    count = array.shape[-1] // _PER_SOURCE
     rows = np.array(array.reshape(-1, array.shape[-1])[:8], np.float32, order="C")  # a few will do
-    if not _could_be_observed(rows, count, BLOCKS * count):
-        polled = blocks_of(rows, make_layout(count, control=POLLING))
-        if (polled["since_found"] < polled["since_empty"]).all():  # no delay is below has_task
-            return make_layout(count, control=POLLING)
+    if not _could_be_observed(rows, make_layout(count)):
+        if _scheduler_of(rows, count) == POLLING.name:
+            return make_layout(count, name=POLLING.name)
         for layout in _longer_layouts(array.shape[-1]):
-            if _could_be_observed(rows, layout.num_sources, layout.can_schedule):
+            if _could_be_observed(rows, layout):
                 raise InputError(
                     f"this seems to be an observation of {layout.num_sources} sources with further "
                     f"blocks, not of {count}; {advice}"
@@ -291,28 +257,26 @@ def _layout_without_network(array: Array) -> Layout:
 
 def _longer_layouts(size: int) -> list[Layout]:
     layouts = []
-    for count in range(size // BLOCKS - 1, 0, -1):
+    for count in range(size // _PER_SOURCE - 1, 0, -1):
         for fifo, links in ((False, False), (False, True), (True, False), (True, True)):
-            several = (size - (BLOCKS + fifo + 1) * count) // (1 + count * links)
+            several = (size - (_PER_SOURCE + fifo + 1) * count) // (1 + count * links)
             possible = {1, several} if 1 < several <= MOST_NODES else {1}
             layouts += [make_layout(count, nodes, fifo, links) for nodes in possible]
     return [layout for layout in layouts if layout.size == size]
 
 
 @kernel
-def _could_be_observed(rows: Array, count: int, first_gate: int) -> bool:
-    """Whether six blocks of `count` sources, and `can_schedule`, obey the rules of a slot."""
+def _could_be_observed(rows: Array, layout: Layout) -> bool:
+    """Whether the rows, if they have this central layout, obey the rules of a slot."""
     possible = True
     for number in range(len(rows)):
         row, closed = rows[number], 0
-        for gate in row[first_gate:]:
+        for gate in row[layout.can_schedule :]:
             possible &= (gate == 0) | (gate == 1)
             closed += gate == 0
-        for index in range(count):
-            aoc, delay = row[AOC * count + index], row[DELAY * count + index]
-            has_task, computing = row[HAS_TASK * count + index], row[COMPUTING * count + index]
-            transmitting = row[TRANSMITTING * count + index]
-            possible &= min(aoc, delay) >= 1 and 0 <= row[LATE_RATIO * count + index] <= 1
+        for index in range(layout.num_sources):
+            aoc, delay, has_task, late, transmitting, computing = read_source(row, layout, index)
+            possible &= min(aoc, delay) >= 1 and 0 <= late <= 1
             possible &= delay == aoc if has_task == 0 else has_task == 1
             possible &= transmitting == 0 or (transmitting == has_task and computing == 0)
             possible &= computing == 0 or computing >= LEAST_DELAY

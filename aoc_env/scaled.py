@@ -6,35 +6,35 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from aoc_env.control import layout_of
 from aoc_env.env import AoCEnv, Info
-from aoc_env.features.memory import CopyMemories
-from aoc_env.features.scales import usual_cost
+from aoc_env.features.stream import FeatureStream
 from aoc_env.network import Network
+from aoc_env.scales import usual_cost
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
-from aoc_env.wrappers import Features, space_of_batch
 
 
-class _Scaling:
-    """The features and the reward of one network."""
+class _Scale:
+    """The unit of one network's rewards, and its true mean AoC."""
 
-    def __init__(self, network: Network, memory: bool) -> None:
-        self.network, self._memory = network, memory
-        self.features = Features(network, memory=memory)
-        self._usual, self._weights = usual_cost(network), np.array(network.weights)
+    def __init__(self, network: Network) -> None:
+        self.network, self._usual = network, usual_cost(network)
+        self._weights = np.array(network.weights)
+        self._ages = (
+            np.s_[..., 0] if layout_of(network).has_rows else np.s_[..., : len(self._weights)]
+        )
 
-    def of(self, network: Network) -> "_Scaling":
-        """This scaling, or a new one if the network has changed."""
-        return self if network is self.network else _Scaling(network, self._memory)
+    def of(self, network: Network) -> "_Scale":
+        """This scale, or a new one if the network has changed."""
+        return self if network is self.network else _Scale(network)
 
     def reward(self, raw_reward: Any) -> Any:
         # Centred, because a learner's values would otherwise be about 1 / (1 − γ) in size.
         return 1 + raw_reward / self._usual
 
     def mean_aoc(self, observation: Array) -> Any:
-        has_rows = self.network.control == "distributed"
-        aoc = observation[..., 0] if has_rows else observation[..., : len(self._weights)]
-        return np.einsum("...i,i", aoc, self._weights) / len(self._weights)
+        return np.einsum("...i,i", observation[self._ages], self._weights) / len(self._weights)
 
 
 # skrl recognises an environment by its direct bases, so these classes name Gymnasium's again.
@@ -47,23 +47,25 @@ class ScaledAoCEnv(AoCEnv, gym.Env[Array, Any]):
 
     def __init__(self, *arguments: Any, memory: bool = False, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self._scaling = _Scaling(self.running_network, memory)
-        self.observation_space = self._scaling.features.space
+        self._scale = _Scale(self.running_network)
+        self._stream = FeatureStream(self.running_network, 1, memory=memory)
+        self.observation_space = self._stream.features.space
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         observation, info = super().reset(seed=seed, options=options)
-        self._scaling = self._scaling.of(self.running_network)
-        self._memory = self._scaling.features.new_memory()
+        self._scale = self._scale.of(self.running_network)
+        self._stream.follow((self.running_network,))
+        self._stream.begin()
         return self._observe(observation, info), info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         observation, reward, terminated, truncated, info = super().step(action)
         features = self._observe(observation, info)
-        return features, self._scaling.reward(reward), terminated, truncated, info
+        return features, self._scale.reward(reward), terminated, truncated, info
 
     def _observe(self, observation: Array, info: Info) -> Array:
-        info["mean_aoc"] = float(self._scaling.mean_aoc(observation))
-        return self._scaling.features(observation, self._memory)
+        info["mean_aoc"] = float(self._scale.mean_aoc(observation))
+        return np.asarray(self._stream(observation)[0])
 
 
 class ScaledAoCVectorEnv(AoCVectorEnv, gym.vector.VectorEnv[Array, Any, Array]):
@@ -71,33 +73,32 @@ class ScaledAoCVectorEnv(AoCVectorEnv, gym.vector.VectorEnv[Array, Any, Array]):
 
     def __init__(self, *arguments: Any, memory: bool = False, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
-        self._scaling = _Scaling(self.running_network, memory)
-        self.single_observation_space = self._scaling.features.space
-        self.observation_space = space_of_batch(self._scaling.features, self.num_envs)
-        self._memories = CopyMemories(self._scaling.features.new_memory(self.num_envs))
+        self._scale = _Scale(self.running_network)
+        self._stream = FeatureStream(self.running_network, self.num_envs, memory=memory)
+        self.single_observation_space = self._stream.features.space
+        self.observation_space = self._stream.batch_space()
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Array, Info]:
         observations, info = super().reset(seed=seed, options=options)
-        self._memories.after_reset((options or {}).get("reset_mask", True))
-        return self._observe(observations, info), info
+        self._stream.follow(self.get_attr("running_network"))
+        self._add_mean_aoc(observations, info)
+        starting = self._stream.begin((options or {}).get("reset_mask", True))
+        return self._stream(observations, starting), info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         observations, rewards, terminated, truncated, info = super().step(actions)
-        played = self._scaling  # an autoreset in this step may have changed the network since
+        played = self._scale  # an autoreset in this step may have changed the network since
         if "final_obs" in info:
-            ended, final = info["_final_obs"], info["final_obs"]
             mean_aoc = np.zeros(self.num_envs)
-            for copy in np.flatnonzero(ended):
-                mean_aoc[copy] = played.mean_aoc(final[copy])
-                final[copy] = played.features(final[copy], self._memories.rows[copy])
-            info["final_info"].update(mean_aoc=mean_aoc, _mean_aoc=ended.copy())
-        self._memories.after_step(truncated, "final_obs" in info)
+            mean_aoc[truncated] = played.mean_aoc(np.stack(info["final_obs"][truncated]))
+            info["final_info"].update(mean_aoc=mean_aoc, _mean_aoc=truncated.copy())
+        self._stream.note_step(truncated, info, lambda: self.get_attr("running_network"))
         scaled = played.reward(rewards)
         if self.autoreset_mode == AutoresetMode.NEXT_STEP and not rewards.all():
             scaled[self._copies.per_copy("steps") == 0] = 0  # Gymnasium wants 0 for a reset
-        return self._observe(observations, info), scaled, terminated, truncated, info
+        self._add_mean_aoc(observations, info)
+        return self._stream(observations), scaled, terminated, truncated, info
 
-    def _observe(self, observations: Array, info: Info) -> Array:
-        self._scaling = self._scaling.of(self.running_network)
-        info.update(mean_aoc=self._scaling.mean_aoc(observations), _mean_aoc=info["_action_mask"])
-        return self._scaling.features(observations, self._memories.rows)
+    def _add_mean_aoc(self, observations: Array, info: Info) -> None:
+        self._scale = self._scale.of(self.running_network)
+        info.update(mean_aoc=self._scale.mean_aoc(observations), _mean_aoc=info["_action_mask"])

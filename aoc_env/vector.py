@@ -1,7 +1,7 @@
 """The native vector environment."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,9 +10,9 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoc_env.base import BaseEnv
-from aoc_env.control.batch import NO_ACTIONS, Outputs, new_outputs, step_copies
-from aoc_env.engine.actions import actions_shape, checked_actions
-from aoc_env.engine.copies import NO_LIMIT
+from aoc_env.control.actions import checked_actions
+from aoc_env.control.batch import NO_ACTIONS, Outputs, fresh_outputs, step_copies
+from aoc_env.control.copies import NO_LIMIT
 from aoc_env.network import Network
 from aoc_env.observation import action_space, observation_space
 from aoc_env.scenarios import NetworkLike, as_network
@@ -71,8 +71,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
-        self._actions_shape = actions_shape(network, self.num_envs)
-        self._observations_shape = (self.num_envs, *self._state.layout.shape)
+        self._actions_shape = (self.num_envs, *self._state.layout.actions_shape)
         self._every, self._none = np.ones(self._shape, bool), np.zeros(self._shape, bool)
         self._quiet_steps = 0  # the coming steps in which no episode ends or begins
 
@@ -194,7 +193,11 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
 
     @functools.cached_property
     def _compiled_step(self) -> Callable[..., bool]:
-        return specialized(step_copies, self._state, NO_ACTIONS, new_outputs(self._state.layout, 1))
+        return specialized(step_copies, self._state, NO_ACTIONS, next(self._fresh))
+
+    @functools.cached_property
+    def _fresh(self) -> Iterator[Outputs]:
+        return fresh_outputs(self._state.layout, self.num_envs)
 
     def _play(self, actions: Any) -> Outputs:
         """Play a slot in every copy."""
@@ -203,12 +206,12 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         if usual and actions.shape == self._actions_shape:
             flat = actions.ravel()
         else:
-            flat = checked_actions(actions, self._running_network, self.num_envs)
-        copies, outputs = self._copies, new_outputs(self._state.layout, self.num_envs)
+            flat = checked_actions(actions, self._state.layout, self.num_envs)
+        copies, outputs = self._copies, next(self._fresh)
         if copies.uses_numpy:
             copies.prepare()
         if not self._compiled_step(copies.state, flat, outputs):
-            checked_actions(actions, self._running_network, self.num_envs)
+            checked_actions(actions, self._state.layout, self.num_envs)
         if copies.uses_numpy:
             copies.played(1)
             outputs.rewards[:] -= copies.age_costs()
@@ -263,12 +266,13 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self._copies.seed(given)
 
     def _look(self, present: Array) -> tuple[Array, Info]:
-        outputs = new_outputs(self._state.layout, self.num_envs)
+        outputs = next(self._fresh)
         self._compiled_step(self._state, NO_ACTIONS, outputs)
         return self._shaped(outputs), self._info(outputs, present)
 
     def _shaped(self, outputs: Outputs) -> Array:
-        return outputs.observations.reshape(self._observations_shape)
+        layout, observations = self._state.layout, outputs.observations
+        return observations.reshape(-1, *layout.shape) if layout.has_rows else observations
 
     def _final_info(self, observations: Array, ended: Array, info: Info) -> Info:
         """What "SameStep" tells of the episodes that have just ended."""
@@ -285,7 +289,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
     def _info(self, outputs: Outputs, present: Array) -> Info:
         """Gymnasium's form: beside each key, `_key` tells which copies have it."""
         info = {
-            "action_mask": outputs.masks,
+            "action_mask": outputs.action_mask,
             "_action_mask": present,
             "finished_source": outputs.finished_source,
             "_finished_source": present,
@@ -293,6 +297,10 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
             "_delay": present,
             "late": outputs.late,
             "_late": present,
+            "attempt": outputs.attempt,
+            "_attempt": present,
+            "energy": outputs.energy,
+            "_energy": present,
         }
         if self._network.num_nodes > 1:
             for key in ("finished_source", "delay", "late"):

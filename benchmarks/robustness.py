@@ -5,7 +5,6 @@ import math
 
 import numpy as np
 
-from aoc_agents import Agent
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network
@@ -40,7 +39,7 @@ def last_weights(network: Network) -> Policy:
     """The end of a default training, not the weights that validation would select."""
     training = Training(make_recipe(network), None)
     training.run()
-    return Agent(training.weights(), network)
+    return training.agent()
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env import Network, scenario
-from aoc_env.network import CONTROLS
+from aoc_env.control import CONTROLS
 from aoc_env.processes import Bursty
 from aoc_policies import MaxWeight, evaluate
 from aoc_policies.evaluation import measure

@@ -7,7 +7,7 @@ import statistics
 import sys
 import time
 
-from aoc_agents import Agent, pretrained, train
+from aoc_agents import pretrained, train
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import scenario
@@ -32,7 +32,7 @@ def time_to_target(seed: int, plain: bool) -> tuple[float, int]:
         nonlocal checked
         if training.steps >= 1.25 * checked:
             checked = training.steps
-            result = measure(Agent(training.weights(), NETWORK), NETWORK, 3_000_000, seed=1)
+            result = measure(training.agent(), NETWORK, 3_000_000, seed=1)
             if result.mean_aoc + result.ci95 <= TARGET:
                 raise ReachedError
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost
 from aoc_cli.output import print_table, printable
+from aoc_env.control import as_central, control_of
 from aoc_env.fields.storing import plain_data
-from aoc_env.network import Network, as_central
+from aoc_env.network import Network
 from aoc_env.support.progress import working
 from aoc_env.support.statistics import format_aoc
 from aoc_experiments import catalog
@@ -48,7 +49,7 @@ def compare(
             report(done, f"evaluating {name if name in catalog.NAMES else 'your policy'}")
             policy = agents[name] if name in agents else catalog.build(name, known)
             results[name] = measure(policy, network, slots, seed, known=known)
-        with_rivals = bool(names) or set(catalog.baselines(known)) <= agents.keys()
+        with_rivals = bool(names) or set(control_of(known).baselines) <= agents.keys()
         central = _central(known, network, slots, seed) if with_rivals else {}
         report(len(results), "proving a bound")
         least = best_bound(network, effort) if effort else None
@@ -61,9 +62,9 @@ def compare(
 
 def _central(known: Network, network: Network, slots: int, seed: int) -> Document:
     """What a scheduler that sees everything reaches, unless the network has one anyway."""
-    if network.control == "central":
+    if (told := as_central(known)) is known:
         return {}
-    name, told = catalog.central_rival(known), as_central(known)
+    name = catalog.central_rival(known)
     result = measure(catalog.build(name, told), as_central(network), slots, seed, known=told)
     return {"central": {"policy": name, **summary(result)}}
 
@@ -77,7 +78,7 @@ def print_comparison(
 ) -> None:
     """Print the table of `compare`'s document, and notes on how to read it."""
     bound, policies = document["bound"], document["policies"]
-    columns = _columns(document, tail, above)
+    columns = _columns(document, network, tail, above)
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     written = format_cost if document["has_costs"] else format_aoc
     if central := document.get("central"):
@@ -120,7 +121,9 @@ def csv_rows(document: Document) -> list[dict[str, Any]]:
     return rows
 
 
-def _columns(document: Document, tail: bool, above: Sequence[int]) -> dict[str, list[str]]:
+def _columns(
+    document: Document, network: Network, tail: bool, above: Sequence[int]
+) -> dict[str, list[str]]:
     """The cells of each column, by its header. What the policies are ranked by comes first."""
     rows, against, costs = document["policies"], document["against"], document["has_costs"]
     written = format_cost if costs else format_aoc
@@ -142,7 +145,7 @@ def _columns(document: Document, tail: bool, above: Sequence[int]) -> dict[str, 
             "" if row["drifting"] else format_aoc(row["mean_aoc"], row["ci95"]) for row in rows
         ]
     others = {"throughput": ("throughput", ".4f"), "late_share": ("late", ".1%")}
-    if document["network"].get("control") == "distributed":
+    if control_of(network).by_source:
         others["collisions"] = ("collisions", ".4f")
     others |= _TAIL_COLUMNS if tail else {}
     others |= {share_above_key(age): (f"AoC > {age}", ".3g") for age in above}

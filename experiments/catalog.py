@@ -1,14 +1,14 @@
 """Every policy that has a name on the command line."""
 
-import functools
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from aoc_agents.recipes import ALGORITHMS, Recipe
 from aoc_agents.runs import WEIGHTS, pretrained, read_run
-from aoc_env.network import CONTROLS, Network, as_central, require_control
+from aoc_env.control import CONTROLS, as_central, control_of, require_control
+from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError, unknown_name
 from aoc_experiments.own_code import OwnCode
@@ -20,35 +20,45 @@ from aoc_policies import (
     MaxAgeFirst,
     MaxWeight,
     Optimal,
-    Policy,
     RoundRobin,
     StationaryRandom,
     TimeDivision,
     bounds,
 )
+from aoc_policies.baselines import controls_with
 from aoc_policies.markov.fitting import fitted_networks
 from aoc_policies.markov.relaxation import has_small_tables, require_small_tables
 from aoc_policies.optimal import quick_solution, require_solvable
 from aoc_policies.sources import source_classes
 
-BASELINES = ("max-weight", "max-age-first", "stationary-random")  # the paper's
-ACCESS_BASELINES = ("aloha", "adaptive-aloha", "time-division")
-UNTRAINED: dict[str, Callable[[Network], Policy]] = {
-    "max-weight": MaxWeight,
-    "max-age-first": MaxAgeFirst,
-    "stationary-random": StationaryRandom,
-    "max-weight-tuned": MaxWeight.tuned,
-    "max-weight-link-aware": functools.partial(MaxWeight, link_aware=True),
-    "max-age-first-skip-empty": functools.partial(MaxAgeFirst, skip_empty=True),
-    "stationary-random-tuned": StationaryRandom.tuned,
-    "stationary-random-skip-empty": functools.partial(StationaryRandom, skip_empty=True),
-    "round-robin": RoundRobin,
-    "index": Index,
-    "optimal": Optimal,
-    "aloha": Aloha,
-    "aloha-tuned": Aloha.tuned,
-    "adaptive-aloha": AdaptiveAloha,
-    "time-division": TimeDivision,
+
+class Untrained(NamedTuple):
+    """A policy that needs no training: its class, and its settings or whether it tunes them."""
+
+    kind: Any
+    settings: Mapping[str, Any] = {}
+    is_tuned: bool = False
+
+    def __call__(self, network: Network) -> Any:
+        return (self.kind.tuned if self.is_tuned else self.kind)(network, **self.settings)
+
+
+UNTRAINED = {
+    "max-weight": Untrained(MaxWeight),
+    "max-age-first": Untrained(MaxAgeFirst),
+    "stationary-random": Untrained(StationaryRandom),
+    "max-weight-tuned": Untrained(MaxWeight, is_tuned=True),
+    "max-weight-link-aware": Untrained(MaxWeight, {"link_aware": True}),
+    "max-age-first-skip-empty": Untrained(MaxAgeFirst, {"skip_empty": True}),
+    "stationary-random-tuned": Untrained(StationaryRandom, is_tuned=True),
+    "stationary-random-skip-empty": Untrained(StationaryRandom, {"skip_empty": True}),
+    "round-robin": Untrained(RoundRobin),
+    "index": Untrained(Index),
+    "optimal": Untrained(Optimal),
+    "aloha": Untrained(Aloha),
+    "aloha-tuned": Untrained(Aloha, is_tuned=True),
+    "adaptive-aloha": Untrained(AdaptiveAloha),
+    "time-division": Untrained(TimeDivision),
 }
 BOUND = "the bound"
 # "pretrained" is the shipped agent of whichever scenario the network is.
@@ -57,11 +67,9 @@ NAMES = (*UNTRAINED, "generalist", "pretrained", *(f"pretrained:{name}" for name
 
 def controls_of(name: str) -> tuple[str, ...]:
     """The controls that a named policy or an algorithm is made for. Any other tells when built."""
-    if name in (*ACCESS_BASELINES, "aloha-tuned"):
-        return ("distributed",)
-    if name in ("index", "optimal", "generalist") or (name in UNTRAINED and "skip-empty" in name):
-        return ("central",)
-    return Policy.controls if name in UNTRAINED else ALGORITHMS.get(name, tuple(CONTROLS))
+    if name in UNTRAINED:
+        return controls_with(UNTRAINED[name].kind, **UNTRAINED[name].settings)
+    return pretrained(name).controls if name == "generalist" else ALGORITHMS.get(name, (*CONTROLS,))
 
 
 def own_policy(name: str) -> OwnCode | ModelFiles | None:
@@ -131,25 +139,19 @@ def scenario_name(network: Network) -> str | None:
     return next((name for name, known in SCENARIOS.items() if known == network), None)
 
 
-def baselines(network: Network) -> tuple[str, ...]:
-    """The three baselines of the network's control."""
-    return ACCESS_BASELINES if network.control == "distributed" else BASELINES
-
-
 def rivals(network: Network) -> list[str]:
-    """The baselines, and each stronger policy that is quick to build."""
-    if network.control == "distributed":
-        return [*ACCESS_BASELINES, "aloha-tuned"]
-    names = list(BASELINES)
-    if network.channel is not None or network.num_nodes > 1:
-        names.append("max-weight-link-aware")
-    if source_classes(network).max() > 0:
-        names.append("max-weight-tuned")
-    if Index.modelled_fields.covers(network) and has_small_tables(fitted_networks(network)[-1]):
-        names.append("index")
-    if quick_solution(network):
-        names.append("optimal")
-    return names
+    """The baselines of the network's control, and each stronger policy that is quick to build."""
+    has_index = Index.modelled_fields.covers(network)
+    is_worth_trying = {
+        "aloha-tuned": True,
+        "max-weight-link-aware": network.channel is not None or network.num_nodes > 1,
+        "max-weight-tuned": source_classes(network).max() > 0,
+        "index": has_index and has_small_tables(fitted_networks(network)[-1]),
+        "optimal": quick_solution(network) is not None,
+    }
+    stronger = [name for name, is_worth in is_worth_trying.items() if is_worth]
+    names = *control_of(network).baselines, *stronger
+    return [name for name in names if network.control in controls_of(name)]
 
 
 def central_rival(network: Network) -> str:
@@ -159,8 +161,7 @@ def central_rival(network: Network) -> str:
 
 def left_out(network: Network, with_rivals: bool, with_bound: bool) -> dict[str, list[str]]:
     """What a table would have on the paper's model, each with the fields that it does not model."""
-    scopes = {"index": Index.modelled_fields, "optimal": Optimal.modelled_fields}
-    scopes = (scopes if with_rivals and network.control == "central" else {}) | (
-        {BOUND: bounds.MODELLED_FIELDS} if with_bound else {}
-    )
+    solvers = [name for name in ("index", "optimal") if network.control in controls_of(name)]
+    scopes = {name: UNTRAINED[name].kind.modelled_fields for name in solvers if with_rivals}
+    scopes |= {BOUND: bounds.MODELLED_FIELDS} if with_bound else {}
     return {name: fields for name, scope in scopes.items() if (fields := scope.unmodelled(network))}

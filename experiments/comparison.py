@@ -5,9 +5,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoc_env.features.scales import has_costs
 from aoc_env.fields.storing import plain_data
 from aoc_env.network import Network
+from aoc_env.scales import has_costs
 from aoc_env.support.checks import whole_number
 from aoc_policies.bounds import Bound
 from aoc_policies.evaluation import (

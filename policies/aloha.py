@@ -12,11 +12,11 @@ import numpy as np
 from aoc_env.control.random_access import THRESHOLD_FACTORS, WAIT
 from aoc_env.engine.observing import is_engaged, is_open, read_source
 from aoc_env.engine.slot import aoc_drop
-from aoc_env.features.scales import cycle_slots
 from aoc_env.fields import Shape, by_source
 from aoc_env.fields.scope import reads_only
 from aoc_env.layout import ABSENT, Layout
 from aoc_env.network import Network, require_network
+from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE
 from aoc_env.support.compiling import inner_kernel
@@ -39,7 +39,7 @@ class _AccessData(NamedTuple):
 @inner_kernel
 def _own_drop(row: Array, layout: Layout, data: _AccessData, i: int) -> float:
     """w_i, or c_i on a queue. It is 0 for a source that has nothing to send."""
-    source = read_source(row, 1, 0)
+    source = read_source(row, layout, 0)
     if not source.has_task or is_engaged(source):
         return 0.0
     if layout.queued != ABSENT:

@@ -7,11 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.engine.actions import actions_shape
+from aoc_env.control import describe_spaces, layout_of, require_control
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.fields.scope import Scope, reads_only
-from aoc_env.layout import describe_spaces, layout_of
-from aoc_env.network import Network, require_control, require_network
+from aoc_env.network import Network, require_network
 from aoc_env.observation import Observation, as_batch
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed
@@ -99,9 +98,10 @@ class Policy:
         """
         batch = as_batch(observation, self.network)
         self._begin_episodes(len(batch), _episode_starts(episode_start, len(batch)))
-        rows = batch.reshape(-1, layout_of(self.network).row_size)
+        layout = layout_of(self.network)
+        rows = batch.reshape(-1, layout.row_size)
         actions = np.asarray(self.act(Observation(rows.copy(), self.network)))
-        of_a_row = () if self.network.control == "distributed" else actions_shape(self.network)
+        of_a_row = () if layout.has_rows else layout.actions_shape
         if actions.shape != (shape := (len(rows), *of_a_row)):
             raise InputError(
                 f"{type(self).__name__}.act must return an action for each of the {len(rows)} "
@@ -141,7 +141,7 @@ class Policy:
     def _begin_episodes(self, copies: int, starting: Array) -> None:
         is_new = copies != self._copies_remembered
         if (is_new or starting.any()) and (initial := self.initial_memory()) is not None:
-            rows = self.network.num_sources if self.network.control == "distributed" else 1
+            rows = layout_of(self.network).size // layout_of(self.network).row_size
             if is_new:
                 self.memory: Array = np.repeat(np.asarray(initial)[None], copies * rows, axis=0)
             self.memory[starting.repeat(rows)] = initial

@@ -1,10 +1,11 @@
 """The paper's three schedulers, and round robin."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoc_env.control import require_control
 from aoc_env.control.beliefs import expected_drop
 from aoc_env.engine.observing import (
     SourceView,
@@ -14,15 +15,15 @@ from aoc_env.engine.observing import (
     place,
     read_source,
 )
-from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_link, by_source
 from aoc_env.fields.scope import PAPER_MODEL, reads_only
-from aoc_env.layout import POLLING, Layout
-from aoc_env.network import Network, link_persistence, outcome_evidence, require_control
+from aoc_env.layout import Layout
+from aoc_env.network import Network, link_persistence, outcome_evidence
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
+from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
 from aoc_policies.pairing import take_best_pairs
 from aoc_policies.tuning import tune
@@ -48,13 +49,9 @@ def _max_weight(
     count = layout.num_sources
     for node in range(layout.num_nodes):
         for index in range(count):
-            source, pair = read_source(observation, count, index), place(node, count, index)
+            pair, arrival_rate = place(node, count, index), data.arrival_rates[index]
             deadline = data.deadlines[pair]
-            if layout.control == POLLING:
-                arrival_rate = data.arrival_rates[index]
-                drop = expected_drop(observation, count, index, arrival_rate, deadline, data.hard)
-            else:
-                drop = aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, data.hard)
+            drop = expected_drop(observation, layout, index, arrival_rate, deadline, data.hard)
             score = data.factors[pair] * drop
             if data.link_aware:
                 rate, persistence = data.rates[pair], data.persistence[pair]
@@ -136,9 +133,15 @@ def simple_rival(network: Network) -> MaxWeight:
     return MaxWeight(network, link_aware=not PAPER_MODEL.covers(network))
 
 
-def _checked_skip(skip_empty: bool, network: Network) -> bool:
-    if skip_empty:
-        require_control("skip_empty=True", ["central"], network)
+def controls_with(
+    policy: Policy | type[Policy], skip_empty: bool = False, **others: Any
+) -> tuple[str, ...]:
+    """The controls of a policy with these settings. Only a central scheduler sees who is empty."""
+    return ("central",) if skip_empty else policy.controls
+
+
+def _checked_skip(policy: Policy, skip_empty: bool) -> bool:
+    require_control("skip_empty=True", controls_with(policy, skip_empty), policy.network)
     return bool(skip_empty)
 
 
@@ -153,7 +156,7 @@ def _max_age_first(
     count = layout.num_sources
     for node in range(layout.num_nodes):
         for index in range(count):
-            source = read_source(observation, count, index)
+            source = read_source(observation, layout, index)
             skipped = data.skip_empty and not source.has_task
             decision.scores[place(node, count, index)] = -np.inf if skipped else source.aoc
     take_best_pairs(observation, layout, memory, decision)
@@ -175,7 +178,7 @@ class MaxAgeFirst(CompiledPolicy):
         self, network: Network, *, skip_empty: bool = False, seed: int | None = None
     ) -> None:
         super().__init__(network, seed=seed)
-        self.rule_data = _MaxAgeData(_checked_skip(skip_empty, network))
+        self.rule_data = _MaxAgeData(_checked_skip(self, skip_empty))
 
 
 class _RandomData(NamedTuple):
@@ -186,8 +189,8 @@ class _RandomData(NamedTuple):
 
 @inner_kernel
 def _is_waiting(source: SourceView) -> bool:
-    # Under polling any source may hold a task, and `since_empty` in this place is at least 1.
-    return (source.has_task > 0) & (not is_engaged(source))
+    """Whether a source is free, and holds a task or, where that is hidden, may hold one."""
+    return (source.has_task != 0) & (not is_engaged(source))
 
 
 @inner_kernel
@@ -196,7 +199,7 @@ def _stationary_random(
 ) -> None:
     count, sums, offered = layout.num_sources, decision.scores, 0.0
     for index in range(count):
-        source = read_source(observation, count, index)
+        source = read_source(observation, layout, index)
         offered += data.q[index] * (_is_waiting(source) if data.skip_empty else True)
         sums[index] = offered
     for node in range(layout.num_nodes):
@@ -235,9 +238,7 @@ class StationaryRandom(CompiledPolicy):
         self.q = per_source("q", 1 / count if q is None else q, count, NOT_NEGATIVE.checked)
         if not 0 < sum(self.q) <= 1 + 1e-9:
             raise InputError(f"q must sum to more than 0 and at most 1, got {sum(self.q):.10g}")
-        self.rule_data = _RandomData(
-            np.array(self.q), sum(self.q), _checked_skip(skip_empty, network)
-        )
+        self.rule_data = _RandomData(np.array(self.q), sum(self.q), _checked_skip(self, skip_empty))
 
     @classmethod
     def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
@@ -267,7 +268,7 @@ def _round_robin(
             and is_open(observation, layout, node)
         ):
             index, passed = (first + passed) % count, passed + 1
-            if _is_waiting(read_source(observation, count, index)):
+            if _is_waiting(read_source(observation, layout, index)):
                 decision.actions[node], memory.kept[0] = index, index + 1
 
 

@@ -13,10 +13,10 @@ from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from aoc_env.engine.actions import actions_shape
+from aoc_env.control import layout_of
 from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import first_counters, uniform
-from aoc_env.layout import DISTRIBUTED, Layout, layout_of
+from aoc_env.layout import Layout
 from aoc_env.observation import Observation, as_batch
 from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel, kernel
@@ -67,9 +67,7 @@ class CompiledPolicy(Policy):
             new_decision(self),
             actions,
         )
-        if layout.control == DISTRIBUTED:
-            return actions.ravel()
-        return actions.reshape(actions_shape(self.network, len(batch)))
+        return actions.ravel() if layout.has_rows else actions.reshape(-1, *layout.actions_shape)
 
     def rule_memories(self, copies: int) -> Memory:
         """Return the rule's memory of so many `copies`. It lasts until their number changes."""
@@ -97,8 +95,7 @@ def rule_of(policy: CompiledPolicy) -> Rule:
 
 def always_decides(policy: CompiledPolicy) -> bool:
     """Whether the rule is also called in a slot in which node 0 cannot schedule."""
-    network = policy.network
-    return policy.watches or network.num_nodes > 1 or network.control == "distributed"
+    return policy.watches or bool(layout_of(policy.network).actions_shape)
 
 
 def new_decision(policy: CompiledPolicy) -> Decision:

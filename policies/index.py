@@ -7,12 +7,12 @@ import numpy as np
 
 from aoc_env.engine.observing import place, read_source, task_delay
 from aoc_env.engine.slot import soft_penalty
-from aoc_env.features.scales import link_service_slots
 from aoc_env.fields import Shape, by_source
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import spelled
 from aoc_env.layout import Layout
 from aoc_env.network import Network
+from aoc_env.scales import link_service_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.baselines import MaxWeight, simple_rival
@@ -54,7 +54,7 @@ def _highest_index(
 ) -> None:
     count, table = layout.num_sources, data.benefits
     for position in range(count):
-        source, grid = read_source(observation, count, position), table.grids[position]
+        source, grid = read_source(observation, layout, position), table.grids[position]
         delay, page = task_delay(source), first_page(grid, observation, layout, position)
         penalty = soft_penalty(source.late_ratio, delay + 1.0, data.soft_deadlines[position])
         for node in range(layout.num_nodes):

@@ -8,9 +8,9 @@ import numpy as np
 
 from aoc_env.engine.observing import read_source, task_delay
 from aoc_env.engine.state import NOBODY
-from aoc_env.features.scales import cycle_slots
 from aoc_env.layout import Layout
 from aoc_env.network import Network
+from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import inner_kernel
@@ -55,10 +55,10 @@ def _look_up(
 ) -> None:
     count, place = layout.num_sources, 0
     for index in range(count):
-        delay, cap = task_delay(read_source(observation, count, index)), table.delay_caps[index]
+        delay, cap = task_delay(read_source(observation, layout, index)), table.delay_caps[index]
         place = place * (cap + 1) + (int(min(delay, cap)) if delay <= table.expiry else 0)
     for index in range(count):
-        aoc, cap = read_source(observation, count, index).aoc, table.age_caps[index]
+        aoc, cap = read_source(observation, layout, index).aoc, table.age_caps[index]
         place = place * cap + int(min(max(aoc, 1), cap)) - 1
     decision.actions[0] = table.actions[place]
 

@@ -67,7 +67,7 @@ def _pair(
         actions[node], trees[node, _ROOT].best = count, -np.inf
         if is_open(observation, layout, node):
             for i in range(count):
-                engaged = is_engaged(read_source(observation, count, i))
+                engaged = is_engaged(read_source(observation, layout, i))
                 trees[node, first_leaf + i].best = -np.inf if engaged else scores[node * count + i]
             for place in range(first_leaf - 1, 0, -1):
                 _play_match(trees[node], place)

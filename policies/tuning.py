@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from aoc_env.features.scales import memory_slots
 from aoc_env.fields import by_link
 from aoc_env.network import Network
+from aoc_env.scales import memory_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.progress import tracked
 from aoc_policies.base import Policy

@@ -14,10 +14,9 @@ import numpy as np
 import pytest
 
 from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
-from aoc_env.features.access import ACCESS_FEATURE_NAMES
-from aoc_env.features.constants import BASIC_FEATURES, FEATURE_NAMES
-from aoc_env.features.scales import usual_cost
+from aoc_env.features.sets import FEATURE_SETS
 from aoc_env.network import FIELDS
+from aoc_env.scales import usual_cost
 from aoc_env.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]
@@ -61,6 +60,7 @@ def exported_callables():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+@pytest.mark.slow
 def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
@@ -81,6 +81,7 @@ def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
         assert cli(*arguments, *shorter, *["--quick"] * ("reproduce" in arguments)).status == 0
 
 
+@pytest.mark.slow
 def test_the_guide_to_your_own_model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, names = "\n".join(code_blocks(OWN_MODEL, "python")), {}
@@ -92,6 +93,7 @@ def test_the_guide_to_your_own_model(tmp_path, monkeypatch):
     assert names["difference"].mean + names["difference"].ci95 < 0
 
 
+@pytest.mark.slow
 def test_the_guide_from_logs_to_a_scheduler(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, names = "\n".join(code_blocks(DOCS / "how-to" / "logs-to-scheduler.md", "python")), {}
@@ -107,6 +109,7 @@ def test_the_guide_from_logs_to_a_scheduler(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:PettingZoo in TorchRL is tested", "ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_the_guide_to_polling_and_random_access():
     import torch
 
@@ -149,6 +152,7 @@ def test_the_spellings_of_a_process_or_a_cost_agree(tmp_path, monkeypatch):
     Path("link.csv").write_text("1\n0\n")
     Path("log.csv").write_text("source,arrival_ms\na,0\na,250\n")
     Path("rx.csv").write_text("mac,seq\na,1\na,2\na,4\n")
+    Path("up.csv").write_text("device,seq\na,1\nb,1\nc,1\nc,3\n")
     page = (DOCS / "reference" / "processes.md").read_text("utf-8").split("## In files and")[1]
     rows = [re.findall("`(.*?)`", line) for line in page.splitlines() if line.startswith("| `")]
     assert len(rows) > 8
@@ -189,9 +193,10 @@ def test_the_features_table_has_the_features_in_order():
     basic = names_in_table("reference/features.md", "The basic features")
     link = names_in_table("reference/features.md", "The features of a link")
     memory = names_in_table("reference/features.md", "The features with memory")
-    assert (len(basic), *basic, *link, *memory) == (BASIC_FEATURES, *FEATURE_NAMES)
+    tables = {"basic": basic, "link": basic + link, "link-memory": basic + link + memory}
     access = names_in_table("reference/features.md", "The features of random access")
-    assert tuple(access) == ACCESS_FEATURE_NAMES
+    tables |= {"access": access[:9], "access-memory": access}
+    assert tables == {name: list(one.columns) for name, one in FEATURE_SETS.items()}
 
 
 def test_the_scenarios_table_has_the_scenarios():

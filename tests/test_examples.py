@@ -53,6 +53,7 @@ def numbers(text):
         ("torchrl_ppo.py", "episode 1", "episode 6", MAX_WEIGHT_PAPER),
     ],
 )
+@pytest.mark.slow
 def test_a_learner_closes_half_of_its_gap_to_max_weight(run, name, first, last, baseline):
     printed = run(name)
     before, after = numbers(printed[first])[0], numbers(printed[last])[0]
@@ -60,6 +61,7 @@ def test_a_learner_closes_half_of_its_gap_to_max_weight(run, name, first, last, 
     assert 0.8 * baseline < after < (before + baseline) / 2
 
 
+@pytest.mark.slow
 def test_custom_policy(run):
     printed = run("custom_policy.py")
     (ours, _), (theirs, interval), (gap, gap_interval), behind = map(numbers, printed.values())
@@ -68,6 +70,7 @@ def test_custom_policy(run):
     assert gap + 2 * gap_interval < 0 < behind[0]
 
 
+@pytest.mark.slow
 def test_custom_scenario(run):
     printed = run("custom_scenario.py")
     assert "weights=(3.0, 2.0, 1.0, 1.0)" in next(iter(printed))
@@ -78,6 +81,7 @@ def test_custom_scenario(run):
     assert printed["a batch of observations"] == f"(64, {6 * 4 + 1})"
 
 
+@pytest.mark.slow
 def test_animation(run, tmp_path):
     assert list(run("animation.py")) == ["saved 40 frames to episode.gif"]
     kept = ROOT / "docs" / "images" / "episode.gif"
@@ -87,6 +91,7 @@ def test_animation(run, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["vector_entry_point", "sync", "async"])
+@pytest.mark.slow
 def test_maskable_ppo_finds_the_masks_of_any_vector_environment(kind):
     options = {"vector_kwargs": {"context": "spawn"}} if kind == "async" else {}
     envs = SB3VecEnv(gym.make_vec("aoc_env:AoC-v0", 2, vectorization_mode=kind, **options))

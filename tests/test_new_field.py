@@ -15,8 +15,6 @@ from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import AoCEnv, Network, scenario
-from aoc_env.engine.parameters import allocate
-from aoc_env.features.constants import FEATURES
 from aoc_env.fields import Shape, declare
 from aoc_env.network import FIELDS
 from aoc_env.support.checks import POSITIVE, SHARE
@@ -85,17 +83,22 @@ def test_its_default_changes_nothing():
     assert lower_bound(LOSSY.replace(loss=0)) == lower_bound(PAIR)
 
 
-def test_tables_leave_out_what_does_not_model_it_and_training_goes_plain():
+def test_tables_leave_out_what_does_not_model_it_and_training_does_without_the_relaxation():
     assert not any(one.MODELLED_FIELDS.covers(LOSSY) for one in (rate, price, shared_view))
     assert best_bound(LOSSY) is None
-    assert catalog.rivals(LOSSY) == [*catalog.BASELINES, "max-weight-tuned"]
-    assert (make_recipe(LOSSY).plain, make_recipe(PAIR).plain) == (True, False)
+    assert catalog.rivals(LOSSY) == [
+        "max-weight",
+        "max-age-first",
+        "stationary-random",
+        "max-weight-tuned",
+    ]
+    assert (make_recipe(LOSSY).method, make_recipe(PAIR).method) == ("age", "relaxation")
 
 
 def test_an_agent_plays_only_with_fields_that_it_has_met():
     with pytest.raises(ValueError, match="Agent does not model loss"):
         pretrained("pair").on(LOSSY)
-    weights = {name: np.ones(shape) for name, shape in layer_shapes(2, FEATURES).items()}
+    weights = {name: np.ones(shape) for name, shape in layer_shapes(2, "link").items()}
     assert Agent(weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
     with pytest.raises(ValueError, match="Agent does not model energy_cost"):
         Agent(weights, LOSSY).on(LOSSY.replace(energy_cost=1))
@@ -137,11 +140,16 @@ OTHER_VALUES = {
 
 
 @pytest.mark.parametrize("name", FIELDS)
-def test_each_field_reaches_the_simulator(name):
+def test_each_field_changes_the_rewards(name):
+    def rewards(network):
+        env = AoCEnv(network)
+        env.reset(seed=0)
+        env.action_space.seed(0)
+        return [env.step(env.action_space.sample())[1] for _ in range(300)]
+
     usual = Network(queue="fifo")
-    other = usual.replace(**{name: OTHER_VALUES[name]})
-    assert pickle.dumps(allocate(usual, 1)) == pickle.dumps(allocate(usual.replace(), 1))
-    assert pickle.dumps(allocate(usual, 1)) != pickle.dumps(allocate(other, 1))
+    assert rewards(usual) == rewards(usual.replace())
+    assert rewards(usual) != rewards(usual.replace(**{name: OTHER_VALUES[name]}))
 
 
 def test_a_run_stored_before_a_field_existed_resumes(tmp_path):

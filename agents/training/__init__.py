@@ -4,9 +4,9 @@ A run goes through the files of this folder in this order:
 
 1. `loop.py` has the whole run: learn a rollout, validate, keep the best weights, save.
 2. `learner.py` builds PPO, A2C or DQN for the recipe, around the neural network of `scorer.py`.
-3. The learner plays `shaped_env.py` with `shaped_play.py`, or with `slot_play.py` on links that
-   need memory, or else `plain_env.py` for the environment's own reward. A generalist's networks
-   come from `random_networks.py`, and links with outages from `made_up_links.py`.
+3. The learner plays `environment.py`, whose `player.py` goes from decision to decision with one of
+   the `potentials.py`, and it discounts as in `discounting.py`. A generalist's networks come from
+   `random_networks.py`, and links with outages from `made_up_links.py`.
    Under distributed control, `evolution.py` takes the place of steps 2 and 3.
 4. `validation.py` scores the weights on random numbers of its own.
 """
@@ -48,12 +48,11 @@ def train(
         network: The network to train on.
         seed: Fixes the run on one machine.
         algorithm: "ppo", "a2c" or "dqn". Distributed control takes "cma", also by default.
-        steps: How long to train, by default 10^6: 2·10^5 for equal sources in the paper's model,
-            and 3·10^6 with `plain` or a channel that is not `Bursty`. A step is one node's
-            decision, or in those two cases its turn.
+        steps: How long to train, in decisions of a node. The default is 10^6 where the Lagrangian
+            relaxation shapes the reward, or 2·10^5 for equal sources in the paper's model. It is
+            2·10^6 elsewhere.
         folder: A new or empty folder in which the run is saved as it goes. None saves nothing.
-        plain: Whether to learn from the environment's own reward instead of the shaped one. A
-            network with a field that the shaped reward does not model is always trained so.
+        plain: Whether to learn from the environment's own reward instead of the shaped one.
         **hyperparameters: Changes to the algorithm's settings, such as `gamma=0.9`.
 
     Returns:

@@ -11,13 +11,12 @@ import numpy as np
 from cmaes import CMA
 from threadpoolctl import threadpool_limits
 
-from aoc_agents.agent import Agent
+from aoc_agents.agent import Agent, layer_shapes
 from aoc_agents.recipes import Recipe
-from aoc_agents.shared_policy import shared_shapes
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.features.access import LEAD, LEAD_SCALE, READY
-from aoc_env.features.scales import cycle_slots
 from aoc_env.network import require_network
+from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import Range, require_memory
 from aoc_policies.evaluation import LEAST_REPLICAS, measure
@@ -36,10 +35,10 @@ class Evolution:
     _search: CMA
     _trials: list[tuple[Array, float]]  # the members of this generation so far, with their costs
 
-    def __init__(self, recipe: Recipe, done: int) -> None:
+    def __init__(self, recipe: Recipe, done: int, features: str) -> None:
         self.steps, self._last_step, self._options = done, recipe.steps, recipe.hyperparameters
         population, width = self._options["population"], self._options["width"]
-        self._shapes = shared_shapes(width)
+        self._features, self._shapes = features, layer_shapes(width, features)
         _SIGMA.checked("sigma", self._options["sigma"])
         # An update holds two square matrices for each member, and a few more.
         size = sum(map(math.prod, self._shapes.values()))
@@ -75,7 +74,7 @@ class Evolution:
         # With several threads, the sums of BLAS would depend on their number.
         with threadpool_limits(1, "blas"):
             point = self._search.ask()
-            agent = Agent(self._as_weights(point), self._network)
+            agent = Agent(self._as_weights(point), self._network, self._features)
             cost = measure(agent, self._network, slots, seed, warmup).mean_cost
             self.steps += LEAST_REPLICAS * replica_slots
             if replica_slots == self._replica_slots:  # a shorter trial would flatter its member

@@ -2,47 +2,54 @@
 
 from typing import Any
 
-import gymnasium as gym
 import torch
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
-from aoc_agents.recipes import Recipe, needs_no_model
-from aoc_agents.training.plain_env import PlainEnv
+from aoc_agents.recipes import Recipe, best_method
+from aoc_agents.training.discounting import TimedReplay, TimedRollouts
+from aoc_agents.training.environment import TrainingEnv
+from aoc_agents.training.made_up_links import ChangingLinks, revealed
+from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks, training_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
-from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.features.constants import ALL_FEATURES
+from aoc_env.features.sets import feature_set
+from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
-from aoc_policies.markov.relaxation import require_small_tables
 
 
 class Learner:
     """The model of a recipe. `done` is how many steps an earlier part of the run has taken.
 
-    It takes as many `features` as that part did, or else as the recipe says.
+    It takes the set of `features` that this part took, or else that of the recipe.
     """
 
-    def __init__(self, recipe: Recipe, done: int, features: int) -> None:
+    def __init__(self, recipe: Recipe, done: int, features: str) -> None:
         options = dict(recipe.hyperparameters)
         num_envs, width, rate = (options.pop(key) for key in ("num_envs", "width", "learning_rate"))
-        _require_room(recipe)
+        inputs = feature_set(features).width
+        _require_room(recipe, inputs)
         seed = spawn_seeds(recipe.seed, f"training from {done}", 1)[0]
-        env = SB3VecEnv(_environment(recipe, num_envs, features))
+        lessons = _lessons(recipe, num_envs, features)
+        env = TrainingEnv(lessons, num_envs // len(lessons), features)
         kind: Any = {"ppo": PPO, "a2c": A2C, "dqn": DQN}[recipe.algorithm]
         if kind is A2C:
             options.update(use_rms_prop=False, normalize_advantage=True)
         if kind is DQN:
             options.update(exploration_initial_eps=0.2, exploration_final_eps=0.2)
+            buffer = {"env": env, "gamma": options["gamma"]}
+            options.update(replay_buffer_class=TimedReplay, replay_buffer_kwargs=buffer, gamma=1)
+        else:
+            options.update(rollout_buffer_class=TimedRollouts, rollout_buffer_kwargs={"env": env})
         self.steps = done
         self.model = kind(
             ScorerQPolicy if kind is DQN else ScorerPolicy,
-            env,
+            SB3VecEnv(env),
             learning_rate=lambda _: rate * max(1 - self.steps / recipe.steps, 0),
-            policy_kwargs={"width": width, "features": features},
+            policy_kwargs={"width": width, "features": inputs},
             seed=seed % 2**32,
             device="cpu",
             **options,
@@ -85,25 +92,24 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
     return {prefix + name: tensor.numpy().copy() for name, tensor in tensors.items()}
 
 
-def _environment(
-    recipe: Recipe, num_envs: int, features: int
-) -> gym.vector.VectorEnv[Array, Any, Array]:
-    gamma = recipe.hyperparameters["gamma"]
-    if recipe.network is None:  # a run that began without memory keeps to the paper's model
-        if features < ALL_FEATURES:
-            return ShapedEnv(random_networks(num_envs, "training", recipe.seed), 1, features)
-        return ShapedEnv(training_networks(num_envs, recipe.seed), 1, features, gamma)
-    if recipe.plain:
-        return PlainEnv(recipe.network, num_envs, features, gamma)
-    if not needs_no_model(recipe.network):
-        require_small_tables(recipe.network, "; train with plain=True (--plain)")
-    return ShapedEnv([recipe.network], num_envs, features, gamma)
+def _lessons(recipe: Recipe, count: int, features: str) -> list[Lesson]:
+    """The recipe's network, or for a generalist so many random ones."""
+    if network := recipe.network:
+        played = network
+        if isinstance(network.channel, Replay) and not recipe.plain:
+            played = network.replace(channel=ChangingLinks(network.channel))
+        return [Lesson(network, played, recipe.method)]
+    if feature_set(features).remembers:
+        networks = training_networks(count, recipe.seed)
+    else:  # a run that began without memory keeps to the paper's model
+        networks = random_networks(count, "training", recipe.seed)
+    return [Lesson(one, one, best_method(revealed(one))) for one in networks]
 
 
-def _require_room(recipe: Recipe) -> None:
+def _require_room(recipe: Recipe, inputs: int) -> None:
     options, count = recipe.hyperparameters, recipe.network.num_sources if recipe.network else 50
     rollout = options["num_envs"] * options.get("n_steps", 1)
-    stored = 4 * ALL_FEATURES * 2 * (rollout + options.get("buffer_size", 0))
+    stored = 4 * inputs * 2 * (rollout + options.get("buffer_size", 0))
     working = 4 * options["width"] * 6 * options.get("batch_size", rollout)
     sizes = ", ".join(f"{key}={value}" for key, value in options.items() if isinstance(value, int))
     require_memory(

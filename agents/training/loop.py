@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from aoc_agents import runs
-from aoc_agents.agent import Agent, layer_shapes
+from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.evolution import Evolution
 from aoc_agents.training.validation import Score, Validation
-from aoc_env.features.scales import has_costs
+from aoc_env.scales import has_costs
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import FileInUseError, InputError
 from aoc_env.support.statistics import ci95
@@ -40,14 +40,18 @@ class Training:
         if folder and not resume:
             runs.require_unused(folder)
         arrays, notes = _read_checkpoint(folder, recipe) if folder and resume else ({}, {})
-        features = arrays[_BEST + "encode.weight"].shape[1] if resume else recipe.features
+        self._features = recipe.features
+        if folder and resume:
+            best = {name.removeprefix(_BEST): arrays[name] for name in arrays if _BEST in name}
+            self._best = runs.stored_agent(folder / runs.CHECKPOINT, best, notes, recipe)
+            self._features = self._best.features
         # This loads torch, so the quick checks come first.
         from aoc_agents.training.learner import Learner
 
-        self.validation, done = Validation(recipe), notes.get("steps", 0)
-        evolves = recipe.algorithm == "cma"
-        self._learner = Evolution(recipe, done) if evolves else Learner(recipe, done, features)
-        if resume:
+        self.validation = Validation(recipe)
+        kind = Evolution if recipe.method == "evolution" else Learner
+        self._learner = kind(recipe, notes.get("steps", 0), self._features)
+        if folder and resume:
             self._learner.restore(arrays)
             self.seconds = notes["seconds"]
             # In format 1, a point has only the mean AoC, which is its cost.
@@ -55,11 +59,9 @@ class Training:
                 one | {"mean_cost": one.get("mean_cost", one.get("mean_aoc"))}
                 for one in notes["curve"]
             ]
-            self._best = {name: arrays[_BEST + name] for name in layer_shapes(0, features)}
-            if folder:
-                self._repair(folder)
+            self._repair(folder)
         else:
-            self._best = self.weights()
+            self._best = self.agent()
             if folder:
                 runs.create(folder, recipe, self._save)
 
@@ -95,27 +97,27 @@ class Training:
                 report()
         finally:
             torch.set_num_threads(threads)
-        return Agent(self._best, self.recipe.network)
+        return self._best
 
-    def weights(self) -> dict[str, Array]:
-        """The learner's present weights, as an Agent takes them."""
+    def agent(self) -> Agent:
+        """The agent with the learner's present weights."""
         weights = self._learner.weights()
         if not all(np.isfinite(array).all() for array in weights.values()):
             rate = self.recipe.hyperparameters["learning_rate"]
             raise InputError(f"training diverged; try a learning_rate below {rate}")
-        return {name: weights[name] for name in layer_shapes(0, weights["encode.weight"].shape[1])}
+        return Agent(weights, self.recipe.network, self._features)
 
     def best_score(self) -> Score:
         """The validation of the weights that are kept. A resumed run measures it again."""
         if self._best_score is None:
-            self._best_score = self.validation.score(Agent(self._best, self.recipe.network))
+            self._best_score = self.validation.score(self._best)
         return self._best_score
 
     def _record(self) -> None:
-        weights = self.weights()
-        score = self.validation.score(Agent(weights, self.recipe.network))
+        agent = self.agent()
+        score = self.validation.score(agent)
         if not self.curve or score.replaces(self.best_score()):
-            self._best, self._best_score = weights, score
+            self._best, self._best_score = agent, score
         point = {"steps": self.steps, "seconds": self.seconds}
         if not (self.recipe.network and has_costs(self.recipe.network)):
             point["mean_aoc"] = score.samples.mean()
@@ -129,7 +131,7 @@ class Training:
             try:
                 runs.read_run(folder, self.recipe.whole_network)
             except InputError as error:
-                runs.write_arrays(folder / runs.AGENT, self._best, recipe=self.recipe.to_dict())
+                runs.write_arrays(folder / runs.AGENT, self._best.weights, **self._notes())
                 self.repairs.append(f"{error}; restored it from {runs.CHECKPOINT}")
 
     def _save_if_possible(self, folder: Path) -> None:
@@ -140,14 +142,17 @@ class Training:
                 raise
             warnings.warn(f"{error}; skipping this checkpoint", RuntimeWarning, stacklevel=2)
 
+    def _notes(self) -> dict[str, Any]:
+        return {"recipe": self.recipe.to_dict(), "features": self._features}
+
     def _save(self, folder: Path) -> None:
-        recipe, best = self.recipe.to_dict(), self._best if self.curve else self.weights()
+        best = (self._best if self.curve else self.agent()).weights
         # The agent goes first: a checkpoint that says "finished" must not have a stale one.
-        runs.write_arrays(folder / runs.AGENT, best, recipe=recipe)
+        runs.write_arrays(folder / runs.AGENT, best, **self._notes())
         runs.write_arrays(
             folder / runs.CHECKPOINT,
             self._learner.state() | {_BEST + name: array for name, array in best.items()},
-            recipe=recipe,
+            **self._notes(),
             steps=self.steps,
             seconds=self.seconds,
             curve=self.curve,

@@ -35,7 +35,7 @@ def made_up_link(rng: np.random.Generator, slots: int) -> Array:
 class HiddenBursty(Bursty):
     """A Gilbert-Elliott link that shows only a success or a loss in each slot, as a record does.
 
-    `DecisionPlayer` draws those. Its shaped reward knows the state, which the learner must infer.
+    `Player` draws those. Its shaped reward knows the state, which the learner must infer.
     """
 
     def persistence(self, rate: Array) -> Array:

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents.training.made_up_links import HiddenBursty, log_uniform, made_up_link
-from aoc_agents.training.shaped_play import model_of
+from aoc_agents.training.made_up_links import HiddenBursty, log_uniform, made_up_link, revealed
 from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.features.scales import usual_ages
 from aoc_env.network import Network
 from aoc_env.processes import Bursty, Periodic, Process, Replay
+from aoc_env.scales import usual_ages
 from aoc_env.support.arrays import Array
 from aoc_policies.markov.relaxation import table_entries
 
@@ -28,7 +27,7 @@ def random_networks(count: int, purpose: str, seed: int = 0, wide: bool = False)
 
 
 def training_networks(count: int, seed: int) -> list[Network]:
-    """A generalist's networks. A fifth are of the paper's model, and each has a relaxation."""
+    """A generalist's networks. A fifth are of the paper's model, and each has small tables."""
     networks = random_networks(count // 5, "training", seed)
     rng = np.random.default_rng(spawn_seeds(seed, "wide training", 2))
     while len(networks) < count:
@@ -38,7 +37,7 @@ def training_networks(count: int, seed: int) -> list[Network]:
             rates = np.resize(rng.uniform(0.1, 0.95, shape), (network.num_sources, shape[1]))
             links = HiddenBursty(log_uniform(rng, 2, 200), rng.uniform(max(rates.max(), 0.5), 1))
             network = network.replace(channel=links, transmit_rate=rates)
-        if table_entries(model_of(network)) <= _MOST_ENTRIES:
+        if table_entries(revealed(network)) <= _MOST_ENTRIES:
             networks.append(network)
     return networks
 

@@ -7,7 +7,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
-from aoc_env.features.constants import FEATURES, PRESENT, READY
+from aoc_env.features.constants import PRESENT, READY
 
 _MASKED = -1e9
 
@@ -18,7 +18,7 @@ class Scorer(nn.Module):
     One small network serves all sources. Each sees itself and the mean over all, so N is free.
     """
 
-    def __init__(self, width: int, features: int = FEATURES) -> None:
+    def __init__(self, width: int, features: int) -> None:
         super().__init__()
         self.encode = nn.Linear(features, width)
         self.context = nn.Linear(width, width)

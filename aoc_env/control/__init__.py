@@ -1,1 +1,67 @@
-"""Who decides, and what they see. Polling and random access are layers around the one slot."""
+"""Who decides, and what they see.
+
+`base.py`, `polling.py` and `random_access.py` each state a `Control`. The last two also have its
+layer around the one slot, and `layers.py` chooses among those inside kernels.
+"""
+
+import functools
+from collections.abc import Sequence
+
+from aoc_env.control.base import CENTRAL, Control
+from aoc_env.control.polling import POLLING
+from aoc_env.control.random_access import RANDOM_ACCESS
+from aoc_env.layout import Layout
+from aoc_env.network import Network
+from aoc_env.support.errors import InputError
+
+CONTROLS = {control.name: control for control in (CENTRAL, POLLING, RANDOM_ACCESS)}
+BY_CODE = tuple(CONTROLS.values())  # a kernel knows a control by its place here
+
+
+def control_of(network: Network) -> Control:
+    """The control that the network names."""
+    return CONTROLS[network.control]
+
+
+@functools.lru_cache
+def make_layout(
+    count: int, nodes: int = 1, queues: bool = False, links: bool = False, name: str = CENTRAL.name
+) -> Layout:
+    """The layout for N sources and K nodes under a control, with or without queues and links."""
+    control, has = (
+        CONTROLS[name],
+        {None: True, "queues": queues, "nodes": nodes > 1, "links": links},
+    )
+    actions, choices = (count, nodes + 1) if control.by_source else (nodes, count + 1)
+    code, has_rows = BY_CODE.index(control), int(control.by_source)
+    empty = Layout(count, nodes, code, has_rows, actions, choices, size=0, row_size=0)
+    return empty.with_blocks([block for block in control.blocks if has[block.needs]])
+
+
+def layout_of(network: Network, control: str | None = None) -> Layout:
+    """The layout of a network, or of the same under another control. It decides the spaces."""
+    parts = network.queue == "fifo", network.channel is not None, control or network.control
+    return make_layout(network.num_sources, network.num_nodes, *parts)
+
+
+def describe_spaces(network: Network) -> str:
+    """The fields that decide a network's spaces, for messages."""
+    parts = [f"num_sources={network.num_sources:,}"]
+    parts += [f"num_nodes={network.num_nodes}"] * (network.num_nodes > 1)
+    parts += ["queue='fifo'"] * (network.queue == "fifo")
+    parts += [f"control={network.control!r}"] * (network.control != CENTRAL.name)
+    return ", ".join(parts + ["a channel process"] * (network.channel is not None))
+
+
+def as_central(network: Network) -> Network:
+    """The same network with a scheduler that sees everything. A central one is returned itself."""
+    return network if network.control == CENTRAL.name else network.replace(control=CENTRAL.name)
+
+
+def require_control(who: str, controls: Sequence[str], network: Network, advice: str = "") -> None:
+    """Refuse a network whose control is not among those that `who` is made for."""
+    if network.control not in controls:
+        raise InputError(
+            f"{who} is made for control={' or '.join(map(repr, controls))}, but the network has "
+            f"control={network.control!r}, where {control_of(network).meaning}{advice}"
+        )

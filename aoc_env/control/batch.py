@@ -1,40 +1,59 @@
 """Stepping and observing all copies in one compiled call."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from aoc_env.control.layers import play_slot, set_action, show, show_masks
-from aoc_env.engine.state import LANES, State
+from aoc_env.engine.state import LANES, Lanes, State
 from aoc_env.layout import Layout
-from aoc_env.support.arrays import Array
-from aoc_env.support.compiling import kernel
+from aoc_env.support.arrays import Array, fresh_arrays
+from aoc_env.support.compiling import inner_kernel, kernel
 
 NO_ACTIONS = np.empty(0, np.int64)
 
 
 class Outputs(NamedTuple):
-    """What a step writes, with a row for each copy. The last three have a column for each node."""
+    """What a step writes, with a row for each copy. The last three have a value for each node."""
 
     observations: Array
-    masks: Array
     rewards: Array
+    action_mask: Array
+    attempt: Array
+    energy: Array
     finished_source: Array
     delay: Array
     late: Array
 
 
-def new_outputs(layout: Layout, copies: int) -> Outputs:
-    """Arrays that nobody else holds, so that no later step overwrites a result."""
-    per_node = copies * layout.num_nodes
-    return Outputs(
-        np.empty((copies, layout.size), np.float32),
-        np.empty((copies, layout.num_actions * layout.num_choices), np.bool_),
-        np.empty(copies),
-        np.empty(per_node, np.int64),
-        np.empty(per_node, np.int64),
-        np.empty(per_node, np.bool_),
-    )
+def output_kinds(layout: Layout, *copies: int) -> dict[str, tuple[tuple[int, ...], type]]:
+    """The shape and the type of each of the Outputs, in their order."""
+    per_source, per_node = (*copies, layout.num_sources), (math.prod(copies) * layout.num_nodes,)
+    return {
+        "observations": ((*copies, layout.size), np.float32),
+        "rewards": (copies, float),
+        "action_mask": ((*copies, layout.num_actions * layout.num_choices), np.bool_),
+        "attempt": (per_source, np.int8),
+        "energy": (per_source, np.float32),
+        "finished_source": (per_node, np.int64),
+        "delay": (per_node, np.int64),
+        "late": (per_node, np.bool_),
+    }
+
+
+def fresh_outputs(layout: Layout, copies: int) -> Iterator[Outputs]:
+    """Outputs for one step after another, so that no later step overwrites a result."""
+    return map(Outputs._make, fresh_arrays(list(output_kinds(layout, copies).values())))
+
+
+@inner_kernel
+def report_sources(state: State, group: int, lanes: Lanes, attempt: Array, energy: Array) -> None:
+    """Write the events of each lane's sources into its rows."""
+    for i, source in enumerate(state.sources[group]):
+        for lane in lanes:
+            attempt[lane, i], energy[lane, i] = source.attempt[lane], source.energy[lane]
 
 
 @kernel
@@ -57,8 +76,9 @@ def step_copies(state: State, actions: Array, outputs: Outputs) -> bool:
             play_slot(state, group, lanes)
         for lane in lanes:
             outputs.rewards[first + lane] = shared.reward[lane]
-        show(state, group, lanes, outputs.observations[group * LANES :])
-        show_masks(state, group, lanes, outputs.masks[group * LANES :])
+        show(state, group, lanes, outputs.observations[first:])
+        show_masks(state, group, lanes, outputs.action_mask[first:])
+        report_sources(state, group, lanes, outputs.attempt[first:], outputs.energy[first:])
         for k in range(count):
             node = nodes[k]
             for lane in lanes:

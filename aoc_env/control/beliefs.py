@@ -1,4 +1,4 @@
-"""What a poller can infer about a task that it does not see, if arrivals are independent.
+"""What those who decide know of a task. A poller must infer it, and takes arrivals as independent.
 
 The newest task has the delay z with chance λ (1 − λ)^(z − 1), for z up to s = `since_empty`. If a
 task was found f = `since_found` slots ago, the chances of z > f grow so that all add up to 1.
@@ -6,8 +6,9 @@ task was found f = `since_found` slots ago, the chances of z > f grow so that al
 
 import numpy as np
 
-from aoc_env.engine.observing import place, read_source
-from aoc_env.layout import SINCE_EMPTY, SINCE_FOUND
+from aoc_env.engine.observing import column, read_source, task_delay
+from aoc_env.engine.slot import aoc_drop
+from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 
@@ -21,11 +22,11 @@ def _geometric_sums(rate: float, most: float) -> tuple[float, float]:
 
 @inner_kernel
 def task_sums(
-    observation: Array, count: int, index: int, rate: float, most: float
+    observation: Array, layout: Layout, index: int, rate: float, most: float
 ) -> tuple[float, float]:
     """The chance that a source holds a task with z ≤ `most`, and Σ z · chance(z) over those z."""
-    since_empty = float(observation[place(SINCE_EMPTY, count, index)])
-    since_found = float(observation[place(SINCE_FOUND, count, index)])
+    since_empty = float(observation[column(layout.since_empty, index)])
+    since_found = float(observation[column(layout.since_found, index)])
     most = min(most, since_empty)
     chance, delay = _geometric_sums(rate, most)
     if 0 < since_found < most:
@@ -37,16 +38,32 @@ def task_sums(
 
 
 @inner_kernel
+def known_task(
+    observation: Array, layout: Layout, index: int, rate: float, oldest: float
+) -> tuple[float, float]:
+    """A source's task as (chance, delay), where a delay of 0 means none.
+
+    A poller knows only the chance of a task whose delay is at most `oldest`, and its mean delay.
+    """
+    if layout.has_task != ABSENT:
+        return 1.0, float(task_delay(read_source(observation, layout, index)))
+    chance, delays = task_sums(observation, layout, index, rate, oldest)
+    return chance, min(max(1.0, delays / chance), oldest)
+
+
+@inner_kernel
 def expected_drop(
-    observation: Array, count: int, index: int, rate: float, deadline: float, hard: bool
+    observation: Array, layout: Layout, index: int, rate: float, deadline: float, hard: bool
 ) -> float:
-    """The expectation of Max-Weight's w_i, which is linear in z on each side of the deadline."""
-    source = read_source(observation, count, index)
+    """Max-Weight's w_i or its expectation. It is linear in z on each side of the deadline."""
+    source = read_source(observation, layout, index)
+    if layout.has_task != ABSENT:
+        return aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, hard)
     timely, timely_delay = task_sums(
-        observation, count, index, rate, max(np.floor(deadline) - 1, 0)
+        observation, layout, index, rate, max(np.floor(deadline) - 1, 0)
     )
     if hard or deadline == np.inf:
         return source.aoc * timely - timely_delay
-    chance, delay = task_sums(observation, count, index, rate, np.inf)
+    chance, delay = task_sums(observation, layout, index, rate, np.inf)
     excess = (delay - timely_delay) + (1 - deadline) * (chance - timely)
     return source.aoc * chance - delay - source.late_ratio * excess

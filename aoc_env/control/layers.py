@@ -2,20 +2,22 @@
 
 from typing import Any
 
-from aoc_env.control import polling, random_access
+from aoc_env.control import BY_CODE, polling, random_access
 from aoc_env.engine.observing import observe, write_masks
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import Lanes, State
-from aoc_env.layout import CENTRAL, DISTRIBUTED, POLLING
+from aoc_env.layout import ABSENT
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inlined, inner_kernel
+
+POLLING, DISTRIBUTED = map(BY_CODE.index, (polling.POLLING, random_access.RANDOM_ACCESS))
 
 
 @inner_kernel
 def set_action(state: State, group: int, index: Any, lane: Any, action: int) -> None:
     """Give one lane the action of a node, or under distributed control that of a source."""
     if state.layout.control == DISTRIBUTED:
-        state.senders[group, index].action[lane] = action
+        state.sources[group, index].action[lane] = action
     else:
         state.nodes[group, index].action[lane] = action
 
@@ -23,13 +25,11 @@ def set_action(state: State, group: int, index: Any, lane: Any, action: int) -> 
 @inlined
 def play_slot(state: State, group: int, lanes: Lanes) -> None:
     """Play one slot in some lanes of a group, with the actions that were set."""
-    if state.layout.control == POLLING:
-        polling.note_wasted_polls(state, group, lanes)
-    elif state.layout.control == DISTRIBUTED:
+    if state.layout.control == DISTRIBUTED:
         random_access.contend(state, group, lanes)
     advance(state, group, lanes)
     if state.layout.control == POLLING:
-        polling.note_attempts(state, group, lanes)
+        polling.note_polls(state, group, lanes)
     elif state.layout.control == DISTRIBUTED:
         random_access.charge_collisions(state, group, lanes)
 
@@ -42,7 +42,7 @@ def show(state: State, group: int, lanes: Lanes, rows: Array) -> None:
     else:
         observe(state, group, lanes, rows)
     if state.layout.control == POLLING:
-        polling.hide_tasks(state, group, lanes, rows)
+        polling.observe_polls(state, group, lanes, rows)
 
 
 @inlined
@@ -51,5 +51,5 @@ def show_masks(state: State, group: int, lanes: Lanes, masks: Array) -> None:
     if state.layout.control == DISTRIBUTED:
         random_access.write_sender_masks(state, group, lanes, masks)
     else:
-        sees_tasks = state.layout.control == CENTRAL
+        sees_tasks = state.layout.has_task != ABSENT
         write_masks(state.nodes[group], state.sources[group], sees_tasks, lanes, masks)

@@ -6,13 +6,15 @@ import numpy as np
 
 from aoc_env.engine.random import DRAW_RANGE
 from aoc_env.engine.state import NOBODY, Lanes, State
-from aoc_env.layout import ABSENT, AOC, COMPUTING, DELAY, HAS_TASK, LATE_RATIO, TRANSMITTING, Layout
+from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 
+_HIDDEN: Any = np.float32(np.nan)
+
 
 class SourceView(NamedTuple):
-    """One source's part of an observation, named as in `Observation`."""
+    """One source's part of an observation, named as in `Observation`. What is hidden is NaN."""
 
     aoc: float
     delay: float
@@ -29,43 +31,50 @@ def place(row: Any, count: Any, index: Any) -> Any:
 
 
 @inner_kernel
+def column(start: Any, index: Any) -> Any:
+    """Where value number `index` of the block at `start` lies. It is unsigned too."""
+    return np.uint64(start) + np.uint64(index)
+
+
+@inner_kernel
 def observe(state: State, group: int, lanes: Lanes, rows: Array) -> None:
     """Write the observation of each lane into its row."""
-    layout, count = state.layout, state.layout.num_sources
-    for i in range(count):
-        observe_source(state, group, i, lanes, rows, 0, count, i)
+    layout = state.layout
+    for i in range(layout.num_sources):
+        observe_source(state, group, i, lanes, rows, 0, i)
     for k in range(layout.num_nodes):
         _write_column(state.nodes[group, k].can_schedule, 1.0, lanes, rows, layout.can_schedule + k)
 
 
 @inner_kernel
 def observe_source(
-    state: State, group: int, i: int, lanes: Lanes, rows: Array, start: int, count: int, index: int
+    state: State, group: int, i: int, lanes: Lanes, rows: Array, start: int, index: int
 ) -> None:
-    """Write source i as number `index` of the `count` whose blocks begin in column `start`."""
+    """Write source i as number `index` of the row that begins in column `start`."""
     layout, source, first = state.layout, state.sources[group, i], start + index
     for lane in lanes:
         aoc, delay = np.float32(source.aoc[lane]), np.float32(source.delay[lane])
-        rows[lane, place(AOC, count, first)] = aoc
-        rows[lane, place(DELAY, count, first)] = delay if delay > 0 else aoc
-        rows[lane, place(HAS_TASK, count, first)] = min(delay, np.float32(1))
-        rows[lane, place(LATE_RATIO, count, first)] = source.late_ratio[lane]
-        rows[lane, place(TRANSMITTING, count, first)] = source.transmitting[lane]
-        rows[lane, place(COMPUTING, count, first)] = source.computing[lane]
+        rows[lane, column(layout.aoc, first)] = aoc
+        rows[lane, column(layout.late_ratio, first)] = source.late_ratio[lane]
+        rows[lane, column(layout.transmitting, first)] = source.transmitting[lane]
+        rows[lane, column(layout.computing, first)] = source.computing[lane]
+        if layout.has_task != ABSENT:
+            rows[lane, column(layout.delay, first)] = delay if delay > 0 else aoc
+            rows[lane, column(layout.has_task, first)] = min(delay, np.float32(1))
     if layout.queued != ABSENT:
         _write_column(state.queues[group, i].length, 1.0, lanes, rows, layout.queued + first)
     if layout.node != ABSENT:
         _write_column(source.node, 1.0, lanes, rows, layout.node + first)
     for k in range(layout.num_nodes if layout.link != ABSENT else 0):
         thresholds = state.links.records[group, i * layout.num_nodes + k].threshold
-        column = start + layout.link + index * layout.num_nodes + k
-        _write_column(thresholds, 1 / DRAW_RANGE, lanes, rows, column)
+        link = start + layout.link + index * layout.num_nodes + k
+        _write_column(thresholds, 1 / DRAW_RANGE, lanes, rows, link)
 
 
 @inner_kernel
-def _write_column(values: Array, unit: float, lanes: Lanes, rows: Array, column: int) -> None:
+def _write_column(values: Array, unit: float, lanes: Lanes, rows: Array, where: int) -> None:
     for lane in lanes:
-        rows[lane, np.uint64(column)] = values[lane] * unit
+        rows[lane, np.uint64(where)] = values[lane] * unit
 
 
 @inner_kernel
@@ -77,25 +86,26 @@ def write_masks(
     for k in range(len(nodes)):
         node = nodes[k]
         for i in range(len(sources)):
-            source, column = sources[i], place(k, choices, i)
+            source, where = sources[i], place(k, choices, i)
             for lane in lanes:
                 may_have_task = (source.delay[lane] > 0) | (not sees_tasks)
                 is_waiting = may_have_task & (source.node[lane] == NOBODY)
-                masks[lane, column] = is_waiting & (node.can_schedule[lane] != 0)
+                masks[lane, where] = is_waiting & (node.can_schedule[lane] != 0)
         for lane in lanes:
             masks[lane, place(k, choices, len(sources))] = True
 
 
 @inner_kernel
-def read_source(observation: Array, count: int, index: int) -> SourceView:
-    """Source `index` in an observation of `count` sources. A value that is not used is not read."""
+def read_source(observation: Array, layout: Layout, index: int) -> SourceView:
+    """Source `index` in a row of an observation. A value that is not used is not read."""
+    sees_tasks = layout.has_task != ABSENT
     return SourceView(
-        observation[place(AOC, count, index)],
-        observation[place(DELAY, count, index)],
-        observation[place(HAS_TASK, count, index)],
-        observation[place(LATE_RATIO, count, index)],
-        observation[place(TRANSMITTING, count, index)],
-        observation[place(COMPUTING, count, index)],
+        observation[column(layout.aoc, index)],
+        observation[column(layout.delay, index)] if sees_tasks else _HIDDEN,
+        observation[column(layout.has_task, index)] if sees_tasks else _HIDDEN,
+        observation[column(layout.late_ratio, index)],
+        observation[column(layout.transmitting, index)],
+        observation[column(layout.computing, index)],
     )
 
 
@@ -131,10 +141,12 @@ def expected_chance(
 
     A poller has only the outcome of the link's last attempt, which counts by its `evidence`.
     """
-    if layout.link == ABSENT:
-        return rate
     link = index * layout.num_nodes + node
-    last = observation[layout.link + link]
-    if layout.since_attempt != ABSENT:
+    if layout.link != ABSENT:
+        last = observation[layout.link + link]
+    elif layout.last_attempt != ABSENT:
+        last = observation[layout.last_attempt + link]
         persistence = evidence * persistence ** int(observation[layout.since_attempt + link])
+    else:
+        return rate
     return min(max(rate + persistence * (last - rate), 0.0), 1.0)

@@ -10,7 +10,7 @@ arrivals and channel, which is the method of common random numbers.
 from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
 from aoc_env.engine.queues import queue_arrivals
 from aoc_env.engine.random import draw
-from aoc_env.engine.state import LANES, NOBODY, Lanes, State
+from aoc_env.engine.state import FAILED, LANES, NO_ATTEMPT, NOBODY, SUCCEEDED, Lanes, State
 from aoc_env.support.arrays import Record, Records
 from aoc_env.support.compiling import inlined, inner_kernel
 
@@ -49,8 +49,8 @@ def _begin(shared: Record, nodes: Records, lanes: Lanes) -> None:
             node.channel_draw[lane] = draw(shared.counter, lane)
             node.compute_draw[lane] = draw(shared.counter, lane)
             node.can_schedule[lane] = True
-            node.sender[lane] = node.finished_source[lane] = NOBODY
-            node.energy[lane] = node.finished_delay[lane] = node.finished_late[lane] = 0
+            node.sender[lane] = node.empty_source[lane] = node.finished_source[lane] = NOBODY
+            node.attempt_cost[lane] = node.finished_delay[lane] = node.finished_late[lane] = 0
 
 
 @inner_kernel
@@ -61,8 +61,10 @@ def _transmit(
     closes, energy_cost = not shared.pipelined, source.energy_cost
     for lane in lanes:
         delay, computing, own_node = source.delay[lane], source.computing[lane], source.node[lane]
-        sender, energy, can_schedule = node.sender[lane], node.energy[lane], node.can_schedule[lane]
-        scheduled = (node.action[lane] == i) & (delay > 0) & (own_node == NOBODY)
+        sender, cost, empty = node.sender[lane], node.attempt_cost[lane], node.empty_source[lane]
+        can_schedule, attempt = node.can_schedule[lane], source.attempt[lane] if k else NO_ATTEMPT
+        asked = (node.action[lane] == i) & (own_node == NOBODY)
+        scheduled = asked & (delay > 0)
         engaged = scheduled | (own_node == k)
         attempts = engaged & (computing == 0)
         succeeds = attempts & (node.channel_draw[lane] < link.threshold[lane])
@@ -71,8 +73,11 @@ def _transmit(
         source.computing[lane] = delay if succeeds else computing
         source.delay[lane] = 0.0 if succeeds else delay
         node.can_schedule[lane] = 0 if engaged & closes else can_schedule
+        source.attempt[lane] = (SUCCEEDED if succeeds else FAILED) if attempts else attempt
+        source.energy[lane] = 1.0 if source.attempt[lane] != NO_ATTEMPT else 0.0
+        node.empty_source[lane] = i if asked & (delay == 0) else empty
         node.sender[lane] = i if attempts else sender
-        node.energy[lane] = energy_cost if attempts else energy
+        node.attempt_cost[lane] = energy_cost if attempts else cost
 
 
 @inner_kernel
@@ -146,7 +151,7 @@ def _charge_energy(shared: Record, nodes: Records, num_sources: int, lanes: Lane
     """It then takes off the energy of the attempts, and divides by N."""
     for node in nodes:
         for lane in lanes:
-            shared.reward[lane] -= node.energy[lane]
+            shared.reward[lane] -= node.attempt_cost[lane]
     for lane in lanes:
         shared.reward[lane] /= num_sources
 

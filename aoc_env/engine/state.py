@@ -4,6 +4,9 @@ The copies are stored in groups of LANES. Each field of a record holds the value
 side by side, so the compiler can step several copies with one instruction. A copy's place in its
 group is its lane: copy i is lane i % LANES of group i // LANES.
 
+The slot reports what happened in the fields that are marked as events. Controls, tallies, frames
+and `info` read those, and work nothing out again.
+
 A random event happens if its draw is below its threshold.
 """
 
@@ -20,7 +23,7 @@ LANES = 32
 Lanes = Iterable[Any]
 NOBODY = -1  # in place of the index of a source or a node
 NEVER = 0  # in place of a slot, of which the first is 1
-SILENCE, LONE_SENDER, COLLISION, NO_ROUND = range(4)  # what is heard of a channel
+NO_ATTEMPT, SUCCEEDED, FAILED, COLLIDED = range(4)  # the values of a source's `attempt`
 
 
 def _record(per_lane: dict[str, Any], parameters: dict[str, Any]) -> np.dtype[np.void]:
@@ -43,19 +46,20 @@ SHARED = _record(
 # A node with its channel.
 NODE = _record(
     per_lane={
-        "action": np.int64,
+        "action": np.int64,  # after a slot, NOBODY if it did not count
         "can_schedule": np.int64,
-        # What happened in the last slot.
         "channel_draw": np.int64,
         "compute_draw": np.int64,
+        # The events of the last slot.
+        "empty_source": np.int64,  # the source that it asked for a task in vain, or NOBODY
         "sender": np.int64,  # the source that made an attempt, or NOBODY
-        "energy": float,  # the cost of that attempt
+        "attempt_cost": float,  # e_i of that source
         "finished_source": np.int64,
         "finished_delay": float,
         "finished_late": np.int64,
-        # Under distributed control.
-        "contenders": np.int64,  # the senders of the last slot
-        "collision_energy": float,  # the cost of their attempts, if they collided
+        "contenders": np.int64,  # the senders under random access
+        "collision_cost": float,  # the sum of their e_i, if they collided
+        # What random access keeps.
         "heard": np.int64,
         "owner": np.int64,  # the source whose `turn` is 0
     },
@@ -71,6 +75,15 @@ SOURCE = _record(
         "finished": float,  # G_i
         "late": float,  # A_i
         "late_ratio": float,
+        # The events of the last slot.
+        "attempt": np.int64,
+        "energy": float,  # in units, of which an attempt takes 1
+        # What polling keeps: in which slot it was last empty, and first found with a task.
+        "empty_in": np.int64,
+        "found_in": np.int64,
+        # What random access keeps.
+        "action": np.int64,
+        "sent": np.int64,
     },
     parameters={
         "deadline": float,
@@ -87,12 +100,8 @@ QUEUE = _record(
     },
     parameters={},
 )
-# What a poller knows of a source: in which slot it was last empty, and first found with a task.
-POLL = _record(per_lane={"empty_in": np.int64, "found_in": np.int64}, parameters={})
-# What it knows of a link.
+# What a poller knows of a link.
 ATTEMPT = _record(per_lane={"outcome": float, "made_in": np.int64}, parameters={})
-# A source that decides for itself.
-SENDER = _record(per_lane={"action": np.int64, "sent": np.int64}, parameters={})
 # The chance of one source's arrivals, or of one link.
 CHANCE = _record(
     per_lane={"threshold": np.int64},  # in the latest slot that has used it
@@ -127,12 +136,16 @@ class State(NamedTuple):
     links: Chances  # link (i, k) is number i · K + k
     queues: Records  # a QUEUE for each group and source; no sources without fifo
     rings: Array  # each waiting task's step of arrival: (copies, N, buffer)
-    polls: Records  # a POLL for each group and source; no sources without polling
     attempts: Records  # an ATTEMPT for each group and link; no links without polling and a channel
-    senders: Records  # a SENDER for each group and source; no sources without distributed control
 
 
 def by_copy(values: Array) -> Array:
     """Values of shape (groups, N, LANES) as (groups · LANES, N)."""
     groups, count, _ = values.shape
     return values.transpose(0, 2, 1).reshape(groups * LANES, count)
+
+
+def lane_fields(records: Records) -> list[str]:
+    """The names of the fields that have a value for each lane."""
+    kind = records.dtype
+    return [name for name in kind.names or () if kind[name].shape and name != "padding"]

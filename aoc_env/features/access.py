@@ -7,23 +7,20 @@ import math
 
 import numpy as np
 
-from aoc_env.control.random_access import THRESHOLD_FACTORS
-from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
+from aoc_env.control.random_access import COLLISION, NO_ROUND, SILENCE, THRESHOLD_FACTORS
+from aoc_env.engine.observing import expected_chance, is_open, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop
-from aoc_env.engine.state import COLLISION, NO_ROUND, SILENCE
-from aoc_env.features.writing import in_time_chance, is_worth_sending, staleness
+from aoc_env.features.constants import FeatureData
+from aoc_env.features.sets import ACCESS_FEATURES, FEATURE_SETS, FEEDBACK_FEATURES
+from aoc_env.features.writing import can_send, in_time_chance, staleness, write_blocks
 from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 
-_OF_TASK = ("ready", "drop", "staleness", "result_chance")
-_PRESENT = (*_OF_TASK, "sent", "silence", "collision", "turn", "own_turn")
-_REMEMBERED = ("lead", "short_silence", "long_silence", "short_collisions", "long_collisions")
-ACCESS_FEATURE_NAMES = _PRESENT + _REMEMBERED
-PRESENT_FEATURES, ACCESS_FEATURES = len(_PRESENT), len(ACCESS_FEATURE_NAMES)
-READY, DROP, STALENESS, RESULT_CHANCE = range(len(_OF_TASK))
-SENT, WAS_SILENT, HAD_COLLISION, TURN, OWN_TURN = range(len(_OF_TASK), len(_PRESENT))
-LEAD, FIRST_SILENCE, FIRST_COLLISIONS = len(_PRESENT), len(_PRESENT) + 1, len(_PRESENT) + 3
+_place = FEATURE_SETS["access-memory"].columns.index
+READY, DROP, STALENESS, RESULT_CHANCE = map(_place, ACCESS_FEATURES[:4])
+SENT, WAS_SILENT, HAD_COLLISION, TURN, OWN_TURN = map(_place, ACCESS_FEATURES[4:])
+LEAD, FIRST_SILENCE, _, FIRST_COLLISIONS, _ = map(_place, FEEDBACK_FEATURES)
 LEAD_SCALE = 4.0
 _HORIZONS = (4.0, 16.0)  # in rounds
 _LOWEST_LEVEL, _MOST_LEAD, _MOST_DROP = -4.0, 10.0, 4.0
@@ -54,17 +51,26 @@ def listen(observation: Array, layout: Layout, memory: Records) -> None:
 @inner_kernel
 def is_ready(row: Array, layout: Layout, own: Record, node: int) -> bool:
     """Whether the source of this row can send to the node, and has a task that is worth it."""
-    source = read_source(row, 1, 0)
-    is_free = is_open(row, layout, node) and not is_engaged(source)
-    return bool(is_free and is_worth_sending(task_delay(source), own, layout))
+    return bool(is_open(row, layout, node) and can_send(row, layout, own, 0))
 
 
 @inner_kernel
 def write_access(
-    row: Array, layout: Layout, own: Record, memory: Records, node: int, features: Array
+    row: Array,
+    layout: Layout,
+    data: FeatureData,
+    memory: Records,
+    i: int,
+    node: int,
+    features: Array,
 ) -> None:
-    """Fill in the `features` of one source and one node. `own` is their CONSTANTS."""
-    source, heard, turn = read_source(row, 1, 0), row[layout.heard + node], row[layout.turn + node]
+    """Fill in the `features` of source i and one node, from that source's row."""
+    own = data.constants[node, i]
+    source, heard, turn = (
+        read_source(row, layout, 0),
+        row[layout.heard + node],
+        row[layout.turn + node],
+    )
     late_ratio = 0.0 if own.hard else source.late_ratio
     # As if a late task counted, since one that blocks a queue has to be sent too.
     drop = aoc_drop(source.aoc, source.delay, late_ratio, own.deadline, False)
@@ -76,7 +82,8 @@ def write_access(
     features[SENT] = row[layout.sent]
     features[WAS_SILENT], features[HAD_COLLISION] = heard == SILENCE, heard == COLLISION
     features[TURN], features[OWN_TURN] = turn / layout.num_sources, turn == 0
-    if len(memory):
+    write_blocks(row, data, 0, features)
+    if data.remembers:
         lead = LEAD_SCALE * (math.log(drop) - memory[node].level)
         features[LEAD] = min(max(lead, -_MOST_LEAD), _MOST_LEAD)
         for place in range(len(_HORIZONS)):
@@ -86,11 +93,12 @@ def write_access(
 
 @kernel
 def write_access_batch(
-    batch: Array, layout: Layout, constants: Records, memories: Records, features: Array
+    batch: Array, layout: Layout, data: FeatureData, memories: Records, is_new: Array, out: Array
 ) -> None:
-    """Take in each observation of a batch, and fill in `features`: (copies, N, K, features)."""
+    """Take in each observation that `is_new`, and write (copies, N, K, features) for all."""
     for copy in range(len(batch)):
-        listen(batch[copy], layout, memories[copy])
+        if is_new[copy]:
+            listen(batch[copy], layout, memories[copy])
         for i, row in enumerate(batch[copy].reshape(layout.num_sources, layout.row_size)):
             for k in range(layout.num_nodes):
-                write_access(row, layout, constants[k, i], memories[copy], k, features[copy, i, k])
+                write_access(row, layout, data, memories[copy], i, k, out[copy, i, k])

@@ -1,75 +1,43 @@
-"""The names of the features, and all that they need to know of a network.
+"""The places of a scheduler's features, and all that any features need to know of a network.
 
 A feature describes one source for one node's choice, and is scaled to about 1 on any network. Saved
 agents depend on the values.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from aoc_env.costs import checked_costs
-from aoc_env.features.scales import (
-    cycle_slots,
-    has_costs,
-    link_service_slots,
-    memory_slots,
-    slot_value,
-    usual_ages,
-    usual_cost,
-    valid_share,
+from aoc_env.features.sets import (
+    CHANGING_FEATURES,
+    FEATURE_SETS,
+    FIXED_FEATURES,
+    LINK_FEATURES,
+    MEMORY_FEATURES,
+    FeatureSet,
 )
 from aoc_env.fields import by_link
 from aoc_env.network import Network, link_persistence
+from aoc_env.scales import (
+    cycle_slots,
+    has_costs,
+    link_service_slots,
+    slot_value,
+    usual_cost,
+    valid_share,
+)
 from aoc_env.support.arrays import Array, Records
 
-CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
-FIXED_FEATURES = (
-    "arrival_rate",
-    "transmit_rate",
-    "present",
-    "importance",
-    "channel_share",
-    "scarcity",
-    "service_rate",
-    "hard_urgency",
-    "soft_urgency",
-    "holds",
-    "fewness",
-)
-LINK_FEATURES = (
-    "link_chance",
-    "result_chance",
-    "best_later_chance",
-    "later_nodes",
-    "queue_length",
-    "compute_rate",
-    "energy",
-    "age_cost",
-    "best_other_chance",
-)
-MEMORY_FEATURES = (
-    "short_mean",
-    "middle_mean",
-    "long_mean",
-    "spell",
-    "outage",
-    "link_persistence",
-    "link_wait",
-    "later_age_cost",
-)
-FEATURE_NAMES = CHANGING_FEATURES + FIXED_FEATURES + LINK_FEATURES + MEMORY_FEATURES
-# A learner takes the basic features, those of the link too, or all.
-BASIC_FEATURES, ALL_FEATURES = len(CHANGING_FEATURES + FIXED_FEATURES), len(FEATURE_NAMES)
-FEATURES = BASIC_FEATURES + len(LINK_FEATURES)
-FIRST_FIXED, PRESENT = len(CHANGING_FEATURES), FEATURE_NAMES.index("present")
-READY, AGE, DROP, EXPECTED_DROP, STALENESS, LATE_RATIO, BUSY = range(FIRST_FIXED)
-LINK_CHANCE, RESULT_CHANCE, BEST_LATER, LATER_NODES = range(BASIC_FEATURES, BASIC_FEATURES + 4)
-QUEUE_LENGTH, COMPUTE_RATE, ENERGY, AGE_COST, BEST_OTHER = range(BASIC_FEATURES + 4, FEATURES)
-FIRST_MEAN, SPELL = FEATURE_NAMES.index("short_mean"), FEATURE_NAMES.index("spell")
-OUTAGE, LINK_PERSISTENCE, LINK_WAIT, LATER_AGE_COST = range(SPELL + 1, ALL_FEATURES)
+_place = FEATURE_SETS["link-memory"].columns.index  # the smaller sets begin alike
+READY, AGE, DROP, EXPECTED_DROP, STALENESS, LATE_RATIO, BUSY = map(_place, CHANGING_FEATURES)
+FIRST_FIXED, PRESENT = _place(FIXED_FEATURES[0]), _place("present")
+LINK_CHANCE, RESULT_CHANCE, BEST_LATER, LATER_NODES = map(_place, LINK_FEATURES[:4])
+QUEUE_LENGTH, COMPUTE_RATE, ENERGY, AGE_COST, BEST_OTHER = map(_place, LINK_FEATURES[4:])
+FIRST_MEAN, _, _, SPELL, OUTAGE = map(_place, MEMORY_FEATURES[:5])
+LINK_PERSISTENCE, LINK_WAIT, LATER_AGE_COST = map(_place, MEMORY_FEATURES[5:])
 FEATURE_LIMIT = 200.0
 COST_KNOTS = np.arange(13) / 2  # the values of the feature "age" at which its cost is known
-_OLDEST = 10  # in times of a source's memory
-LONGEST_SPELL = 256.0  # in slots; a longer one shows as this
 
 # What the features need to know of one source and its link to one node.
 CONSTANTS = np.dtype(
@@ -90,12 +58,20 @@ CONSTANTS = np.dtype(
 )
 
 
-def feature_constants(network: Network, features: int) -> Records:
-    """A CONSTANTS for each node and source, for a learner that takes so many features."""
-    constants, cycles = (
-        np.zeros((network.num_nodes, network.num_sources), CONSTANTS),
-        cycle_slots(network),
-    )
+class FeatureData(NamedTuple):
+    """A set of features on one network, as kernels take it. The flags are those of the set."""
+
+    constants: Records
+    sees_links: bool
+    remembers: bool
+    counts_late_tasks: bool
+    blocks: Array  # where each further block starts in a row of the observation
+
+
+def feature_constants(network: Network, features: FeatureSet) -> Records:
+    """A CONSTANTS for each node and source."""
+    constants = np.zeros((network.num_nodes, network.num_sources), CONSTANTS)
+    cycles = cycle_slots(network)
     for column, values in enumerate(_fixed_features(network)):
         constants["fixed_features"][..., column] = np.clip(values, -FEATURE_LIMIT, FEATURE_LIMIT)
     constants["arrival_rate"] = network.arrival_rate
@@ -103,19 +79,15 @@ def feature_constants(network: Network, features: int) -> Records:
     constants["compute_rate"] = by_link(network, "compute_rate").T
     constants["cycle"], constants["deadline"] = cycles, network.deadline
     constants["hard"], constants["oldest"] = network.deadline_type == "hard", np.inf
-    if features == BASIC_FEATURES:
+    if not features.sees_links:
         return constants
 
     constants["persistence"], usual = link_persistence(network).T, usual_cost(network)
     # An attempt's cost, against the cost of the ages between two results.
     share = np.divide(network.energy_cost, usual * cycles)
     constants["energy"] = np.minimum(2 * np.log1p(4 * share), FEATURE_LIMIT)
-    # A learner hardly meets older ages, and would act at random there. Costs can make them usual.
-    if not has_costs(network):
-        oldest = _OLDEST * memory_slots(network)
-        if features == ALL_FEATURES:  # a record's quiet spells can outlast any training episode
-            oldest = np.minimum(oldest, np.maximum(_OLDEST * usual_ages(network), LONGEST_SPELL))
-        constants["oldest"] = 2 * np.log1p(oldest / cycles)
+    if features.age_limit and not has_costs(network):  # costs can make old ages usual
+        constants["oldest"] = 2 * np.log1p(features.age_limit(network) / cycles)
     if network.age_cost is not None:
         ages = np.maximum(np.outer(np.expm1(COST_KNOTS / 2), cycles), 1)
         costs = checked_costs(network.age_cost, ages, may_overflow=True) * network.weights

@@ -4,76 +4,66 @@ import math
 
 import numpy as np
 
-from aoc_env.control.beliefs import task_sums
-from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source, task_delay
+from aoc_env.control.beliefs import known_task, task_sums
+from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source
 from aoc_env.engine.slot import aoc_drop, is_late
 from aoc_env.features import constants as names
-from aoc_env.features.memory import HORIZONS
-from aoc_env.layout import ABSENT, POLLING, Layout
+from aoc_env.features.constants import FeatureData
+from aoc_env.features.memory import HORIZONS, remember
+from aoc_env.features.sets import LONGEST_SPELL
+from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 
 
 @kernel
 def write_batch(
-    batch: Array,
-    layout: Layout,
-    constants: Records,
-    memories: Records,
-    node: int,
-    taken: Array,
-    features: Array,
+    batch: Array, layout: Layout, data: FeatureData, memories: Records, is_new: Array, out: Array
 ) -> None:
-    """`write_features` for each observation of a batch, with its row of `memories` and `taken`."""
-    for row in range(len(batch)):
-        write_features(
-            batch[row], layout, constants, memories[row], node, taken[row], features[row]
-        )
+    """Take in each observation that `is_new`, and write (copies, K, N, features) for all."""
+    for copy, observation in enumerate(batch):
+        if is_new[copy]:
+            remember(observation, layout, memories[copy])
+        for node, features in enumerate(out[copy]):
+            write_features(observation, layout, data, memories[copy], node, features)
 
 
 @inner_kernel
 def write_features(
-    observation: Array,
-    layout: Layout,
-    constants: Records,
-    memory: Records,
-    node: int,
-    taken: Array,
-    features: Array,
+    observation: Array, layout: Layout, data: FeatureData, memory: Records, node: int, out: Array
 ) -> None:
-    """Fill in a row of `features` for each source, for one node's choice.
+    """Fill in a row of `out` for each source, for one node's choice.
 
-    `memory` has a LINK_MEMORY for each link, if the features need it. `taken` has the actions of
-    earlier nodes in this slot, whose sources are no longer ready.
+    `memory` has a LINK_MEMORY for each link, if the features need it.
     """
-    for i in range(layout.num_sources):
-        _write_basic(observation, layout, constants[node, i], i, node, features[i])
-        if features.shape[1] > names.BASIC_FEATURES:
-            _write_link(observation, layout, constants, i, node, features[i])
-        if features.shape[1] > names.FEATURES:
-            _write_memory(constants[node, i], memory, i * layout.num_nodes + node, features[i])
-    for i in taken:
-        if i < layout.num_sources:
-            features[i, names.READY] = 0
+    for i, row in enumerate(out[: layout.num_sources]):
+        _write_basic(observation, layout, data.constants[node, i], i, node, row)
+        if data.sees_links:
+            _write_link(observation, layout, data, i, node, row)
+        if data.remembers:
+            _write_memory(data.constants[node, i], memory, i * layout.num_nodes + node, row)
+        write_blocks(observation, data, i, row)
 
 
 @inner_kernel
-def is_worth_sending(delay: float, own: Record, layout: Layout) -> bool:
-    """Whether there is a task (delay 0: none) that can still give a result, or blocks a queue."""
-    return delay > 0 and (layout.queued != ABSENT or not _is_lost(delay, own))
+def write_blocks(observation: Array, data: FeatureData, index: int, row: Array) -> None:
+    """End a source's row with its value in each further block."""
+    for number, start in enumerate(data.blocks):
+        row[len(row) - len(data.blocks) + number] = _compress(observation[start + index])
 
 
 @inner_kernel
-def known_task(observation: Array, layout: Layout, own: Record, i: int) -> tuple[float, float]:
-    """A source's task as (chance, delay), where a delay of 0 means none.
-
-    A poller knows only the chance of a task that can still give a result, and its mean delay.
-    """
-    if layout.control != POLLING:
-        return 1.0, float(task_delay(read_source(observation, layout.num_sources, i)))
+def _usable_task(observation: Array, layout: Layout, own: Record, i: int) -> tuple[float, float]:
     oldest = np.floor(own.deadline) - 1 if own.hard else np.inf
-    chance, delays = task_sums(observation, layout.num_sources, i, own.arrival_rate, oldest)
-    return chance, min(max(1.0, delays / chance), oldest)
+    return known_task(observation, layout, i, own.arrival_rate, oldest)
+
+
+@inner_kernel
+def can_send(observation: Array, layout: Layout, own: Record, i: int) -> bool:
+    """Whether a source is free, and may hold a task that can give a result or blocks a queue."""
+    _, delay = _usable_task(observation, layout, own, i)
+    is_worth_sending = (delay > 0) & ((layout.queued != ABSENT) | (not _is_lost(delay, own)))
+    return is_worth_sending & (not is_engaged(read_source(observation, layout, i)))
 
 
 @inner_kernel
@@ -91,11 +81,10 @@ def _compress(value: float) -> float:
 def _write_basic(
     observation: Array, layout: Layout, own: Record, i: int, node: int, row: Array
 ) -> None:
-    source = read_source(observation, layout.num_sources, i)
-    task_chance, delay = known_task(observation, layout, own, i)
+    source = read_source(observation, layout, i)
+    task_chance, delay = _usable_task(observation, layout, own, i)
     deadline, hard = own.deadline, own.hard
-    is_free = is_open(observation, layout, node) and not is_engaged(source)
-    row[names.READY] = is_free and is_worth_sending(delay, own, layout)
+    row[names.READY] = is_open(observation, layout, node) and can_send(observation, layout, own, i)
     row[names.AGE] = min(_compress(source.aoc / own.cycle), own.oldest)
     row[names.DROP] = row[names.EXPECTED_DROP] = 0
     row[names.STALENESS] = row[names.READY]  # for a task that is lost, but blocks a queue
@@ -124,15 +113,14 @@ def staleness(delay: float, own: Record) -> float:
 
 @inner_kernel
 def _write_link(
-    observation: Array, layout: Layout, constants: Records, i: int, node: int, row: Array
+    observation: Array, layout: Layout, data: FeatureData, i: int, node: int, row: Array
 ) -> None:
-    own = constants[node, i]
-    task_chance, delay = known_task(observation, layout, own, i)
-    # A late task blocks its queue, so its links still matter. Saved agents without memory see 0.
-    counts_late = layout.queued != ABSENT and len(row) > names.FEATURES and delay > 0
+    own = data.constants[node, i]
+    task_chance, delay = _usable_task(observation, layout, own, i)
+    counts_late = data.counts_late_tasks and layout.queued != ABSENT and delay > 0
     best_later = best_other = later_nodes = 0.0
     for k in range(layout.num_nodes):
-        link = constants[k, i]
+        link = data.constants[k, i]
         chance = expected_chance(observation, layout, i, k, link.transmit_rate, link.persistence)
         result_chance = task_chance * chance * (1 if counts_late else in_time_chance(link, delay))
         if k == node:
@@ -147,8 +135,8 @@ def _write_link(
     row[names.QUEUE_LENGTH] = 0
     if layout.queued != ABSENT:
         row[names.QUEUE_LENGTH] = math.log1p(observation[layout.queued + i])
-    elif layout.control == POLLING:  # the expected number of tasks, usable or not
-        tasks, _ = task_sums(observation, layout.num_sources, i, own.arrival_rate, np.inf)
+    elif layout.has_task == ABSENT:  # the expected number of tasks, usable or not
+        tasks, _ = task_sums(observation, layout, i, own.arrival_rate, np.inf)
         row[names.QUEUE_LENGTH] = math.log1p(tasks)
     row[names.COMPUTE_RATE], row[names.ENERGY] = own.compute_rate, own.energy
     row[names.AGE_COST] = _age_cost(own, row[names.AGE])
@@ -169,7 +157,7 @@ def _write_memory(own: Record, memory: Records, link: int, row: Array) -> None:
 
 @inner_kernel
 def _spell_feature(slots: float) -> float:
-    return _compress(min(max(slots, -names.LONGEST_SPELL), names.LONGEST_SPELL)) / 4
+    return _compress(min(max(slots, -LONGEST_SPELL), LONGEST_SPELL)) / 4
 
 
 @inner_kernel

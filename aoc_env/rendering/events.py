@@ -1,28 +1,13 @@
-"""What each node did in a step and does now, as told by the observations around that step."""
+"""What each node did in a step, from the slot's events, and what it does now."""
 
 import collections
 from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.slot import is_late
-from aoc_env.engine.state import NOBODY
-from aoc_env.fields import by_source
-from aoc_env.network import Network
+from aoc_env.engine.state import COLLIDED, NOBODY, SUCCEEDED
 from aoc_env.observation import Observation
-from aoc_env.support.arrays import Array
-
-
-class RecordedSlot(NamedTuple):
-    """An observation, and the step that led to it, which has a value for each node.
-
-    Under distributed control, `action` has one for each source, and only senders do not wait.
-    """
-
-    observation: Array
-    action: Array | int
-    finished_source: Array | int
-    delay: Array | int
+from aoc_env.support.arrays import Array, Records
 
 
 class NodeState(NamedTuple):
@@ -49,85 +34,64 @@ def node_states(view: Observation) -> list[NodeState]:
     return states
 
 
-class Step:
-    """The events between two observations.
+class RecordedSlot(NamedTuple):
+    """A central observation, and the events of the step that led to it."""
 
-    Attributes:
-        senders: the source that made an attempt, by its node.
-        colliders: the sources that collided, by their node.
-        results: the tasks that finished.
-    """
+    observation: Array
+    nodes: Records  # a NODE for each node, of which lane 0 counts
+    attempts: Array  # each source's `attempt`
 
-    def __init__(
-        self, before: Observation, after: Observation, slot: RecordedSlot, network: Network
-    ):
-        self._after, self._nodes = after, node_states(before)
-        self._actions: list[int] = np.ravel(slot.action).tolist()
-        self.senders: dict[int, int] = {}
-        self.colliders: dict[int, list[int]] = {}
-        if network.control == "distributed":
-            self._contend(np.asarray(slot.action))
-        taken = {state.source for state in self._nodes}
-        for node, (state, wanted) in enumerate(zip(self._nodes, self._actions, strict=True)):
-            available = wanted < before.num_sources and before.has_task[wanted]
-            if state.activity == "receiving":
-                self.senders[node] = state.source
-            elif state.activity == "free" and available and wanted not in taken:
-                self.senders[node] = wanted
-                taken.add(wanted)
-        sources, delays = np.ravel(slot.finished_source).tolist(), np.ravel(slot.delay).tolist()
-        deadlines = by_source(network, "deadline")
-        self.results = [
-            FinishedTask(source, delay, is_late(float(delay), deadlines[source]))
-            for source, delay in zip(sources, delays, strict=True)
+    def senders(self) -> dict[int, int]:
+        """The source that had each node's channel, by that node."""
+        return {node: one for node, one in enumerate(self._of_nodes("sender")) if one != NOBODY}
+
+    def results(self) -> list[FinishedTask]:
+        """The tasks that finished."""
+        events = (self._of_nodes(f"finished_{name}") for name in FinishedTask._fields)
+        return [
+            FinishedTask(source, int(delay), bool(late))
+            for source, delay, late in zip(*events, strict=True)
             if source != NOBODY
         ]
 
     def lost_turns(self) -> list[int]:
         """The sources that collided, or for which a node wasted its slot."""
-        nodes = range(len(self._nodes))
-        wasted = [self._actions[node] for node in nodes if self._channel(node) == "wasted"]
-        return wasted + [source for sources in self.colliders.values() for source in sources]
+        named = zip(self._of_nodes("action"), self._channels(), strict=True)
+        wasted = [source for source, channel in named if channel == "wasted"]
+        return wasted + np.flatnonzero(self.attempts == COLLIDED).tolist()
 
-    def in_words(self, late_word: str) -> str:
+    def in_words(self, late_word: str, holds: bool) -> str:
         """One line. With several nodes, it only counts the events."""
-        outcomes = [late_word if result.late else "on time" for result in self.results]
-        channels = [self._channel(node) for node in range(len(self._nodes))]
+        results, channels = self.results(), self._channels()
+        outcomes = [late_word if result.late else "on time" for result in results]
         if len(channels) > 1:
             counts = _counted(channels, "sent", "failed", "wasted", "collided")
             line = f"channels: {counts or 'none used'}"
             return line + f"; results: {_counted(outcomes, 'on time', late_word)}" * bool(outcomes)
-        sender = self.senders.get(0)
-        retries = sender is not None and self._after.transmitting[sender]
+        [sender], [action], [senders] = map(self._of_nodes, ("sender", "action", "contenders"))
         phrases = {
             "sent": f"source {sender} sent its task",
-            "failed": f"source {sender} failed{' and will try again' if retries else ''}",
-            "wasted": f"wasted on empty source {self._actions[0]}",
-            "collided": f"{len(self.colliders.get(0, []))} sources collided",
+            "failed": f"source {sender} failed{' and will try again' * holds}",
+            "wasted": f"wasted on empty source {action}",
+            "collided": f"{senders} sources collided",
         }
         line = f"channel: {phrases.get(channels[0], channels[0])}"
-        for result, outcome in zip(self.results, outcomes, strict=True):
+        for result, outcome in zip(results, outcomes, strict=True):
             line += f"; result: source {result.source} {outcome}, delay {result.delay}"
         return line
 
-    def _contend(self, actions: Array) -> None:
-        """Turn the sources' actions into those of the nodes."""
-        self._actions = []
-        for node in range(len(self._nodes)):
-            sources = np.flatnonzero(actions == node + 1).tolist()
-            self._actions.append(sources[0] if len(sources) == 1 else len(actions))
-            if len(sources) > 1:
-                self.colliders[node] = sources
+    def _of_nodes(self, event: str) -> list[int]:
+        return list(self.nodes[event][:, 0].tolist())
 
-    def _channel(self, node: int) -> str:
-        if node in self.colliders:
+    def _channels(self) -> list[str]:
+        return list(map(self._channel, *map(self._of_nodes, ("sender", "action", "contenders"))))
+
+    def _channel(self, sender: int, action: int, contenders: int) -> str:
+        if contenders > 1:
             return "collided"
-        if (sender := self.senders.get(node)) is not None:
-            finished = any(result.source == sender for result in self.results)
-            return "sent" if finished or self._after.computing[sender] else "failed"
-        if self._nodes[node].activity != "free":
-            return "closed"
-        return "idle" if self._actions[node] == self._after.num_sources else "wasted"
+        if sender != NOBODY:
+            return "sent" if self.attempts[sender] == SUCCEEDED else "failed"
+        return {NOBODY: "closed", len(self.attempts): "idle"}.get(action, "wasted")
 
 
 def _counted(events: list[str], *words: str) -> str:

@@ -4,10 +4,7 @@ import collections
 import time
 from typing import Any, Protocol
 
-import numpy as np
-
-from aoc_env.control.random_access import WAIT
-from aoc_env.engine.state import NOBODY, State
+from aoc_env.engine.state import State
 from aoc_env.network import Network
 from aoc_env.rendering.events import RecordedSlot
 from aoc_env.rendering.scene import HISTORY, Scene
@@ -28,7 +25,7 @@ class Renderer:
     """Keeps the latest slots and draws them.
 
     Stable-Baselines3 asks for `rgb_array` even when it only trains. So a step just copies the
-    observation, and nothing is drawn until a frame is asked for.
+    observation and the events, and nothing is drawn until a frame is asked for.
     """
 
     def __init__(self, mode: str) -> None:
@@ -42,22 +39,15 @@ class Renderer:
         """Forget the last episode, and record the first slot of one on this network and state."""
         self._network, self._state, self._metadata = network, state, metadata
         self._history.clear()
-        self.record(observation, NOBODY, NOBODY, 0)
+        self.record(observation)
 
-    def record(
-        self,
-        observation: Array,
-        action: Array | int,
-        finished_source: Array | int,
-        delay: Array | int,
-    ) -> None:
-        """Remember a step and the central observation after it. "human" shows it at once."""
-        if self._state.senders.size:  # any other action has done nothing
-            action = np.where(self._state.senders["sent"][0, :, 0], action, WAIT)
-        step = action, finished_source, delay
-        if isinstance(action, np.ndarray):  # the caller may overwrite them
-            step = np.copy(action), np.copy(finished_source), np.copy(delay)
-        self._history.append(RecordedSlot(observation.copy(), *step))
+    def record(self, observation: Array) -> None:
+        """Keep a step's events and the central observation after it. "human" shows it at once."""
+        nodes, attempts = (
+            self._state.nodes[0].copy(),
+            self._state.sources["attempt"][0, :, 0].copy(),
+        )
+        self._history.append(RecordedSlot(observation, nodes, attempts))
         if self.mode == "human":
             self.render()
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.control import as_central, control_of, layout_of, make_layout
 from aoc_env.engine.slot import is_late
 from aoc_env.engine.state import State
 from aoc_env.fields import by_link, by_source
-from aoc_env.layout import layout_of, make_layout
-from aoc_env.network import Network, as_central
+from aoc_env.network import Network
 from aoc_env.observation import Observation
-from aoc_env.rendering.events import RecordedSlot, Step, node_states
+from aoc_env.rendering.events import RecordedSlot, node_states
 from aoc_env.support.arrays import Array
 
 __all__: list[str] = []
@@ -20,7 +20,6 @@ __all__: list[str] = []
 HISTORY = 61  # slots in a frame
 MOST_ROWS = 50
 _LONGEST_DEADLINE = 50  # a longer one would shrink the bars to nothing
-_LOST_WORDS = {"polling": "wasted poll", "distributed": "collision"}
 
 
 class Task(NamedTuple):
@@ -66,18 +65,14 @@ class Scene:
         self.aoc_limit = _round_up(self.aoc.max() + 1)
         self.late_word = "discarded" if network.deadline_type == "hard" else "late"
 
-        deadlines = by_source(network, "deadline")
-        steps = [
-            Step(views[column - 1], views[column], history[column], network)
-            for column in range(1, len(history))
-        ]
+        deadlines, steps = by_source(network, "deadline"), history[1:]
         self.attempts: list[tuple[int, int]] = []
         self.lost_turns: list[tuple[int, int]] = []
-        self.lost_word = _LOST_WORDS.get(network.control)
+        self.lost_word = control_of(network).lost_turn
         self.results: list[tuple[int, int, bool]] = []
         for column, step in enumerate(steps, start=1):
-            self.attempts += [(column, self.row_of(sender)) for sender in step.senders.values()]
-            self.results += [(column, self.row_of(one.source), one.late) for one in step.results]
+            self.attempts += [(column, self.row_of(sender)) for sender in step.senders().values()]
+            self.results += [(column, self.row_of(one.source), one.late) for one in step.results()]
             if self.lost_word:
                 self.lost_turns += [(column, self.row_of(one)) for one in step.lost_turns()]
 
@@ -85,7 +80,7 @@ class Scene:
         if now.link is not None or network.num_nodes > 1:
             chances = by_link(network, "transmit_rate") if now.link is None else now.link
             self.links = self._sum(chances) / sizes[:, None]
-        senders = steps[-1].senders if steps else {}
+        senders = steps[-1].senders() if steps else {}
         self.used_links = [(self.row_of(sender), node) for node, sender in senders.items()]
         self.nodes = [] if layout_of(central) == make_layout(count) else node_states(now)
 
@@ -107,7 +102,9 @@ class Scene:
         self.setting += network.protocol
         if self._per_row > 1:
             self.setting += f", means of {self._per_row} sources"
-        self.news = steps[-1].in_words(self.late_word) if steps else "reset"
+        self.news = (
+            steps[-1].in_words(self.late_word, network.protocol == "hold") if steps else "reset"
+        )
 
     def row_of(self, source: int) -> int:
         """The row that shows a source."""

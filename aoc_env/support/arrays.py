@@ -1,6 +1,7 @@
-"""Names for array types, and arrays that start on a cache line."""
+"""Names for array types, and two ways to allocate arrays."""
 
 import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ Records = NDArray[np.void]  # a structured array
 Record = Any  # one element of it; inside a kernel, its fields are attributes
 
 CACHE_LINE = 64
+_MOST_STEPS, _MOST_VALUES = 32, 2**15  # of the arrays that are allocated together
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -19,3 +21,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     block = np.zeros(size + 2 * CACHE_LINE, np.uint8)
     start = -block.ctypes.data % CACHE_LINE
     return block[start : start + size].view(dtype).reshape(shape)
+
+
+def fresh_arrays(kinds: Sequence[tuple[tuple[int, ...], type]]) -> Iterator[tuple[Array, ...]]:
+    """An unused array of each shape and type, again and again.
+
+    Allocating small arrays takes longer than a slot does, so those of many steps come at once.
+    """
+    values = sum(math.prod(shape) for shape, _ in kinds)
+    steps = min(max(_MOST_VALUES // values, 1), _MOST_STEPS)
+    while True:
+        yield from zip(*(np.empty((steps, *shape), kind) for shape, kind in kinds), strict=True)

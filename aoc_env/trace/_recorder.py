@@ -9,9 +9,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aoc_env.control import as_central
 from aoc_env.engine.state import NOBODY
 from aoc_env.env import AoCEnv
-from aoc_env.network import as_central
 from aoc_env.observation import Observation, require_raw_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError

@@ -60,7 +60,7 @@ def sweep(
     hold_out: HoldOutOption = None,
     steps: Annotated[float | None, typer.Option(metavar="N", help="Of each training.")] = None,
     plain: Annotated[
-        bool | None, typer.Option("--plain", help="Train on every slot and the unshaped reward.")
+        bool | None, typer.Option("--plain", help="Train on the environment's own reward.")
     ] = None,
     tuning: HyperparametersOption = None,
     out: Annotated[Path | None, typer.Option(help="The folder; by default in sweeps/.")] = None,
@@ -115,7 +115,7 @@ def sweep(
     if lists and not settings.vary:
         note("note: a field's option lists one value per source; --vary makes it an axis")
     if not settings.plain:
-        _note_plain_training(groups)
+        _note_different_methods(groups)
 
     finished = False
     with contextlib.suppress(KeyboardInterrupt):  # the cells so far are still reported
@@ -135,15 +135,13 @@ def sweep(
         raise typer.Exit(1 if finished else 130)
 
 
-def _note_plain_training(groups: list["SeedGroup"]) -> None:
-    """Say where training falls back, since a change of method could pass for an axis's effect."""
-    from aoc_agents.recipes import why_not_shaped
+def _note_different_methods(groups: list["SeedGroup"]) -> None:
+    """A change of the training's method could pass for the effect of an axis."""
+    from aoc_agents.recipes import best_method
 
-    networks = [group.point.network for group in groups if group.cells[0].trains]
-    if beyond := [network for network in networks if why_not_shaped(network)]:
-        some = " there; give --plain to train all cells alike" * (len(beyond) < len(networks))
-        cause = why_not_shaped(beyond[0])
-        note(f"note: {cause}; training --plain{some}")
+    trained = (group for group in groups if group.cells[0].trains)
+    if len({best_method(group.point.network) for group in trained}) > 1:
+        note("note: the relaxation shapes the reward in only some cells; --plain trains all alike")
 
 
 def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:

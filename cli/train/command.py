@@ -24,8 +24,8 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note
-from aoc_env.features.scales import has_costs
 from aoc_env.fields.kinds import is_users_code
+from aoc_env.scales import has_costs
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
@@ -53,7 +53,7 @@ def train(
         bool, typer.Option("--generalist", help="Train on random networks, to run on any.")
     ] = False,
     plain: Annotated[
-        bool, typer.Option("--plain", help="Learn from every slot and the unshaped reward.")
+        bool, typer.Option("--plain", help="Learn from the environment's own reward.")
     ] = False,
     hold_out: HoldOutOption = None,
     tuning: HyperparametersOption = None,
@@ -66,7 +66,7 @@ def train(
 ) -> None:
     """Train an agent, and compare it with the baselines. The default scenario is `sparse`."""
     from aoc_agents import runs
-    from aoc_agents.recipes import make_recipe, why_not_shaped
+    from aoc_agents.recipes import METHODS, make_recipe
     from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
     from aoc_experiments.comparison import checked_slots
@@ -93,8 +93,6 @@ def train(
         changes = chosen_hyperparameters(tuning)
         with running_own_code():
             recipe = make_recipe(network, algorithm, steps, seed or 0, plain, changes, hold_out)
-        if recipe.network and recipe.plain and not plain:
-            note(f"note: {why_not_shaped(recipe.network)}; training --plain")
     with running_own_code():
         checked_slots(slots, recipe.network or SCENARIOS["sparse"])
 
@@ -109,6 +107,7 @@ def train(
                 training, folder = _in_default_folder(recipe)
         stack.enter_context(runs.writing(folder))
         note(f"run folder: {folder}")
+        note(f"method: {recipe.algorithm} on {METHODS[recipe.method]}")
         if any(map(is_users_code, fields.values())):
             note("note: the folder stores no code, so name yours again to resume or evaluate it")
         for repair in training.repairs:

@@ -40,6 +40,7 @@ class SavedAgent:
     """An agent that was trained earlier, given by its weights and not by the path of its file."""
 
     weights: dict[str, Array]
+    features: str
 
 
 # What schedules a cell's network. A `str` is the catalog's name of a policy that needs no training,
@@ -169,7 +170,7 @@ def _play(cell: Cell) -> CellOutcome:
     if isinstance(player, str):
         return measured(catalog.build(player, known))
     if isinstance(player, SavedAgent):
-        return measured(Agent(player.weights, known))
+        return measured(Agent(player.weights, known, player.features))
     if isinstance(player, SavedModel):
         return measured(player.load(known))
     if isinstance(player, TriedCode):
@@ -184,7 +185,8 @@ def _play(cell: Cell) -> CellOutcome:
 
 def _describe(player: Player) -> object:
     if isinstance(player, SavedAgent):
-        return {"weights": digest(b"".join(array.tobytes() for array in player.weights.values()))}
+        arrays = b"".join(array.tobytes() for array in player.weights.values())
+        return {"weights": digest(arrays), "features": player.features}
     if isinstance(player, SavedModel):
         return {"model": digest(player.model), "statistics": digest(player.statistics or b"")}
     if isinstance(player, TriedCode):

@@ -4,10 +4,11 @@ import itertools
 import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-from aoc_agents.agent import Agent
-from aoc_agents.recipes import ALGORITHMS, make_recipe, needs_no_model
+from aoc_agents.recipes import ALGORITHMS, make_recipe
+from aoc_env.control import control_of
+from aoc_env.control.base import CENTRAL
 from aoc_env.fields import field_values
 from aoc_env.fields.kinds import PROCESS
 from aoc_env.fields.storing import spelled
@@ -23,7 +24,6 @@ from aoc_experiments.own_fields import own_code, tried_network
 from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, may_use_torch
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
-from aoc_policies.markov.relaxation import require_small_tables
 
 
 class Point(NamedTuple):
@@ -46,7 +46,7 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
     """Return every group of the sweep. What can be refused without computing is refused here."""
     check_settings(settings)
     names, seeds = settings.policy_names(), settings.seed_list()
-    count = math.prod(map(len, [*settings.vary.values(), names or catalog.BASELINES, seeds]))
+    count = math.prod(map(len, [*settings.vary.values(), names or CENTRAL.baselines, seeds]))
     if count > MOST_CELLS:
         raise TooLargeError(f"the grid has {count:,} cells, and the limit is {MOST_CELLS:,}")
 
@@ -61,7 +61,7 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
             # The errors of the user's own policy name it themselves.
             with located(label(point.coordinates, "" if catalog.own_policy(name) else name)):
                 if name in ALGORITHMS:
-                    players = _recipes(name, point.network, hold_out, settings)
+                    players = [_recipe(name, point, hold_out, settings, seed) for seed in seeds]
                 else:
                     players = [_player(name, known)] * len(seeds)
             version = code_version(may_use_torch(players[0]))
@@ -99,7 +99,7 @@ def _names_at(network: Network, names: list[str], controls: set[str]) -> Sequenc
         own = catalog.controls_of(name)
         if network.control in own or controls.isdisjoint(own):
             kept.append(name)
-    return kept or names or catalog.baselines(network)
+    return kept or names or control_of(network).baselines
 
 
 def label(coordinates: dict[str, Any], policy: str = "") -> str:
@@ -148,16 +148,11 @@ def _grid(axes: Collection[str], values: Iterable[list[Any]]) -> list[dict[str, 
     return [dict(zip(axes, chosen, strict=True)) for chosen in itertools.product(*values)]
 
 
-def _recipes(
-    name: str, network: Network, hold_out: float | None, settings: Settings
-) -> list[Player]:
-    """Return a recipe for each seed, after checking that the algorithm can train on the network."""
+def _recipe(
+    name: str, point: Point, hold_out: float | None, settings: Settings, seed: int
+) -> Player:
     steps, plain, tuning = settings.steps, settings.plain, settings.hyperparameters
-    seeds = settings.seed_list()
-    recipes = [make_recipe(network, name, steps, seed, plain, tuning, hold_out) for seed in seeds]
-    if not (recipes[0].plain or needs_no_model(network)):
-        require_small_tables(network, "; train with plain = true (--plain)")
-    return list(recipes)
+    return make_recipe(point.network, name, steps, seed, plain, tuning, hold_out)
 
 
 def _player(name: str, network: Network) -> Player:
@@ -172,4 +167,5 @@ def _player(name: str, network: Network) -> Player:
         model = own.read()
         model.load(network)
         return model
-    return SavedAgent(cast(Agent, catalog.build(name, network)).weights)
+    agent = catalog.build(name, network)
+    return SavedAgent(agent.weights, agent.features)

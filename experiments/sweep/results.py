@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from aoc_agents.recipes import Recipe
-from aoc_env.features.scales import has_costs
+from aoc_env.scales import has_costs
 from aoc_env.support.statistics import ci95
 from aoc_experiments.comparison import INTERVALS, TAIL
 from aoc_experiments.sweep.cells import Cell

@@ -35,7 +35,7 @@ class Settings:
         slots: The slots to measure in each cell. None means the default of `evaluate`.
         hold_out: The last share of each trace, on which alone the cells are measured.
         steps: The steps of each training. None means the default of `train`.
-        plain: Whether to train on every slot and on the unshaped reward.
+        plain: Whether to train on the environment's own reward.
         hyperparameters: Changes to the hyperparameters of all the algorithms.
     """
 

@@ -7,8 +7,9 @@ import dataclasses
 import math
 from typing import Any, NamedTuple
 
+from aoc_env.control import as_central
 from aoc_env.fields import Shape
-from aoc_env.network import Network, as_central, require_network
+from aoc_env.network import Network, require_network
 from aoc_env.support.checks import require_choice
 from aoc_policies import optimal
 from aoc_policies.bounds import coarse_clock, price, rate, shared_view
@@ -63,8 +64,8 @@ def lower_bound(network: Network, effort: str = "quick") -> float:
 def best_bound(network: Network, effort: str = "quick") -> Bound | None:
     """The highest bound that takes this effort, or None if none models the network."""
     require_choice("effort", effort, EFFORTS)
-    if network.control != "central":  # a central scheduler can imitate any other control
-        bound = best_bound(as_central(network), effort)
+    if (central := as_central(network)) is not network:  # which can imitate any other control
+        bound = best_bound(central, effort)
         return bound and bound._replace(kind="lower bound")
     return _best_bound(network, effort) if MODELLED_FIELDS.covers(network) else None
 

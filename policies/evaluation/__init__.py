@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.copies import Copies
+from aoc_env.control.copies import Copies
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
-from aoc_env.features.scales import has_costs, memory_slots, spell_spacing
 from aoc_env.network import Network, require_network
+from aoc_env.scales import has_costs, memory_slots, spell_spacing
 from aoc_env.support.checks import Range, checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
@@ -254,8 +254,10 @@ def measure(
     drifting = drifting_sources(first, 2 * means - first, last, tally.slots, network, tried)
     (finished, late, results), measured = tally.tasks(), tally.slots * replicas
     replica_means = (means * network.weights).mean(axis=1)
-    age_costs = replica_means if network.age_cost is None else tally.age_costs / tally.slots
-    replica_costs = age_costs + tally.sums.energy.ravel() / (tally.slots * network.num_sources)
+    age_costs = tally.age_costs / tally.slots
+    replica_costs = age_costs - tally.sums.rewards.ravel() / tally.slots
+    if not has_costs(network):  # the two then differ only by rounding
+        replica_costs = replica_means
     # A cost that is the same in replicas with different ages has not met those that change it.
     rare_ages = network.age_cost is not None and (
         replica_costs.max() >= _HUGE

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from aoc_env.features.scales import memory_slots, mixing_slots, spell_spacing
 from aoc_env.network import Network
+from aoc_env.scales import memory_slots, mixing_slots, spell_spacing
 from aoc_env.support.arrays import Array
 
 _FALSE_ALARM = 1e-6  # the chance that the test for a trend fires on a steady run

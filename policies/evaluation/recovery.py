@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.engine.copies import Copies
+from aoc_env.control.copies import Copies
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
-from aoc_env.features.scales import memory_slots
 from aoc_env.network import Network
+from aoc_env.scales import memory_slots
 from aoc_env.support.arrays import Array
 from aoc_policies.evaluation.rollout import player
 from aoc_policies.evaluation.tally import Tally

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.control.batch import NO_ACTIONS, new_outputs, step_copies
+from aoc_env.control.actions import checked_actions
+from aoc_env.control.batch import NO_ACTIONS, fresh_outputs, step_copies
+from aoc_env.control.copies import Copies
 from aoc_env.control.layers import play_slot, set_action, show
-from aoc_env.engine.actions import checked_actions
-from aoc_env.engine.copies import Copies
 from aoc_env.engine.observing import place
 from aoc_env.engine.state import LANES, State
 from aoc_env.support.arrays import Array, aligned_zeros
@@ -59,7 +59,7 @@ def player(policy: Any, copies: Copies, seed: int) -> Player:
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
-            batch.step(decide(batch.observations, batch.outputs.masks), tally)
+            batch.step(decide(batch.observations, batch.outputs.action_mask), tally)
 
     return play
 
@@ -178,7 +178,8 @@ class _Batch:
     """Steps all copies with actions from Python, and keeps their latest `outputs`."""
 
     def __init__(self, copies: Copies) -> None:
-        self._copies, self.outputs = copies, new_outputs(copies.state.layout, copies.count)
+        self._copies, self._fresh = copies, fresh_outputs(copies.state.layout, copies.count)
+        self.outputs = next(self._fresh)
         step_copies(copies.state, NO_ACTIONS, self.outputs)
 
     @property
@@ -187,8 +188,8 @@ class _Batch:
 
     def step(self, actions: Any, tally: Tally) -> None:
         copies = self._copies
-        actions = checked_actions(actions, copies.network, copies.count)
-        self.outputs = new_outputs(copies.state.layout, copies.count)
+        actions = checked_actions(actions, copies.state.layout, copies.count)
+        self.outputs = next(self._fresh)
         copies.prepare()
         step_copies(copies.state, actions, self.outputs)
         copies.played(1)

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.copies import Copies
-from aoc_env.engine.state import LANES, NOBODY, by_copy
+from aoc_env.control.copies import Copies
+from aoc_env.engine.state import LANES, NO_ATTEMPT, NOBODY, by_copy
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel
 
@@ -28,7 +28,7 @@ class Sums(NamedTuple):
     highest: Array  # the highest age that `edges` has in use, in column 0
     attempts: Array  # to transmit: (groups, LANES)
     collisions: Array  # (groups, LANES)
-    energy: Array  # of the attempts: (groups, LANES)
+    rewards: Array  # of the kernel, which leaves out an `age_cost`: (groups, LANES)
     tried: Array  # whether a node had an attempt of a source: (groups, K, N and spare ones)
     listed: Array  # room for a list of lanes
 
@@ -36,21 +36,25 @@ class Sums(NamedTuple):
 @inner_kernel
 def add_slot(shared: Record, nodes: Records, sources: Records, sums: Sums, group: int) -> None:
     """Add the slot that a group has just played."""
+    attempts, collisions, rewards = (
+        sums.attempts[group],
+        sums.collisions[group],
+        sums.rewards[group],
+    )
+    for lane in range(LANES):
+        rewards[lane] += shared.reward[lane]
     for i in range(len(sources)):
         source, total = sources[i], sums.aoc[group, i]
         for lane in range(LANES):
             total[lane] += source.aoc[lane]
+            attempts[lane] += source.attempt[lane] != NO_ATTEMPT
     edges, origins, listed = sums.edges[group], sums.origins[group], sums.listed[group]
     highest, last_edge = sums.highest[group, 0], len(edges) - 1
     for k, node in enumerate(nodes):
         for lane in range(LANES if len(nodes) > 1 else 0):
             sums.tried[group, k, node.sender[lane]] = True
         for lane in range(LANES):
-            collided = node.contenders[lane] > 1
-            attempts = node.contenders[lane] if collided else node.sender[lane] != NOBODY
-            sums.attempts[group, lane] += attempts
-            sums.collisions[group, lane] += collided
-            sums.energy[group, lane] += node.energy[lane]
+            collisions[lane] += node.contenders[lane] > 1
         # Listing the lanes, without a branch, is quicker than testing each in turn.
         results = np.uint64(0)
         for lane in range(LANES):
@@ -90,7 +94,7 @@ class Tally:
             highest=aligned_zeros((groups, _APART), np.int64),
             attempts=aligned_zeros((groups, LANES), np.int64),
             collisions=aligned_zeros((groups, LANES), np.int64),
-            energy=aligned_zeros((groups, LANES), float),
+            rewards=aligned_zeros((groups, LANES), float),
             tried=np.full((groups, nodes, count + 4 * _APART), nodes == 1),
             listed=aligned_zeros((groups, LANES), np.uint64),
         )

@@ -18,12 +18,13 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
+from aoc_env.control import control_of, describe_spaces, layout_of
 from aoc_env.features.constants import PRESENT, READY
-from aoc_env.layout import describe_spaces, layout_of
+from aoc_env.features.sets import feature_set, usual_name
+from aoc_env.features.stream import Features, FeatureStream
 from aoc_env.network import Network
-from aoc_env.observation import FLAGS, action_space, blocks_of, observation_space, row_space
+from aoc_env.observation import action_space, as_batch, blocks_of, observation_space, row_space
 from aoc_env.support.errors import InputError
-from aoc_env.wrappers import Features
 
 Transform = Callable[[Any], Any]  # from a batch of observations to another
 
@@ -43,7 +44,7 @@ _OF_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
 def decides_by_row(model: Any, network: Network) -> bool:
     """Whether a policy is written for one source. One with the whole space of actions is not."""
     is_joint = isinstance(getattr(model, "action_space", None), gym.spaces.MultiDiscrete)
-    return network.control == "distributed" and not is_joint
+    return control_of(network).by_source and not is_joint
 
 
 def observation_transforms(
@@ -61,9 +62,7 @@ def observation_transforms(
     given = observation_space(network) if wrapped is None else wrapped.observation_space
     transforms: list[Transform] = []
     if (features := _features_in(trained, network)) and given == observation_space(network):
-        memory = functools.cache(features.new_memory)  # one for the run, whose batches are alike
-        size = layout_of(network).size
-        given, transforms = features.space, [lambda rows: features(rows, memory(rows.size // size))]
+        given, transforms = features.space, [_streamed(features.name, network)]
     _require_same_spaces(model, trained, given, network, wrapped)
     if layers and wrapped is None:
         _require_no_gymnasium_wrappers(layers[0])
@@ -86,14 +85,27 @@ def lacks_statistics(model: Any, network: Network, suspected: bool = False) -> b
     return not plain
 
 
+def _streamed(name: str, network: Network) -> Transform:
+    """These features with one memory for the run, whose batches are all alike."""
+    stream = functools.cache(lambda copies: FeatureStream(network, copies, name=name))
+
+    def transform(rows: Any) -> Any:
+        batch = as_batch(rows, network)
+        features = stream(len(batch))(batch)
+        return features.reshape(*rows.shape[:-1], -1)
+
+    return transform
+
+
 def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
     """The features, without memory or with it, that have this space."""
-    for memory in (False,) if network.control == "polling" else (False, True):
-        features = Features(network, memory=memory)
-        by_row = network.control == "distributed" and space == row_space(features.space)
-        if by_row or space == features.space:
-            return features
-    return None
+    names = filter(None, (usual_name(network, memory) for memory in (False, True)))
+    candidates = (Features(network, name=name) for name in names)
+    return next((one for one in candidates if _is_all_or_a_row(space, one.space)), None)
+
+
+def _is_all_or_a_row(space: gym.Space[Any], whole: "gym.spaces.Box[Any]") -> bool:
+    return space == whole or (len(whole.shape) > 1 and space == row_space(whole))
 
 
 def _require_same_spaces(
@@ -148,15 +160,12 @@ def _saw_plain_observations(model: Any, network: Network) -> bool | None:
     last = getattr(model, "_last_obs", None)
     if last is None:
         return None
-    space, raw = model.observation_space, observation_space(network)
-    by_row = network.control == "distributed"
-    if _features_in(space, network):
-        features = last.reshape(-1, space.shape[-1] // network.num_nodes)
-        each = features.reshape(len(features) * (1 if by_row else network.num_sources), -1)
-        flags = each[:, READY if by_row else PRESENT]
-    elif space == raw or (by_row and space == row_space(raw)):
+    if features := _features_in(model.observation_space, network):
+        chosen = feature_set(features.name)
+        flags = last.reshape(-1, chosen.width)[:, READY if chosen.by_source else PRESENT]
+    elif _is_all_or_a_row(model.observation_space, observation_space(network)):
         blocks = blocks_of(last, layout_of(network))
-        flags = np.concatenate([blocks[name] for name in FLAGS if name in blocks], axis=None)
+        flags = np.concatenate([blocks[block] for block in blocks if block.is_flag], axis=None)
     else:
         return None
     return bool(np.isin(flags, (0, 1)).all())

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.features.scales import cycle_slots, slot_value
 from aoc_env.fields import Shape
 from aoc_env.network import Network
+from aoc_env.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
 from aoc_env.support.progress import tracked
@@ -65,14 +65,13 @@ def has_small_tables(network: Network) -> bool:
     return table_entries(network) <= MOST_ENTRIES
 
 
-def require_small_tables(network: Network, advice: str = "") -> None:
-    """Refuse a relaxation that is too large, and end the message with `advice`."""
+def require_small_tables(network: Network) -> None:
+    """Refuse a relaxation that is too large."""
     if not has_small_tables(network):
         nodes = f" and num_nodes={network.num_nodes}" * (network.num_nodes > 1)
         raise TooLargeError(
             f"the price relaxation of num_sources={network.num_sources}{nodes} with these rates "
             f"needs {table_entries(network):,} table entries, and the limit is {MOST_ENTRIES:,}"
-            f"{advice}"
         )
 
 

@@ -17,13 +17,14 @@ from stable_baselines3 import PPO
 
 from aoc_agents import Agent, SB3VecEnv, load, pretrained, runs, train
 from aoc_agents.recipes import make_recipe
+from aoc_agents.training.environment import TrainingEnv
 from aoc_agents.training.loop import Training
+from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks
 from aoc_agents.training.scorer import Scorer
-from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_agents.training.validation import Validation
 from aoc_env import Network, scenario
-from aoc_env.features.constants import AGE, BASIC_FEATURES, READY
+from aoc_env.features.constants import AGE, READY
 from aoc_env.wrappers import Features
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, evaluate
 
@@ -57,11 +58,13 @@ def folder(saved, tmp_path):
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn"])
+@pytest.mark.slow
 def test_a_short_training_beats_max_weight(algorithm):
     agent = train(SPARSE, algorithm=algorithm, steps=100_000)
     assert gain(agent, MaxWeight(SPARSE), SPARSE) > 0.5
 
 
+@pytest.mark.slow
 def test_training_on_the_plain_reward_learns():
     assert gain(train(PAIR, steps=200_000, plain=True), MaxWeight(PAIR), PAIR) > 0.2
 
@@ -75,13 +78,13 @@ def test_a_seed_fixes_a_training(saved):
 @pytest.mark.parametrize("network", [SPARSE, Network(3, compute_rate=0.5), scenario("crowd")])
 def test_the_compiled_agent_decides_as_the_torch_network(network):
     torch.manual_seed(0)
-    scorer, batch = Scorer(8, BASIC_FEATURES), observations(network)
+    scorer, batch = Scorer(8, 18), observations(network)
     features = torch.tensor(Features(network)(batch))
     with torch.no_grad():
         scores, ready, _ = scorer(features)
         scorer.score.bias -= scores[:, :-1][ready[:, :-1]].mean()  # so that it idles at times
         scores, ready, values = scorer(features)
-        padded = scorer(torch.nn.functional.pad(features, (0, 2 * BASIC_FEATURES)))
+        padded = scorer(torch.nn.functional.pad(features, (0, 2 * 18)))
     agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
     chosen = agent.predict(batch)[0]
     scores = scores.masked_fill(~ready, -math.inf).numpy()
@@ -91,25 +94,24 @@ def test_the_compiled_agent_decides_as_the_torch_network(network):
 
 
 @pytest.mark.parametrize("protocol", ["hold", "release", "pipelined"])
+@pytest.mark.slow
 def test_the_shaped_cost_ranks_policies_by_their_aoc(protocol):
     """Two policies differ in shaped cost per slot by N times their difference in mean AoC."""
     network = Network(3, 0.4, 0.6, deadline=math.inf, protocol=protocol)
 
     def shaped(rule):
-        envs = ShapedEnv([network], 64, BASIC_FEATURES)
+        envs = TrainingEnv([Lesson(network, network, "relaxation")], 64, "basic")
         batch, totals = envs.reset(seed=0)[0], np.zeros((2, 64))
         for step in range(3000):
-            batch = envs.step(rule(batch.reshape(64, 3, BASIC_FEATURES)))[0]
-            totals += np.array([envs._progress["cost"][0], envs._progress["slots"][0]]) * (
-                step > 100
-            )
+            batch = envs.step(rule(batch.reshape(64, 3, 18)))[0]
+            totals += np.array([envs.progress["cost"][0], envs.progress["slots"][0]]) * (step > 100)
         return totals[0] / totals[1] / 3
 
     def oldest(features, bias=0):
         return (features[..., READY] * (features[..., AGE] + bias)).argmax(axis=1)
 
     def raw(bias):
-        return lambda batch: oldest(Features(network)(batch).reshape(-1, 3, BASIC_FEATURES), bias)
+        return lambda batch: oldest(Features(network)(batch).reshape(-1, 3, 18), bias)
 
     bias = np.array([0.8, 0, 0])
     gaps = shaped(lambda features: oldest(features, bias)) - shaped(oldest)
@@ -208,6 +210,7 @@ def test_resuming_restores_the_learner(tmp_path, algorithm):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_stopped_process_leaves_a_run_that_resumes(tmp_path, cli, stop):
     script, out = Path(__file__).parents[2] / "train.py", tmp_path / "run"
     command = [sys.executable, script, "--scenario", "pair", "--steps", "3e5", "--out", out]
@@ -244,16 +247,19 @@ def test_a_run_of_format_one_opens_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["sparse", "mixed", "starved", "pair"])
+@pytest.mark.slow
 def test_shipped_agents_beat_index(name):
     network = scenario(name)
     assert gain(pretrained(name), Index(network), network, 2_000_000) > 0
 
 
 @pytest.mark.parametrize("name", ["paper", "crowd"])
+@pytest.mark.slow
 def test_shipped_agents_beat_max_weight(name):
     assert gain(pretrained(name), MaxWeight(scenario(name)), scenario(name)) > 0
 
 
+@pytest.mark.slow
 def test_the_generalist_runs_on_any_number_of_sources():
     agent = pretrained("generalist")
     for network in (PAIR, SPARSE.replace(num_sources=80, arrival_rate=0.02)):

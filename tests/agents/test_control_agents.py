@@ -10,7 +10,7 @@ from aoc_agents.recipes import make_recipe
 from aoc_agents.training.evolution import Evolution
 from aoc_agents.training.loop import Training
 from aoc_env import AoCEnv, Network, scenario
-from aoc_env.features.access import ACCESS_FEATURES, READY
+from aoc_env.features.access import READY
 from aoc_env.wrappers import Features
 from aoc_policies import AdaptiveAloha, MaxAgeFirst, evaluate
 
@@ -19,6 +19,7 @@ QUICK = {"population": 8, "trial_cycles": 5}  # 51,200 steps a generation
 
 
 @pytest.mark.parametrize(("name", "best_baseline"), [("polled", 21.98), ("contention", 35.43)])
+@pytest.mark.slow
 def test_the_shipped_agents_are_4_percent_below_the_references_baseline(name, best_baseline):
     result = evaluate(pretrained(name), scenario(name), 500_000)
     assert result.mean_aoc + result.ci95 < 0.96 * best_baseline
@@ -39,11 +40,11 @@ def test_a_source_draws_from_the_softmax_of_the_logits_of_its_features():
         np.random.default_rng(0),
         20_000,
     )
-    shapes = layer_shapes(3, ACCESS_FEATURES)
+    shapes = layer_shapes(3, "access-memory")
     weights = {name: rng.normal(0, 0.3, shape) for name, shape in shapes.items()}
     rows, _ = AoCEnv(network).reset(seed=0, options={"initial_aoc": [3, 6, 9, 20]})
     features = Features(network, memory=True)
-    values = features(rows, features.new_memory()).reshape(4, 2, ACCESS_FEATURES)
+    values = features(rows, features.new_memory()).reshape(4, 2, 14)
     assert values[..., READY].all()
     units = values @ weights["encode.weight"].T
     logits = values @ weights["direct.weight"] + units / (1 + abs(units)) @ weights["score.weight"]
@@ -53,6 +54,7 @@ def test_a_source_draws_from_the_softmax_of_the_logits_of_its_features():
     assert shares == pytest.approx(odds / odds.sum(axis=1)[:, None], abs=4 * 0.5 / copies**0.5)
 
 
+@pytest.mark.slow
 def test_the_search_beats_adaptive_aloha_and_its_run_opens(tmp_path):
     agent = train(SMALL, steps=5_000_000, folder=tmp_path / "run", population=16, trial_cycles=5)
     result = evaluate(agent, SMALL, 500_000)
@@ -61,6 +63,7 @@ def test_the_search_beats_adaptive_aloha_and_its_run_opens(tmp_path):
     assert evaluate(load(tmp_path / "run"), SMALL, 500_000) == result
 
 
+@pytest.mark.slow
 def test_a_search_resumes_where_it_was(tmp_path):
     first = Training(make_recipe(SMALL, steps=1_100_000, hyperparameters=QUICK), tmp_path / "run")
 
@@ -71,8 +74,8 @@ def test_a_search_resumes_where_it_was(tmp_path):
         first.run(interrupt)
     second = Training(runs.read_recipe(tmp_path / "run"), tmp_path / "run", resume=True)
     assert second.steps == first.steps > 0
-    for name, array in first.weights().items():
-        assert np.array_equal(second.weights()[name], array)
+    for name, array in first.agent().weights.items():
+        assert np.array_equal(second.agent().weights[name], array)
     assert len(second._learner._trials) == 1  # of the generation that was under way
     second.run()
     assert 1_100_000 <= second.steps < 1_102_000
@@ -80,7 +83,9 @@ def test_a_search_resumes_where_it_was(tmp_path):
 
 def test_a_search_stops_at_its_steps_within_a_long_generation():
     with pytest.warns(UserWarning, match="a generation takes"):
-        search = Evolution(make_recipe(SMALL.replace(num_sources=300), steps=1000), 0)
+        search = Evolution(
+            make_recipe(SMALL.replace(num_sources=300), steps=1000), 0, "access-memory"
+        )
     search.learn_one_rollout()
     assert 1000 <= search.steps < 2000
 
@@ -88,7 +93,7 @@ def test_a_search_stops_at_its_steps_within_a_long_generation():
 def test_a_search_does_not_depend_on_the_threads_of_blas():
     def centre(threads):
         changes = QUICK | {"width": 20, "trial_cycles": 1}
-        search = Evolution(make_recipe(SMALL, hyperparameters=changes), 0)
+        search = Evolution(make_recipe(SMALL, hyperparameters=changes), 0, "access-memory")
         with threadpool_limits(threads):
             for _ in range(3 * 8):
                 search.learn_one_rollout()
@@ -111,6 +116,7 @@ def test_a_search_that_is_too_short_says_so():
         train(SMALL, steps=1, **QUICK)
 
 
+@pytest.mark.slow
 def test_a_poller_learns_to_beat_max_age_first():
     network = Network(arrival_rate=[0.02, 0.1, 0.9], deadline_type="hard", control="polling")
     agent = train(network, steps=100_000)

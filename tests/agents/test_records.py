@@ -11,12 +11,13 @@ from stable_baselines3 import PPO
 
 from aoc_agents import Agent, load, pretrained, train
 from aoc_agents.agent import layer_shapes
+from aoc_agents.training.environment import TrainingEnv
 from aoc_agents.training.made_up_links import ChangingLinks, HiddenBursty, made_up_link
+from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks
-from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env import Network, scenario
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.features.constants import ALL_FEATURES, FEATURE_NAMES
+from aoc_env.features.constants import SPELL
 from aoc_env.processes import Replay
 from aoc_env.wrappers import Features
 from aoc_policies import MaxAgeFirst, MaxWeight, evaluate
@@ -41,7 +42,7 @@ KNOWN, LATER = WHOLE.hold_out(0.3)
 
 
 def random_agent(network):
-    rng, shapes = np.random.default_rng(0), layer_shapes(8, ALL_FEATURES)
+    rng, shapes = np.random.default_rng(0), layer_shapes(8, "link-memory")
     weights = {name: rng.normal(size=shape).astype("f4") for name, shape in shapes.items()}
     return Agent(weights | {"score.bias": np.full(1, 1e4, "f4")}, network)
 
@@ -99,13 +100,15 @@ def test_known_keeps_the_later_rates_from_agents_and_models():
         return evaluate(policy, LATER, 20_000, warmup=50, **options).replica_means
 
     agent = random_agent(KNOWN)
-    blind = figures(lambda batch: agent.predict(batch)[0])
+    blind = figures(lambda batch: agent.predict(batch)[0], known=KNOWN)
     assert figures(agent, known=KNOWN) == blind != figures(agent)
 
     model = PPO("MlpPolicy", gym.make("AoC-Scaled-v0", network=KNOWN, memory=True), seed=0)
     features = Features(KNOWN, memory=True)
     memory = features.new_memory(64)
-    blind = figures(lambda batch: model.predict(features(batch, memory), deterministic=True)[0])
+    blind = figures(
+        lambda batch: model.predict(features(batch, memory), deterministic=True)[0], known=KNOWN
+    )
     assert figures(model, known=KNOWN) == blind != figures(model)
     with pytest.raises(ValueError, match="known has num_sources=5"):
         figures(agent, known=scenario("fading"))
@@ -113,6 +116,7 @@ def test_known_keeps_the_later_rates_from_agents_and_models():
         figures(agent, known=KNOWN, wrappers=[])
 
 
+@pytest.mark.slow
 def test_agents_win_on_links_that_have_changed():
     rival = evaluate(MaxWeight(KNOWN, link_aware=True), LATER, 2_000_000)
     for agent in (train(KNOWN, steps=400_000), pretrained("generalist")):
@@ -135,6 +139,7 @@ def generalist_and_rival(network):
     return [measure(policy, network, 100_000, 0, 2000) for policy in policies]
 
 
+@pytest.mark.slow
 def test_the_generalist_plays_any_field():
     assert {one.queue for one in SMALL} == {"replace", "fifo"}
     for network in SMALL:
@@ -143,19 +148,10 @@ def test_the_generalist_plays_any_field():
 
 
 @pytest.mark.parametrize("network", [*QUEUES[:4], pytest.param(QUEUES[4], marks=KNOWN_LOSS)])
+@pytest.mark.slow
 def test_the_generalist_starves_no_queue(network):
     own, rival = generalist_and_rival(network)
     assert max(own.source_aoc) < 1.1 * max(rival.source_aoc)
-
-
-def test_a_generalists_usual_cost_follows_quickly_with_a_queue():
-    envs = ShapedEnv([Network(2, queue="fifo"), Network(2)], 1, ALL_FEATURES)
-    for cost in [1] * 500 + [2] * 100:
-        envs._progress["cost"], envs._progress["slots"] = cost, 1
-        with_queue, without = envs._rewards().ravel()
-    # Of the rise, 0.9^100 is left with a queue, and about 5/6 without one.
-    assert abs(with_queue) < 1e-3
-    assert without < -0.2
 
 
 def test_half_of_the_changing_links_are_the_records():
@@ -175,9 +171,10 @@ def test_made_up_links_have_the_derived_mean():
 
 def test_a_hidden_link_shows_draws_with_the_stated_correlation():
     link = HiddenBursty(10, good=0.8)
-    envs = ShapedEnv([Network(1, 1, 0.4, protocol="pipelined", channel=link)], 200, ALL_FEATURES)
+    network = Network(1, 1, 0.4, protocol="pipelined", channel=link)
+    envs = TrainingEnv([Lesson(network, network, "relaxation")], 200, "link-memory")
     envs.reset(seed=0)
-    spells = [envs.step(np.zeros(200, int))[0][:, FEATURE_NAMES.index("spell")] for _ in range(500)]
+    spells = [envs.step(np.zeros(200, int))[0][:, SPELL] for _ in range(500)]
     seen = np.array(spells) > 0
     # Half of the slots are good. Two neighbours both get through with 0.5 · 0.95 · 0.8².
     both = (seen[1:] & seen[:-1]).mean(axis=0)
@@ -186,6 +183,7 @@ def test_a_hidden_link_shows_draws_with_the_stated_correlation():
 
 
 @pytest.mark.filterwarnings("default:Index has fitted")
+@pytest.mark.slow
 def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_path):
     np.savetxt(
         tmp_path / "links.csv",

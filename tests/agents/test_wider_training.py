@@ -9,14 +9,13 @@ import torch
 
 from aoc_agents import Agent, load, pretrained, runs, train
 from aoc_agents.agent import layer_shapes
+from aoc_agents.training.environment import TrainingEnv
 from aoc_agents.training.loop import Training
-from aoc_agents.training.plain_env import PlainEnv
+from aoc_agents.training.player import Lesson
 from aoc_agents.training.scorer import Scorer
-from aoc_agents.training.shaped_env import ShapedEnv
 from aoc_env import Network, scenario
 from aoc_env.costs import Power
-from aoc_env.features.constants import AGE, AGE_COST, DROP, FEATURES, READY
-from aoc_env.features.scales import cycle_slots, usual_cost
+from aoc_env.features.constants import AGE, AGE_COST, DROP, READY
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.wrappers import Features
 from aoc_policies import MaxWeight, evaluate
@@ -28,6 +27,7 @@ torch.set_num_threads(1)
 brief = pytest.mark.filterwarnings("ignore:The agent does not recover")
 
 
+@pytest.mark.slow
 def test_plain_training_on_edge_clearly_learns():
     agent, rival = train(EDGE, steps=250_000, plain=True), MaxWeight(EDGE)
     difference = evaluate(agent, EDGE, 200_000, 7) - evaluate(rival, EDGE, 200_000, 7)
@@ -36,26 +36,27 @@ def test_plain_training_on_edge_clearly_learns():
 
 def test_the_compiled_agent_decides_node_by_node_as_the_torch_network():
     torch.manual_seed(0)
-    network = EDGE.replace(queue="fifo", buffer=3, energy_cost=1)
-    scorer, envs = Scorer(8, FEATURES), PlainEnv(network, 200, FEATURES, 0.9)
+    # The sources differ, so that no tie is broken at random.
+    network = EDGE.replace(queue="fifo", buffer=3, energy_cost=1, weights=np.linspace(1, 2, 12))
+    scorer, envs = Scorer(8, 27), TrainingEnv([Lesson(network, network, "plain")], 200, "link")
     scorer.score.bias.data += 0.2
     agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
-    features, _ = envs.reset(seed=0)
-    for _ in range(15):
-        chosen = agent.predict(envs._turns.observations)[0]
-        for actions in chosen.T:
-            with torch.no_grad():
-                scores, ready, _ = scorer(torch.tensor(features))
-            scores = scores.masked_fill(~ready, -math.inf).numpy()
-            assert scores[np.arange(200), actions] == pytest.approx(scores.max(axis=1), abs=1e-6)
-            features = envs.step(actions)[0]
-    assert (chosen < 12).mean() > 0.1
+    (features, _), copies, sent = envs.reset(seed=0), np.arange(200), 0
+    for _ in range(40):
+        nodes = envs.progress["node"][0]
+        actions = agent.predict(envs._players[0]._game.observations)[0][copies, nodes]
+        with torch.no_grad():
+            scores, ready, _ = scorer(torch.tensor(features))
+        scores = scores.masked_fill(~ready, -math.inf).numpy()
+        assert scores[copies, actions] == pytest.approx(scores.max(axis=1), abs=1e-6)
+        features, sent = envs.step(actions)[0], sent + ((actions < 12) & (nodes > 0)).mean() / 40
+    assert sent > 0.1
 
 
 def test_the_features_of_a_pair_by_hand():
     network = Network(1, 0.5, 0.5, [[0.5, 1]], 3, "hard", channel=Bursty(2), queue="fifo", buffer=5)
     rows = [[9, delay, 1, 0, 0, 0, 3, -1, 1, 0, 1, 1] for delay in (1, 3)]
-    fresh, stale = Features(network)(rows).reshape(2, 2, FEATURES)
+    fresh, stale = Features(network)(rows).reshape(2, 2, 27)
     assert fresh[0, 18:] == pytest.approx(
         [0.75, 0.75 * 0.75, 0.25, 0.5, math.log(4), 0.5, 0, 0, 0.25]
     )
@@ -105,12 +106,14 @@ def test_a_generalist_without_memory_says_what_it_does_not_model():
 
 
 @pytest.mark.parametrize(("name", "target"), [("fading", 21.1), ("edge", 13.5)])
+@pytest.mark.slow
 def test_the_shipped_agents_reach_their_targets(name, target):
     result = evaluate(pretrained(name), scenario(name), 3_000_000, seed=3)
     assert result.mean_aoc + result.ci95 < target
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
+@pytest.mark.slow
 def test_default_training_beats_link_aware_max_weight_on_several_nodes(algorithm):
     network = Network(4, 0.4, 0.6, [[1, 0.3]], [3, 3, 8, 8], "hard", channel=Bursty(8, 0.9, 0.1))
     agent, rival = (
@@ -129,24 +132,28 @@ def test_default_training_beats_link_aware_max_weight_on_several_nodes(algorithm
         {"protocol": "pipelined", "energy_cost": [0, 1, 6]},
     ],
 )
-def test_the_shaped_cost_ranks_policies_by_their_true_cost(fields):
-    """Two agents differ in shaped cost per slot by N times their difference in mean cost."""
+@pytest.mark.parametrize("method", ["relaxation", "age", "plain"])
+@pytest.mark.slow
+def test_the_shaped_cost_ranks_policies_by_their_true_cost(fields, method):
+    """Two agents differ in cost per slot as in mean cost, with the relaxation N times as much."""
     network = Network(3, 0.5, deadline=[3, 4, 6], deadline_type="hard", channel=Bursty(4, 0.9, 0.3))
     network = network.replace(**fields)
 
     def costs(feature, least):
         """Of the agent that takes the highest value of a feature, if that is above `least`."""
-        weights = {name: np.zeros(shape) for name, shape in layer_shapes(1, FEATURES).items()}
+        weights = {name: np.zeros(shape) for name, shape in layer_shapes(1, "link").items()}
         weights["encode.weight"][0, feature] = weights["own.weight"][0] = 1
         weights["score.weight"][0], weights["score.bias"][0] = 1, -least
-        envs, sums = ShapedEnv([network], 64, FEATURES), np.zeros((2, 64))
+        envs = TrainingEnv([Lesson(network, network, method)], 64, "link")
+        sums = np.zeros((2, 64))
         features, _ = envs.reset(seed=0)
         for _ in range(4000):
             rows = features.reshape(64, 3, -1)
             scores = (rows[..., feature] - least) * rows[..., READY]
             features = envs.step(np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), 3))[0]
-            sums += envs._progress["cost"][0], envs._progress["slots"][0]
-        return sums[0] / sums[1] / 3, evaluate(Agent(weights, network), network, 1_000_000)
+            sums += envs.progress["cost"][0], envs.progress["slots"][0]
+        shaped = sums[0] / sums[1] / (3 if method == "relaxation" else 1)
+        return shaped, evaluate(Agent(weights, network), network, 1_000_000)
 
     (eager, eager_true), (lazy, lazy_true) = costs(AGE, 0), costs(DROP, 1.6)
     gaps, expected = lazy - eager, lazy_true - eager_true
@@ -156,6 +163,9 @@ def test_the_shaped_cost_ranks_policies_by_their_true_cost(fields):
 
 def test_the_cost_feature_by_hand():
     network = Network(1, 1, 1, num_nodes=2, age_cost=Power(2))
-    age, usual = cycle_slots(network)[0] * math.expm1(1), usual_cost(network)
+    # A result takes 2 slots, so T = 2 + 1/(2λ). U is the mean of (1 + T·x)² over 64 quantiles x of
+    # the exponential law. The feature "age" is 2 at T·(e − 1).
+    age = 2.5 * math.expm1(1)
+    usual = sum((1 - 2.5 * math.log((j + 0.5) / 64)) ** 2 for j in range(64)) / 64
     features = Features(network)([age, 1, 1, 0, 0, 0, -1, 1, 1])
     assert features[AGE_COST] == pytest.approx(math.asinh(age**2 / usual) - math.asinh(1 / usual))

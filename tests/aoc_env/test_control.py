@@ -122,7 +122,8 @@ def test_the_vector_environment_equals_single_ones(name, options, mode):
         ours, theirs = native.step(actions), single.step(actions)
         assert (ours[0] == theirs[0]).all()
         assert ours[1] == pytest.approx(theirs[1])
-        assert (ours[4]["action_mask"] == theirs[4]["action_mask"]).all()
+        for key in ("action_mask", "attempt", "energy"):
+            assert (ours[4][key] == theirs[4][key]).all()
 
 
 @pytest.mark.parametrize("name", ["polled", "contention"])

@@ -8,16 +8,15 @@ import pytest
 
 from aoc_env import Network, Observation
 from aoc_env.features.constants import (
-    ALL_FEATURES,
     BEST_LATER,
     BEST_OTHER,
-    FEATURE_NAMES,
-    FEATURES,
     RESULT_CHANCE,
 )
+from aoc_env.features.sets import FEATURE_SETS
 from aoc_env.processes import Bursty, Replay
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 
+FEATURE_NAMES = FEATURE_SETS["link-memory"].columns
 NETWORK = Network(2, num_nodes=2, channel=Bursty(4))
 
 
@@ -36,9 +35,7 @@ def test_the_features_by_hand():
         "link_wait": math.log(8) / 2,  # a redraw in 4 slots, of which half are good
         "later_age_cost": 0,
     }
-    assert dict(zip(FEATURE_NAMES[FEATURES:], row[FEATURES:], strict=True)) == pytest.approx(
-        expected
-    )
+    assert dict(zip(FEATURE_NAMES[27:], row[27:], strict=True)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(("memory", "chances"), [(True, [0.25, 0.75, 0.75]), (False, [0, 0, 0])])
@@ -64,10 +61,10 @@ def test_each_link_has_its_own_memory_beside_the_other_features():
     features, env = Features(NETWORK, memory=True), gym.make("AoC-v0", network=NETWORK)
     memory, links = features.new_memory(), []
     for observation in [env.reset(seed=0)[0], *(env.step([0, 1])[0] for _ in range(30))]:
-        rows = features(observation, memory).reshape(2, 2, ALL_FEATURES)
+        rows = features(observation, memory).reshape(2, 2, 35)
         links.append(observation[-6:-2].reshape(2, 2))
     assert pytest.approx(np.mean(links, axis=0)) == rows[..., FEATURE_NAMES.index("middle_mean")].T
-    assert (rows[..., :FEATURES].ravel() == Features(NETWORK)(observation)).all()
+    assert (rows[..., :27].ravel() == Features(NETWORK)(observation)).all()
     with pytest.raises(ValueError, match=r"need the array from new_memory\(1\)"):
         features(observation)
 
@@ -99,7 +96,7 @@ def test_all_environments_agree_through_resets(mode):
 
     first, *others = map(play, every)
     assert all(np.array_equal(first, other) for other in others)
-    means = first.reshape(-1, ALL_FEATURES)[:, FEATURE_NAMES.index("long_mean")]
+    means = first.reshape(-1, 35)[:, FEATURE_NAMES.index("long_mean")]
     # An episode shows the mean rate and then seven slots, so a memory that outlived one would
     # give other fractions.
     assert np.isclose(means[:, None] * np.arange(1, 9) % 1, 0.5, atol=1e-5).any(axis=1).all()

@@ -49,6 +49,7 @@ def test_a_drifting_policy_shows_no_number(cli):
     assert (row["mean_aoc"], row["drifting"]) == (None, [1])
 
 
+@pytest.mark.slow
 def test_every_named_policy_plays_and_is_in_the_help(cli):
     names = [*catalog.UNTRAINED, "generalist", "pretrained", "pretrained:pair"]
     central = {name for name in names if "central" in catalog.controls_of(name)}
@@ -95,6 +96,7 @@ def test_the_verdict(difference, ci95, verdict):
     assert re.search(verdict, _verdict(document))
 
 
+@pytest.mark.slow
 def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(generalization, "TEST_NETWORKS", 4)
     monkeypatch.setattr("aoc_agents.training.validation._NETWORKS", 2)
@@ -135,6 +137,7 @@ def test_a_mistake_is_one_line(refused, tmp_path, monkeypatch, arguments, messag
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_agent_that_idles_at_old_ages_is_never_called_a_winner(cli, tmp_path):
     options = "--scenario", "mixed", "--algorithm", "dqn", "--steps", "6e4", "--slots", "1e5"
     verdict = cli("train", *options, "--no-bound", "--out", tmp_path).out.splitlines()[-1]
@@ -153,6 +156,7 @@ def test_an_agent_that_idles_at_old_ages_is_never_called_a_winner(cli, tmp_path)
     assert "beats" not in _verdict({"against": "index", "policies": [row], "recovers": False})
 
 
+@pytest.mark.slow
 def test_the_curve_of_a_quiet_network_has_settled_and_is_paired_with_its_baselines(cli, tmp_path):
     options = "--arrival-rate", "0.001", "--deadline", "inf", "--steps", "2e4", "--slots", "2e6"
     document = json.loads(cli("train", *options, "--no-bound", "--json", "--out", tmp_path).out)

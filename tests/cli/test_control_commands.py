@@ -18,6 +18,7 @@ QUICK = "--slots", "1e5", "--no-bound"
         ("distributed", {"aloha", "aloha-tuned", "adaptive-aloha", "time-division"}),
     ],
 )
+@pytest.mark.slow
 def test_the_table_has_the_baselines_that_apply_and_a_central_scheduler(cli, control, names):
     arguments = "evaluate", "--scenario", "pair", "--control", control, *QUICK
     document, pair = json.loads(cli(*arguments, "--json").out), scenario("pair")
@@ -37,6 +38,7 @@ def test_a_policy_for_another_control_is_refused(refused, name, policy):
     assert f"{policy} is made for control=" in refused("evaluate", "--scenario", name, policy)
 
 
+@pytest.mark.slow
 def test_a_sweep_plays_each_policy_under_its_controls(cli, tmp_path):
     axis = "--vary", "control=central,polling,distributed"
     options = "--slots", "1e5", "--seeds", "1", "--workers", "1", "--out", tmp_path

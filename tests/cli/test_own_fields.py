@@ -79,6 +79,7 @@ def test_a_mistake_is_one_line(cli, command, value, message):
 
 
 @pytest.mark.filterwarnings("default:Index has fitted")
+@pytest.mark.slow
 def test_a_run_opens_when_its_code_is_named_again(cli, refused):
     own, brief = ["--arrivals", "mine.py:Even"], ["--no-bound", *BRIEF]
     first = cli("train", "--num-sources", 2, *own, "--steps", 2e4, "--out", "run", *brief)
@@ -91,6 +92,7 @@ def test_a_run_opens_when_its_code_is_named_again(cli, refused):
     assert cli("train", "--resume", "run", *own, "--age-cost", "mine.py:cost").status == 2
 
 
+@pytest.mark.slow
 def test_a_sweep_sends_the_code_to_its_workers_and_notices_an_edit(cli, tmp_path, monkeypatch):
     Path("sweep.toml").write_text(
         'policies = ["max-weight"]\nalgorithms = ["ppo"]\nsteps = 1\nseeds = 1\n'
@@ -125,6 +127,7 @@ def test_a_run_resumes_only_with_the_code_that_it_began_with(cli):
         assert ("trained on another network" in notes) == (own is fast)
 
 
+@pytest.mark.slow
 def test_a_sweep_notices_a_data_file_that_python_did_not_open(cli):
     for limit in (8, 12):
         pl.DataFrame({"limit": [limit]}).write_parquet("limit.parquet")

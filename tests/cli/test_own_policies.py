@@ -223,6 +223,7 @@ def test_a_model_travels_with_its_cell_whose_key_follows_both_files():
     assert list(compute(first).result["source_aoc"]) == result
 
 
+@pytest.mark.slow
 def test_a_sweep_file_in_a_worker_process_has_the_same_key(python):
     Path("code/s.toml").write_text('policies = ["mine.py:Mine", "a.zip+b.pkl", "my.module:f"]')
     names = [str(Path("code/mine.py:Mine")), f"{Path('code/a.zip')}+{Path('code/b.pkl')}"]

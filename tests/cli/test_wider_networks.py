@@ -45,6 +45,7 @@ def policies(outcome):
     return json.loads(outcome.out)["policies"]
 
 
+@pytest.mark.slow
 def test_edge_has_the_link_aware_rival_and_says_what_is_left_out(cli):
     title, header, _, index, best, *others = cli(
         "evaluate", "--scenario", "edge", "--slots", 3e5
@@ -153,7 +154,7 @@ def test_the_notes_on_a_log_are_single_lines(cli):
 
 
 def test_an_agent_that_does_not_recover_is_noted(cli):
-    weights = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(8).items()}
+    weights = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(8, "link").items()}
     for bias in (-1, 1):  # it never serves a source, or serves any
         weights["score.bias"][:] = bias
         runs.write_arrays(Path("a.safetensors"), weights, recipe=make_recipe(Network()).to_dict())
@@ -161,13 +162,14 @@ def test_an_agent_that_does_not_recover_is_noted(cli):
         assert ("does not recover" in notes) == (bias < 0)
 
 
+@pytest.mark.slow
 def test_a_run_with_a_record_and_a_cost_outlives_its_file(cli, monkeypatch):
     figures = {}
     monkeypatch.setattr(plot, "save_figure", lambda one, path: figures.update({path.stem: one}))
     Path("link.csv").write_text("1\n1\n0\n1\n")
     network = "--num-sources", 2, "--channel", "replay:link.csv", "--age-cost", "above:1e6"
     trained = cli("train", *network, *SHORT, "--slots", 2e4, "--out", "run")
-    assert "training --plain" not in trained.err  # a record has a shaped reward of its own
+    assert "method: ppo on a reward that is shaped by the ages" in trained.err
     assert "Left out: optimal, which does not model channel, age_cost." in trained.out
     assert figures["learning_curve"].axes[0].get_ylabel() == "mean cost"
     assert figures["comparison"].axes[0].get_xlabel().startswith("mean cost")
@@ -202,6 +204,7 @@ def test_own_code_plays_several_nodes(cli):
     ("algorithm", "env_id"),
     [(sb3.PPO, "AoC-Edge-v0"), (sb3_contrib.MaskablePPO, "AoC-Edge-Scaled-v0")],
 )
+@pytest.mark.slow
 def test_a_saved_model_plays_several_nodes(cli, refused, algorithm, env_id):
     model = algorithm("MlpPolicy", make_vec_env(env_id), n_steps=64, seed=0).learn(64)
     model.save("model.zip")

@@ -167,6 +167,7 @@ def test_round_robin_polls_each_source_in_turn():
     assert actions == [0, 1, 2, 0, 1, 2]
 
 
+@pytest.mark.slow
 def test_tuned_aloha_reaches_the_references_threshold_aloha_and_recovers():
     network = scenario("contention")
     tuned = Aloha.tuned(network)

@@ -25,6 +25,7 @@ def test_the_fit_to_a_gilbert_elliott_record_has_its_parameters():
     assert (first.arrivals, last.channel, last.transmit_rate) == (None, None, network.transmit_rate)
 
 
+@pytest.mark.slow
 def test_on_such_a_record_it_is_about_as_good_as_with_the_true_model():
     true = Network(3, channel=Bursty(10))
     network = true.replace(channel=recorded(true.channel, 0.5))
@@ -41,16 +42,22 @@ def test_on_such_a_record_it_is_about_as_good_as_with_the_true_model():
         {"num_sources": 1, "channel": Replay([0.5]), "arrivals": Replay([1, 0, 0])},
         {"num_sources": 3, "channel": Periodic(), "arrivals": Bursty(5), "deadline_type": "hard"},
         {"num_sources": 6, "num_nodes": 2, "channel": Periodic(), "compute_rate": 0.5},
-        {"num_sources": 400, "channel": Periodic(), "protocol": "pipelined"},
         {"num_sources": 4, "arrivals": Periodic(), "age_cost": Above(8), "protocol": "pipelined"},
     ],
 )
-def test_it_is_not_behind_link_aware_max_weight(fields):
+@pytest.mark.slow
+def test_its_fitted_model_is_not_behind_link_aware_max_weight(fields):
     network = Network(**fields)
-    with pytest.warns(UserWarning, match="Index (has fitted|plays link-aware Max-Weight)"):
+    with pytest.warns(UserWarning, match="Index has fitted"):
         policies = Index(network), MaxWeight(network, link_aware=True)
     own, rival = (measure(policy, network, 10**6 // network.num_sources, 0) for policy in policies)
     assert own.mean_cost <= 1.01 * rival.mean_cost
+
+
+@pytest.mark.slow
+def test_it_plays_max_weight_where_a_fit_would_take_too_long_to_try():
+    with pytest.warns(UserWarning, match="plays link-aware Max-Weight"):
+        assert Index(Network(400, channel=Periodic(), protocol="pipelined")).model is None
 
 
 def test_it_plays_max_weight_where_its_own_candidates_lose(monkeypatch):

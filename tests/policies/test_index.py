@@ -4,7 +4,6 @@ import math
 
 import pytest
 
-from aoc_agents import Agent
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
@@ -28,17 +27,20 @@ def excess(policy, network):
         Network(13, 0.016, 0.667, deadline=6, deadline_type="hard", protocol="release"),
     ],
 )
+@pytest.mark.slow
 def test_index_does_not_hold_tasks_back_on_a_quiet_network(network):
     assert excess(Index(network), network) < 0.01
 
 
+@pytest.mark.slow
 def test_nor_does_the_shaped_reward_teach_an_agent_to():
     training = Training(make_recipe(SLOW_NODE, steps=300_000), None)
     training.run()
-    assert excess(Agent(training.weights(), SLOW_NODE), SLOW_NODE) < 0.01
+    assert excess(training.agent(), SLOW_NODE) < 0.01
 
 
 @pytest.mark.parametrize(("name", "rivals_aoc"), [("fading", 21.87), ("edge", 14.86)])
+@pytest.mark.slow
 def test_index_beats_link_aware_max_weight(name, rivals_aoc):
     result = evaluate(Index(scenario(name)), scenario(name), 2_000_000)
     assert result.mean_aoc + 2 * result.ci95 < rivals_aoc

@@ -18,6 +18,7 @@ from aoc_agents import load, pretrained, runs
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
 from aoc_policies import evaluate
+from aoc_policies.evaluation import measure
 
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("release-*"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
@@ -85,6 +86,7 @@ def test_shipped_agents_earn_the_same(name, released, release):
 
 
 @pytest.mark.parametrize("name", ["paper", "sparse", "mixed", "starved", "pair"])
+@pytest.mark.slow
 def test_the_generalist_is_within_half_a_percent_of_the_released_one(name):
     agents = pretrained("generalist"), load(RELEASES[1] / "generalist.safetensors")
     new, old = (evaluate(agent, scenario(name), 10**6) for agent in agents)
@@ -146,6 +148,7 @@ def test_a_scenario_file_opens(release):
 
 
 @each_release
+@pytest.mark.slow
 def test_a_sweep_keeps_its_cells_its_columns_and_its_figures(cli, tmp_path, release):
     def table():
         return list(csv.DictReader((folder / "results.csv").read_text().splitlines()))
@@ -163,5 +166,6 @@ def test_a_sweep_keeps_its_cells_its_columns_and_its_figures(cli, tmp_path, rele
             assert float(new["mean_aoc"]) == pytest.approx(float(old["mean_aoc"]), rel=1e-9)
         else:  # training may improve, but the stored agent must still earn its stored figure
             agent = load(folder / old["cell"])
-            played = evaluate(agent, agent.network, int(old["slots"]), int(old["seed"]))
-            assert played.mean_aoc == pytest.approx(float(old["mean_aoc"]), rel=1e-3)
+            played = measure(agent, agent.network, int(old["slots"]), int(old["seed"]))
+            figure = "mean_aoc" if old["status"] == "ok" else "throughput"
+            assert getattr(played, figure) == pytest.approx(float(old[figure]), rel=1e-3)

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.features.scales import cycle_slots, outage_slots
 from aoc_env.fields import Shape, by_link
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
+from aoc_env.scales import cycle_slots, outage_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import thread_count

@@ -153,6 +153,8 @@ def assert_same_run(network, seed, slots):
         expected = plain.play_slot(network, sources, nodes, actions, luck)
         observation, reward, _, _, info = env.step(actions if len(nodes) > 1 else actions[0])
         assert reward == pytest.approx(expected)
+        assert info["attempt"].tolist() == [one.attempt for one in sources]
+        assert info["energy"].tolist() == [one.attempt > 0 for one in sources]
 
 
 @settings(max_examples=150)
@@ -260,5 +262,8 @@ def test_random_access_schedules_lone_senders_and_shows_each_source_its_own_stat
         heard = np.where(gates, [min(len(group), 2) for group in senders], 3)
         sent, rounds = np.isin(range(count), np.concatenate(senders)), rounds + gates
         rows, reward, _, _, info = env.step(actions)
-        whole, twins_reward, *_ = twin.step(lone if nodes > 1 else lone[0])
+        whole, twins_reward, _, _, twins_info = twin.step(lone if nodes > 1 else lone[0])
+        attempts = np.where(sent & ~np.isin(range(count), lone), 3, twins_info["attempt"])
+        assert info["attempt"].tolist() == attempts.tolist()
+        assert info["energy"].tolist() == (attempts > 0).tolist()
         assert reward == pytest.approx(twins_reward - wasted / count)

@@ -62,6 +62,7 @@ def pixels_of(color, image):
 
 
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.slow
 def test_both_checkers_pass(mode):
     check_env(gym.make("AoC-v0", render_mode=mode).unwrapped)
     sb3_check_env(gym.make("AoC-v0", render_mode=mode), skip_render_check=False)

@@ -43,12 +43,14 @@ def run(python, package):
     return run
 
 
+@pytest.mark.slow
 def test_an_edit_to_another_file_is_noticed(run, package):
     assert (run(), run()) == (COMPILED, CACHED)
     (package / "probe_size.py").write_text("SIZE = 8")
     assert run(FULL_DISK.format(100)) == run() == "8 4.0 0"
 
 
+@pytest.mark.slow
 def test_files_that_are_damaged_or_mixed_up_are_replaced(run, package):
     run()
     first, second = package.rglob("*.nbc")
@@ -62,6 +64,7 @@ def test_files_that_are_damaged_or_mixed_up_are_replaced(run, package):
     assert run() == COMPILED
 
 
+@pytest.mark.slow
 def test_a_kill_while_saving_leaves_nothing_that_is_loaded(run, package):
     assert run("import os; os.fsync = lambda file: os._exit(0)\n") == ""
     assert len(list(package.rglob("*.partial"))) == 1
@@ -83,6 +86,7 @@ def test_a_kernel_of_the_user_is_not_cached(python, package):
     assert not list(package.parent.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_cold_processes_on_different_networks_share_a_cache(python, tmp_path):
     def total_reward(env_id, before=""):
         code = f"""{before}import gymnasium as gym

@@ -76,6 +76,7 @@ def test_a_default_name_that_is_taken_meanwhile_is_passed_over(cli, monkeypatch)
     assert "results.json" not in contents(first)
 
 
+@pytest.mark.slow
 def test_a_run_has_one_writer_until_that_is_killed(cli, refused):
     cli(*TRAIN, "--out", "run")
     code = """

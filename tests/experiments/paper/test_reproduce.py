@@ -7,6 +7,7 @@ from aoc_env import tandem
 from aoc_experiments.paper import FIGURES
 
 
+@pytest.mark.slow
 def test_every_figure_is_written_and_its_claims_are_judged(cli, tmp_path):
     claims = json.loads(cli("reproduce", "--quick", "--out", tmp_path, "--json").out)["claims"]
     for name in FIGURES:

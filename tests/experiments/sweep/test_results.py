@@ -32,7 +32,7 @@ REFERENCE = {
 
 def save_agent(path, idle):
     """An agent that serves any waiting source, or that never serves one."""
-    weights = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(8).items()}
+    weights = {name: np.zeros(shape, np.float32) for name, shape in layer_shapes(8, "link").items()}
     weights["score.bias"][:] = -1 if idle else 1
     runs.write_arrays(Path(path), weights, recipe=make_recipe(Network()).to_dict())
 

@@ -64,11 +64,11 @@ def test_tables_and_queues_are_axes(sweep, computed):
     assert computed[-1].network == Network(transmit_rate=[[0.8, 0.2], [0.3, 0.7]], queue="fifo")
 
 
-def test_a_sweep_says_where_training_falls_back_to_plain(cli, computed, without_training):
+def test_a_sweep_says_if_its_cells_train_by_different_methods(cli, computed, without_training):
     training = "--algorithm", "ppo", "--steps", 1, "--set", "num_envs=8", "--set", "batch_size=256"
     outcome = cli("sweep", "--vary", "queue=replace,fifo", *training, "--seeds", 1, "--slots", 1e4)
-    assert "does not model queue, buffer; training --plain there" in outcome.err
-    assert [cell.player.plain for cell in computed] == [False, True]
+    assert "shapes the reward in only some cells" in outcome.err
+    assert [cell.player.method for cell in computed] == ["relaxation", "age"]
 
 
 def test_a_record_starts_from_the_files_folder_is_read_once_and_is_in_the_key(monkeypatch):

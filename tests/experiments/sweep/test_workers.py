@@ -48,6 +48,7 @@ def has_ended(process):
         return True
 
 
+@pytest.mark.slow
 def test_a_local_sweep_survives_a_killed_worker_and_resumes_after_ctrl_c(
     start, until, sweep, computed
 ):
@@ -72,6 +73,7 @@ def test_a_local_sweep_survives_a_killed_worker_and_resumes_after_ctrl_c(
     assert resumed == sweep(*GRID)
 
 
+@pytest.mark.slow
 def test_workers_end_when_the_sweep_is_killed(start, until):
     process = start("-c", WITHOUT_DASK, "sweep", "--slots", 1e12, "--workers", 1)
     (worker,) = until(lambda: workers_of(process))
@@ -93,6 +95,7 @@ class Fatal:
         return os._exit, (9,)
 
 
+@pytest.mark.slow
 def test_a_cell_that_kills_each_worker_fails_alone(monkeypatch):
     monkeypatch.setattr(workers, "MOST_TRIES", 2)
     cell = build_grid(Settings(slots=50_000))[0].cells[0]
@@ -124,6 +127,7 @@ def test_a_worker_that_dies_while_sending_does_not_hang_the_sweep(monkeypatch):
     assert "last with status 7" in outcome.error
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_same_results(start, until, sweep, tmp_path):
     distributed = pytest.importorskip("distributed")
     trained = sweep(*TRAINING, "--seeds", 1)["cells"][0]["cell"]

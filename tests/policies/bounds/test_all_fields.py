@@ -61,6 +61,7 @@ def networks(draw):
 @pytest.mark.filterwarnings("ignore:Index (has fitted|plays link-aware)")
 @settings(max_examples=80)
 @given(networks())
+@pytest.mark.slow
 def test_no_policy_is_below_the_bound(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(coarse_clock.EFFORTS, "quick", SMALL_EFFORT)

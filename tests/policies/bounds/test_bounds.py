@@ -61,6 +61,7 @@ def pairs(draw):
 
 @settings(max_examples=30)
 @given(pairs())
+@pytest.mark.slow
 def test_bounds_lie_below_the_optimum_and_policies_above(network):
     optimal = Optimal(network)
     optimum, margin = optimal.mean_aoc, TRUNCATION * optimal.mean_aoc
@@ -76,6 +77,7 @@ def test_bounds_lie_below_the_optimum_and_policies_above(network):
 
 
 @pytest.mark.parametrize("deadline", [3, math.inf])
+@pytest.mark.slow
 def test_merging_equal_sources_keeps_the_bound(deadline):
     equal = Network(3, 0.95, 0.8, deadline=deadline, deadline_type="hard")
     nearly = equal.replace(weights=[1, 1 + 1e-9, 1 + 2e-9])
@@ -90,6 +92,7 @@ def test_the_price_relaxation_matches_an_independent_solver(name, bound):
 
 
 @pytest.mark.parametrize("name", ["sparse", "paper", "crowd"])
+@pytest.mark.slow
 def test_index_beats_max_weight_and_is_within_ten_percent_of_the_bound(name):
     network = scenario(name)
     index, rival = (evaluate(one(network), network, 2_000_000) for one in (Index, MaxWeight))

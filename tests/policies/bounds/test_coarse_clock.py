@@ -64,6 +64,7 @@ def test_the_certificate_allows_for_single_precision():
 
 
 @pytest.mark.parametrize(("name", "best_known"), [("sparse", 19.09), ("paper", 10.945)])
+@pytest.mark.slow
 def test_the_default_bound_is_within_three_percent_of_the_best_policy(name, best_known):
     assert best_known / 1.03 < lower_bound(scenario(name)) < best_known
 

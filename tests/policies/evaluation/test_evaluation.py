@@ -12,6 +12,7 @@ from aoc_policies.evaluation import measure
 PIPELINED = Network(2, 0.4, 0.5, deadline=math.inf, protocol="pipelined")
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100():
     even, uneven = StationaryRandom(PIPELINED), StationaryRandom(PIPELINED, [0.4, 0.6])
     truth, gap = 2.5 + 4, (5 + 10 / 3) / 2 - 4  # from 1/λ + 1/(μq)

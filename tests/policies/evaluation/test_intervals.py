@@ -29,6 +29,7 @@ def test_a_cost_of_rare_ages_gets_a_warning_in_place_of_an_interval(cost):
     ("cost", "least_given"),
     [(Power(2), 95), (Above(6), 95), (Above(12), 0), (Power(6), 0), (Power(9), 0)],
 )
+@pytest.mark.slow
 def test_the_intervals_that_are_given_hold(cost, least_given):
     network, truth = GEOMETRIC.replace(age_cost=cost), cost(AGES) @ CHANCES
     results = [measure(MaxAgeFirst(network), network, 64_000, seed, 50) for seed in range(100)]

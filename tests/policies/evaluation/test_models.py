@@ -209,6 +209,7 @@ def test_wrappers_that_would_spoil_the_measurement_are_refused(given, message):
         run(oldest, given)
 
 
+@pytest.mark.slow
 def test_the_recipes_of_the_guides(capsys):
     pages = [GUIDES / "own-policy.md", GUIDES / "other-libraries.md"]
     text, names = "".join(page.read_text("utf-8") for page in pages), {}

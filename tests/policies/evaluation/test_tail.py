@@ -83,6 +83,7 @@ def with_one_outage(length, outage):
     ],
     ids=["long bursts", "a record with one long outage", "rare bursts", "a loaded queue"],
 )
+@pytest.mark.slow
 def test_intervals_cover_the_truth_under_long_memory(fields, truth):
     network, runs = ALWAYS_FRESH.replace(**fields), 100
     policy, slots = (

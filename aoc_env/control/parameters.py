@@ -2,15 +2,14 @@
 
 import numpy as np
 
+from aoc_env.control import describe_spaces, layout_of
 from aoc_env.engine.random import threshold
 from aoc_env.engine.state import (
     ATTEMPT,
     CHANCE,
     LANES,
     NODE,
-    POLL,
     QUEUE,
-    SENDER,
     SHARED,
     SOURCE,
     Chances,
@@ -18,7 +17,7 @@ from aoc_env.engine.state import (
 )
 from aoc_env.fields import by_link
 from aoc_env.fields.scope import Scope
-from aoc_env.layout import describe_spaces, layout_of
+from aoc_env.layout import ABSENT
 from aoc_env.network import FIELDS, RATE_OF, Network, mean_chances
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import aligned_zeros
@@ -48,8 +47,6 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
 
     links = _chances(network, "channel", copies)
     links.records["compute_threshold"] = threshold(by_link(network, "compute_rate")).ravel()
-    polls, contends = network.control == "polling", network.control == "distributed"
-    polled_links = count * network.num_nodes * (polls and network.channel is not None)
     return State(
         layout=layout_of(network),
         shared=shared,
@@ -59,10 +56,12 @@ def allocate(network: Network, copies: int, field: str = "num_envs") -> State:
         links=links,
         queues=aligned_zeros((groups, count if network.buffer else 0), QUEUE),
         rings=np.zeros((copies, count, network.buffer or 0), np.int64),
-        polls=aligned_zeros((groups, count * polls), POLL),
-        attempts=aligned_zeros((groups, polled_links), ATTEMPT),
-        senders=aligned_zeros((groups, count * contends), SENDER),
+        attempts=aligned_zeros((groups, _hidden_links(network)), ATTEMPT),
     )
+
+
+def _hidden_links(network: Network) -> int:
+    return network.num_sources * network.num_nodes * (layout_of(network).last_attempt != ABSENT)
 
 
 def _chances(network: Network, name: str, copies: int) -> Chances:
@@ -90,9 +89,8 @@ def bytes_per_copy(network: Network) -> float:
     """About the memory of one copy, with the bounds of its spaces and two steps' outputs."""
     count, nodes = network.num_sources, network.num_nodes
     size = (SHARED.itemsize + nodes * NODE.itemsize + count * SOURCE.itemsize) / LANES
-    size += 18 * layout_of(network).size + 2 * nodes * (count + 1)
-    if network.control != "central":
-        size += count * (POLL.itemsize + nodes * ATTEMPT.itemsize) / LANES
+    size += 18 * layout_of(network).size + 2 * nodes * (count + 1) + 10 * count
+    size += _hidden_links(network) * ATTEMPT.itemsize / LANES
     if network.buffer:
         size += count * (QUEUE.itemsize / LANES + 8 * network.buffer)
     for name in RATE_OF:

@@ -4,37 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from aoc_env.control import describe_spaces, layout_of
+from aoc_env.control.parameters import allocate
+from aoc_env.control.random_access import NO_ROUND
 from aoc_env.costs import checked_costs
 from aoc_env.engine.chances import ARRIVAL_LAG, LINK_LAG, move_chances
 from aoc_env.engine.feeds import Feed
-from aoc_env.engine.parameters import allocate
 from aoc_env.engine.random import first_counters, threshold
 from aoc_env.engine.slot import arrive
-from aoc_env.engine.state import LANES, NEVER, NO_ROUND, NOBODY, State, by_copy
-from aoc_env.layout import describe_spaces, layout_of
+from aoc_env.engine.state import LANES, NEVER, NO_ATTEMPT, NOBODY, State, by_copy, lane_fields
 from aoc_env.network import Network, mean_chances, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError
 
 NO_LIMIT = 2**62  # slots
-# The fields of a SOURCE and of a NODE in slot 1, before its arrivals.
-_FIRST_SOURCE = {
-    "delay": 0,
-    "node": NOBODY,
-    "transmitting": 0,
-    "computing": 0,
-    "finished": 0,
-    "late": 0,
-    "late_ratio": 0,
-}
-_FIRST_NODE = {
-    "can_schedule": 1,
-    "finished_source": NOBODY,
-    "finished_delay": 0,
-    "finished_late": 0,
-    "heard": NO_ROUND,
-}
+# The fields of a SOURCE and of a NODE in slot 1, before its arrivals. The others are 0.
+_FIRST_SOURCE = {"node": NOBODY, "attempt": NO_ATTEMPT, "found_in": NEVER}
+_FIRST_NODE = {"can_schedule": 1, "finished_source": NOBODY, "heard": NO_ROUND}
 
 
 @kernel
@@ -109,13 +96,11 @@ class Copies:
         for records, values in (
             (state.sources, _FIRST_SOURCE | {"aoc": np.add(initial_aoc, 1.0)}),
             (state.nodes, _FIRST_NODE | {"owner": np.arange(nodes) * count // nodes}),
-            (state.queues, {"length": 0}),
-            (state.polls, {"empty_in": 0, "found_in": NEVER}),
+            (state.queues, {}),
             (state.attempts, {"made_in": 1}),
-            (state.senders, {"sent": 0}),
         ):
-            for name, value in values.items() if records.size else ():
-                records[name][group, :, lane] = value
+            for name in lane_fields(records) if records.size else ():
+                records[name][group, :, lane] = values.get(name, 0)
         if self.network.channel is not None:
             rates = mean_chances(self.known, "channel").ravel()
             state.links.records["threshold"][group, :, lane] = threshold(rates)
@@ -131,9 +116,13 @@ class Copies:
     def prepare(self) -> int:
         """Make the chances that are needed next, and return for how many slots they last."""
         if self._prepared_slots <= 0:
-            lasting = (feed.refill(self.per_copy("steps")) for feed in self._feeds)
-            self._prepared_slots = min(lasting, default=NO_LIMIT)
+            self._prepared_slots = int(self.prepare_each().min())
         return self._prepared_slots
+
+    def prepare_each(self) -> Array:
+        """`prepare` for copies that move at their own pace, with the slots that each can play."""
+        lasting = [feed.refill(self.per_copy("steps")) for feed in self._feeds]
+        return np.asarray(np.min([np.full(self.count, NO_LIMIT), *lasting], axis=0))
 
     def played(self, slots: int) -> None:
         """Note that the kernel has played so many of the prepared slots."""

@@ -4,10 +4,9 @@ Saved agents depend on them through the features. `link_service_slots` and `fair
 because a bound uses them.
 """
 
-import math
-
 import numpy as np
 
+from aoc_env.control import control_of
 from aoc_env.costs import checked_costs
 from aoc_env.fields import by_link, by_source
 from aoc_env.network import RATE_OF, Network, process_estimate
@@ -122,8 +121,7 @@ def usual_ages(network: Network) -> Array:
 
 def memory_slots(network: Network) -> Array:
     """For each source, about how long its AoC takes to forget where it started."""
-    slowdown = math.e if network.control == "distributed" else 1  # ALOHA wins 1/e of the rounds
-    return np.asarray(slowdown * usual_ages(network) + mixing_slots(network))
+    return np.asarray(control_of(network).slowdown * usual_ages(network) + mixing_slots(network))
 
 
 def has_costs(network: Network) -> bool:

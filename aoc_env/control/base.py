@@ -1,0 +1,45 @@
+"""What a control states about itself. Other code asks this, and does not test its name."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from aoc_env.layout import AOC, CAN_SCHEDULE, LINK, SERVICE, TASK, Block
+
+
+class Control(NamedTuple):
+    """Who decides, and what they see.
+
+    Attributes:
+        name: The value of the network's field `control`.
+        meaning: A clause for messages.
+        blocks: Those of an observation, in their order.
+        features: The name of the features that a learner gets.
+        memory_features: That of the features with memory, if there are any.
+        baselines: The names of the three policies that every comparison shows.
+        hidden: For each block that it hides, the one to read instead.
+        by_source: Whether each source has a row of the observation and an action, which names a
+            node. Otherwise each node has an action, which names a source.
+        lost_turn: What a frame calls a turn that was lost for lack of knowledge.
+        slowdown: About how many times longer than under central control a result takes.
+    """
+
+    name: str
+    meaning: str
+    blocks: tuple[Block, ...]
+    features: str
+    memory_features: str | None
+    baselines: tuple[str, ...]
+    hidden: Mapping[str, str] = {}
+    by_source: bool = False
+    lost_turn: str | None = None
+    slowdown: float = 1
+
+
+CENTRAL = Control(
+    "central",
+    "one scheduler sees every transmitter",
+    blocks=(AOC, *TASK, *SERVICE, LINK, CAN_SCHEDULE),
+    features="link",
+    memory_features="link-memory",
+    baselines=("max-weight", "max-age-first", "stationary-random"),
+)

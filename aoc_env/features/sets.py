@@ -1,0 +1,111 @@
+"""The sets of features, by the names that stored agents use. Their values must never change."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from aoc_env.control import control_of, layout_of, make_layout
+from aoc_env.network import Network
+from aoc_env.scales import memory_slots, usual_ages
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_choice
+from aoc_env.support.errors import InputError
+
+CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
+FIXED_FEATURES = (
+    *("arrival_rate", "transmit_rate", "present", "importance", "channel_share", "scarcity"),
+    *("service_rate", "hard_urgency", "soft_urgency", "holds", "fewness"),
+)
+LINK_FEATURES = (
+    *("link_chance", "result_chance", "best_later_chance", "later_nodes", "queue_length"),
+    *("compute_rate", "energy", "age_cost", "best_other_chance"),
+)
+MEMORY_FEATURES = (
+    *("short_mean", "middle_mean", "long_mean", "spell", "outage"),
+    *("link_persistence", "link_wait", "later_age_cost"),
+)
+ACCESS_FEATURES = (
+    *("ready", "drop", "staleness", "result_chance"),
+    *("sent", "silence", "collision", "turn", "own_turn"),
+)
+FEEDBACK_FEATURES = ("lead", "short_silence", "long_silence", "short_collisions", "long_collisions")
+LONGEST_SPELL = 256.0  # in slots; a longer one shows as this
+_OLDEST = 10  # in a source's usual times
+
+
+class FeatureSet(NamedTuple):
+    """What describes one source for one node's choice.
+
+    Attributes:
+        columns: The names of the features. Each of the `blocks` adds one more.
+        by_source: Whether a source computes them from its own row.
+        sees_links: Whether they use the state of the links, and describe the nodes and the costs.
+        remembers: Whether they depend on earlier slots.
+        age_limit: For a network without costs, the age from which each source's features stop
+            growing. A learner hardly meets older ages, and would act at random there.
+        counts_late_tasks: Whether a late task in a queue has a chance of a result. It blocks its
+            queue, so its links still matter.
+        blocks: Further blocks of the observation, each with a value for every source.
+    """
+
+    columns: tuple[str, ...]
+    by_source: bool = False
+    sees_links: bool = True
+    remembers: bool = False
+    age_limit: Callable[[Network], Array] | None = None
+    counts_late_tasks: bool = False
+    blocks: tuple[str, ...] = ()
+
+    @property
+    def width(self) -> int:
+        """The number of features."""
+        return len(self.columns) + len(self.blocks)
+
+
+def _long_past_mixing(network: Network) -> Array:
+    return _OLDEST * memory_slots(network)
+
+
+def _within_an_episode(network: Network) -> Array:
+    """A trace's outages can outlast any training episode."""
+    usual = np.maximum(_OLDEST * usual_ages(network), LONGEST_SPELL)
+    return np.asarray(np.minimum(_long_past_mixing(network), usual))
+
+
+_BASIC = CHANGING_FEATURES + FIXED_FEATURES
+FEATURE_SETS = {
+    "basic": FeatureSet(_BASIC, sees_links=False),
+    "link": FeatureSet(_BASIC + LINK_FEATURES, age_limit=_long_past_mixing),
+    "link-memory": FeatureSet(
+        _BASIC + LINK_FEATURES + MEMORY_FEATURES,
+        remembers=True,
+        age_limit=_within_an_episode,
+        counts_late_tasks=True,
+    ),
+    "access": FeatureSet(ACCESS_FEATURES, by_source=True),
+    "access-memory": FeatureSet(
+        ACCESS_FEATURES + FEEDBACK_FEATURES, by_source=True, remembers=True
+    ),
+}
+
+
+def feature_set(name: str) -> FeatureSet:
+    """The set of a name such as "link", or "link+computing" with a further block."""
+    first, *blocks = str(name).split("+")
+    require_choice("set of features", first, FEATURE_SETS)
+    return FEATURE_SETS[first]._replace(blocks=tuple(blocks))
+
+
+def name_by_width(width: int) -> str:
+    """The set of weights that were stored without its name, as they were before format 4."""
+    names = {one.width: name for name, one in FEATURE_SETS.items()}
+    if width not in names:
+        raise InputError(f"no set of features has {width} inputs, so give its name")
+    return names[width]
+
+
+def usual_name(network: Network, memory: bool) -> str | None:
+    """The set of the scaled ids, or None if the network's control has none with memory."""
+    control, is_simple = control_of(network), layout_of(network) == make_layout(network.num_sources)
+    return control.memory_features if memory else "basic" if is_simple else control.features

@@ -1,0 +1,178 @@
+"""Computing a set of features on a network, and keeping their memory through episodes."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from aoc_env.control import CONTROLS, control_of, layout_of, require_control
+from aoc_env.features.access import CHANNEL_MEMORY, write_access_batch
+from aoc_env.features.constants import FEATURE_LIMIT, FeatureData, feature_constants
+from aoc_env.features.memory import LINK_MEMORY
+from aoc_env.features.sets import feature_set, usual_name
+from aoc_env.features.writing import write_batch
+from aoc_env.layout import ABSENT
+from aoc_env.network import Network, require_network
+from aoc_env.observation import as_batch
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import require_choice, require_memory
+from aoc_env.support.errors import InputError
+
+
+class Features:
+    """A function from raw observations to the 18 basic features of each source.
+
+    With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
+    in turn. With `memory` there are 35, on any network. Polling gives the 27 as expectations, and
+    has no `memory`. Distributed control gives a row for each source, with 9 features for each node
+    in turn, or 14 with `memory`.
+
+    Args:
+        network: The network whose rates and time scales the features use.
+        memory: Whether to add what an agent remembers of each link.
+        name: Another set of features than the usual one, such as an agent's `features`.
+
+    Attributes:
+        name: The name of the set.
+        space: The Box of one result, with the features of source 0 first.
+
+    Raises:
+        ValueError: `network` is not a Network, or its control does not have these features.
+    """
+
+    def __init__(self, network: Network, *, memory: bool = False, name: str | None = None) -> None:
+        self._network, self._layout = network, layout_of(require_network(network))
+        if memory:
+            remembering = [one.name for one in CONTROLS.values() if one.memory_features]
+            require_control("memory=True", remembering, network)
+        self.name = str(name or usual_name(network, memory))
+        chosen, layout, control = feature_set(self.name), self._layout, control_of(network)
+        can_remember = control.memory_features is not None
+        if chosen.by_source != control.by_source or not memory <= chosen.remembers <= can_remember:
+            raise InputError(f"{name=} does not go with {memory=} and control={control.name!r}")
+        starts = {
+            one.name: getattr(layout, one.name) for one in control.blocks if one.per == "source"
+        }
+        for block in chosen.blocks:
+            require_choice("block", block, [key for key in starts if starts[key] != ABSENT])
+        blocks = np.array([starts[block] for block in chosen.blocks], np.int64)
+        flags = chosen.sees_links, chosen.remembers, chosen.counts_late_tasks
+        self.data = FeatureData(feature_constants(network, chosen), *flags, blocks)
+
+        count, nodes, width = network.num_sources, network.num_nodes, chosen.width
+        if chosen.by_source:
+            self._write, self._axes = write_access_batch, (count, nodes, width)
+            self._first_memory = np.zeros(nodes * chosen.remembers, CHANNEL_MEMORY)
+        else:
+            self._write, self._axes = write_batch, (nodes, count, width)
+            links = count * nodes * (layout.link != ABSENT)
+            self._first_memory = np.zeros(links * chosen.remembers, LINK_MEMORY)
+        shape = (count, nodes * width) if chosen.by_source else (nodes * count * width,)
+        self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
+
+    def new_memory(self, *batch: int) -> Array:
+        """Make the memory with which an episode begins.
+
+        Args:
+            *batch: The number of observations in a batch, or nothing for single ones.
+
+        Returns:
+            An array for `__call__`, with a row for each observation. Set a row to 0 to forget.
+        """
+        return np.zeros((*batch, len(self._first_memory)), self._first_memory.dtype)
+
+    def __call__(self, observation: ArrayLike, memory: Array | None = None) -> Array:
+        """Compute the features.
+
+        Args:
+            observation: A raw observation, or a batch.
+            memory: With `memory=True`, the array from `new_memory`. It takes this observation in,
+                so give it each one of an episode once, in their order.
+
+        Returns:
+            The float32 values of `space` for each observation.
+
+        Raises:
+            ValueError: The observation is not a raw one of this network, or lacks its memory.
+        """
+        batch = as_batch(observation, self._network)
+        memories = self.new_memory(len(batch))
+        if memories.size:
+            if memory is None or (memory.dtype, memory.size) != (memories.dtype, memories.size):
+                raise InputError(f"these features need the array from new_memory({len(batch)})")
+            memories = memory.reshape(memories.shape)
+        features = self._compute(batch, memories, np.ones(len(batch), bool))
+        return features.reshape(np.shape(observation)[: -len(self.space.shape)] + self.space.shape)
+
+    def _compute(self, observations: Array, memories: Array, is_new: Array) -> Array:
+        copies = len(memories)
+        batch = np.ascontiguousarray(observations, np.float32).reshape(copies, self._layout.size)
+        features = np.empty((copies, *self._axes), np.float32)
+        self._write(batch, self._layout, self.data, memories, is_new, features)
+        return features.reshape(copies, *self.space.shape)
+
+
+class FeatureStream:
+    """The features of some copies, step after step. It keeps their memory, and follows resets.
+
+    Attributes:
+        features: Those of the first copy's network.
+        memory: An array with a row for each copy.
+    """
+
+    def __init__(self, network: Network, copies: int, **choice: Any) -> None:
+        self.features = Features(network, **choice)
+        # The space's bounds take 10 bytes a value, and two steps' results with their making 20.
+        size = math.prod(self.features.space.shape)
+        require_memory(f"num_envs={copies:,} with {size:,} features each", 30 * size * copies)
+        self.memory = self.features.new_memory(copies)
+        self._networks: Sequence[Network] = (network,) * copies
+        self._features_of = {network: self.features}
+        self._every, self._ended = np.ones(copies, bool), np.zeros(copies, bool)
+
+    def batch_space(self) -> "gym.Space[Any]":
+        """The space of all copies' features."""
+        return batch_space(self.features.space, len(self.memory))
+
+    def __call__(self, observations: Array, is_new: Array | None = None) -> Array:
+        """The features of one raw observation for each copy, which by default are all new."""
+        is_new = self._every if is_new is None else is_new
+        if len(self._features_of) == 1:
+            return self.features._compute(observations, self.memory, is_new)  # noqa: SLF001
+        return np.array(list(map(self._of_copy, range(len(is_new)), observations, is_new)))
+
+    def begin(self, which: Any = True) -> Array:
+        """Begin an episode in all copies or in some, and return a boolean for each."""
+        starting = np.full(len(self.memory), which, bool)
+        self.memory[starting], self._ended = 0, self._ended & ~starting
+        return starting
+
+    def follow(self, networks: Sequence[Network]) -> None:
+        """Take each copy's running network, which a reset may have changed."""
+        if networks != self._networks:
+            known, name, self._networks = self._features_of, self.features.name, networks
+            self._features_of = {
+                one: known.get(one) or Features(one, name=name) for one in {*networks}
+            }
+            self.features = self._features_of[networks[0]]
+
+    def note_step(
+        self, ended: Array, info: dict[str, Any], networks: Callable[[], Sequence[Network]]
+    ) -> None:
+        """Follow a vector environment's autoresets, and turn any `final_obs` into features."""
+        starting, self._ended = self._ended, ended.copy()  # a reset comes a step after the end
+        if "final_obs" in info:  # or else at once
+            starting, final = ended, info["final_obs"]
+            for copy in np.flatnonzero(ended).tolist():
+                final[copy] = self._of_copy(copy, final[copy], True)
+        if np.count_nonzero(starting):
+            self.begin(starting)
+            self.follow(networks())
+
+    def _of_copy(self, copy: int, observation: Array, is_new: Any) -> Array:
+        features, memory = self._features_of[self._networks[copy]], self.memory[copy : copy + 1]
+        return np.asarray(features._compute(observation, memory, np.array([is_new]))[0])  # noqa: SLF001
