@@ -13,7 +13,7 @@ from aoc_env.features.sets import FIXED_FEATURES
 from aoc_env.features.writing import can_send, write_features
 from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Records
-from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.compiling import inlined, inner_kernel
 from aoc_policies.compiled import Decision, Memory
 from aoc_policies.pairing import best_of
 
@@ -134,7 +134,7 @@ def has_a_choice(turn: Turn, node: int) -> bool:
     return False
 
 
-@inner_kernel
+@inlined
 def write_turn(turn: Turn, node: int, features: Array) -> None:
     """The features for a node's choice. A source that another node has taken is not ready."""
     write_features(turn.observation, turn.layout, turn.features, turn.memory, node, features)
@@ -145,20 +145,20 @@ def write_turn(turn: Turn, node: int, features: Array) -> None:
 
 @inner_kernel
 def _best_scores(
-    observation: Array, layout: Layout, layers: Layers, memory: Memory, decision: Decision
+    observation: Array, layout: Layout, data: Layers, memory: Memory, decision: Decision
 ) -> None:
     """Give one node after another its source with the highest score."""
-    count, (inputs, width) = layout.num_sources, layers.encode.shape
+    count, (inputs, width) = layout.num_sources, data.encode.shape
     # The units come first, where they begin on a cache line.
     units = decision.room[: (count + 3) * width].reshape(count + 3, width)
     features, scores = decision.room[units.size :].reshape(count, inputs), decision.scores[:count]
-    turn = Turn(observation, layout, layers.features, memory.kept, decision.actions)
+    turn = Turn(observation, layout, data.features, memory.kept, decision.actions)
     turn.actions[:] = count
     remember(observation, layout, memory.kept)
     for node in range(layout.num_nodes):
         if has_a_choice(turn, node):
             write_turn(turn, node, features)
-            _score_sources(features, layers, node, scores, units)
+            _score_sources(features, data, node, scores, units)
             turn.actions[node] = best_of(scores, memory)
 
 

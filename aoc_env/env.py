@@ -13,7 +13,7 @@ from aoc_env.base import BaseEnv
 from aoc_env.control import layout_of
 from aoc_env.control.actions import action_error, checked_actions
 from aoc_env.control.base import CENTRAL
-from aoc_env.control.batch import output_kinds, report_sources
+from aoc_env.control.batch import output_kinds
 from aoc_env.control.layers import play_slot, set_action, show, show_masks
 from aoc_env.engine.state import NOBODY, State
 from aoc_env.layout import Layout
@@ -41,7 +41,8 @@ def _step(
         play_slot(state, 0, lanes)
     show(state, 0, lanes, observation[None, :])
     show_masks(state, 0, lanes, mask[None, :])
-    report_sources(state, 0, lanes, attempt[None, :], energy[None, :])
+    for i, source in enumerate(state.sources[0]):
+        attempt[i], energy[i] = source.attempt[0], source.energy[0]
     outcome = node.finished_source[0], int(node.finished_delay[0]), node.finished_late[0] != 0
     return state.shared[0].reward[0], outcome
 

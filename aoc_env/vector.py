@@ -297,9 +297,9 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
             "_delay": present,
             "late": outputs.late,
             "_late": present,
-            "attempt": outputs.attempt,
+            "attempt": outputs.attempt.T,
             "_attempt": present,
-            "energy": outputs.energy,
+            "energy": outputs.energy.T,
             "_energy": present,
         }
         if self._network.num_nodes > 1:

@@ -19,7 +19,7 @@ from aoc_env.features.memory import remember
 from aoc_env.features.stream import FeatureStream
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array, Record, Records
-from aoc_env.support.compiling import inner_kernel, kernel, specialized
+from aoc_env.support.compiling import inlined, inner_kernel, kernel, specialized
 from aoc_policies.markov.benefits import BenefitTable, benefit_table
 from aoc_policies.markov.relaxation import cleared_relaxation
 
@@ -122,10 +122,9 @@ class Player:
 
 
 @inner_kernel
-def _look(state: State, game: _Game, copy: int) -> None:
-    """Observe a copy. Of a hidden link, the learner sees only a success or a loss."""
+def _let_see(state: State, game: _Game, copy: int) -> None:
+    """Let the learner see a copy's observation, with a success or a loss for a hidden link."""
     (group, lane), layout, seen = divmod(copy, LANES), state.layout, game.seen[copy]
-    show(state, group, (np.uint64(lane),), game.observations[group * LANES :])
     for place, value in enumerate(game.observations[copy]):
         seen[place] = value
     for place in range(layout.link, layout.can_schedule if game.hides_links else layout.link):
@@ -151,7 +150,7 @@ def _take(turn: Turn, table: BenefitTable, progress: Record, action: int) -> Non
         turn.actions[node] = progress.last_source = action
 
 
-@inner_kernel
+@inlined
 def _play_slot(state: State, table: BenefitTable, turn: Turn, progress: Record, copy: int) -> None:
     """Play a copy's slot with the actions of its turn, and add its cost."""
     (group, lane), is_shaped = divmod(copy, LANES), len(table.grids) > 0
@@ -174,21 +173,22 @@ def _play_copies(
 ) -> None:
     """Take each listed copy's action, and go on until a node has a choice. Write its features.
 
-    A copy that has just been reset gets the action NOBODY.
+    A copy that has just been reset gets the action NOBODY, and idles in its first slot.
     """
     layout, last_node = state.layout, state.layout.num_nodes - 1
     for copy in which:
         progress, memory, chosen = progresses[copy], game.memories[copy], game.actions[copy]
         turn = Turn(game.observations[copy], layout, game.features, memory, chosen)
         if actions[copy] == NOBODY:
-            _look(state, game, copy)
             progress.node, chosen[:] = last_node, layout.num_sources
         _take(turn, game.table, progress, actions[copy])
         game.outage_sums[copy] = 0
         while progress.node < last_node or progress.slots < progress.most_slots:
             if progress.node == last_node:
                 _play_slot(state, game.table, turn, progress, copy)
-                _look(state, game, copy)
+                group, lane = divmod(copy, LANES)
+                show(state, group, (np.uint64(lane),), game.observations[group * LANES :])
+                _let_see(state, game, copy)
             progress.node = (progress.node + 1) % layout.num_nodes
             if has_a_choice(turn, progress.node):
                 break

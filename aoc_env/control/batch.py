@@ -16,7 +16,11 @@ NO_ACTIONS = np.empty(0, np.int64)
 
 
 class Outputs(NamedTuple):
-    """What a step writes, with a row for each copy. The last three have a value for each node."""
+    """What a step writes, with a row for each copy.
+
+    `attempt` and `energy` have a column for each copy instead, which is far quicker to write. The
+    last three have a value for each copy and node.
+    """
 
     observations: Array
     rewards: Array
@@ -30,7 +34,7 @@ class Outputs(NamedTuple):
 
 def output_kinds(layout: Layout, *copies: int) -> dict[str, tuple[tuple[int, ...], type]]:
     """The shape and the type of each of the Outputs, in their order."""
-    per_source, per_node = (*copies, layout.num_sources), (math.prod(copies) * layout.num_nodes,)
+    per_source, per_node = (layout.num_sources, *copies), (math.prod(copies) * layout.num_nodes,)
     return {
         "observations": ((*copies, layout.size), np.float32),
         "rewards": (copies, float),
@@ -49,11 +53,13 @@ def fresh_outputs(layout: Layout, copies: int) -> Iterator[Outputs]:
 
 
 @inner_kernel
-def report_sources(state: State, group: int, lanes: Lanes, attempt: Array, energy: Array) -> None:
-    """Write the events of each lane's sources into its rows."""
+def _report_sources(state: State, group: int, lanes: Lanes, outputs: Outputs) -> None:
     for i, source in enumerate(state.sources[group]):
+        attempt, energy = outputs.attempt[i, group * LANES :], outputs.energy[i, group * LANES :]
         for lane in lanes:
-            attempt[lane, i], energy[lane, i] = source.attempt[lane], source.energy[lane]
+            attempt[lane] = source.attempt[lane]
+        for lane in lanes:
+            energy[lane] = source.energy[lane]
 
 
 @kernel
@@ -78,7 +84,7 @@ def step_copies(state: State, actions: Array, outputs: Outputs) -> bool:
             outputs.rewards[first + lane] = shared.reward[lane]
         show(state, group, lanes, outputs.observations[first:])
         show_masks(state, group, lanes, outputs.action_mask[first:])
-        report_sources(state, group, lanes, outputs.attempt[first:], outputs.energy[first:])
+        _report_sources(state, group, lanes, outputs)
         for k in range(count):
             node = nodes[k]
             for lane in lanes:

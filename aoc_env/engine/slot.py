@@ -26,6 +26,7 @@ def advance(state: State, group: int, lanes: Lanes) -> None:
     arrivals = state.arrivals.records[group % len(state.arrivals.records)]
     # A node names one source, so the sources can go through the stages one after another.
     for i in range(len(sources)):
+        _forget_attempt(sources[i], lanes)
         for k in range(len(nodes)):
             _transmit(shared, sources[i], i, nodes[k], k, links[i * len(nodes) + k], lanes)
         _grow_older(shared, sources[i], lanes)
@@ -54,6 +55,12 @@ def _begin(shared: Record, nodes: Records, lanes: Lanes) -> None:
 
 
 @inner_kernel
+def _forget_attempt(source: Record, lanes: Lanes) -> None:
+    for lane in lanes:
+        source.attempt[lane] = NO_ATTEMPT
+
+
+@inner_kernel
 def _transmit(
     shared: Record, source: Record, i: int, node: Record, k: int, link: Record, lanes: Lanes
 ) -> None:
@@ -62,7 +69,7 @@ def _transmit(
     for lane in lanes:
         delay, computing, own_node = source.delay[lane], source.computing[lane], source.node[lane]
         sender, cost, empty = node.sender[lane], node.attempt_cost[lane], node.empty_source[lane]
-        can_schedule, attempt = node.can_schedule[lane], source.attempt[lane] if k else NO_ATTEMPT
+        can_schedule, attempt = node.can_schedule[lane], source.attempt[lane]
         asked = (node.action[lane] == i) & (own_node == NOBODY)
         scheduled = asked & (delay > 0)
         engaged = scheduled | (own_node == k)
@@ -74,7 +81,6 @@ def _transmit(
         source.delay[lane] = 0.0 if succeeds else delay
         node.can_schedule[lane] = 0 if engaged & closes else can_schedule
         source.attempt[lane] = (SUCCEEDED if succeeds else FAILED) if attempts else attempt
-        source.energy[lane] = 1.0 if source.attempt[lane] != NO_ATTEMPT else 0.0
         node.empty_source[lane] = i if asked & (delay == 0) else empty
         node.sender[lane] = i if attempts else sender
         node.attempt_cost[lane] = energy_cost if attempts else cost
@@ -89,6 +95,7 @@ def _grow_older(shared: Record, source: Record, lanes: Lanes) -> None:
         failed = (own_node != NOBODY) & (computing == 0)
         source.transmitting[lane] = 1.0 if failed & holds else 0.0
         source.node[lane] = NOBODY if failed & (not holds) else own_node
+        source.energy[lane] = 0.0 if source.attempt[lane] == NO_ATTEMPT else 1.0
         source.aoc[lane] += 1
         source.delay[lane] = delay + 1 if delay > 0 else delay
         source.computing[lane] = computing + 1 if computing > 0 else computing

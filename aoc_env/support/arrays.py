@@ -12,7 +12,7 @@ Records = NDArray[np.void]  # a structured array
 Record = Any  # one element of it; inside a kernel, its fields are attributes
 
 CACHE_LINE = 64
-_MOST_STEPS, _MOST_VALUES = 32, 2**15  # of the arrays that are allocated together
+_MOST_STEPS, _MOST_VALUES = 32, 2**16  # of the arrays that are allocated together
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
@@ -28,7 +28,8 @@ def fresh_arrays(kinds: Sequence[tuple[tuple[int, ...], type]]) -> Iterator[tupl
 
     Allocating small arrays takes longer than a slot does, so those of many steps come at once.
     """
-    values = sum(math.prod(shape) for shape, _ in kinds)
-    steps = min(max(_MOST_VALUES // values, 1), _MOST_STEPS)
+    steps = min(_MOST_VALUES // sum(math.prod(shape) for shape, _ in kinds), _MOST_STEPS)
+    while steps < 3:
+        yield tuple([np.empty(shape, kind) for shape, kind in kinds])
     while True:
         yield from zip(*(np.empty((steps, *shape), kind) for shape, kind in kinds), strict=True)
