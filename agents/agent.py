@@ -25,7 +25,7 @@ _ANY_NETWORK = Relaxation.modelled_fields.plus(
 
 
 def _architecture(features: str) -> Architecture:
-    return SHARED if feature_set(features).by_source else SCHEDULER
+    return SHARED if feature_set(features).has_rows else SCHEDULER
 
 
 def layer_shapes(width: int, features: str) -> dict[str, tuple[int, ...]]:

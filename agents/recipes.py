@@ -94,7 +94,7 @@ class Recipe:
     def network(self) -> Network | None:
         """The network that is trained on. With `hold_out`, it has the start of each trace."""
         whole = self.whole_network
-        return whole.hold_out(self.hold_out)[0] if whole and self.hold_out else whole
+        return whole.hold_out(self.hold_out)[0] if whole and self.hold_out is not None else whole
 
     @property
     def test_network(self) -> Network | None:
@@ -113,10 +113,11 @@ class Recipe:
     def features(self) -> str:
         """The name of the set of features that a new agent takes."""
         network, control = self.network, control_of(self.network or Network())
-        # A bursty link's last slot says all that its past does.
-        has_model = network and type(network.channel) in (Bursty, type(None))
-        remembers = control.by_source or not has_model
-        return (remembers and control.memory_features) or control.features
+        # A bursty link's last slot says all that its past does, but a source needs past feedback.
+        has_model = network is not None and type(network.channel) in (Bursty, type(None))
+        if control.memory_features and (control.has_rows or not has_model):
+            return control.memory_features
+        return control.features
 
     def changed_code(self) -> list[str]:
         """The fields whose code now computes something else than when the run began."""

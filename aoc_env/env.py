@@ -87,6 +87,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         network, layout = self.network, self._state.layout
         self._idle, self._nodes = network.num_sources, network.num_nodes
         self._takes_array, self._has_rows = bool(layout.actions_shape), layout.has_rows
+        self._is_central = layout == layout_of(network, CENTRAL.name)
         self.observation_space = observation_space(network)
         self.action_space = action_space(network)
         # Before Gymnasium 1.4, a vector environment writes its autoreset mode into this.
@@ -177,7 +178,8 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             copies.played(1)
             reward -= float(copies.age_costs()[0])
         if self._renderer is not None:
-            self._renderer.record(self.central_observation())
+            whole = observation.copy() if self._is_central else self.central_observation()
+            self._renderer.record(whole)
         return observation, reward, False, False, info
 
     def render(self) -> Any:
@@ -245,11 +247,9 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             "attempt": attempt,
             "energy": energy,
         }
-        return (
-            observation.reshape(state.layout.shape) if self._has_rows else observation,
-            reward,
-            info,
-        )
+        if self._has_rows:
+            observation = observation.reshape(state.layout.shape)
+        return observation, reward, info
 
     @functools.cached_property
     def _fresh(self) -> Iterator[tuple[Array, ...]]:

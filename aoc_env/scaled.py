@@ -21,9 +21,7 @@ class _Scale:
     def __init__(self, network: Network) -> None:
         self.network, self._usual = network, usual_cost(network)
         self._weights = np.array(network.weights)
-        self._ages = (
-            np.s_[..., 0] if layout_of(network).has_rows else np.s_[..., : len(self._weights)]
-        )
+        self._has_rows = layout_of(network).has_rows
 
     def of(self, network: Network) -> "_Scale":
         """This scale, or a new one if the network has changed."""
@@ -34,7 +32,8 @@ class _Scale:
         return 1 + raw_reward / self._usual
 
     def mean_aoc(self, observation: Array) -> Any:
-        return np.einsum("...i,i", observation[self._ages], self._weights) / len(self._weights)
+        aoc = observation[..., 0] if self._has_rows else observation[..., : len(self._weights)]
+        return np.einsum("...i,i", aoc, self._weights) / len(self._weights)
 
 
 # skrl recognises an environment by its direct bases, so these classes name Gymnasium's again.

@@ -145,7 +145,7 @@ def _columns(
             "" if row["drifting"] else format_aoc(row["mean_aoc"], row["ci95"]) for row in rows
         ]
     others = {"throughput": ("throughput", ".4f"), "late_share": ("late", ".1%")}
-    if control_of(network).by_source:
+    if control_of(network).has_rows:
         others["collisions"] = ("collisions", ".4f")
     others |= _TAIL_COLUMNS if tail else {}
     others |= {share_above_key(age): (f"AoC > {age}", ".3g") for age in above}

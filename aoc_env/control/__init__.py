@@ -32,8 +32,8 @@ def make_layout(
         CONTROLS[name],
         {None: True, "queues": queues, "nodes": nodes > 1, "links": links},
     )
-    actions, choices = (count, nodes + 1) if control.by_source else (nodes, count + 1)
-    code, has_rows = BY_CODE.index(control), int(control.by_source)
+    actions, choices = (count, nodes + 1) if control.has_rows else (nodes, count + 1)
+    code, has_rows = BY_CODE.index(control), int(control.has_rows)
     empty = Layout(count, nodes, code, has_rows, actions, choices, size=0, row_size=0)
     return empty.with_blocks([block for block in control.blocks if has[block.needs]])
 

@@ -17,7 +17,7 @@ class Control(NamedTuple):
         memory_features: That of the features with memory, if there are any.
         baselines: The names of the three policies that every comparison shows.
         hidden: For each block that it hides, the one to read instead.
-        by_source: Whether each source has a row of the observation and an action, which names a
+        has_rows: Whether each source has a row of the observation and an action, which names a
             node. Otherwise each node has an action, which names a source.
         lost_turn: What a frame calls a turn that was lost for lack of knowledge.
         slowdown: About how many times longer than under central control a result takes.
@@ -30,7 +30,7 @@ class Control(NamedTuple):
     memory_features: str | None
     baselines: tuple[str, ...]
     hidden: Mapping[str, str] = {}
-    by_source: bool = False
+    has_rows: bool = False
     lost_turn: str | None = None
     slowdown: float = 1
 

@@ -31,7 +31,7 @@ RANDOM_ACCESS = Control(
     features="access",
     memory_features="access-memory",
     baselines=("aloha", "adaptive-aloha", "time-division"),
-    by_source=True,
+    has_rows=True,
     lost_turn="collision",
     slowdown=math.e,  # ALOHA wins 1/e of the rounds
 )

@@ -39,7 +39,7 @@ class FeatureSet(NamedTuple):
 
     Attributes:
         columns: The names of the features. Each of the `blocks` adds one more.
-        by_source: Whether a source computes them from its own row.
+        has_rows: Whether a source computes them from its own row.
         sees_links: Whether they use the state of the links, and describe the nodes and the costs.
         remembers: Whether they depend on earlier slots.
         age_limit: For a network without costs, the age from which each source's features stop
@@ -50,7 +50,7 @@ class FeatureSet(NamedTuple):
     """
 
     columns: tuple[str, ...]
-    by_source: bool = False
+    has_rows: bool = False
     sees_links: bool = True
     remembers: bool = False
     age_limit: Callable[[Network], Array] | None = None
@@ -83,10 +83,8 @@ FEATURE_SETS = {
         age_limit=_within_an_episode,
         counts_late_tasks=True,
     ),
-    "access": FeatureSet(ACCESS_FEATURES, by_source=True),
-    "access-memory": FeatureSet(
-        ACCESS_FEATURES + FEEDBACK_FEATURES, by_source=True, remembers=True
-    ),
+    "access": FeatureSet(ACCESS_FEATURES, has_rows=True),
+    "access-memory": FeatureSet(ACCESS_FEATURES + FEEDBACK_FEATURES, has_rows=True, remembers=True),
 }
 
 

@@ -51,27 +51,27 @@ class Features:
             require_control("memory=True", remembering, network)
         self.name = str(name or usual_name(network, memory))
         chosen, layout, control = feature_set(self.name), self._layout, control_of(network)
-        can_remember = control.memory_features is not None
-        if chosen.by_source != control.by_source or not memory <= chosen.remembers <= can_remember:
+        fits_memory = bool(control.memory_features) if chosen.remembers else not memory
+        if chosen.has_rows != control.has_rows or not fits_memory:
             raise InputError(f"{name=} does not go with {memory=} and control={control.name!r}")
-        starts = {
-            one.name: getattr(layout, one.name) for one in control.blocks if one.per == "source"
-        }
+        per_source = [block.name for block in control.blocks if block.per == "source"]
         for block in chosen.blocks:
-            require_choice("block", block, [key for key in starts if starts[key] != ABSENT])
-        blocks = np.array([starts[block] for block in chosen.blocks], np.int64)
+            require_choice(
+                "block", block, (one for one in per_source if getattr(layout, one) != ABSENT)
+            )
+        blocks = np.array([getattr(layout, block) for block in chosen.blocks], np.int64)
         flags = chosen.sees_links, chosen.remembers, chosen.counts_late_tasks
         self.data = FeatureData(feature_constants(network, chosen), *flags, blocks)
 
         count, nodes, width = network.num_sources, network.num_nodes, chosen.width
-        if chosen.by_source:
+        if chosen.has_rows:
             self._write, self._axes = write_access_batch, (count, nodes, width)
             self._first_memory = np.zeros(nodes * chosen.remembers, CHANNEL_MEMORY)
         else:
             self._write, self._axes = write_batch, (nodes, count, width)
             links = count * nodes * (layout.link != ABSENT)
             self._first_memory = np.zeros(links * chosen.remembers, LINK_MEMORY)
-        shape = (count, nodes * width) if chosen.by_source else (nodes * count * width,)
+        shape = (count, nodes * width) if chosen.has_rows else (nodes * count * width,)
         self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)
 
     def new_memory(self, *batch: int) -> Array:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.engine.state import COLLIDED, NOBODY, SUCCEEDED
+from aoc_env.engine.state import COLLIDED, NOBODY, NODE, SUCCEEDED
 from aoc_env.observation import Observation
-from aoc_env.support.arrays import Array, Records
+from aoc_env.support.arrays import Array
 
 
 class NodeState(NamedTuple):
@@ -38,7 +38,7 @@ class RecordedSlot(NamedTuple):
     """A central observation, and the events of the step that led to it."""
 
     observation: Array
-    nodes: Records  # a NODE for each node, of which lane 0 counts
+    nodes: bytes  # a NODE for each node; NumPy copies records far more slowly than their bytes
     attempts: Array  # each source's `attempt`
 
     def senders(self) -> dict[int, int]:
@@ -81,7 +81,7 @@ class RecordedSlot(NamedTuple):
         return line
 
     def _of_nodes(self, event: str) -> list[int]:
-        return list(self.nodes[event][:, 0].tolist())
+        return list(np.frombuffer(self.nodes, NODE)[event][:, 0].tolist())
 
     def _channels(self) -> list[str]:
         return list(map(self._channel, *map(self._of_nodes, ("sender", "action", "contenders"))))

@@ -43,11 +43,8 @@ class Renderer:
 
     def record(self, observation: Array) -> None:
         """Keep a step's events and the central observation after it. "human" shows it at once."""
-        nodes, attempts = (
-            self._state.nodes[0].copy(),
-            self._state.sources["attempt"][0, :, 0].copy(),
-        )
-        self._history.append(RecordedSlot(observation, nodes, attempts))
+        attempts = self._state.sources["attempt"][0, :, 0].copy()
+        self._history.append(RecordedSlot(observation, self._state.nodes.tobytes(), attempts))
         if self.mode == "human":
             self.render()
 

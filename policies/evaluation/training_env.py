@@ -44,7 +44,7 @@ _OF_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
 def decides_by_row(model: Any, network: Network) -> bool:
     """Whether a policy is written for one source. One with the whole space of actions is not."""
     is_joint = isinstance(getattr(model, "action_space", None), gym.spaces.MultiDiscrete)
-    return control_of(network).by_source and not is_joint
+    return control_of(network).has_rows and not is_joint
 
 
 def observation_transforms(
@@ -162,7 +162,7 @@ def _saw_plain_observations(model: Any, network: Network) -> bool | None:
         return None
     if features := _features_in(model.observation_space, network):
         chosen = feature_set(features.name)
-        flags = last.reshape(-1, chosen.width)[:, READY if chosen.by_source else PRESENT]
+        flags = last.reshape(-1, chosen.width)[:, READY if chosen.has_rows else PRESENT]
     elif _is_all_or_a_row(model.observation_space, observation_space(network)):
         blocks = blocks_of(last, layout_of(network))
         flags = np.concatenate([blocks[block] for block in blocks if block.is_flag], axis=None)

@@ -221,4 +221,5 @@ def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_pat
     again = cli("evaluate", run, "--no-baselines", *options)
     assert figures(json.loads(again.out)) == {str(run): shown["agent"]}
     assert "only a record can be held out" in refused("train", "--hold-out", 0.3)
+    assert "between 0 and 1" in refused("train", "--channel", "periodic", "--hold-out", 0)
     assert "nothing to hold out" in refused("train", "--generalist", "--hold-out", 0.3)
