@@ -104,7 +104,7 @@ class Recipe:
 
     @functools.cached_property
     def method(self) -> str:
-        """Its name among METHODS. A generalist gets that of each of its networks."""
+        """Its name among METHODS. A generalist's networks are made to have a relaxation."""
         if self.algorithm == "cma":
             return "evolution"
         return "plain" if self.plain else best_method(self.network or Network())

@@ -7,10 +7,10 @@ from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
-from aoc_agents.recipes import Recipe, best_method
+from aoc_agents.recipes import Recipe
 from aoc_agents.training.discounting import TimedReplay, TimedRollouts
 from aoc_agents.training.environment import TrainingEnv
-from aoc_agents.training.made_up_links import ChangingLinks, revealed
+from aoc_agents.training.made_up_links import ChangingLinks
 from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks, training_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
@@ -103,7 +103,7 @@ def _lessons(recipe: Recipe, count: int, features: str) -> list[Lesson]:
         networks = training_networks(count, recipe.seed)
     else:  # a run that began without memory keeps to the paper's model
         networks = random_networks(count, "training", recipe.seed)
-    return [Lesson(one, one, best_method(revealed(one))) for one in networks]
+    return [Lesson(one, one, recipe.method) for one in networks]
 
 
 def _require_room(recipe: Recipe, inputs: int) -> None:

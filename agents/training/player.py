@@ -76,7 +76,8 @@ class Player:
         self._stream, self._every = FeatureStream(network, count, name=features), np.arange(count)
         table, self._potential = potentials.NO_TABLE, None
         if lesson.method == "relaxation":
-            table = benefit_table(cleared_relaxation(self._copies.network, for_scheduling=True))
+            model = potentials.relaxed_model(network)
+            table = benefit_table(cleared_relaxation(model, for_scheduling=True))
         else:
             self._potential = potentials.AgePotential(network, weight=lesson.method == "age")
         # NumPy computes an `age_cost`, and so must see every slot.
@@ -163,7 +164,7 @@ def _play_slot(state: State, table: BenefitTable, turn: Turn, progress: Record, 
     progress.slots += 1
     if not is_shaped:
         progress.cost -= shared.reward[lane]
-    elif not shared.hard:
+    elif not (shared.hard or state.queues.size):
         progress.cost += cost_of_penalties(nodes, state.sources[group], table, lane)
 
 

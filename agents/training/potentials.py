@@ -14,9 +14,11 @@ between results, so a result earns at once about what it will save until the nex
 import numpy as np
 
 from aoc_agents.scheduler import Turn, is_left
+from aoc_agents.training.made_up_links import revealed
 from aoc_env.costs import checked_costs
 from aoc_env.engine.observing import is_open, read_source, task_delay
 from aoc_env.engine.state import NOBODY
+from aoc_env.layout import ABSENT
 from aoc_env.network import Network
 from aoc_env.scales import cycle_slots, usual_cost
 from aoc_env.support.arrays import Array, Records
@@ -25,6 +27,18 @@ from aoc_policies.markov.benefits import GRID, BenefitTable, benefit, first_page
 
 NO_TABLE = BenefitTable(np.zeros(0), np.zeros(0, GRID), np.zeros(0))
 _MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
+
+
+def relaxed_model(network: Network) -> Network:
+    """The network whose relaxation gives the potential. It differs only in a generalist's training.
+
+    A queue is taken as a task that is always fresh, which asks for the oldest source first. With
+    the potential of the age and one copy of each network, a generalist learns to starve queues.
+    """
+    if network.queue == "fifo":
+        fields = {"deadline": np.inf, "deadline_type": "soft", "age_cost": None, "energy_cost": 0}
+        network = network.replace(queue="replace", **fields)
+    return revealed(network)
 
 
 class AgePotential:
@@ -55,8 +69,9 @@ def lost_value(turn: Turn, table: BenefitTable, index: int, chosen_node: int) ->
     """What a source loses against its best action, by sending to a node or, for NOBODY, waiting."""
     source, grid = read_source(turn.observation, turn.layout, index), table.grids[index]
     page, best, chosen = first_page(grid, turn.observation, turn.layout, index), 0.0, 0.0
+    delay = task_delay(source) if turn.layout.queued == ABSENT else 1.0  # see `relaxed_model`
     for node in range(turn.layout.num_nodes):
-        gain = benefit(grid, table.values, page + node, source.aoc, task_delay(source))
+        gain = benefit(grid, table.values, page + node, source.aoc, delay)
         best, chosen = max(best, gain), gain if node == chosen_node else chosen
     return best - chosen
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents.training.made_up_links import HiddenBursty, log_uniform, made_up_link, revealed
+from aoc_agents.training.made_up_links import HiddenBursty, log_uniform, made_up_link
+from aoc_agents.training.potentials import relaxed_model
 from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.network import Network
@@ -27,7 +28,7 @@ def random_networks(count: int, purpose: str, seed: int = 0, wide: bool = False)
 
 
 def training_networks(count: int, seed: int) -> list[Network]:
-    """A generalist's networks. A fifth are of the paper's model, and each has small tables."""
+    """A generalist's networks. A fifth are of the paper's model, and each has a relaxation."""
     networks = random_networks(count // 5, "training", seed)
     rng = np.random.default_rng(spawn_seeds(seed, "wide training", 2))
     while len(networks) < count:
@@ -37,7 +38,7 @@ def training_networks(count: int, seed: int) -> list[Network]:
             rates = np.resize(rng.uniform(0.1, 0.95, shape), (network.num_sources, shape[1]))
             links = HiddenBursty(log_uniform(rng, 2, 200), rng.uniform(max(rates.max(), 0.5), 1))
             network = network.replace(channel=links, transmit_rate=rates)
-        if table_entries(revealed(network)) <= _MOST_ENTRIES:
+        if table_entries(relaxed_model(network)) <= _MOST_ENTRIES:
             networks.append(network)
     return networks
 
