@@ -192,6 +192,7 @@ def test_a_spec_in_json_remakes_the_environment(env_id, vector, given, tmp_path)
     assert same(play(env), play(remade))
 
 
+@pytest.mark.slow
 def test_no_import_needs_the_type_arguments_of_gymnasium_1_4(python):
     code = """
 import importlib, pkgutil, gymnasium as gym

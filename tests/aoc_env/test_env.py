@@ -70,6 +70,7 @@ def test_the_vector_environment_equals_single_ones(mode):
     assert truncations >= 4 * 35
 
 
+@pytest.mark.slow
 def test_async_equals_native():
     native = gym.make_vec("AoC-v0", 2)
     peer = gym.make_vec("AoC-v0", 2, vectorization_mode="async", vector_kwargs={"context": "spawn"})
@@ -79,6 +80,7 @@ def test_async_equals_native():
     peer.close()
 
 
+@pytest.mark.slow
 def test_subprocess_vec_env_equals_native():
     from stable_baselines3.common.vec_env import SubprocVecEnv
 
@@ -91,6 +93,7 @@ def test_subprocess_vec_env_equals_native():
     peer.close()
 
 
+@pytest.mark.slow
 def test_threads_and_forks_change_nothing(python):
     code = """
 import hashlib, multiprocessing, gymnasium as gym, numpy as np

@@ -217,6 +217,7 @@ def test_a_spec_in_json_remakes_a_wider_environment():
     assert gym.make(spec).unwrapped.network == network
 
 
+@pytest.mark.slow
 def test_maskable_ppo_takes_only_allowed_actions_with_several_nodes():
     from sb3_contrib import MaskablePPO
 

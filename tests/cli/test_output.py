@@ -27,6 +27,7 @@ def test_the_version_is_the_projects(cli):
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.slow
 def test_any_encoding_serves(encoding, monkeypatch, tmp_path):
     stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
     monkeypatch.setattr(sys, "stdout", stream)

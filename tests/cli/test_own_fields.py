@@ -136,6 +136,7 @@ def test_a_sweep_notices_a_data_file_that_python_did_not_open(cli):
         assert row["mean_cost"] == pytest.approx(expected(age_cost=Above(limit)))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_random_access_takes_own_code(cli):
     own = ["--age-cost", "mine.py:cost", "--channel", "mine.py:Even", "--control", "distributed"]
     outcome = cli("sweep", *own, "--policy", "time-division", "--seeds", 1, "--workers", 1, *BRIEF)

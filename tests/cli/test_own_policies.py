@@ -155,6 +155,7 @@ def test_windows_paths():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_zip_plays_as_the_model_that_was_saved(evaluated, algorithm, options):
     model = saved(algorithm, **options)
     assert evaluated("model.zip") == [expected(model)]

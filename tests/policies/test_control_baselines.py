@@ -37,6 +37,7 @@ ROWS = [json.loads(line) for line in TABLE.read_text().splitlines()]
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{ROWS.index(row)}-{row['policy']}")
+@pytest.mark.slow
 def test_the_reference_table(row):
     network = Network(**row["network"])
     result = evaluate(POLICIES[row["policy"]](network, **row["settings"]), network, 3_000_000)

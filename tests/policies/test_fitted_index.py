@@ -60,6 +60,7 @@ def test_it_plays_max_weight_where_a_fit_would_take_too_long_to_try():
         assert Index(Network(400, channel=Periodic(), protocol="pipelined")).model is None
 
 
+@pytest.mark.slow
 def test_it_plays_max_weight_where_its_own_candidates_lose(monkeypatch):
     monkeypatch.setattr("aoc_policies.index._THRESHOLDS", np.array([1e3]))  # which always idle
     network = Network(4, 0.77, arrivals=Periodic())
@@ -71,6 +72,7 @@ def test_it_plays_max_weight_where_its_own_candidates_lose(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_it_fits_again_after_a_process_has_changed_in_place():
     class Spells(Process):
         length = 2

@@ -52,6 +52,7 @@ def test_index_waits_where_energy_is_dear():
     assert evaluate(Index(network), network, 200_000).mean_cost == pytest.approx(11.5, abs=0.02)
 
 
+@pytest.mark.slow
 def test_index_tells_sources_apart_that_only_a_cost_of_your_own_does():
     network = Network(
         2, 1, 1, 1, math.inf, protocol="pipelined", age_cost=lambda aoc: aoc * [1, 50]

@@ -30,6 +30,7 @@ ROWS = [json.loads(line) for line in TABLE.read_text().splitlines()]
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: f"{ROWS.index(row)}-{row['policy']}")
+@pytest.mark.slow
 def test_the_reference_table(row):
     network = Network(**row["network"])
     result = evaluate(POLICIES[row["policy"]](network), network, 3_000_000)
@@ -113,6 +114,7 @@ def test_round_robin_gives_open_nodes_the_next_sources():
     assert policy.predict(observation([1, 2, 3], [1, 1, 1], [0, 1], busy=1))[0].tolist() == [3, 2]
 
 
+@pytest.mark.slow
 def test_a_users_policy_for_several_nodes_meets_the_same_luck():
     class OwnSource(Policy):
         def act(self, observation):

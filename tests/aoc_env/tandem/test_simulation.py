@@ -77,6 +77,7 @@ def test_reference_rows(reference):
 
 
 @pytest.mark.parametrize("setting", [(1.6, 2, 3, 2), (1.5, 20, 2, 3)])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_95_times_in_100(setting):
     runs = [tandem.simulate(*setting, tasks=100_000, seed=seed) for seed in range(300)]
     truth = values(tandem.solve(*setting))

@@ -42,6 +42,7 @@ def test_a_prepared_folder_is_left_empty_if_the_first_save_fails(refused, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_resuming_mends_a_finished_run_and_keeps_its_results(cli):
     cli(*TRAIN, "--out", "run")
     Path("run/.notes.partial").write_text("mine")

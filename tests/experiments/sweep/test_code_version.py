@@ -44,6 +44,7 @@ def edit(monkeypatch):
     return pretend
 
 
+@pytest.mark.slow
 def test_an_edit_to_any_file_that_can_affect_a_cell_changes_the_digest(edit):
     packages = (aoc_env, aoc_policies, aoc_agents)
     files = [file for package in packages for file in folder_of(package).rglob("[!.]*.py")]

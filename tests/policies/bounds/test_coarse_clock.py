@@ -26,6 +26,7 @@ HARD = Network(2, 0.5, deadline=3, deadline_type="hard")
         Network(2, 0.8, deadline=math.inf),
     ],
 )
+@pytest.mark.slow
 def test_fine_clocks_come_within_half_a_percent_of_the_optimum(network):
     optimum = Optimal(network).mean_aoc  # which is itself up to 0.1% too low
     assert 0.995 * optimum < coarse_clock.bound(network) < 1.001 * optimum
