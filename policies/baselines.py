@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.control import require_control
+from aoc_env.control import layout_of, require_control
 from aoc_env.control.beliefs import expected_drop
 from aoc_env.engine.observing import (
     SourceView,
@@ -17,7 +17,7 @@ from aoc_env.engine.observing import (
 )
 from aoc_env.fields import Shape, by_link, by_source
 from aoc_env.fields.scope import PAPER_MODEL, reads_only
-from aoc_env.layout import Layout
+from aoc_env.layout import ABSENT, Layout
 from aoc_env.network import Network, link_persistence, outcome_evidence
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
@@ -38,7 +38,7 @@ class _MaxWeightData(NamedTuple):
     rates: Array  # μ_t,ik
     link_aware: bool
     persistence: Array  # of each link, if link-aware
-    evidence: Array  # of an attempt's outcome, if link-aware
+    evidence: Array  # of an attempt's outcome, if the links are hidden
     arrival_rates: Array  # for each source
 
 
@@ -103,6 +103,7 @@ class MaxWeight(CompiledPolicy):
         beta = network.weights if beta is None else beta
         self.beta = per_source("beta", beta, network.num_sources, POSITIVE.checked)
         rates = by_link(network, "transmit_rate").T.ravel()
+        weighs_outcomes = link_aware and layout_of(network).last_attempt != ABSENT
         self.rule_data = _MaxWeightData(
             factors=np.tile(self.beta, network.num_nodes) * rates,
             deadlines=np.tile(by_source(network, "deadline"), network.num_nodes),
@@ -110,7 +111,9 @@ class MaxWeight(CompiledPolicy):
             rates=rates,
             link_aware=bool(link_aware),
             persistence=link_persistence(network).T.ravel() if link_aware else np.empty(0),
-            evidence=outcome_evidence(network).T.ravel() if link_aware else np.empty(0),
+            evidence=outcome_evidence(network).T.ravel()
+            if weighs_outcomes
+            else np.ones(len(rates)),
             arrival_rates=np.array(network.arrival_rate),
         )
 

@@ -28,10 +28,8 @@ def make_layout(
     count: int, nodes: int = 1, queues: bool = False, links: bool = False, name: str = CENTRAL.name
 ) -> Layout:
     """The layout for N sources and K nodes under a control, with or without queues and links."""
-    control, has = (
-        CONTROLS[name],
-        {None: True, "queues": queues, "nodes": nodes > 1, "links": links},
-    )
+    control = CONTROLS[name]
+    has = {None: True, "queues": queues, "nodes": nodes > 1, "links": links}
     actions, choices = (count, nodes + 1) if control.has_rows else (nodes, count + 1)
     code, has_rows = BY_CODE.index(control), int(control.has_rows)
     empty = Layout(count, nodes, code, has_rows, actions, choices, size=0, row_size=0)

@@ -22,7 +22,10 @@ RANDOM_ACCESS = Control(
     "distributed",
     "each source decides alone, from its own state",
     blocks=(
-        *(AOC, *TASK, *SERVICE, LINK),
+        AOC,
+        *TASK,
+        *SERVICE,
+        LINK,
         Block("heard", "node", NO_ROUND),
         Block("sent", "source", is_flag=True),
         Block("turn", "node", lambda sources, nodes: max(sources - 1, 1)),

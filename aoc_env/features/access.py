@@ -65,12 +65,8 @@ def write_access(
     features: Array,
 ) -> None:
     """Fill in the `features` of source i and one node, from that source's row."""
-    own = data.constants[node, i]
-    source, heard, turn = (
-        read_source(row, layout, 0),
-        row[layout.heard + node],
-        row[layout.turn + node],
-    )
+    own, source = data.constants[node, i], read_source(row, layout, 0)
+    heard, turn = row[layout.heard + node], row[layout.turn + node]
     late_ratio = 0.0 if own.hard else source.late_ratio
     # As if a late task counted, since one that blocks a queue has to be sent too.
     drop = aoc_drop(source.aoc, source.delay, late_ratio, own.deadline, False)

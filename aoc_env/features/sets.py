@@ -14,20 +14,49 @@ from aoc_env.support.errors import InputError
 
 CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
 FIXED_FEATURES = (
-    *("arrival_rate", "transmit_rate", "present", "importance", "channel_share", "scarcity"),
-    *("service_rate", "hard_urgency", "soft_urgency", "holds", "fewness"),
+    "arrival_rate",
+    "transmit_rate",
+    "present",
+    "importance",
+    "channel_share",
+    "scarcity",
+    "service_rate",
+    "hard_urgency",
+    "soft_urgency",
+    "holds",
+    "fewness",
 )
 LINK_FEATURES = (
-    *("link_chance", "result_chance", "best_later_chance", "later_nodes", "queue_length"),
-    *("compute_rate", "energy", "age_cost", "best_other_chance"),
+    "link_chance",
+    "result_chance",
+    "best_later_chance",
+    "later_nodes",
+    "queue_length",
+    "compute_rate",
+    "energy",
+    "age_cost",
+    "best_other_chance",
 )
 MEMORY_FEATURES = (
-    *("short_mean", "middle_mean", "long_mean", "spell", "outage"),
-    *("link_persistence", "link_wait", "later_age_cost"),
+    "short_mean",
+    "middle_mean",
+    "long_mean",
+    "spell",
+    "outage",
+    "link_persistence",
+    "link_wait",
+    "later_age_cost",
 )
 ACCESS_FEATURES = (
-    *("ready", "drop", "staleness", "result_chance"),
-    *("sent", "silence", "collision", "turn", "own_turn"),
+    "ready",
+    "drop",
+    "staleness",
+    "result_chance",
+    "sent",
+    "silence",
+    "collision",
+    "turn",
+    "own_turn",
 )
 FEEDBACK_FEATURES = ("lead", "short_silence", "long_silence", "short_collisions", "long_collisions")
 LONGEST_SPELL = 256.0  # in slots; a longer one shows as this

@@ -29,7 +29,7 @@ def fresh_arrays(kinds: Sequence[tuple[tuple[int, ...], type]]) -> Iterator[tupl
     Allocating small arrays takes longer than a slot does, so those of many steps come at once.
     """
     steps = min(_MOST_VALUES // sum(math.prod(shape) for shape, _ in kinds), _MOST_STEPS)
-    while steps < 3:
+    while steps < 3:  # large arrays are quicker one by one
         yield tuple([np.empty(shape, kind) for shape, kind in kinds])
     while True:
         yield from zip(*(np.empty((steps, *shape), kind) for shape, kind in kinds), strict=True)
