@@ -48,8 +48,8 @@ def print_means(document: Document) -> None:
     means = ["mean cost", "mean AoC"] if costs else ["mean AoC"]
     print_table(["policy", *varied, *means], rows, _shared_fields(document))
     print(f"± is a 95% interval, {_seeds_phrase(document)}.")
-    for share in _distinct(row["hold_out"] for row in document["cells"] if row["hold_out"]):
-        print(f"Traces are played only in their last {100 * share:g}%, which is held out.")
+    for line in _held_out_lines(document):
+        print(line)
     if any(row["steps"] for row in document["cells"]):
         print("That of an algorithm is over its trainings, so it needs two seeds or more.")
     if any(row["cost_ci95"] == math.inf for row in document["cells"]):
@@ -95,7 +95,9 @@ def draw(document: Document) -> Figure:
     # Matplotlib would drop a label that starts with "_", unless it is given here.
     names = [_wrapped(name, 40) for name in policies]
     figure.legend(grid[0].containers, names, loc="outside lower center", ncols=2 + columns)
-    caption = f"Bars: 95% intervals, {_seeds_phrase(document)}."
+    caption = " ".join(
+        [f"Bars: 95% intervals, {_seeds_phrase(document)}.", *_held_out_lines(document)]
+    )
     if any(row["status"] != "ok" for row in document["means"]):
         caption += " × above a panel: no mean (drifting, failed or pending)."
     elif any(row["cost_ci95"] is None for row in document["means"]):
@@ -168,6 +170,13 @@ def _shared_fields(document: Document) -> str:
     return describe(
         {name: first[name] for name in names if all(row[name] == first[name] for row in others)}
     )
+
+
+def _held_out_lines(document: Document) -> list[str]:
+    shares = _distinct(row["hold_out"] for row in document["cells"] if row["hold_out"])
+    return [
+        f"Only the last {100 * one:g}% of each trace is played. It is held out." for one in shares
+    ]
 
 
 def _seeds_phrase(document: Document) -> str:

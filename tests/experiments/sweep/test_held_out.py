@@ -8,6 +8,7 @@ import pytest
 from aoc_agents import load
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
+from aoc_cli.sweep.report import draw
 from aoc_env import Network
 from aoc_env.processes import Replay
 from aoc_experiments.sweep.grid import build_grid
@@ -72,7 +73,9 @@ def test_a_sweep_takes_the_split_of_a_saved_run(sweep, run):
 
 def test_a_sweep_trains_on_the_start_of_a_trace(sweep, refused):
     options = ["--hold-out", 0.4, "--algorithm", "ppo", "--steps", 20_000, "--seeds", 1]
-    [row] = sweep(*CHANNEL, *options)["cells"]
+    document = sweep(*CHANNEL, *options)
+    [row] = document["cells"]
+    assert "last 40% of each trace" in " ".join(draw(document).get_suptitle().split())
     agent = load(f"out/{row['cell']}")
     assert agent.network == WHOLE.hold_out(0.4)[0]
     assert row["mean_aoc"] == held_out_aoc(agent.on, WHOLE, 0.4)
