@@ -20,7 +20,7 @@ from aoc_policies.compiled import CompiledPolicy
 from aoc_policies.markov.relaxation import Relaxation
 
 _ANY_NETWORK = Relaxation.modelled_fields.plus(
-    arrivals=Shape.ONE, queue=Shape.ONE, buffer=Shape.ONE
+    arrivals=Shape.ONE, queue=Shape.ONE, buffer=Shape.ONE, hidden_links=Shape.ONE
 ).with_any_kind()
 
 
@@ -36,9 +36,9 @@ def layer_shapes(width: int, features: str) -> dict[str, tuple[int, ...]]:
 class Agent(CompiledPolicy):
     """A trained scheduler, as `train`, `load` and `pretrained` give it. It takes raw observations.
 
-    The generalist, and an agent of a channel that is not `Bursty`, remember each link. One of
-    distributed control remembers each channel's feedback, and draws its actions at random. So give
-    `predict` the observation of every slot, once.
+    The generalist, and an agent of hidden links or of a channel that is not `Bursty`, remember each
+    link. One of distributed control remembers each channel's feedback, and draws its actions at
+    random. So give `predict` the observation of every slot, once.
 
     Args:
         weights: The arrays of the neural network, by their names in a run's weight file.

@@ -4,9 +4,11 @@ import dataclasses
 import functools
 from typing import Any
 
-from aoc_env.control import control_of, require_control
+from aoc_env.control import control_of, links_of, require_control
+from aoc_env.control.base import CENTRAL
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import plain_data
+from aoc_env.layout import HIDDEN_LINKS
 from aoc_env.network import Network
 from aoc_env.processes import Bursty
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
@@ -49,6 +51,8 @@ _LATER_REWARD: dict[str, dict[str, Any]] = {
     "a2c": {"learning_rate": 3e-3, "gamma": 0.98, "gae_lambda": 0.8, "n_steps": 8},
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
+# With a link history to learn from, a run does better to adapt the generalist, in small steps.
+_FROM_GENERALIST = {"width": 64, "learning_rate": 1e-3}
 # A trial of the evolution strategy lasts so many of the slowest source's times between results.
 _EVOLUTION = {"width": 4, "population": 32, "sigma": 1.5, "trial_cycles": 15}
 # The controls that each algorithm can train for. The first that applies is the default.
@@ -79,6 +83,7 @@ class Recipe:
     """All that fixes a run. Without a network, it trains a generalist on random ones.
 
     `own_code` has the fingerprint of each process or cost of the user's, as the run began with it.
+    `start` names the shipped agent whose weights the run begins with, or is None for random ones.
     """
 
     whole_network: Network | None
@@ -89,6 +94,7 @@ class Recipe:
     hyperparameters: dict[str, Any]
     hold_out: float | None
     own_code: dict[str, str | None]
+    start: str | None = None
 
     @functools.cached_property
     def network(self) -> Network | None:
@@ -115,7 +121,7 @@ class Recipe:
         network, control = self.network, control_of(self.network or Network())
         # A bursty link's last slot says all that its past does, but a source needs past feedback.
         has_model = network is not None and type(network.channel) in (Bursty, type(None))
-        if control.memory_features and (control.has_rows or not has_model):
+        if control.has_rows or not has_model or links_of(network or Network()) == HIDDEN_LINKS:
             return control.memory_features
         return control.features
 
@@ -158,6 +164,8 @@ def make_recipe(
         raise InputError("a generalist trains on made-up networks, so there is nothing to hold out")
     seed, own_code = whole_number("seed", seed, 0), fingerprints(network) if network else {}
     recipe = Recipe(network, algorithm, 0, seed, bool(plain), {}, hold_out, own_code)
+    if _adapts_the_generalist(recipe, hyperparameters or {}):
+        recipe = dataclasses.replace(recipe, start="generalist")
     usual = _usual_steps(recipe)
     steps = whole_number("steps", usual if steps is None else steps, 1)
     chosen = _usual_hyperparameters(recipe, steps)
@@ -170,6 +178,13 @@ def make_recipe(
     return dataclasses.replace(recipe, steps=steps, hyperparameters=chosen)
 
 
+def _adapts_the_generalist(recipe: Recipe, changes: dict[str, Any]) -> bool:
+    """Whether the generalist's weights fit. They are no values of actions, which a DQN needs."""
+    fits = changes.get("width", _FROM_GENERALIST["width"]) == _FROM_GENERALIST["width"]
+    remembers_links = recipe.method == "age" and recipe.features == CENTRAL.memory_features
+    return bool(fits and remembers_links and recipe.algorithm != "dqn")
+
+
 def _usual_steps(recipe: Recipe) -> int:
     if (network := recipe.network) is None:
         return GENERALIST_STEPS
@@ -178,7 +193,7 @@ def _usual_steps(recipe: Recipe) -> int:
     if recipe.method == "relaxation":
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         return SHORT_STEPS if is_simple else SHAPED_STEPS
-    return LONG_STEPS
+    return SHAPED_STEPS if recipe.start else LONG_STEPS
 
 
 def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:
@@ -187,4 +202,4 @@ def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:
     usual, is_ppo = _SHARED | _HYPERPARAMETERS[recipe.algorithm], recipe.algorithm == "ppo"
     if recipe.method == "relaxation":
         return usual | (_SHORT_PPO if is_ppo and recipe.network and steps <= SHAPED_STEPS else {})
-    return usual | _LATER_REWARD[recipe.algorithm]
+    return usual | _LATER_REWARD[recipe.algorithm] | (_FROM_GENERALIST if recipe.start else {})

@@ -220,9 +220,8 @@ def noted_recipe(file: Path, notes: Mapping[str, Any], given: object = None) -> 
         chosen = {field: settings[field] for field in fields}
         recipe = make_recipe(own, **chosen, hold_out=settings.get("hold_out"))
         stored = settings.get("own_code", {})
-        return dataclasses.replace(
-            recipe, own_code={key: stored.get(key) for key in recipe.own_code}
-        )
+        own_code = {key: stored.get(key) for key in recipe.own_code}
+        return dataclasses.replace(recipe, own_code=own_code, start=settings.get("start"))
     except NeedsNetworkError as error:
         raise NeedsNetworkError(f"{file.parent}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError) as error:

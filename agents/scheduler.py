@@ -154,7 +154,7 @@ def _best_scores(
     features, scores = decision.room[units.size :].reshape(count, inputs), decision.scores[:count]
     turn = Turn(observation, layout, data.features, memory.kept, decision.actions)
     turn.actions[:] = count
-    remember(observation, layout, memory.kept)
+    remember(observation, layout, data.features.constants, memory.kept)
     for node in range(layout.num_nodes):
         if has_a_choice(turn, node):
             write_turn(turn, node, features)

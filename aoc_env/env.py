@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.base import BaseEnv
-from aoc_env.control import layout_of
+from aoc_env.control import as_central, layout_of
 from aoc_env.control.actions import action_error, checked_actions
-from aoc_env.control.base import CENTRAL
 from aoc_env.control.batch import output_kinds
 from aoc_env.control.layers import play_slot, set_action, show, show_masks
 from aoc_env.engine.state import NOBODY, State
@@ -87,7 +86,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         network, layout = self.network, self._state.layout
         self._idle, self._nodes = network.num_sources, network.num_nodes
         self._takes_array, self._has_rows = bool(layout.actions_shape), layout.has_rows
-        self._is_central = layout == layout_of(network, CENTRAL.name)
+        self._central_layout = layout_of(as_central(network))
         self.observation_space = observation_space(network)
         self.action_space = action_space(network)
         # Before Gymnasium 1.4, a vector environment writes its autoreset mode into this.
@@ -178,8 +177,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             copies.played(1)
             reward -= float(copies.age_costs()[0])
         if self._renderer is not None:
-            whole = observation.copy() if self._is_central else self.central_observation()
-            self._renderer.record(whole)
+            self._renderer.record(self.central_observation())
         return observation, reward, False, False, info
 
     def render(self) -> Any:
@@ -216,9 +214,9 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         """Tell what a central scheduler would see now, for analysis. A policy must not ask.
 
         Returns:
-            The raw observation of the same network with `control="central"`.
+            The raw observation of the same network with `control="central"` and no hidden links.
         """
-        layout = layout_of(self._running_network, CENTRAL.name)
+        layout = self._central_layout
         arrays: list[Array] = [np.empty(*kind) for kind in _array_kinds(layout)]
         self._compiled_step(self._state._replace(layout=layout), NOBODY, *arrays)
         return arrays[0]

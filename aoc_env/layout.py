@@ -8,6 +8,7 @@ import numpy as np
 
 ABSENT = -1
 UNLIMITED = float(np.finfo(np.float32).max)
+SEEN_LINKS, HIDDEN_LINKS = "seen links", "hidden links"  # of a network with a channel process
 
 
 class Block(NamedTuple):
@@ -16,7 +17,7 @@ class Block(NamedTuple):
     Attributes:
         per: Whether it has a value for each "source", "link" or "node".
         highest: Its upper limit, or a function of N and K that gives it.
-        needs: "queues", "nodes" or "links", if only a network with those has the block.
+        needs: "queues", "nodes", SEEN_LINKS or HIDDEN_LINKS, if only a network with those has it.
     """
 
     name: str
@@ -36,7 +37,11 @@ SERVICE = (
     Block("queued", "source", UNLIMITED, needs="queues"),  # so that any buffer has the same space
     Block("node", "source", lambda sources, nodes: nodes - 1, lowest=-1, needs="nodes"),
 )
-LINK = Block("link", "link", needs="links")
+LINKS = (
+    Block("link", "link", needs=SEEN_LINKS),
+    Block("last_attempt", "link", needs=HIDDEN_LINKS),
+    Block("since_attempt", "link", UNLIMITED, needs=HIDDEN_LINKS),
+)
 CAN_SCHEDULE = Block("can_schedule", "node", is_flag=True)
 
 

@@ -8,7 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env.base import RESET_OPTIONS
-from aoc_env.control import as_central, require_control
+from aoc_env.control import require_control
+from aoc_env.control.base import CENTRAL
 from aoc_env.control.random_access import RANDOM_ACCESS
 from aoc_env.env import AoCEnv, Info
 from aoc_env.network import Network
@@ -49,7 +50,7 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         **fields: Any,
     ) -> None:
         network = as_network(network)
-        default = {"control": RANDOM_ACCESS.name} if as_central(network) is network else {}
+        default = {"control": RANDOM_ACCESS.name} if network.control == CENTRAL.name else {}
         network = network.replace(**default | fields)
         require_control("parallel_env", [RANDOM_ACCESS.name], network)
         self._env = (

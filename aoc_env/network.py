@@ -14,6 +14,7 @@ from aoc_env.fields import (
     Choice,
     Count,
     Shape,
+    Switch,
     by_link,
     by_source,
     declare,
@@ -110,6 +111,9 @@ class Network:
         "central",
         Choice("central", "polling", "distributed"),
         "Who decides: a scheduler that sees all tasks, one that must poll, or each source.",
+    )
+    hidden_links: bool = declare(
+        False, Switch(), "Whether a link is seen only by trying it, as it always is under polling."
     )
 
     def __init__(self, *in_order: Any, **by_name: Any) -> None:

@@ -1,5 +1,6 @@
 """The spaces of a network, and a view of an observation by name."""
 
+import itertools
 import math
 from typing import Any
 
@@ -11,7 +12,7 @@ from aoc_env.control import BY_CODE, describe_spaces, layout_of, make_layout
 from aoc_env.control.base import CENTRAL
 from aoc_env.control.polling import POLLING
 from aoc_env.engine.observing import read_source
-from aoc_env.layout import ABSENT, Block, Layout
+from aoc_env.layout import ABSENT, HIDDEN_LINKS, SEEN_LINKS, Block, Layout
 from aoc_env.network import LEAST_DELAY, MOST_NODES, Network, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
@@ -145,8 +146,8 @@ class Observation:
             axis of nodes.
         since_empty: under polling, s, the slots since the transmitter was known to be empty.
         since_found: under polling, f, the slots since the first failed attempt after that, or 0.
-        last_attempt: under polling with a `channel`, whether each link's last attempt succeeded,
-            as (N, K). Before the first, it is the mean rate.
+        last_attempt: in place of `link` under polling or with `hidden_links`, whether each link's
+            last attempt succeeded, as (N, K). Before the first, it is the mean rate.
         since_attempt: likewise, the slots since that attempt, or since slot 1.
         heard: under distributed control, each channel in the slot before: 0 for a round with no
             sender, 1 for one, 2 for a collision, and 3 for no round.
@@ -156,6 +157,7 @@ class Observation:
     Raises:
         ValueError: The size does not fit the network, or the observation needs a network. Under
             polling, reading `delay`, `has_task` or `link` raises one that is an AttributeError too.
+            So does reading `link` with `hidden_links`.
     """
 
     aoc: Array
@@ -198,6 +200,8 @@ class Observation:
                 f"{name} is hidden under control={control.name!r}, where {control.meaning}; "
                 f"read {control.hidden[name]} instead"
             )
+        if name == "link" and "last_attempt" in self._blocks:
+            raise HiddenError("link is hidden by hidden_links=True; read last_attempt instead")
         return None  # a block that this network does not have
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -256,10 +260,12 @@ def _layout_without_network(array: Array) -> Layout:
 
 
 def _longer_layouts(size: int) -> list[Layout]:
-    layouts = []
+    layouts, values_of_a_link = [], {"": 0, SEEN_LINKS: 1, HIDDEN_LINKS: 2}
     for count in range(size // _PER_SOURCE - 1, 0, -1):
-        for fifo, links in ((False, False), (False, True), (True, False), (True, True)):
-            several = (size - (_PER_SOURCE + fifo + 1) * count) // (1 + count * links)
+        for fifo, links in itertools.product((False, True), values_of_a_link):
+            several = (size - (_PER_SOURCE + fifo + 1) * count) // (
+                1 + count * values_of_a_link[links]
+            )
             possible = {1, several} if 1 < several <= MOST_NODES else {1}
             layouts += [make_layout(count, nodes, fifo, links) for nodes in possible]
     return [layout for layout in layouts if layout.size == size]

@@ -7,7 +7,6 @@ A process gives a chance for each slot and each source or link. The network's `a
 import copy
 import dataclasses
 import hashlib
-import math
 import os
 import reprlib
 import warnings
@@ -19,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import INSIDE, SHARE, Range, is_list
+from aoc_env.support.checks import AT_LEAST_ONE, INSIDE, SHARE, is_list
 from aoc_env.support.errors import InputError, TooLargeError, located
 from aoc_env.support.spells import lag_one_correlation, spell_length, spell_spacing
 
@@ -27,7 +26,6 @@ __all__ = ["Bursty", "Periodic", "Process", "Replay"]
 
 MOST_RECORD_VALUES = 50_000_000
 _SAMPLE_VALUES = 2**20  # from which the memory of a user's process is estimated
-_AT_LEAST_ONE = Range("finite and at least 1", lambda value: 1 <= value < math.inf)
 
 
 class Process:
@@ -127,7 +125,7 @@ class Bursty(Process):
     bad: float = 0
 
     def __post_init__(self) -> None:
-        for name, allowed in {"coherence": _AT_LEAST_ONE, "good": SHARE, "bad": SHARE}.items():
+        for name, allowed in {"coherence": AT_LEAST_ONE, "good": SHARE, "bad": SHARE}.items():
             vars(self)[name] = allowed.checked(name, getattr(self, name))
         if self.bad >= self.good:
             raise InputError(f"bad must be below good, got bad={self.bad:g}, good={self.good:g}")

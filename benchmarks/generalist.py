@@ -1,6 +1,6 @@
 """The shipped generalist on unseen networks: 100 with any fields, and 100 of the paper's model.
 
-The untrained policies' figures are kept in runs/generalist. Delete that folder to start afresh.
+The baselines' figures are kept in runs/generalist. Delete that folder to start afresh.
 """
 
 import concurrent.futures
@@ -18,32 +18,30 @@ from aoc_env import Network
 from aoc_env.fields.storing import spelled
 from aoc_env.processes import Replay
 from aoc_env.support.files import write_json
-from aoc_experiments import catalog, generalization
+from aoc_experiments import generalization, screening
 from aoc_policies.evaluation import measure
 
 STORE = Path(__file__).parents[1] / "runs" / "generalist"
-SLOTS, WARMUP, TEST_SEED = 400_000, 3000, 2025
-ALSO = "max-weight-link-aware", "max-age-first-skip-empty", "stationary-random-skip-empty"
+SLOTS, TEST_SEED = 2_000_000, 2025
+PURPOSE = "second test"  # names the random networks, which no choice of settings has seen
 
 
 def cost(policy: Any, network: Network) -> float:
-    return measure(policy, network, SLOTS, TEST_SEED, WARMUP).mean_cost
+    return measure(policy, network, SLOTS, TEST_SEED).mean_cost
 
 
-def untrained_costs(number: int, network: Network) -> dict[str, float]:
+def baseline_costs(number: int, network: Network) -> dict[str, float]:
     file = STORE / f"{number}.json"
     if not file.exists():
         warnings.simplefilter("ignore", UserWarning)  # Index tells of each fit
-        names = sorted({*catalog.rivals(network), *ALSO, "round-robin"})
-        if "index" in names:  # tuning β would take most of the time
-            names = [name for name in names if name != "max-weight-tuned"]
-        write_json(file, {name: cost(catalog.build(name, network), network) for name in names})
+        winners = screening.winners(network, network, SLOTS)
+        write_json(file, {name: cost(policy, network) for name, policy in winners.items()})
     return json.loads(file.read_text())
 
 
 def ratio(number: int, network: Network) -> float:
-    """The agent's mean cost over the lowest of an untrained policy."""
-    costs, own = untrained_costs(number, network), cost(pretrained("generalist"), network)
+    """The agent's mean cost over the lowest of a baseline."""
+    costs, own = baseline_costs(number, network), cost(pretrained("generalist"), network)
     best = min(costs, key=costs.get)
     if own > 1.01 * costs[best]:
         fields = (f"{key}={spelled(value, 1, 3)}" for key, value in network.to_dict().items())
@@ -58,7 +56,7 @@ def on_the_papers_model() -> dict[str, Any]:
 def main() -> None:
     STORE.mkdir(parents=True, exist_ok=True)
     os.environ["OMP_NUM_THREADS"] = "1"
-    networks = random_networks(generalization.TEST_NETWORKS, "test", wide=True)
+    networks = random_networks(generalization.TEST_NETWORKS, PURPOSE, wide=True)
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(mp_context=context) as pool:
         tally = pool.submit(on_the_papers_model)

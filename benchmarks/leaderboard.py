@@ -21,7 +21,7 @@ from aoc_agents.training.loop import Training
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.files import write_json
 from aoc_env.support.statistics import ci95
-from aoc_experiments import catalog
+from aoc_experiments import catalog, screening
 from aoc_experiments.comparison import checked_slots
 from aoc_policies.bounds import Bound, best_bound
 from aoc_policies.evaluation import measure
@@ -87,10 +87,7 @@ def play(name: str, policy: str, seed: int = 0) -> Any:
 
 
 def untrained(name: str) -> list[str]:
-    network = SCENARIOS[name]
-    left_out = {"optimal", "max-weight-link-aware"} - set(catalog.rivals(network))
-    names = [policy for policy in catalog.UNTRAINED if policy not in left_out]
-    return [policy for policy in names if network.control in catalog.controls_of(policy)]
+    return screening.candidates(SCENARIOS[name])
 
 
 def interval(samples: Any, sign: str = "") -> str:

@@ -1,6 +1,6 @@
 """How long training needs to reach a mean AoC of 19.35 on `sparse`: the default against --plain.
 
-With the names of scenarios, it compares a default training on each with the best untrained policy.
+With the names of scenarios, it compares a default training on each with the best baseline.
 """
 
 import statistics
@@ -11,7 +11,7 @@ from aoc_agents import pretrained, train
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import scenario
-from aoc_experiments import catalog
+from aoc_experiments import screening
 from aoc_experiments.comparison import checked_slots
 from aoc_policies.evaluation import measure
 
@@ -45,11 +45,11 @@ def time_to_target(seed: int, plain: bool) -> tuple[float, int]:
 
 def compare_default_training(name: str) -> None:
     network = scenario(name)
-    policies = {rival: catalog.build(rival, network) for rival in catalog.rivals(network)}
-    policies |= {"default": train(network), "shipped": pretrained(name)}
     slots = checked_slots(None, network)
+    baselines = screening.winners(network, network, slots)
+    policies = baselines | {"default": train(network), "shipped": pretrained(name)}
     results = {key: measure(one, network, slots, seed=2025) for key, one in policies.items()}
-    best = min(catalog.rivals(network), key=lambda rival: results[rival].mean_aoc)
+    best = min(baselines, key=lambda baseline: results[baseline].mean_cost)
     gaps = (
         "{:+.3f} ± {:.3f}".format(*results[key] - results[best]) for key in ("default", "shipped")
     )

@@ -4,15 +4,17 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost
+from aoc_cli.formatting import LINKS_SEEN, QUIET_SPELLS, describe, format_cost
 from aoc_cli.output import print_table, printable
-from aoc_env.control import as_central, control_of
+from aoc_env.control import as_central, control_of, links_of
+from aoc_env.control.base import CENTRAL
 from aoc_env.fields.storing import plain_data
 from aoc_env.network import Network
 from aoc_env.support.progress import working
 from aoc_env.support.statistics import format_aoc
 from aoc_experiments import catalog
 from aoc_experiments.comparison import comparison, in_csv_order, ranked, share_above_key, summary
+from aoc_experiments.screening import central_baseline
 from aoc_policies.bounds import best_bound
 from aoc_policies.evaluation import RARE_AGES, measure
 from aoc_policies.optimal import is_exact
@@ -28,8 +30,7 @@ _TAIL_COLUMNS = {
 
 
 def compare(
-    agents: Mapping[str, Any],
-    names: Sequence[str],
+    policies: Mapping[str, Any],
     network: Network,
     slots: int,
     seed: int,
@@ -38,33 +39,32 @@ def compare(
     above: Sequence[int] = (),
     known: Network | None = None,
 ) -> Document:
-    """Play `agents` and the named policies. Differences are from the best untrained one.
+    """Play the policies. By default, differences are from the best baseline among them.
 
     `effort` is that for the bound, or None for none. `known` is the network that the policies are
     told of, if a part of the records is held out.
     """
     results, known = {}, known or network
-    with working("evaluating", len(agents) + len(names) + bool(effort)) as report:
-        for done, name in enumerate([*agents, *names]):
+    with working("evaluating", len(policies) + bool(effort)) as report:
+        for done, (name, policy) in enumerate(policies.items()):
             report(done, f"evaluating {name if name in catalog.NAMES else 'your policy'}")
-            policy = agents[name] if name in agents else catalog.build(name, known)
             results[name] = measure(policy, network, slots, seed, known=known)
-        with_rivals = bool(names) or set(control_of(known).baselines) <= agents.keys()
-        central = _central(known, network, slots, seed) if with_rivals else {}
+        with_baselines = set(control_of(known).baselines) <= policies.keys()
+        central = _central(known, network, slots, seed) if with_baselines else {}
         report(len(results), "proving a bound")
         least = best_bound(network, effort) if effort else None
     order = ranked(results)
     against = against or next((name for name in order if name in catalog.UNTRAINED), order[0])
-    left_out = catalog.left_out(network, with_rivals, bool(effort) and least is None)
+    left_out = catalog.left_out(network, with_baselines, bool(effort) and least is None)
     held_out = {} if known is network else {"known_network": plain_data(known)}
     return comparison(results, against, least, above) | {"left_out": left_out} | held_out | central
 
 
 def _central(known: Network, network: Network, slots: int, seed: int) -> Document:
-    """What a scheduler that sees everything reaches, unless the network has one anyway."""
-    if (told := as_central(known)) is known:
+    """What a scheduler that sees everything reaches, unless the network has central control."""
+    if known.control == CENTRAL.name:
         return {}
-    name = catalog.central_rival(known)
+    name, told = central_baseline(known), as_central(known)
     result = measure(catalog.build(name, told), as_central(network), slots, seed, known=told)
     return {"central": {"policy": name, **summary(result)}}
 
@@ -90,6 +90,8 @@ def print_comparison(
     gap = f"; gap: above the {bound['kind']}" if bound else ""
     print(f"± is a 95% interval, paired for differences{gap}.")
     print(f"{document['slots']:,} slots for each policy, on seed {document['seed']}.")
+    if network.channel is not None:
+        print(LINKS_SEEN[links_of(network)])
     if seen := document.get("trained_on_test_slots"):
         print(printable(f"This is no test on unseen slots: {', '.join(seen)} trained on some."))
     elif "known_network" in document:

@@ -25,8 +25,9 @@ from aoc_env.support.files import require_writable, write_csv
 _POLICY_HELP = (
     "Run folders, or any of max-weight, max-age-first, stationary-random, max-weight-tuned, "
     "max-weight-link-aware, max-age-first-skip-empty, stationary-random-tuned, "
-    "stationary-random-skip-empty, round-robin, index, optimal, aloha, aloha-tuned, "
-    "adaptive-aloha, time-division, generalist, pretrained, pretrained:SCENARIO. "
+    "stationary-random-skip-empty, round-robin, running-mean, running-mean-tuned, index, optimal, "
+    "aloha, aloha-tuned, adaptive-aloha, adaptive-aloha-tuned, time-division, generalist, "
+    "pretrained, pretrained:SCENARIO. "
     "Or your own: FILE.py:NAME, package.module:NAME, or a Stable-Baselines3 MODEL.zip or "
     "MODEL.zip+VECNORMALIZE.pkl. These run the code in the files, so name only files you trust."
 )
@@ -39,7 +40,7 @@ def evaluate(
     slots: SlotsOption = None,
     hold_out: HoldOutOption = None,
     seed: Annotated[int, typer.Option(help="Fixes the random numbers.")] = 0,
-    baselines: Annotated[bool, typer.Option(help="Add the baselines to the policies.")] = True,
+    baselines: Annotated[bool, typer.Option(help="Add the usual and the best baselines.")] = True,
     bound: BoundOption = True,
     bound_effort: EffortOption = "quick",
     against: Annotated[
@@ -64,7 +65,7 @@ def evaluate(
     Without --scenario, the network is that of the first saved run, or else `paper`.
     """
     from aoc_cli.comparison import compare, csv_rows, print_comparison
-    from aoc_experiments import catalog
+    from aoc_experiments import catalog, screening
     from aoc_experiments.comparison import checked_slots
     from aoc_experiments.held_out import default_hold_out, has_seen_test, split
     from aoc_experiments.own_fields import with_code
@@ -87,10 +88,11 @@ def evaluate(
     with running_own_code():
         length = checked_slots(slots, network)
         chosen = {name: catalog.build(name, known) for name in recipes}
-        rivals = catalog.rivals(known) if baselines or not chosen else []
-    rivals = [name for name in rivals if name not in chosen]
-    if against is not None:
-        require_choice("--against policy", against, [*chosen, *rivals])
+        with_baselines = baselines or not chosen
+        if against is not None and against not in chosen:
+            offered = screening.candidates(known) if with_baselines else []
+            require_choice("--against policy", against, [*chosen, *offered])
+            chosen[against] = catalog.build(against, known)
     seen = [name for name, recipe in trained.items() if has_seen_test(recipe, whole, hold_out)]
     for name, recipe in trained.items():
         if name in seen:
@@ -101,7 +103,8 @@ def evaluate(
 
     with running_own_code():
         _note_agents_that_do_not_recover(chosen, known, length)
-        document = compare(chosen, rivals, network, length, seed, effort, against, ages, known)
+        chosen |= screening.baselines(known, network, length) if with_baselines else {}
+        document = compare(chosen, network, length, seed, effort, against, ages, known)
     document |= {"trained_on_test_slots": seen} if seen else {}
     if csv:
         write_csv(csv, csv_rows(document))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from aoc_agents.recipes import ALGORITHMS, Recipe
 from aoc_agents.runs import WEIGHTS, pretrained, read_run
-from aoc_env.control import CONTROLS, as_central, control_of, require_control
+from aoc_env.control import CONTROLS, require_control
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError, unknown_name
@@ -21,15 +21,15 @@ from aoc_policies import (
     MaxWeight,
     Optimal,
     RoundRobin,
+    RunningMean,
     StationaryRandom,
     TimeDivision,
     bounds,
 )
 from aoc_policies.baselines import controls_with
 from aoc_policies.markov.fitting import fitted_networks
-from aoc_policies.markov.relaxation import has_small_tables, require_small_tables
-from aoc_policies.optimal import quick_solution, require_solvable
-from aoc_policies.sources import source_classes
+from aoc_policies.markov.relaxation import require_small_tables
+from aoc_policies.optimal import require_solvable
 
 
 class Untrained(NamedTuple):
@@ -53,11 +53,14 @@ UNTRAINED = {
     "stationary-random-tuned": Untrained(StationaryRandom, is_tuned=True),
     "stationary-random-skip-empty": Untrained(StationaryRandom, {"skip_empty": True}),
     "round-robin": Untrained(RoundRobin),
+    "running-mean": Untrained(RunningMean),
+    "running-mean-tuned": Untrained(RunningMean, is_tuned=True),
     "index": Untrained(Index),
     "optimal": Untrained(Optimal),
     "aloha": Untrained(Aloha),
     "aloha-tuned": Untrained(Aloha, is_tuned=True),
     "adaptive-aloha": Untrained(AdaptiveAloha),
+    "adaptive-aloha-tuned": Untrained(AdaptiveAloha, is_tuned=True),
     "time-division": Untrained(TimeDivision),
 }
 BOUND = "the bound"
@@ -139,29 +142,9 @@ def scenario_name(network: Network) -> str | None:
     return next((name for name, known in SCENARIOS.items() if known == network), None)
 
 
-def rivals(network: Network) -> list[str]:
-    """The baselines of the network's control, and each stronger policy that is quick to build."""
-    has_index = Index.modelled_fields.covers(network)
-    is_worth_trying = {
-        "aloha-tuned": True,
-        "max-weight-link-aware": network.channel is not None or network.num_nodes > 1,
-        "max-weight-tuned": source_classes(network).max() > 0,
-        "index": has_index and has_small_tables(fitted_networks(network)[-1]),
-        "optimal": quick_solution(network) is not None,
-    }
-    stronger = [name for name, is_worth in is_worth_trying.items() if is_worth]
-    names = *control_of(network).baselines, *stronger
-    return [name for name in names if network.control in controls_of(name)]
-
-
-def central_rival(network: Network) -> str:
-    """The untrained policy that stands for what a central scheduler reaches on this network."""
-    return "index" if "index" in rivals(as_central(network)) else "max-weight-link-aware"
-
-
-def left_out(network: Network, with_rivals: bool, with_bound: bool) -> dict[str, list[str]]:
+def left_out(network: Network, with_baselines: bool, with_bound: bool) -> dict[str, list[str]]:
     """What a table would have on the paper's model, each with the fields that it does not model."""
     solvers = [name for name in ("index", "optimal") if network.control in controls_of(name)]
-    scopes = {name: UNTRAINED[name].kind.modelled_fields for name in solvers if with_rivals}
+    scopes = {name: UNTRAINED[name].kind.modelled_fields for name in solvers if with_baselines}
     scopes |= {BOUND: bounds.MODELLED_FIELDS} if with_bound else {}
     return {name: fields for name, scope in scopes.items() if (fields := scope.unmodelled(network))}

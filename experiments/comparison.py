@@ -21,6 +21,7 @@ FORMAT_VERSION = 1
 # Figures of an `Evaluation` that exist only in a steady state.
 INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95"}  # each mean with its interval
 TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "collisions")
+AGAINST_BASELINE = ("baseline", "baseline_cost", "difference", "difference_ci95")  # of a sweep
 _SHARE_ABOVE = "share_above_"
 _MOST_WORK = 5e9  # slots times links
 

@@ -7,6 +7,8 @@ from aoc_policies.bounds import lower_bound
 from aoc_policies.evaluation import Evaluation, evaluate
 from aoc_policies.index import Index
 from aoc_policies.optimal import Optimal
+from aoc_policies.running_mean import RunningMean
+from aoc_policies.settings import Setting
 
 __all__ = [
     "AdaptiveAloha",
@@ -18,6 +20,8 @@ __all__ = [
     "Optimal",
     "Policy",
     "RoundRobin",
+    "RunningMean",
+    "Setting",
     "StationaryRandom",
     "TimeDivision",
     "evaluate",

@@ -4,8 +4,7 @@ A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i
 queue c_i takes the place of w_i, since a task that lowers nothing still blocks those behind it.
 """
 
-import math
-from typing import NamedTuple, Self, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,16 +14,14 @@ from aoc_env.engine.slot import aoc_drop
 from aoc_env.fields import Shape, by_source
 from aoc_env.fields.scope import reads_only
 from aoc_env.layout import ABSENT, Layout
-from aoc_env.network import Network, require_network
+from aoc_env.network import Network
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
-from aoc_policies.evaluation.recovery import recovers
-from aoc_policies.tuning import compass_search, trial_cost, trial_slots
+from aoc_policies.settings import Setting
 
-_MOST_WORK = 1e8  # slots times links of one trial
 _READS_DEADLINES = reads_only(deadline=Shape.PER_SOURCE, deadline_type=Shape.ONE)
 
 
@@ -99,41 +96,15 @@ class Aloha(_RandomAccess):
         self.rule_data = self.rule_data._replace(chance=self.chance, threshold=self.threshold)
 
     @classmethod
-    def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
-        """Search by simulation for the best chance and threshold that recover from old ages.
-
-        Args:
-            network: The network that the policy is for.
-            seed: Fixes the choices of `predict`. The search has random numbers of its own.
-
-        Returns:
-            The policy, with what was found in `chance` and `threshold`. If even a short run would
-            take long, these are the defaults.
-        """
-        slotted = cls(require_network(network), seed=seed)
-        if (slots := trial_slots(network, _MOST_WORK)) is None:
-            return slotted
-        lowest = trial_cost(slotted, slots)
-
-        def build(logarithms: Array) -> Aloha:
-            chance, threshold = np.exp(logarithms)
-            return cls(network, min(chance, 1), threshold, seed=seed)
-
-        def cost(logarithms: Array) -> float:
-            nonlocal lowest
-            trial = trial_cost(build(logarithms), slots)
-            if trial < lowest and not recovers(build(logarithms), network):
-                return math.inf
-            lowest = min(trial, lowest)
-            return trial
-
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Return the ranges of `chance` and `threshold` for `network`."""
+        even = min(1, network.num_nodes / network.num_sources)
+        cycle = float(np.median(cycle_slots(network)))
         # A higher threshold leaves fewer senders, which can then afford a higher chance.
-        cycle = np.median(cycle_slots(network))
-        starts = np.log(
-            [(slotted.chance, 1), *((min(n * slotted.chance, 1), cycle) for n in (2, 4))]
-        )
-        directions = np.array([(1, 0), (0, 1), (1, 0.5)])
-        return cast(Self, build(compass_search(cost, starts, directions)))
+        return {
+            "chance": Setting(even / 100, 1, starts=sorted({min(n * even, 1) for n in (1, 2, 4)})),
+            "threshold": Setting(0, 4 * cycle, starts=(0, cycle)),
+        }
 
 
 @inner_kernel
@@ -178,6 +149,11 @@ class AdaptiveAloha(_RandomAccess):
         self.sharpness = POSITIVE.checked("sharpness", sharpness)
         self.rule_data = self.rule_data._replace(sharpness=self.sharpness)
         self.rule_start = np.full(network.num_nodes, float(network.num_sources))
+
+    @classmethod
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Return the range of `sharpness`, which is the same for every `network`."""
+        return {"sharpness": Setting(1, 1000, starts=(8, 32))}
 
 
 @inner_kernel

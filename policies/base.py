@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import functools
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from aoc_env.observation import Observation, as_batch
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed
 from aoc_env.support.errors import InputError
+from aoc_policies.settings import Setting
 
 _OWN_CONTROLS = "; a policy that is written for it names it in its attribute `controls`"
 
@@ -23,6 +25,7 @@ class Policy:
     """A scheduler. To write your own, subclass this and define `act`.
 
     To remember earlier slots, also define `initial_memory`, and update `self.memory` in `act`.
+    To have `tuned` search for the arguments of your `__init__`, declare them in `tunable`.
 
     A policy for distributed control sets `controls = ("distributed",)`, and is written for one
     source. Its batch has a row for each source of each copy, and row r is of source r % N.
@@ -72,6 +75,44 @@ class Policy:
             type. By default None, for a policy without memory.
         """
         return None
+
+    @classmethod
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Declare the settings that `tuned` searches. A subclass with settings defines this.
+
+        Args:
+            network: The network that the policy is for, on which a range may depend.
+
+        Returns:
+            A Setting for each argument of the class that is to be searched, by its name.
+        """
+        raise InputError(f"{cls.__name__} has no settings to tune; declare them in tunable()")
+
+    @classmethod
+    def tuned(cls, network: Network, *, seed: int | None = None, **fixed: Any) -> Self:
+        """Search for the best settings by short simulations, on common random numbers.
+
+        Under random access, only settings that recover from very old ages are kept.
+
+        Args:
+            network: The network that is simulated. For a held-out trace, give the training split.
+            seed: Fixes the choices of `predict`. The search has random numbers of its own.
+            **fixed: Arguments of the class that are not to be searched.
+
+        Returns:
+            The policy with the best settings that were found.
+
+        Raises:
+            ValueError: The class declares no settings, or does not fit the network.
+        """
+        from aoc_policies.tuning import tune  # which imports this file
+
+        seed = seed if seed is None else checked_seed(seed)
+        declared = cls.tunable(require_network(network))
+        searched = {name: setting for name, setting in declared.items() if name not in fixed}
+        best: Self = tune(network, functools.partial(cls, network, **fixed), searched)
+        best._reseed(seed)
+        return best
 
     def predict(
         self,

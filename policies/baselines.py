@@ -18,7 +18,7 @@ from aoc_env.engine.observing import (
 from aoc_env.fields import Shape, by_link, by_source
 from aoc_env.fields.scope import PAPER_MODEL, reads_only
 from aoc_env.layout import ABSENT, Layout
-from aoc_env.network import Network, link_persistence, outcome_evidence
+from aoc_env.network import Network, link_persistence, outcome_evidence, require_network
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
@@ -26,6 +26,8 @@ from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
 from aoc_policies.pairing import take_best_pairs
+from aoc_policies.settings import Setting, source_factors
+from aoc_policies.sources import source_classes
 from aoc_policies.tuning import tune
 
 
@@ -75,7 +77,7 @@ class MaxWeight(CompiledPolicy):
         beta: β, a positive factor for all sources or for each. By default the network's weights.
         link_aware: Whether to score only sources with w_i > 0, and to use the link's expected
             chance in this slot, in place of its mean μ_t. That follows from its last one, or
-            under polling from the outcome of its last attempt.
+            for a hidden link from the outcome of its last attempt.
         seed: Fixes how `predict` breaks ties.
 
     Raises:
@@ -118,17 +120,9 @@ class MaxWeight(CompiledPolicy):
         )
 
     @classmethod
-    def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
-        """Search for the best β by simulation.
-
-        Args:
-            network: The network that the policy is for.
-            seed: Fixes how `predict` breaks ties. The search has random numbers of its own.
-
-        Returns:
-            The policy, with what was found in `beta`.
-        """
-        return cls(network, tune(network, lambda beta: cls(network, beta)), seed=seed)
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Return the range of β, unless all sources of `network` are equal."""
+        return {"beta": source_factors(network)} if source_classes(network).any() else {}
 
 
 def simple_rival(network: Network) -> MaxWeight:
@@ -244,18 +238,22 @@ class StationaryRandom(CompiledPolicy):
         self.rule_data = _RandomData(np.array(self.q), sum(self.q), _checked_skip(self, skip_empty))
 
     @classmethod
-    def tuned(cls, network: Network, *, seed: int | None = None) -> Self:
-        """Search for the best q by simulation.
+    def tuned(cls, network: Network, *, seed: int | None = None, **fixed: Any) -> Self:
+        """Search for the best q that sums to 1, by simulation.
 
         Args:
             network: The network that the policy is for.
             seed: Fixes the choices of `predict`. The search has random numbers of its own.
+            **fixed: Further arguments of the class.
 
         Returns:
             The policy, with what was found in `q`.
         """
-        q = tune(network, lambda shares: cls(network, shares / shares.sum()))
-        return cls(network, q / q.sum(), seed=seed)
+
+        def build(beta: Array | None = None) -> Self:
+            return cls(network, None if beta is None else beta / beta.sum(), seed=seed, **fixed)
+
+        return tune(network, build, MaxWeight.tunable(require_network(network)))
 
 
 @inner_kernel

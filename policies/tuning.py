@@ -1,22 +1,30 @@
-"""Searching, by simulation, for the best positive factor for each source."""
+"""The one search that tunes a policy's settings, by short runs on common random numbers."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
+from aoc_env.control import control_of
 from aoc_env.fields import by_link
 from aoc_env.network import Network
 from aoc_env.scales import memory_slots
 from aoc_env.support.arrays import Array
-from aoc_env.support.progress import tracked
+from aoc_env.support.progress import working
 from aoc_policies.base import Policy
 from aoc_policies.evaluation import LEAST_REPLICAS, measure
+from aoc_policies.evaluation.recovery import recovers
+from aoc_policies.settings import Setting
 from aoc_policies.sources import source_classes
 
+Tuned = TypeVar("Tuned", bound=Policy)
 _SEED = 2**62  # far from the seeds that users evaluate on
 _MOST_CLASSES = 6
+_MOST_WORK = 1e8  # slots times links of one trial under random access
+_TRIALS = 12  # for each number that is searched
+_PRECISION = {"xatol": 0.3, "fatol": 0.001}  # in steps, and as a share of the cost
 
 
 def trial_slots(network: Network, most_work: float = 0) -> int | None:
@@ -35,42 +43,57 @@ def trial_cost(policy: Policy, slots: int) -> float:
     return measure(policy, policy.network, slots, _SEED).mean_cost
 
 
-def tune(network: Network, build: Callable[[Array], Policy]) -> Array:
-    """A compass search over the logarithms of the factors.
+def tune(network: Network, build: Callable[..., Tuned], settings: Mapping[str, Setting]) -> Tuned:
+    """The best policy that `build(**values)` gave in a Nelder-Mead search from the best start."""
+    from scipy.optimize import minimize
 
-    Each class of equal sources has its own factor. With many classes, the factor is instead a
+    combinations = itertools.product(*(one.starting_values(network) for one in settings.values()))
+    starts = [dict(zip(settings, values, strict=True)) for values in combinations]
+    can_collapse, best = control_of(network).has_rows, build(**starts[0])
+    slots, lowest = trial_slots(network, _MOST_WORK * can_collapse), math.inf
+    if slots is None or not settings:
+        return best
+
+    def cost(values: Mapping[str, Any]) -> float:
+        nonlocal best, lowest
+        policy = build(**values)
+        trial = trial_cost(policy, slots)
+        report(next(trials))
+        if trial < lowest:
+            if can_collapse and not recovers(policy, network):
+                return math.inf
+            best, lowest = policy, trial
+        return trial
+
+    axes = [(name, one) for name in settings for one in _directions(settings[name], network)]
+
+    def cost_of_steps(steps: Array) -> float:
+        values = dict(start)
+        for (name, direction), step in zip(axes, steps, strict=True):
+            values[name] = settings[name].moved(values[name], step * direction)
+        return cost(values) / unit
+
+    trials, most_trials = itertools.count(1), _TRIALS * len(axes)
+    with working("tuning", len(starts) + most_trials) as report, np.errstate(invalid="ignore"):
+        start = min(starts, key=cost)
+        unit = abs(lowest) or 1
+        inward = [1 if np.max(start[name]) < settings[name].high else -1 for name, _ in axes]
+        simplex = np.vstack([np.zeros(len(axes)), np.diag(inward)])
+        options = {"initial_simplex": simplex, "maxfev": most_trials, **_PRECISION}
+        minimize(cost_of_steps, simplex[0], method="Nelder-Mead", options=options)
+    return best
+
+
+def _directions(setting: Setting, network: Network) -> list[Any]:
+    """The ways in which the search moves a setting.
+
+    Each class of equal sources has its own value. With many classes, the value is instead a
     product of powers of μ_t,i, λ_i and the weight.
     """
-    weights, labels = np.array(network.weights), source_classes(network)
-    if labels.max() == 0:
-        return weights
+    if not setting.per_source:
+        return [1.0]
+    if (labels := source_classes(network)).max() < _MOST_CLASSES:
+        return list(np.eye(labels.max() + 1)[:, labels])
     transmit_rates = by_link(network, "transmit_rate").mean(axis=1)
-    square_root_law = np.log(weights / transmit_rates) / 2
-    if (slots := trial_slots(network)) is None:
-        return np.asarray(np.exp(square_root_law))
-    if labels.max() < _MOST_CLASSES:
-        directions = list(np.eye(labels.max() + 1)[:, labels])
-    else:
-        traits = np.log([transmit_rates, np.array(network.arrival_rate), weights])
-        directions = [(row - row.mean()) / row.std() for row in traits if np.ptp(row) > 0]
-
-    def cost(logarithms: Array) -> float:
-        return trial_cost(build(np.exp(logarithms)), slots)
-
-    return np.asarray(np.exp(compass_search(cost, [np.log(weights), square_root_law], directions)))
-
-
-def compass_search(
-    cost: Callable[[Array], float], starts: Iterable[Array], directions: Iterable[Array]
-) -> Array:
-    """From the best start, go along each direction while the cost falls, in ever shorter steps."""
-    lowest, best = min(((cost(start), start) for start in starts), key=lambda trial: trial[0])
-    searches = list(itertools.product((0.4, 0.2, 0.1, 0.05), directions))
-    for step, direction in tracked(searches, "tuning"):
-        for move in (step * direction, -step * direction):
-            before = lowest
-            while (trial := cost(best + move)) < lowest:
-                lowest, best = trial, best + move
-            if lowest < before:
-                break
-    return best
+    traits = np.log([transmit_rates, np.array(network.arrival_rate), np.array(network.weights)])
+    return [1.0, *((row - row.mean()) / row.std() for row in traits if np.ptp(row) > 0)]

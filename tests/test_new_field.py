@@ -18,7 +18,7 @@ from aoc_env import AoCEnv, Network, scenario
 from aoc_env.fields import Shape, declare
 from aoc_env.network import FIELDS
 from aoc_env.support.checks import POSITIVE, SHARE
-from aoc_experiments import catalog
+from aoc_experiments import screening
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, Optimal, evaluate, lower_bound
 from aoc_policies.bounds import best_bound, price, rate, shared_view
 from aoc_policies.sources import source_classes
@@ -86,12 +86,7 @@ def test_its_default_changes_nothing():
 def test_tables_leave_out_what_does_not_model_it_and_training_does_without_the_relaxation():
     assert not any(one.MODELLED_FIELDS.covers(LOSSY) for one in (rate, price, shared_view))
     assert best_bound(LOSSY) is None
-    assert catalog.rivals(LOSSY) == [
-        "max-weight",
-        "max-age-first",
-        "stationary-random",
-        "max-weight-tuned",
-    ]
+    assert set(screening.candidates(PAIR)) - set(screening.candidates(LOSSY)) == {"index", "optimal"}
     assert (make_recipe(LOSSY).method, make_recipe(PAIR).method) == ("age", "relaxation")
 
 
@@ -137,9 +132,11 @@ OTHER_VALUES = {
     "energy_cost": 1,
     "control": "distributed",
 }
+# Hidden links change only what is seen, as tests/aoc_env/engine/test_plain_slot.py shows.
+OF_THE_SLOT = [name for name in FIELDS if name != "hidden_links"]
 
 
-@pytest.mark.parametrize("name", FIELDS)
+@pytest.mark.parametrize("name", OF_THE_SLOT)
 def test_each_field_changes_the_rewards(name):
     def rewards(network):
         env = AoCEnv(network)

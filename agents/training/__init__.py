@@ -50,7 +50,8 @@ def train(
         algorithm: "ppo", "a2c" or "dqn". Distributed control takes "cma", also by default.
         steps: How long to train, in decisions of a node. The default is 10^6 where the Lagrangian
             relaxation shapes the reward, or 2·10^5 for equal sources in the paper's model. It is
-            2·10^6 elsewhere.
+            10^6 on a trace or with hidden links, where a run starts from the generalist's weights,
+            and 2·10^6 elsewhere.
         folder: A new or empty folder in which the run is saved as it goes. None saves nothing.
         plain: Whether to learn from the environment's own reward instead of the shaped one.
         **hyperparameters: Changes to the algorithm's settings, such as `gamma=0.9`.

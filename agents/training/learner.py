@@ -8,6 +8,7 @@ from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
 from aoc_agents.recipes import Recipe
+from aoc_agents.runs import pretrained
 from aoc_agents.training.discounting import TimedReplay, TimedRollouts
 from aoc_agents.training.environment import TrainingEnv
 from aoc_agents.training.made_up_links import ChangingLinks
@@ -55,6 +56,11 @@ class Learner:
             **options,
         )
         self.model.set_logger(Logger(None, []))
+        if recipe.start:  # an agent has no estimate of the value, so that is learnt anew
+            first = {
+                name: torch.tensor(one) for name, one in pretrained(recipe.start).weights.items()
+            }
+            self.model.policy.scorer.load_state_dict(first, strict=False)
 
     def learn_one_rollout(self) -> None:
         """Collect 32 steps of each copy, or one longer rollout, and update the networks."""

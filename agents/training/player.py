@@ -60,7 +60,7 @@ class _Game(NamedTuple):
     seen: Array  # what the learner gets in their place
     memories: Records  # of the links
     actions: Array  # of the nodes so far in this slot
-    outages: Array  # for each source, the slots for which all its links have been bad
+    outages: Array  # for each source, the slots for which all its links have been down
     outage_sums: Array  # over the slots of the last step
 
 
@@ -106,6 +106,7 @@ class Player:
             self._copies.seed({copy: seed + copy for copy in range(len(which))})
         self._copies.reset(which)
         self._stream.begin(which)
+        self._game.outages[which] = 0
         self.play(np.full(len(which), NOBODY), np.flatnonzero(which))
 
     def play(self, actions: Array, which: Array | None = None) -> None:
@@ -130,14 +131,19 @@ def _let_see(state: State, game: _Game, copy: int) -> None:
         seen[place] = value
     for place in range(layout.link, layout.can_schedule if game.hides_links else layout.link):
         seen[place] = uniform(state.shared[group].counter, lane) < seen[place]
-    memory, nodes = game.memories[copy], layout.num_nodes
-    remember(seen, layout, memory)
-    for i in range(len(memory) // nodes):
-        outage = np.inf
-        for link in memory[i * nodes : (i + 1) * nodes]:
-            outage = min(outage, max(-link.spell, 0.0))
-        game.outages[copy, i] = outage
-        game.outage_sums[copy, i] += outage
+    remember(seen, layout, game.features.constants, game.memories[copy])
+
+
+@inner_kernel
+def _count_outages(state: State, game: _Game, copy: int) -> None:
+    """Go by the true links, as what is seen of hidden ones depends on the actions."""
+    (group, lane), nodes = divmod(copy, LANES), state.layout.num_nodes
+    links, outages = state.links.records[group % len(state.links.records)], game.outages[copy]
+    for i in range(len(outages)):
+        outages[i] += 1
+        for link in links[i * nodes : (i + 1) * nodes]:
+            outages[i] *= link.threshold[lane] == 0
+        game.outage_sums[copy, i] += outages[i]
 
 
 @inner_kernel
@@ -190,6 +196,7 @@ def _play_copies(
                 group, lane = divmod(copy, LANES)
                 show(state, group, (np.uint64(lane),), game.observations[group * LANES :])
                 _let_see(state, game, copy)
+                _count_outages(state, game, copy)
             progress.node = (progress.node + 1) % layout.num_nodes
             if has_a_choice(turn, progress.node):
                 break

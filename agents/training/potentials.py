@@ -50,7 +50,7 @@ class AgePotential:
         self._cycles, self._weight = cycle_slots(network), weight
 
     def __call__(self, ages: Array, outages: Array) -> Array:
-        """The potential of each copy. `outages` are the slots for which all links have been bad."""
+        """The potential of each copy. `outages` are the slots for which all links were down."""
         return np.asarray(self._weight * (self.costs(ages) - self.costs(outages)) @ self._cycles)
 
     def of_outages(self, outages: Array) -> Array:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from aoc_env.control.base import CENTRAL, Control
 from aoc_env.control.polling import POLLING
 from aoc_env.control.random_access import RANDOM_ACCESS
-from aoc_env.layout import Layout
+from aoc_env.layout import HIDDEN_LINKS, SEEN_LINKS, Layout
 from aoc_env.network import Network
 from aoc_env.support.errors import InputError
 
@@ -25,20 +25,28 @@ def control_of(network: Network) -> Control:
 
 @functools.lru_cache
 def make_layout(
-    count: int, nodes: int = 1, queues: bool = False, links: bool = False, name: str = CENTRAL.name
+    count: int, nodes: int = 1, queues: bool = False, links: str = "", name: str = CENTRAL.name
 ) -> Layout:
-    """The layout for N sources and K nodes under a control, with or without queues and links."""
+    """The layout for N sources and K nodes under a control, with `links` as from `links_of`."""
     control = CONTROLS[name]
-    has = {None: True, "queues": queues, "nodes": nodes > 1, "links": links}
+    has = {None: True, "queues": queues, "nodes": nodes > 1, links: True}
     actions, choices = (count, nodes + 1) if control.has_rows else (nodes, count + 1)
     code, has_rows = BY_CODE.index(control), int(control.has_rows)
     empty = Layout(count, nodes, code, has_rows, actions, choices, size=0, row_size=0)
-    return empty.with_blocks([block for block in control.blocks if has[block.needs]])
+    return empty.with_blocks([block for block in control.blocks if has.get(block.needs)])
 
 
-def layout_of(network: Network, control: str | None = None) -> Layout:
-    """The layout of a network, or of the same under another control. It decides the spaces."""
-    parts = network.queue == "fifo", network.channel is not None, control or network.control
+def links_of(network: Network) -> str:
+    """SEEN_LINKS or HIDDEN_LINKS, or "" if no channel process changes the links."""
+    if network.channel is None:
+        return ""
+    is_hidden = network.hidden_links or "link" in control_of(network).hidden
+    return HIDDEN_LINKS if is_hidden else SEEN_LINKS
+
+
+def layout_of(network: Network) -> Layout:
+    """The layout of a network, which decides its spaces."""
+    parts = network.queue == "fifo", links_of(network), network.control
     return make_layout(network.num_sources, network.num_nodes, *parts)
 
 
@@ -48,12 +56,15 @@ def describe_spaces(network: Network) -> str:
     parts += [f"num_nodes={network.num_nodes}"] * (network.num_nodes > 1)
     parts += ["queue='fifo'"] * (network.queue == "fifo")
     parts += [f"control={network.control!r}"] * (network.control != CENTRAL.name)
+    parts += ["hidden_links=True"] * network.hidden_links
     return ", ".join(parts + ["a channel process"] * (network.channel is not None))
 
 
 def as_central(network: Network) -> Network:
-    """The same network with a scheduler that sees everything. A central one is returned itself."""
-    return network if network.control == CENTRAL.name else network.replace(control=CENTRAL.name)
+    """The same network with a scheduler that sees everything. If it has one, it is returned."""
+    if network.control == CENTRAL.name and not network.hidden_links:
+        return network
+    return network.replace(control=CENTRAL.name, hidden_links=False)
 
 
 def require_control(who: str, controls: Sequence[str], network: Network, advice: str = "") -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from aoc_env.layout import AOC, CAN_SCHEDULE, LINK, SERVICE, TASK, Block
+from aoc_env.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, TASK, Block
 
 
 class Control(NamedTuple):
@@ -14,7 +14,7 @@ class Control(NamedTuple):
         meaning: A clause for messages.
         blocks: Those of an observation, in their order.
         features: The name of the features that a learner gets.
-        memory_features: That of the features with memory, if there are any.
+        memory_features: That of the features with memory.
         baselines: The names of the three policies that every comparison shows.
         hidden: For each block that it hides, the one to read instead.
         has_rows: Whether each source has a row of the observation and an action, which names a
@@ -27,7 +27,7 @@ class Control(NamedTuple):
     meaning: str
     blocks: tuple[Block, ...]
     features: str
-    memory_features: str | None
+    memory_features: str
     baselines: tuple[str, ...]
     hidden: Mapping[str, str] = {}
     has_rows: bool = False
@@ -38,7 +38,7 @@ class Control(NamedTuple):
 CENTRAL = Control(
     "central",
     "one scheduler sees every transmitter",
-    blocks=(AOC, *TASK, *SERVICE, LINK, CAN_SCHEDULE),
+    blocks=(AOC, *TASK, *SERVICE, *LINKS, CAN_SCHEDULE),
     features="link",
     memory_features="link-memory",
     baselines=("max-weight", "max-age-first", "stationary-random"),

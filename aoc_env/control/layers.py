@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from aoc_env.control import BY_CODE, polling, random_access
+from aoc_env.control import BY_CODE, hidden_links, polling, random_access
 from aoc_env.engine.observing import observe, write_masks
 from aoc_env.engine.slot import advance
 from aoc_env.engine.state import Lanes, State
@@ -32,6 +32,8 @@ def play_slot(state: State, group: int, lanes: Lanes) -> None:
         polling.note_polls(state, group, lanes)
     elif state.layout.control == DISTRIBUTED:
         random_access.charge_collisions(state, group, lanes)
+    if state.attempts.size:
+        hidden_links.note_attempts(state, group, lanes)
 
 
 @inlined
@@ -43,6 +45,8 @@ def show(state: State, group: int, lanes: Lanes, rows: Array) -> None:
         observe(state, group, lanes, rows)
     if state.layout.control == POLLING:
         polling.observe_polls(state, group, lanes, rows)
+    if state.layout.last_attempt != ABSENT:
+        hidden_links.observe_attempts(state, group, lanes, rows)
 
 
 @inlined

@@ -7,7 +7,7 @@ grows with the nodes and not with the links.
 from aoc_env.control.base import CENTRAL, Control
 from aoc_env.engine.observing import column
 from aoc_env.engine.state import NEVER, NOBODY, SUCCEEDED, Lanes, State
-from aoc_env.layout import ABSENT, AOC, CAN_SCHEDULE, SERVICE, UNLIMITED, Block
+from aoc_env.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, UNLIMITED, Block
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 
@@ -19,12 +19,11 @@ POLLING = Control(
         Block("since_found", "source", UNLIMITED),
         Block("since_empty", "source", UNLIMITED),
         *SERVICE,
-        Block("last_attempt", "link", needs="links"),
-        Block("since_attempt", "link", UNLIMITED, needs="links"),
+        *LINKS,
         CAN_SCHEDULE,
     ),
     features="link",
-    memory_features=None,
+    memory_features=CENTRAL.memory_features,
     baselines=CENTRAL.baselines,
     hidden={"delay": "since_found", "has_task": "since_empty", "link": "last_attempt"},
     lost_turn="wasted poll",
@@ -35,21 +34,18 @@ POLLING = Control(
 def note_polls(state: State, group: int, lanes: Lanes) -> None:
     """After the slot: a wasted poll or a success shows an empty source, and a failure a task."""
     steps, nodes, sources = state.shared[group].steps, state.nodes[group], state.sources[group]
-    for k, node in enumerate(nodes):
+    for node in nodes:
         for lane in lanes:
             i, slot = node.sender[lane], steps[lane]
             if node.empty_source[lane] != NOBODY:
                 sources[node.empty_source[lane]].empty_in[lane] = slot
             if i == NOBODY:
                 continue
-            source, succeeded = sources[i], sources[i].attempt[lane] == SUCCEEDED
-            if succeeded:
+            source = sources[i]
+            if source.attempt[lane] == SUCCEEDED:
                 source.empty_in[lane], source.found_in[lane] = slot, NEVER
             elif source.found_in[lane] == NEVER:
                 source.found_in[lane] = slot
-            if state.attempts.size:
-                attempt = state.attempts[group, i * len(nodes) + k]
-                attempt.outcome[lane], attempt.made_in[lane] = succeeded, slot
 
 
 @inner_kernel
@@ -61,8 +57,3 @@ def observe_polls(state: State, group: int, lanes: Lanes, rows: Array) -> None:
             slot, found_in = steps[lane] + 1, source.found_in[lane]
             rows[lane, column(layout.since_empty, i)] = slot - source.empty_in[lane]
             rows[lane, column(layout.since_found, i)] = 0 if found_in == NEVER else slot - found_in
-    for link in range(state.attempts.shape[1] if layout.last_attempt != ABSENT else 0):
-        attempt = state.attempts[group, link]
-        for lane in lanes:
-            rows[lane, column(layout.last_attempt, link)] = attempt.outcome[lane]
-            rows[lane, column(layout.since_attempt, link)] = steps[lane] + 1 - attempt.made_in[lane]

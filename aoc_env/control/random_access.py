@@ -9,7 +9,7 @@ import math
 from aoc_env.control.base import Control
 from aoc_env.engine.observing import column, observe_source, place
 from aoc_env.engine.state import COLLIDED, NO_ATTEMPT, NOBODY, Lanes, State
-from aoc_env.layout import AOC, CAN_SCHEDULE, LINK, SERVICE, TASK, Block
+from aoc_env.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, TASK, Block
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 
@@ -25,7 +25,7 @@ RANDOM_ACCESS = Control(
         AOC,
         *TASK,
         *SERVICE,
-        LINK,
+        *LINKS,
         Block("heard", "node", NO_ROUND),
         Block("sent", "source", is_flag=True),
         Block("turn", "node", lambda sources, nodes: max(sources - 1, 1)),

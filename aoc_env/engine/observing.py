@@ -128,6 +128,14 @@ def is_open(observation: Array, layout: Layout, node: int) -> Any:
 
 
 @inner_kernel
+def link_sample(observation: Array, layout: Layout, link: int) -> tuple[bool, float]:
+    """Whether a link was seen in the slot before, and its probability or its attempt's outcome."""
+    if layout.link != ABSENT:
+        return True, observation[layout.link + link]
+    return observation[layout.since_attempt + link] <= 1, observation[layout.last_attempt + link]
+
+
+@inner_kernel
 def expected_chance(
     observation: Array,
     layout: Layout,
@@ -135,11 +143,11 @@ def expected_chance(
     node: int,
     rate: float,
     persistence: float,
-    evidence: float = 1.0,
+    evidence: float,
 ) -> Any:
     """A link's expected chance in this slot, given its chance in the slot before.
 
-    A poller has only the outcome of the link's last attempt, which counts by its `evidence`.
+    A hidden link shows only the outcome of its last attempt, which counts by its `evidence`.
     """
     link = index * layout.num_nodes + node
     if layout.link != ABSENT:

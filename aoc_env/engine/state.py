@@ -100,7 +100,7 @@ QUEUE = _record(
     },
     parameters={},
 )
-# What a poller knows of a link.
+# What is known of a hidden link.
 ATTEMPT = _record(per_lane={"outcome": float, "made_in": np.int64}, parameters={})
 # The chance of one source's arrivals, or of one link.
 CHANCE = _record(
@@ -136,7 +136,7 @@ class State(NamedTuple):
     links: Chances  # link (i, k) is number i · K + k
     queues: Records  # a QUEUE for each group and source; no sources without fifo
     rings: Array  # each waiting task's step of arrival: (copies, N, buffer)
-    attempts: Records  # an ATTEMPT for each group and link; no links without polling and a channel
+    attempts: Records  # an ATTEMPT for each group and link; no links unless they are hidden
 
 
 def by_copy(values: Array) -> Array:

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from aoc_env.control.random_access import COLLISION, NO_ROUND, SILENCE, THRESHOLD_FACTORS
-from aoc_env.engine.observing import expected_chance, is_open, read_source, task_delay
+from aoc_env.engine.observing import is_open, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.features.constants import FeatureData
 from aoc_env.features.sets import ACCESS_FEATURES, FEATURE_SETS, FEEDBACK_FEATURES
-from aoc_env.features.writing import can_send, in_time_chance, staleness, write_blocks
+from aoc_env.features.writing import can_send, in_time_chance, link_chance, staleness, write_blocks
 from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
@@ -71,7 +71,7 @@ def write_access(
     # As if a late task counted, since one that blocks a queue has to be sent too.
     drop = aoc_drop(source.aoc, source.delay, late_ratio, own.deadline, False)
     drop = max(drop, 0.5) / own.cycle
-    chance = expected_chance(row, layout, 0, node, own.transmit_rate, own.persistence)
+    chance = link_chance(row, layout, own, 0, node)
     features[READY], features[DROP] = is_ready(row, layout, own, node), min(drop, _MOST_DROP)
     features[STALENESS] = min(staleness(task_delay(source), own), 1) * features[READY]
     features[RESULT_CHANCE] = in_time_chance(own, task_delay(source)) * chance

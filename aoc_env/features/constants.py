@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.control import links_of
 from aoc_env.costs import checked_costs
 from aoc_env.features.sets import (
     CHANGING_FEATURES,
@@ -18,7 +19,8 @@ from aoc_env.features.sets import (
     FeatureSet,
 )
 from aoc_env.fields import by_link
-from aoc_env.network import Network, link_persistence
+from aoc_env.layout import HIDDEN_LINKS
+from aoc_env.network import Network, link_persistence, outcome_evidence
 from aoc_env.scales import (
     cycle_slots,
     has_costs,
@@ -46,6 +48,7 @@ CONSTANTS = np.dtype(
         ("transmit_rate", np.float64),
         ("compute_rate", np.float64),
         ("persistence", np.float64),  # of the link
+        ("evidence", np.float64),  # of an attempt's outcome, if the link is hidden
         ("cycle", np.float64),  # T_i, the unit of its ages
         ("deadline", np.float64),
         ("hard", np.bool_),
@@ -83,6 +86,8 @@ def feature_constants(network: Network, features: FeatureSet) -> Records:
         return constants
 
     constants["persistence"], usual = link_persistence(network).T, usual_cost(network)
+    weighs_outcomes = features.remembers and links_of(network) == HIDDEN_LINKS
+    constants["evidence"] = outcome_evidence(network).T if weighs_outcomes else 1
     # An attempt's cost, against the cost of the ages between two results.
     share = np.divide(network.energy_cost, usual * cycles)
     constants["energy"] = np.minimum(2 * np.log1p(4 * share), FEATURE_LIMIT)

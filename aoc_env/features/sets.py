@@ -132,7 +132,7 @@ def name_by_width(width: int) -> str:
     return names[width]
 
 
-def usual_name(network: Network, memory: bool) -> str | None:
-    """The set of the scaled ids, or None if the network's control has none with memory."""
+def usual_name(network: Network, memory: bool) -> str:
+    """The set of the scaled ids."""
     control, is_simple = control_of(network), layout_of(network) == make_layout(network.num_sources)
     return control.memory_features if memory else "basic" if is_simple else control.features

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from aoc_env.control import CONTROLS, control_of, layout_of, require_control
+from aoc_env.control import control_of, layout_of
 from aoc_env.features.access import CHANNEL_MEMORY, write_access_batch
 from aoc_env.features.constants import FEATURE_LIMIT, FeatureData, feature_constants
 from aoc_env.features.memory import LINK_MEMORY
@@ -27,9 +27,9 @@ class Features:
     """A function from raw observations to the 18 basic features of each source.
 
     With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
-    in turn. With `memory` there are 35, on any network. Polling gives the 27 as expectations, and
-    has no `memory`. Distributed control gives a row for each source, with 9 features for each node
-    in turn, or 14 with `memory`.
+    in turn. With `memory` there are 35, on any network. Polling gives them as expectations.
+    Distributed control gives a row for each source, with 9 features for each node in turn, or 14
+    with `memory`.
 
     Args:
         network: The network whose rates and time scales the features use.
@@ -46,13 +46,9 @@ class Features:
 
     def __init__(self, network: Network, *, memory: bool = False, name: str | None = None) -> None:
         self._network, self._layout = network, layout_of(require_network(network))
-        if memory:
-            remembering = [one.name for one in CONTROLS.values() if one.memory_features]
-            require_control("memory=True", remembering, network)
         self.name = str(name or usual_name(network, memory))
         chosen, layout, control = feature_set(self.name), self._layout, control_of(network)
-        fits_memory = bool(control.memory_features) if chosen.remembers else not memory
-        if chosen.has_rows != control.has_rows or not fits_memory:
+        if chosen.has_rows != control.has_rows or (memory and not chosen.remembers):
             raise InputError(f"{name=} does not go with {memory=} and control={control.name!r}")
         per_source = [block.name for block in control.blocks if block.per == "source"]
         for block in chosen.blocks:
@@ -69,7 +65,7 @@ class Features:
             self._first_memory = np.zeros(nodes * chosen.remembers, CHANNEL_MEMORY)
         else:
             self._write, self._axes = write_batch, (nodes, count, width)
-            links = count * nodes * (layout.link != ABSENT)
+            links = count * nodes * (network.channel is not None)
             self._first_memory = np.zeros(links * chosen.remembers, LINK_MEMORY)
         shape = (count, nodes * width) if chosen.has_rows else (nodes * count * width,)
         self.space = gym.spaces.Box(-FEATURE_LIMIT, FEATURE_LIMIT, shape, np.float32)

@@ -23,7 +23,7 @@ def write_batch(
     """Take in each observation that `is_new`, and write (copies, K, N, features) for all."""
     for copy, observation in enumerate(batch):
         if is_new[copy]:
-            remember(observation, layout, memories[copy])
+            remember(observation, layout, data.constants, memories[copy])
         for node, features in enumerate(out[copy]):
             write_features(observation, layout, data, memories[copy], node, features)
 
@@ -67,6 +67,13 @@ def can_send(observation: Array, layout: Layout, own: Record, i: int) -> bool:
 
 
 @inner_kernel
+def link_chance(observation: Array, layout: Layout, link: Record, i: int, node: int) -> float:
+    """The expected probability of a link in this slot."""
+    rate, persistence, evidence = link.transmit_rate, link.persistence, link.evidence
+    return float(expected_chance(observation, layout, i, node, rate, persistence, evidence))
+
+
+@inner_kernel
 def _is_lost(delay: float, own: Record) -> bool:
     return bool(own.hard and is_late(delay + 1, own.deadline))
 
@@ -98,7 +105,7 @@ def _write_basic(
     drop = task_chance * aoc_drop(source.aoc, delay, source.late_ratio, deadline, hard) / own.cycle
     row[names.DROP] = row[names.EXPECTED_DROP] = min(_compress(drop), own.oldest)
     if hard:
-        chance = expected_chance(observation, layout, i, node, own.transmit_rate, own.persistence)
+        chance = link_chance(observation, layout, own, i, node)
         misses = (1 - chance) ** (np.floor(deadline) - delay)
         row[names.EXPECTED_DROP] = min(_compress(drop * (1 - misses)), own.oldest)
     row[names.STALENESS] = staleness(delay, own)
@@ -121,7 +128,7 @@ def _write_link(
     best_later = best_other = later_nodes = 0.0
     for k in range(layout.num_nodes):
         link = data.constants[k, i]
-        chance = expected_chance(observation, layout, i, k, link.transmit_rate, link.persistence)
+        chance = link_chance(observation, layout, link, i, k)
         result_chance = task_chance * chance * (1 if counts_late else in_time_chance(link, delay))
         if k == node:
             row[names.LINK_CHANCE], row[names.RESULT_CHANCE] = chance, result_chance

@@ -70,6 +70,20 @@ class Choice:
         return text.strip()
 
 
+class Switch:
+    """True or false."""
+
+    description = "true or false"
+
+    def checked(self, name: str, value: object) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{name} must be true or false, got {reprlib.repr(value)}")
+        return bool(value)
+
+    def parse(self, name: str, text: str) -> object:
+        return {"true": True, "false": False}.get(text.strip().lower(), text)
+
+
 class Field(NamedTuple):
     """The declaration of one field."""
 

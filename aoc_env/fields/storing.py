@@ -69,6 +69,8 @@ def _named(value: Any) -> Any:
 def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
     """A field's value as an option spells it. A list of over `longest` numbers shows its range."""
     value = _named(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, Mapping):
         return _spelled_table(value, longest, digits)
     if isinstance(value, list | tuple):

@@ -39,6 +39,7 @@ SHARE = Range("from 0 to 1", lambda value: 0 <= value <= 1)
 POSITIVE = Range("positive and finite", lambda value: 0 < value < math.inf)
 POSITIVE_OR_INF = Range("positive", lambda value: value > 0)
 NOT_NEGATIVE = Range("finite and at least 0", lambda value: 0 <= value < math.inf)
+AT_LEAST_ONE = Range("finite and at least 1", lambda value: 1 <= value < math.inf)
 
 
 def require_choice(kind: str, name: object, known: Iterable[str]) -> None:

@@ -52,6 +52,10 @@ def sweep(
     vary: Annotated[list[str] | None, _VARY] = None,
     policies: Annotated[list[str] | None, _POLICY] = None,
     algorithms: Annotated[list[str] | None, _ALGORITHM] = None,
+    baselines: Annotated[
+        bool | None,
+        typer.Option(help="Compare with the best baseline; by default unless you name only those."),
+    ] = None,
     seeds: Annotated[
         str | None, typer.Option(metavar="N", help="How many (default 3), or a list as 4,7,9.")
     ] = None,
@@ -93,6 +97,7 @@ def sweep(
         vary=_parse_axes(vary),
         policies=_split_names(policies),
         algorithms=_split_names(algorithms),
+        baselines=baselines,
         seeds=None if seeds is None else _parse_seeds(seeds),
         slots=slots,
         hold_out=hold_out,

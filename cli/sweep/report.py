@@ -8,15 +8,16 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from aoc_cli.formatting import QUIET_SPELLS, describe, format_cost, mean_label
+from aoc_cli.formatting import LINKS_SEEN, QUIET_SPELLS, describe, format_cost, mean_label
 from aoc_cli.output import note, print_table, printable
 from aoc_env.fields import is_table
 from aoc_env.fields.kinds import NONE, PROCESS
 from aoc_env.fields.storing import spelled
 from aoc_env.network import FIELDS, RATE_OF
 from aoc_env.support.statistics import format_aoc
-from aoc_experiments.comparison import in_csv_order
+from aoc_experiments.comparison import AGAINST_BASELINE, in_csv_order
 from aoc_experiments.figures import COLORS, literal, new_figure
+from aoc_experiments.sweep.cells import BEST_BASELINE
 from aoc_experiments.sweep.grid import label
 from aoc_experiments.sweep.results import Document, Row
 from aoc_policies.evaluation import RARE_AGES
@@ -35,20 +36,25 @@ def csv_rows(document: Document) -> list[Row]:
 
     version = {"format_version": document["format_version"]}
     rows = ({key: flat(value) for key, value in row.items()} for row in document["cells"])
-    return [in_csv_order(row | version) for row in rows]
+    ordered = (in_csv_order(row | version) for row in rows)
+    # Released columns keep their places.
+    return [
+        dict(sorted(row.items(), key=lambda cell: cell[0] in AGAINST_BASELINE)) for row in ordered
+    ]
 
 
 def print_means(document: Document) -> None:
     """Print the mean of each policy at each point, and notes on how to read the table."""
     varied, costs = document["varied"], document["has_costs"]
-    rows = (
-        [row["policy"], *(spelled(row[name]) for name in varied), *_format_means(row, costs)]
-        for row in document["means"]
-    )
     means = ["mean cost", "mean AoC"] if costs else ["mean AoC"]
-    print_table(["policy", *varied, *means], rows, _shared_fields(document))
+    header = ["policy", *varied, *means, *["vs best baseline"] * bool(document["baseline_means"])]
+    rows = (
+        [_name(row), *(spelled(row[name]) for name in varied), *_format_means(row, costs)]
+        for row in _all_means(document)
+    )
+    print_table(header, rows, _shared_fields(document))
     print(f"± is a 95% interval, {_seeds_phrase(document)}.")
-    for line in _held_out_lines(document):
+    for line in _trace_lines(document):
         print(line)
     if any(row["steps"] for row in document["cells"]):
         print("That of an algorithm is over its trainings, so it needs two seeds or more.")
@@ -63,7 +69,7 @@ def print_means(document: Document) -> None:
 def note_failures(document: Document) -> None:
     """Print one line for each cause of failure, since one broken worker can fail every cell."""
     causes: dict[str, list[Row]] = {}
-    for row in document["cells"]:
+    for row in [*document["cells"], *document["baseline_cells"]]:
         if row["error"]:
             causes.setdefault(row["error"], []).append(row)
     for error, (first, *others) in causes.items():
@@ -76,7 +82,7 @@ def draw(document: Document) -> Figure:
     """Plot mean cost against the first axis, with a panel for each combination of the others."""
     x_field, *others = document["varied"] or ["policy"]
     panels: dict[str, list[Row]] = {}
-    for row in document["means"]:
+    for row in _all_means(document):
         panels.setdefault(label({name: row[name] for name in others}), []).append(row)
     shown = min(len(panels), MOST_PANELS)
     columns = 2 if shown == 4 else min(shown, 3)
@@ -84,7 +90,7 @@ def draw(document: Document) -> Figure:
     size = (3.0 + 3.6 * columns, 1.4 + 3.0 * rows)
     # Different costs of an age have different units.
     figure, grid = new_figure(rows, columns, size, sharey="age_cost" not in others)
-    policies = _distinct(row["policy"] for row in document["means"])
+    policies = _distinct(row["policy"] for row in _all_means(document))
     for axes, (title, means) in zip(grid[:shown], panels.items(), strict=False):
         _draw_panel(axes, means, policies, x_field, title)
     for axes in grid[shown:]:
@@ -96,9 +102,9 @@ def draw(document: Document) -> Figure:
     names = [_wrapped(name, 40) for name in policies]
     figure.legend(grid[0].containers, names, loc="outside lower center", ncols=2 + columns)
     caption = " ".join(
-        [f"Bars: 95% intervals, {_seeds_phrase(document)}.", *_held_out_lines(document)]
+        [f"Bars: 95% intervals, {_seeds_phrase(document)}.", *_trace_lines(document)]
     )
-    if any(row["status"] != "ok" for row in document["means"]):
+    if any(row["status"] != "ok" for row in _all_means(document)):
         caption += " × above a panel: no mean (drifting, failed or pending)."
     elif any(row["cost_ci95"] is None for row in document["means"]):
         caption += " One training gives no interval."
@@ -172,11 +178,24 @@ def _shared_fields(document: Document) -> str:
     )
 
 
-def _held_out_lines(document: Document) -> list[str]:
+def _all_means(document: Document) -> list[Row]:
+    return [*document["means"], *document["baseline_means"]]
+
+
+def _name(row: Row) -> str:
+    is_screened = row["policy"] == BEST_BASELINE and row["baseline"]
+    return f"{BEST_BASELINE}: {row['baseline']}" if is_screened else str(row["policy"])
+
+
+def _trace_lines(document: Document) -> list[str]:
+    """Say what is held out, and which links are seen unless an axis changes that."""
     shares = _distinct(row["hold_out"] for row in document["cells"] if row["hold_out"])
-    return [
+    lines = [
         f"Only the last {100 * one:g}% of each trace is played. It is held out." for one in shares
     ]
+    if len(document["links"]) > 1:
+        return [*lines, "Every link is seen in every slot, except with hidden_links or polling."]
+    return lines + [LINKS_SEEN[links] for links in document["links"]]
 
 
 def _seeds_phrase(document: Document) -> str:
@@ -188,7 +207,11 @@ def _format_means(row: Row, has_costs: bool) -> list[str]:
     if row["status"] != "ok":
         return [row["status"]]
     cost = [format_cost(row["mean_cost"], row["cost_ci95"])] if has_costs else []
-    return [*cost, format_aoc(row["mean_aoc"], row["ci95"])]
+    cells = [*cost, format_aoc(row["mean_aoc"], row["ci95"])]
+    if row["difference"] is not None and row["policy"] != BEST_BASELINE:
+        written = format_cost if has_costs else format_aoc
+        cells.append(written(row["difference"], row["difference_ci95"], sign="+"))
+    return cells
 
 
 def _wrapped(text: str, width: int) -> str:

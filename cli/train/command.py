@@ -107,7 +107,8 @@ def train(
                 training, folder = _in_default_folder(recipe)
         stack.enter_context(runs.writing(folder))
         note(f"run folder: {folder}")
-        note(f"method: {recipe.algorithm} on {METHODS[recipe.method]}")
+        start = f", from the weights of the {recipe.start}" if recipe.start else ""
+        note(f"method: {recipe.algorithm} on {METHODS[recipe.method]}{start}")
         if any(map(is_users_code, fields.values())):
             note("note: the folder stores no code, so name yours again to resume or evaluate it")
         for repair in training.repairs:

@@ -15,7 +15,7 @@ from aoc_cli.output import note, print_json, print_table
 from aoc_cli.train.plot import AGENT, save_figures, save_records
 from aoc_env.support.files import to_json, write_csv, write_json
 from aoc_env.support.progress import working
-from aoc_experiments import catalog, generalization
+from aoc_experiments import generalization, screening
 from aoc_experiments.comparison import FORMAT_VERSION, checked_slots
 
 _TIE = 0.001  # a smaller share of the cost is a tie, however certain
@@ -33,13 +33,11 @@ def report(
     if known and network:
         with running_own_code():
             length = checked_slots(slots, network)
-            rivals = {name: catalog.build(name, known) for name in catalog.rivals(known)}
-            document = compare(
-                {AGENT: agent, **rivals}, [], network, length, 0, effort, known=known
-            )
+            baselines = screening.baselines(known, network, length)
+            document = compare({AGENT: agent, **baselines}, network, length, 0, effort, known=known)
             # The curve is read against these, so they meet the random numbers of its points.
             document["curve_baselines"] = {
-                name: training.validation.samples(policy).mean() for name, policy in rivals.items()
+                name: training.validation.samples(one).mean() for name, one in baselines.items()
             }
         rows = csv_rows(document)
         if network is not known:
@@ -92,7 +90,7 @@ def _verdict(document: Document) -> str:
         return "The agent's AoC has not settled; it may need more --steps."
     if not document["recovers"]:
         return f"{NO_RECOVERY} Do not report its figure above; it may need more --steps."
-    rival = f"{document['against']}, the strongest untrained policy here"
+    rival = f"{document['against']}, the strongest baseline here"
     if math.isnan(own["difference"]):
         return f"The difference from {rival}, has no interval; give more --slots."
     margin, rivals_cost = abs(own["difference"]), own["mean_cost"] - own["difference"]

@@ -9,6 +9,8 @@ from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.loop import Training
@@ -17,7 +19,7 @@ from aoc_env.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
-from aoc_experiments import catalog
+from aoc_experiments import catalog, screening
 from aoc_experiments.comparison import summary
 from aoc_experiments.held_out import split
 from aoc_experiments.own_code import OwnCode, TriedCode, reporting_errors
@@ -25,10 +27,12 @@ from aoc_experiments.own_fields import loaded
 from aoc_experiments.own_files import changed_file
 from aoc_experiments.saved_model import SavedModel
 from aoc_experiments.sweep.code_version import code_version, digest
-from aoc_policies.evaluation import measure
+from aoc_policies.evaluation import LEAST_REPLICAS, measure
 
 FORMAT_VERSION = 1
-CellFigures = dict[str, Any]  # the figures of `comparison.summary`, and the slots measured
+BEST_BASELINE = "best baseline"  # the player that is the winner of the screening
+# The figures of `comparison.summary`, the slots measured, and the mean costs of groups of replicas.
+CellFigures = dict[str, Any]
 
 # The threads of a Dask worker would share the global generators that Stable-Baselines3 draws from,
 # and the modules that the user's code imports.
@@ -163,10 +167,16 @@ def _unchanged(tried: TriedCode) -> OwnCode:
 def _play(cell: Cell) -> CellOutcome:
     player, (known, played) = cell.player, split(cell.network, cell.hold_out)
 
-    def measured(policy: Any, files: dict[str, bytes] | None = None) -> CellOutcome:
+    def measured(policy: Any, files: dict[str, bytes] | None = None, **more: str) -> CellOutcome:
         evaluation = measure(policy, played, cell.slots, cell.seed, known=known)
-        return CellOutcome(summary(evaluation) | {"slots": evaluation.slots}, files or {})
+        groups = np.reshape(evaluation.replica_costs, (LEAST_REPLICAS, -1)).mean(axis=1)
+        figures = {"slots": evaluation.slots, "group_costs": groups.tolist(), **more}
+        return CellOutcome(summary(evaluation) | figures, files or {})
 
+    if player == BEST_BASELINE:
+        with _globals_lock:  # screening changes the filters of warnings
+            name, best = next(iter(screening.winners(known, played, cell.slots).items()))
+        return measured(best, baseline=name)
     if isinstance(player, str):
         return measured(catalog.build(player, known))
     if isinstance(player, SavedAgent):

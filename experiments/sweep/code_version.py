@@ -9,6 +9,7 @@ import aoc_agents
 import aoc_env
 import aoc_experiments
 import aoc_policies
+from aoc_agents.runs import WEIGHTS
 from aoc_env.support.files import read_text, to_json
 
 # The files that can affect a cell, as patterns within each package. Most of `aoc_experiments`
@@ -25,6 +26,7 @@ _SOURCE_PATTERNS = {
         "own_fields.py",
         "own_files.py",
         "saved_model.py",
+        "screening.py",
         "sweep/cells.py",
         "sweep/code_version.py",
     ],
@@ -51,6 +53,7 @@ def source_digest() -> str:
             name = Path(package.__name__, file.relative_to(root)).as_posix()
             if "/." not in name:  # editors keep their locks and copies under hidden names
                 texts[name] = read_text(file)
+    texts["generalist"] = digest((WEIGHTS / "generalist.safetensors").read_bytes())  # runs adapt it
     return digest(to_json(sorted(texts.items())).encode())
 
 

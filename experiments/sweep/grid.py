@@ -21,7 +21,7 @@ from aoc_experiments.comparison import checked_slots
 from aoc_experiments.held_out import default_hold_out, has_seen_test, split
 from aoc_experiments.own_code import OwnCode, TriedCode
 from aoc_experiments.own_fields import own_code, tried_network
-from aoc_experiments.sweep.cells import Cell, Player, SavedAgent, may_use_torch
+from aoc_experiments.sweep.cells import BEST_BASELINE, Cell, Player, SavedAgent, may_use_torch
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
 
@@ -52,16 +52,19 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
 
     groups, points = [], _points(settings)
     controls = {point.network.control for point in points}
+    best = [BEST_BASELINE] if settings.with_best_baseline() else []
     for point in points:
         with located(label(point.coordinates)):
             hold_out = _hold_out(point, settings)
             known, played = split(point.network, hold_out)
         slots = checked_slots(settings.slots, played)
-        for name in _names_at(point.network, names, controls):
+        for name in [*_names_at(point.network, names, controls), *best]:
             # The errors of the user's own policy name it themselves.
             with located(label(point.coordinates, "" if catalog.own_policy(name) else name)):
                 if name in ALGORITHMS:
                     players = [_recipe(name, point, hold_out, settings, seed) for seed in seeds]
+                elif name == BEST_BASELINE:
+                    players = [name] * len(seeds)
                 else:
                     players = [_player(name, known)] * len(seeds)
             version = code_version(may_use_torch(players[0]))

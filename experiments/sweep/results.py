@@ -7,11 +7,14 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from aoc_agents.recipes import Recipe
+from aoc_env.control import links_of
 from aoc_env.scales import has_costs
 from aoc_env.support.statistics import ci95
-from aoc_experiments.comparison import INTERVALS, TAIL
-from aoc_experiments.sweep.cells import Cell
+from aoc_experiments.comparison import AGAINST_BASELINE, INTERVALS, TAIL
+from aoc_experiments.sweep.cells import BEST_BASELINE, Cell, CellFigures
 from aoc_experiments.sweep.grid import column_values
 from aoc_experiments.sweep.run import SweepRun
 from aoc_experiments.sweep.store import cell_folder
@@ -19,26 +22,33 @@ from aoc_experiments.sweep.store import cell_folder
 FORMAT_VERSION = 1
 Row = dict[str, Any]  # a value for each column that docs/how-to/sweeps.md lists
 Document = dict[str, Any]  # what `aoc-env sweep --json` prints
+# The best baseline has tables of its own, so that the others hold only what was asked for.
+_TABLES = ("means", "cells", "baseline_means", "baseline_cells")
 _LONG_RUN = (*itertools.chain(*INTERVALS.items()), *TAIL)
 
 
 def results_document(run: SweepRun) -> Document:
     """Gather the rows and the means. A cell with neither a result nor an error is pending."""
-    cells, means = [], []
+    tables: dict[str, list[Row]] = {name: [] for name in _TABLES}
+    best = {id(group.point): group.cells for group in run.groups if group.policy == BEST_BASELINE}
     named = {name for group in run.groups for name in group.point.network.to_dict()}
     for group in run.groups:
         place = group.point.coordinates
         values = column_values(group.point.network)
         fields = {name: value for name, value in values.items() if name in named - place.keys()}
         rows = [place | fields | _row(group.policy, cell, run) for cell in group.cells]
-        cells += rows
-        means.append(place | {"policy": group.policy} | mean_over_seeds(rows))
+        for row, cell, other in zip(rows, group.cells, best.get(id(group.point), ()), strict=False):
+            row |= _against(run.results.get(cell.key), run.results.get(other.key))
+        mean = place | {"policy": group.policy} | mean_over_seeds(rows)
+        prefix = "baseline_" if group.policy == BEST_BASELINE else ""
+        tables[f"{prefix}cells"] += rows
+        tables[f"{prefix}means"].append(mean)
     return {
         "format_version": FORMAT_VERSION,
         "varied": list(run.groups[0].point.coordinates),
         "has_costs": any(has_costs(group.point.network) for group in run.groups),
-        "means": means,
-        "cells": cells,
+        "links": sorted({links_of(group.point.network) for group in run.groups} - {""}),
+        **tables,
     }
 
 
@@ -49,12 +59,14 @@ def mean_over_seeds(rows: Sequence[Row]) -> Row:
     """
     count, trained = len(rows), rows[0]["steps"] is not None
     statuses = collections.Counter(row["status"] for row in rows if row["status"] != "ok")
+    combined: Row = {"seeds": count, "status": "ok", "baseline": rows[0].get("baseline")}
+    combined |= {"difference": None, "difference_ci95": None}
     if statuses:
         status = ", ".join(f"{number} of {count} {name}" for name, number in statuses.items())
-        return {"seeds": count, "status": status} | dict.fromkeys(_LONG_RUN)
-    combined: Row = {"seeds": count, "status": "ok"}
-    for mean, interval in INTERVALS.items():
-        means = [row[mean] for row in rows]
+        return combined | {"status": status} | dict.fromkeys(_LONG_RUN)
+    for mean, interval in (INTERVALS | {"difference": "difference_ci95"}).items():
+        if None in (means := [row.get(mean) for row in rows]):
+            continue
         combined[mean] = statistics.fmean(means)
         if trained:  # each seed is another agent, so their spread is the uncertainty
             combined[interval] = ci95(means) if count > 1 else None
@@ -82,4 +94,16 @@ def _row(policy: str, cell: Cell, run: SweepRun) -> Row:
         "cell": cell_folder(cell) if result else None,
         "error": error,
         "hold_out": cell.hold_out,
+        **dict.fromkeys(AGAINST_BASELINE),
     }
+
+
+def _against(own: CellFigures | None, baseline: CellFigures | None) -> Row:
+    """Return the best baseline, and the paired difference from it if both have an interval."""
+    if not (own and baseline):
+        return {}
+    row = {"baseline": baseline["baseline"], "baseline_cost": baseline["mean_cost"]}
+    if any(one["drifting"] or one["cost_ci95"] == math.inf for one in (own, baseline)):
+        return row
+    gaps = np.subtract(own["group_costs"], baseline["group_costs"])
+    return row | {"difference": float(gaps.mean()), "difference_ci95": ci95(gaps)}

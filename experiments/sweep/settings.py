@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from aoc_agents.recipes import ALGORITHMS
+from aoc_env.fields import Switch
 from aoc_env.fields.kinds import beside
 from aoc_env.network import FIELDS
 from aoc_env.scenarios import SCENARIOS
@@ -31,6 +32,8 @@ class Settings:
         vary: The list of values of each axis. An axis is a network field or `scenario`.
         policies: The policies to measure, named as for `aoc-env evaluate`.
         algorithms: The algorithms that train a new agent in each cell.
+        baselines: Whether to measure the best baseline at each point, and the differences from it.
+            None means yes, unless all the policies that are named are baselines themselves.
         seeds: How many seeds to use, counting from 0, or a list of them.
         slots: The slots to measure in each cell. None means the default of `evaluate`.
         hold_out: The last share of each trace, on which alone the cells are measured.
@@ -50,6 +53,7 @@ class Settings:
     steps: float | None = None
     plain: bool = False
     hyperparameters: dict[str, Any] = dataclasses.field(default_factory=dict)
+    baselines: bool | None = None
 
     def overridden(self, **options: Any) -> "Settings":
         """Return a copy with each option that is not None. A table keeps its other entries."""
@@ -62,6 +66,13 @@ class Settings:
     def policy_names(self) -> list[str]:
         """Return the policies and then the algorithms. Without any, a sweep has the baselines."""
         return self.policies + self.algorithms
+
+    def with_best_baseline(self) -> bool:
+        """Return whether each point also has the best baseline."""
+        if self.baselines is not None:
+            return Switch().checked("baselines", self.baselines)
+        names = self.policy_names()
+        return not (names and all(name in catalog.UNTRAINED for name in names))
 
     def seed_list(self) -> list[int]:
         """Return the checked seeds, whether they were given as a count or as a list."""

@@ -55,9 +55,9 @@ def load(sweep_folder: Path, cell: Cell) -> CellFigures | None:
         intact = saved["sha256"] == _checksum(cell, saved["result"])
     except (KeyError, TypeError, ValueError):
         return None
-    # JSON holds an infinity as text, and no figure is text otherwise.
+    # JSON holds an infinity as text.
     figures = saved["result"].items() if intact else ()
-    return {name: float(one) if isinstance(one, str) else one for name, one in figures} or None
+    return {name: float(one) if one in ("inf", "-inf") else one for name, one in figures} or None
 
 
 def _checksum(cell: Cell, result: CellFigures) -> str:

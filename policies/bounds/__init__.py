@@ -20,7 +20,9 @@ from aoc_policies.sources import source_classes
 EFFORTS = tuple(coarse_clock.EFFORTS)
 # `easier_network` takes out the queue, and any process that the rate bound does not know.
 MODELLED_FIELDS = dataclasses.replace(
-    rate.MODELLED_FIELDS.plus(queue=Shape.ONE, buffer=Shape.ONE, control=Shape.ONE),
+    rate.MODELLED_FIELDS.plus(
+        queue=Shape.ONE, buffer=Shape.ONE, control=Shape.ONE, hidden_links=Shape.ONE
+    ),
     kinds={"age_cost": rate.MODELLED_FIELDS.kinds["age_cost"]},
 )
 

@@ -99,7 +99,7 @@ def _streamed(name: str, network: Network) -> Transform:
 
 def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
     """The features, without memory or with it, that have this space."""
-    names = filter(None, (usual_name(network, memory) for memory in (False, True)))
+    names = (usual_name(network, memory) for memory in (False, True))
     candidates = (Features(network, name=name) for name in names)
     return next((one for one in candidates if _is_all_or_a_row(space, one.space)), None)
 

@@ -267,3 +267,38 @@ def test_random_access_schedules_lone_senders_and_shows_each_source_its_own_stat
         assert info["attempt"].tolist() == attempts.tolist()
         assert info["energy"].tolist() == (attempts > 0).tolist()
         assert reward == pytest.approx(twins_reward - wasted / count)
+
+
+@given(networks(), st.sampled_from(["central", "distributed"]), st.integers(0, 2**32))
+def test_hidden_links_change_no_slot_and_show_each_links_last_attempt(network, control, seed):
+    network = network.replace(control=control, channel=network.channel or Wave())
+    hidden = network.replace(hidden_links=True)
+    env, twin = AoCEnv(hidden), AoCEnv(network)
+    observation, seen = env.reset(seed=seed)[0], twin.reset(seed=seed)[0]
+    env.action_space.seed(seed)
+    last_attempt = by_link(network, "transmit_rate").copy()
+    since_attempt, nodes = np.zeros(last_attempt.shape), range(network.num_nodes)
+    for _ in range(80):
+        view, before = Observation(observation, hidden), Observation(seen, network)
+        assert observation in env.observation_space
+        for name in ("aoc", "delay", "has_task", "computing", "node", "heard", "can_schedule"):
+            assert np.array_equal(getattr(view, name), getattr(before, name))
+        assert np.allclose(view.last_attempt, last_attempt)
+        assert view.since_attempt.tolist() == since_attempt.tolist()
+        assert observation.size == seen.size + last_attempt.size
+
+        action = env.action_space.sample()
+        observation, reward, _, _, info = env.step(action)
+        seen, twins_reward, *_ = twin.step(action)
+        assert reward == twins_reward
+        assert np.array_equal(env.central_observation(), twin.central_observation())
+        since_attempt += 1
+        for i in np.flatnonzero(np.isin(info["attempt"], (1, 2))):  # not 3, a collision
+            if before.transmitting[i]:
+                k = 0 if before.node is None else int(before.node[i])
+            elif control == "distributed":
+                k = action[i] - 1
+            else:
+                gates = np.ravel(before.can_schedule)
+                k = next(k for k in nodes if gates[k] and np.ravel(action)[k] == i)
+            last_attempt[i, k], since_attempt[i, k] = info["attempt"][i] == 1, 1

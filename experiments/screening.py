@@ -1,0 +1,81 @@
+"""Finding the strongest baselines of a network, against which any other policy is judged.
+
+Each candidate is built and tuned on the network that is known. It then makes a short run on the one
+that is played, on random numbers that no tuning and no reported run uses.
+"""
+
+import math
+import warnings
+from typing import Any
+
+from aoc_env.control import as_central, control_of
+from aoc_env.network import Network
+from aoc_env.support.progress import tracked
+from aoc_experiments import catalog
+from aoc_experiments.comparison import ranked
+from aoc_policies import Index
+from aoc_policies.evaluation import LEAST_SLOTS, Evaluation, measure
+from aoc_policies.fingerprints import cached_by_network
+from aoc_policies.markov.fitting import fitted_networks
+from aoc_policies.markov.relaxation import has_small_tables
+from aoc_policies.optimal import quick_solution
+from aoc_policies.sources import source_classes
+from aoc_policies.tuning import trial_slots
+
+_SEED = 2**62 + 1
+_MOST_WINNERS = 3
+_CLOSE = 0.05  # the share of the cost that counts as a tie where a short run gives no interval
+
+
+def candidates(network: Network) -> list[str]:
+    """The baselines that apply to a network, are quick to build, and differ from each other."""
+    sources_differ, links_change = source_classes(network).any(), network.channel is not None
+    has_index = Index.modelled_fields.covers(network)
+    applies = {
+        "max-weight-tuned": sources_differ,
+        "stationary-random-tuned": sources_differ,
+        "running-mean": links_change,
+        "running-mean-tuned": links_change or network.num_nodes > 1,
+        "index": has_index and has_small_tables(fitted_networks(network)[-1]),
+        "optimal": quick_solution(network) is not None,
+    }
+    names = (name for name in catalog.UNTRAINED if network.control in catalog.controls_of(name))
+    return [name for name in names if applies.get(name, True)]
+
+
+@cached_by_network(4)
+def winners(known: Network, played: Network, slots: int) -> dict[str, Any]:
+    """The best candidate, and then those that were not clearly worse, by their names.
+
+    `slots` is the length of the run that will be reported.
+    """
+    policies, notes, results = {}, {}, {}
+    length = max(min(trial_slots(played) or 0, slots), slots // 10, LEAST_SLOTS)
+    for name in tracked(candidates(known), "screening the baselines"):
+        with warnings.catch_warnings(record=True, action="always") as notes[name]:
+            policies[name] = catalog.build(name, known)
+        result = measure(policies[name], played, length, _SEED, known=known)
+        if result not in results.values():  # tuning may have found the default settings
+            results[name] = result
+    order = ranked(results)
+    chosen = [name for name in order if _may_win(results[name], results[order[0]])][:_MOST_WINNERS]
+    for note in (note for name in chosen for note in notes[name]):
+        warnings.warn(note.message, stacklevel=1)
+    return {name: policies[name] for name in chosen}
+
+
+def _may_win(result: Evaluation, best: Evaluation) -> bool:
+    """Whether a longer run could favour `result`, which may also have needed one to settle."""
+    gap = result - best
+    return gap.mean <= (gap.ci95 if gap.ci95 < math.inf else _CLOSE * abs(best.mean_cost))
+
+
+def baselines(known: Network, played: Network, slots: int) -> dict[str, Any]:
+    """The baselines of a table: the three that every table has, and the winners."""
+    usual = {name: catalog.build(name, known) for name in control_of(known).baselines}
+    return usual | winners(known, played, slots)
+
+
+def central_baseline(network: Network) -> str:
+    """The baseline that stands for what a central scheduler reaches on this network."""
+    return "index" if "index" in candidates(as_central(network)) else "max-weight-link-aware"
