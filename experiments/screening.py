@@ -49,18 +49,18 @@ def winners(known: Network, played: Network, slots: int) -> dict[str, Any]:
 
     `slots` is the length of the run that will be reported.
     """
-    policies, notes, results = {}, {}, {}
+    policies, results = {}, {}
     length = max(min(trial_slots(played) or 0, slots), slots // 10, LEAST_SLOTS)
     for name in tracked(candidates(known), "screening the baselines"):
-        with warnings.catch_warnings(record=True, action="always") as notes[name]:
+        with warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ):  # Index tells of its fit
             policies[name] = catalog.build(name, known)
         result = measure(policies[name], played, length, _SEED, known=known)
         if result not in results.values():  # tuning may have found the default settings
             results[name] = result
     order = ranked(results)
     chosen = [name for name in order if _may_win(results[name], results[order[0]])][:_MOST_WINNERS]
-    for note in (note for name in chosen for note in notes[name]):
-        warnings.warn(note.message, stacklevel=1)
     return {name: policies[name] for name in chosen}
 
 
@@ -72,8 +72,12 @@ def _may_win(result: Evaluation, best: Evaluation) -> bool:
 
 def baselines(known: Network, played: Network, slots: int) -> dict[str, Any]:
     """The baselines of a table: the three that every table has, and the winners."""
-    usual = {name: catalog.build(name, known) for name in control_of(known).baselines}
-    return usual | winners(known, played, slots)
+    best = winners(known, played, slots)
+    # Building a policy again repeats its notes, and is quick unless it must be tuned.
+    return {
+        name: best[name] if catalog.UNTRAINED[name].is_tuned else catalog.build(name, known)
+        for name in (*control_of(known).baselines, *best)
+    }
 
 
 def central_baseline(network: Network) -> str:

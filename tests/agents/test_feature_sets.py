@@ -60,7 +60,7 @@ def test_weights_without_a_name_get_it_on_loading():
         ({}, {"name": "link+queued"}, "unknown block 'queued'"),
         ({}, {"name": "access"}, "does not go with"),
         ({}, {"name": "link", "memory": True}, "does not go with"),
-        ({"control": "polling"}, {"name": "link-memory"}, "does not go with"),
+        ({"control": "polling"}, {"name": "access-memory"}, "does not go with"),
     ],
 )
 def test_a_set_that_does_not_fit_is_refused(fields, options, message):

@@ -11,7 +11,6 @@ from gymnasium.vector import AutoresetMode
 from aoc_env import AoCEnv, Network, Observation, scenario
 from aoc_env.processes import Replay
 from aoc_env.scaled import ScaledAoCEnv
-from aoc_env.wrappers import Features
 
 SLOTS = 400
 
@@ -90,8 +89,6 @@ def test_the_spaces_of_random_access():
 def test_what_polling_cannot_do_is_refused():
     with pytest.raises(ValueError, match="control='polling' needs queue='replace'"):
         Network(control="polling", queue="fifo")
-    with pytest.raises(ValueError, match="memory=True is made for control='central' or"):
-        Features(scenario("polled"), memory=True)
     with pytest.raises(ValueError, match="control='polling'"):
         AoCEnv().reset(options={"network": Network(control="polling")})
 

@@ -22,7 +22,8 @@ def rows(outcome):
 def test_evaluate_prints_the_baselines_the_optimum_and_the_gaps(cli):
     table = cli("evaluate", "--scenario", "pair", "--slots", "1e6", "--per-source").out
     lines = {line.split()[0]: line for line in table.splitlines() if line}
-    assert {"max-weight", "max-age-first", "stationary-random", "index", "source"} < set(lines)
+    assert {"max-weight", "max-age-first", "stationary-random", "optimal", "source"} < set(lines)
+    assert "index" not in lines  # which is clearly worse here
     assert "vs optimal" in lines["policy"]
     assert "7.386" in lines["(optimum)"]
 
@@ -63,7 +64,7 @@ def test_every_named_policy_plays_and_is_in_the_help(cli):
 def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     command = "train", "--scenario", "pair", "--steps", "2e4", "--slots", "1e5"
-    assert "the strongest untrained policy here" in cli(*command).out
+    assert "the strongest baseline here" in cli(*command).out
     trained = rows(cli(*command, "--json"))
     folder = tmp_path / "runs" / "pair-ppo-seed0-2"
     assert {file.name for file in folder.iterdir()} == {

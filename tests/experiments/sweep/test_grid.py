@@ -14,7 +14,7 @@ def keys(path):
 
 
 def test_the_example_has_a_distinct_cell_for_each_combination():
-    assert len(set(keys(EXAMPLE))) == 3 * 2 * 4 * 3
+    assert len(set(keys(EXAMPLE))) == 3 * 2 * (4 + 1) * 3  # with the best baseline
 
 
 @pytest.mark.parametrize(("mark", "encoding"), [(codecs.BOM_UTF8, "utf-8"), (b"", "utf-16")])
