@@ -193,7 +193,8 @@ def _usual_steps(recipe: Recipe) -> int:
     if recipe.method == "relaxation":
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         return SHORT_STEPS if is_simple else SHAPED_STEPS
-    return SHAPED_STEPS if recipe.start else LONG_STEPS
+    # The generalist has never polled, so a poller has more to learn.
+    return SHAPED_STEPS if recipe.start and network.control == CENTRAL.name else LONG_STEPS
 
 
 def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:

@@ -52,9 +52,7 @@ def winners(known: Network, played: Network, slots: int) -> dict[str, Any]:
     policies, results = {}, {}
     length = max(min(trial_slots(played) or 0, slots), slots // 10, LEAST_SLOTS)
     for name in tracked(candidates(known), "screening the baselines"):
-        with warnings.catch_warnings(
-            action="ignore", category=UserWarning
-        ):  # Index tells of its fit
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
             policies[name] = catalog.build(name, known)
         result = measure(policies[name], played, length, _SEED, known=known)
         if result not in results.values():  # tuning may have found the default settings

@@ -9,7 +9,7 @@ from aoc_env.network import Network
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.support.arrays import Array
 
-_OUTAGES = (1, 10), (10, 200)  # the range of the mean length of short and of long ones, in slots
+OUTAGES = (1, 10), (10, 200)  # the range of the mean length of short and of long ones, in slots
 _STRETCH = 1000  # slots
 
 
@@ -18,12 +18,16 @@ def log_uniform(rng: np.random.Generator, low: float, high: float, size: Any = N
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
 
 
+def lost_shares(rng: np.random.Generator, size: Any) -> Array:
+    """Shares of slots that are lost. They are mostly small, so that there are good links too."""
+    return np.asarray(0.7 * rng.random(size) ** 2)
+
+
 def made_up_link(rng: np.random.Generator, slots: int) -> Array:
     """A link's successes: the product of independent losses, short outages and long outages."""
-    # Each takes a share that is mostly small, so that there are good links too.
-    lost, *outage_shares = 0.7 * rng.random(3) ** 2
+    lost, *outage_shares = lost_shares(rng, 3)
     link = rng.random(slots) >= lost
-    for share, lengths in zip(outage_shares, _OUTAGES, strict=True):
+    for share, lengths in zip(outage_shares, OUTAGES, strict=True):
         outage = log_uniform(rng, *lengths)
         spells = rng.geometric(1 / np.array([max(outage / share - outage, 1), outage]), (slots, 2))
         starts_bad = int(rng.random() < share)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents.training.made_up_links import HiddenBursty, log_uniform, made_up_link
+from aoc_agents.training.made_up_links import OUTAGES, HiddenBursty, log_uniform, lost_shares, made_up_link
 from aoc_agents.training.potentials import relaxed_model
 from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds
@@ -34,13 +34,20 @@ def training_networks(count: int, seed: int) -> list[Network]:
     while len(networks) < count:
         network = _of_any_fields(rng).replace(arrivals=None)
         if isinstance(network.channel, Replay | Periodic):
-            shape = rng.choice([1, 4]), network.num_nodes
-            rates = np.resize(rng.uniform(0.1, 0.95, shape), (network.num_sources, shape[1]))
-            links = HiddenBursty(log_uniform(rng, 2, 200), rng.uniform(max(rates.max(), 0.5), 1))
-            network = network.replace(channel=links, transmit_rate=rates)
+            network = _with_outages(network, rng)
         if table_entries(relaxed_model(network)) <= _MOST_ENTRIES:
             networks.append(network)
     return networks
+
+
+def _with_outages(network: Network, rng: np.random.Generator) -> Network:
+    """The network with links like those of `made_up_link`, but with only one kind of outage."""
+    is_long, nodes = rng.random() < 0.75, network.num_nodes
+    good = np.prod(1 - lost_shares(rng, 1 + is_long))  # short outages count as losses here
+    good_shares = 0.98 - lost_shares(rng, (rng.choice([1, 4]), nodes))
+    coherence = max(log_uniform(rng, *OUTAGES[is_long]) * good_shares.mean(), 1.5)
+    rates = np.resize(good * good_shares, (network.num_sources, nodes))
+    return network.replace(channel=HiddenBursty(coherence, good), transmit_rate=rates)
 
 
 def _of_the_paper(rng: np.random.Generator, most_sources: int, most_kinds: int) -> Network:
