@@ -49,7 +49,7 @@ def winners(known: Network, played: Network, slots: int) -> dict[str, Any]:
 
     `slots` is the length of the run that will be reported.
     """
-    policies, results = {}, {}
+    policies, results = dict[str, Any](), dict[str, Evaluation]()
     length = max(min(trial_slots(played) or 0, slots), slots // 10, LEAST_SLOTS)
     for name in tracked(candidates(known), "screening the baselines"):
         with warnings.catch_warnings(action="ignore", category=UserWarning):

@@ -1,6 +1,6 @@
 """The paper's three schedulers, and round robin."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -250,10 +250,10 @@ class StationaryRandom(CompiledPolicy):
             The policy, with what was found in `q`.
         """
 
-        def build(beta: Array | None = None) -> Self:
+        def build(beta: Array | None = None) -> Any:
             return cls(network, None if beta is None else beta / beta.sum(), seed=seed, **fixed)
 
-        return tune(network, build, MaxWeight.tunable(require_network(network)))
+        return cast(Self, tune(network, build, MaxWeight.tunable(require_network(network))))
 
 
 @inner_kernel

@@ -4,7 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents.training.made_up_links import OUTAGES, HiddenBursty, log_uniform, lost_shares, made_up_link
+from aoc_agents.training.made_up_links import (
+    OUTAGES,
+    HiddenBursty,
+    log_uniform,
+    lost_shares,
+    made_up_link,
+)
 from aoc_agents.training.potentials import relaxed_model
 from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds

@@ -65,7 +65,8 @@ def mean_over_seeds(rows: Sequence[Row]) -> Row:
         status = ", ".join(f"{number} of {count} {name}" for name, number in statuses.items())
         return combined | {"status": status} | dict.fromkeys(_LONG_RUN)
     for mean, interval in (INTERVALS | {"difference": "difference_ci95"}).items():
-        if None in (means := [row.get(mean) for row in rows]):
+        means: list[Any] = [row.get(mean) for row in rows]
+        if None in means:
             continue
         combined[mean] = statistics.fmean(means)
         if trained:  # each seed is another agent, so their spread is the uncertainty
