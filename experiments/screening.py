@@ -24,6 +24,9 @@ from aoc_policies.tuning import trial_slots
 
 _SEED = 2**62 + 1
 _MOST_WINNERS = 3
+# These searches are long and gain little, so they are left out if the default is far behind.
+_TUNED_BY_SOURCE = {f"{name}-tuned": name for name in ("max-weight", "stationary-random")}
+_FAR_BEHIND = 0.25  # as a share of the lowest cost
 _CLOSE = 0.05  # the share of the cost that counts as a tie where a short run gives no interval
 
 
@@ -51,7 +54,12 @@ def winners(known: Network, played: Network, slots: int) -> dict[str, Any]:
     """
     policies, results = dict[str, Any](), dict[str, Evaluation]()
     length = max(min(trial_slots(played) or 0, slots), slots // 10, LEAST_SLOTS)
-    for name in tracked(candidates(known), "screening the baselines"):
+    names = sorted(candidates(known), key=lambda name: name in _TUNED_BY_SOURCE)
+    for name in tracked(names, "screening the baselines"):
+        if untuned := results.get(_TUNED_BY_SOURCE.get(name, "")):
+            lowest = min(result.mean_cost for result in results.values())
+            if untuned.mean_cost - lowest > _FAR_BEHIND * abs(lowest) and not untuned.drifting:
+                continue
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             policies[name] = catalog.build(name, known)
         result = measure(policies[name], played, length, _SEED, known=known)

@@ -11,7 +11,10 @@ from stable_baselines3 import PPO
 
 from aoc_agents import Agent, load, pretrained, train
 from aoc_agents.agent import layer_shapes
+from aoc_agents.recipes import make_recipe
+from aoc_agents.runs import read_recipe
 from aoc_agents.training.environment import TrainingEnv
+from aoc_agents.training.loop import Training
 from aoc_agents.training.made_up_links import ChangingLinks, HiddenBursty, made_up_link
 from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks
@@ -223,3 +226,21 @@ def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_pat
     assert "only a record can be held out" in refused("train", "--hold-out", 0.3)
     assert "between 0 and 1" in refused("train", "--channel", "periodic", "--hold-out", 0)
     assert "nothing to hold out" in refused("train", "--generalist", "--hold-out", 0.3)
+
+
+@pytest.mark.parametrize(
+    ("network", "options", "adapts"),
+    [
+        (KNOWN, {}, True),
+        (scenario("polled"), {"algorithm": "a2c"}, True),
+        (KNOWN, {"plain": True}, False),
+        (KNOWN, {"algorithm": "dqn"}, False),
+        (KNOWN, {"hyperparameters": {"width": 8}}, False),
+        (scenario("fading"), {}, False),
+    ],
+)
+def test_a_run_with_a_link_history_starts_from_the_generalist(network, options, adapts, tmp_path):
+    recipe = make_recipe(network, **options)
+    first = Training(recipe, tmp_path / "run").agent().weights["encode.weight"]
+    assert np.array_equal(first, pretrained("generalist").weights["encode.weight"]) == adapts
+    assert read_recipe(tmp_path / "run").start == ("generalist" if adapts else None)
