@@ -52,7 +52,7 @@ _LATER_REWARD: dict[str, dict[str, Any]] = {
     "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
 }
 # With a link history to learn from, a run does better to adapt the generalist, in small steps.
-_FROM_GENERALIST = {"width": 64, "learning_rate": 1e-3}
+_FROM_GENERALIST = {"width": 96, "learning_rate": 1e-3}
 # A trial of the evolution strategy lasts so many of the slowest source's times between results.
 _EVOLUTION = {"width": 4, "population": 32, "sigma": 1.5, "trial_cycles": 15}
 # The controls that each algorithm can train for. The first that applies is the default.

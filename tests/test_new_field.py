@@ -86,10 +86,8 @@ def test_its_default_changes_nothing():
 def test_tables_leave_out_what_does_not_model_it_and_training_does_without_the_relaxation():
     assert not any(one.MODELLED_FIELDS.covers(LOSSY) for one in (rate, price, shared_view))
     assert best_bound(LOSSY) is None
-    assert set(screening.candidates(PAIR)) - set(screening.candidates(LOSSY)) == {
-        "index",
-        "optimal",
-    }
+    left_out = set(screening.candidates(PAIR)) - set(screening.candidates(LOSSY))
+    assert left_out == {"index", "optimal"}
     assert (make_recipe(LOSSY).method, make_recipe(PAIR).method) == ("age", "relaxation")
 
 
