@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from aoc_env.random_times import TimeLike, is_number
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.tandem import formulas
 from aoc_env.tandem.grids import can_be_valid
 from aoc_env.tandem.solver import TOLERANCE, solve
-from aoc_env.tandem.times import Tandem, TimeLike, checked_tandem, is_number
+from aoc_env.tandem.times import Tandem, checked_tandem
 
 OBJECTIVES = ("soft", "hard", "hard_approx")
 LEAST_LOAD = 1e-6

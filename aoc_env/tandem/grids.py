@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.random_times import Floats, Time
 from aoc_env.tandem.chain import MOST_WORK, Grid
-from aoc_env.tandem.times import DEADLINE_TOLERANCE, Floats, Tandem, Time
+from aoc_env.tandem.times import DEADLINE_TOLERANCE, Tandem
 
 MOST_CELLS = 1_000_000
 

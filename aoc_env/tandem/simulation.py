@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from aoc_env.random_times import Floats, TimeLike
 from aoc_env.support.areas import age_area, penalty_area
 from aoc_env.support.checks import require_memory, whole_number
 from aoc_env.support.compiling import kernel
@@ -14,7 +15,7 @@ from aoc_env.support.errors import InputError
 from aoc_env.support.progress import tracked
 from aoc_env.support.statistics import ci95
 from aoc_env.tandem.metrics import Metrics
-from aoc_env.tandem.times import DEADLINE_TOLERANCE, Floats, Tandem, TimeLike, checked_tandem
+from aoc_env.tandem.times import DEADLINE_TOLERANCE, Tandem, checked_tandem
 
 if TYPE_CHECKING:
     from aoc_env.trace import Curves

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.random_times import Floats, TimeLike, is_number
 from aoc_env.support.errors import InputError
 from aoc_env.tandem import grids
 from aoc_env.tandem.chain import LindleyChain, law_of_sum
 from aoc_env.tandem.metrics import Metrics
-from aoc_env.tandem.times import Floats, Tandem, TimeLike, checked_tandem, is_number
+from aoc_env.tandem.times import Tandem, checked_tandem
 
 TOLERANCE = 2e-3
 RAREST_VALID = 1e-9  # below this share of valid tasks, rounding errors would show

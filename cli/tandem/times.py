@@ -22,8 +22,8 @@ def parse_time(option: str, text: str) -> Any:
     """Read the text of an option as a time that `aoc_env.tandem` takes."""
     from scipy import stats
 
+    from aoc_env.random_times import as_time
     from aoc_env.tandem import Constant
-    from aoc_env.tandem.times import as_time
 
     family, colon, rest = (part.strip() for part in text.lower().partition(":"))
     if not colon:
