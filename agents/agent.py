@@ -8,7 +8,9 @@ import numpy as np
 
 from aoc_agents.architecture import Architecture
 from aoc_agents.scheduler import SCHEDULER
-from aoc_agents.shared_policy import SHARED
+from aoc_agents.shared_policy import SHARED, SHARED_SCHEDULER
+from aoc_env.control import options_of
+from aoc_env.features.further import CONSTANT
 from aoc_env.features.sets import feature_set, name_by_width
 from aoc_env.features.stream import Features
 from aoc_env.fields import Shape
@@ -25,12 +27,20 @@ _ANY_NETWORK = Relaxation.modelled_fields.plus(
 
 
 def _architecture(features: str) -> Architecture:
-    return SHARED if feature_set(features).has_rows else SCHEDULER
+    """A scheduler that CMA-ES has found is the one with a constant feature, in place of biases."""
+    if feature_set(features).has_rows:
+        return SHARED
+    return SHARED_SCHEDULER if CONSTANT in feature_set(features).blocks else SCHEDULER
 
 
-def layer_shapes(width: int, features: str) -> dict[str, tuple[int, ...]]:
-    """The weights that an agent with this set of features needs, by their names."""
-    return _architecture(features).shapes(width, feature_set(features).width)
+def further_options(network: Network | None) -> int:
+    """The options that a network's extensions offer each source, without option 0 of each."""
+    return sum(count - 1 for count in options_of(network)) if network else 0
+
+
+def layer_shapes(width: int, features: str, options: int = 0) -> dict[str, tuple[int, ...]]:
+    """The weights that an agent with this set of features and `further_options` needs, by name."""
+    return _architecture(features).shapes(width, feature_set(features).width, options)
 
 
 class Agent(CompiledPolicy):
@@ -63,7 +73,10 @@ class Agent(CompiledPolicy):
         self, weights: Mapping[str, Array], network: Network | None, features: str | None = None
     ) -> None:
         self.features = features or name_by_width(np.shape(weights["encode.weight"])[1])
-        self.weights = {name: weights[name] for name in layer_shapes(0, self.features)}
+        names = layer_shapes(
+            0, self.features, further_options(network and require_network(network))
+        )
+        self.weights = {name: weights[name] for name in names}
         self.generalist, chosen = network is None, feature_set(self.features)
         self.controls = ("central" if network is None else require_network(network).control,)
         if network is None and chosen.remembers:
@@ -108,7 +121,9 @@ class Agent(CompiledPolicy):
         if inputs != feature_set(self.features).width:
             raise InputError(f"the weights have {inputs} inputs, unlike the set {self.features!r}")
         vars(self)["rule"] = architecture.rule
-        self.rule_data = architecture.rule_data(self.weights, features.data)
-        self.rule_room = architecture.room(network.num_sources, width, inputs)
+        self.rule_data = architecture.rule_data(self.weights, features.data, network)
+        self.rule_room = architecture.room(
+            network.num_sources, width, inputs, further_options(network)
+        )
         self.rule_start = features.new_memory()
         self.watches = self.rule_start.size > 0

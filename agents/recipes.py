@@ -6,6 +6,7 @@ from typing import Any
 
 from aoc_env.control import control_of, links_of, require_control
 from aoc_env.control.base import CENTRAL
+from aoc_env.features.further import CONSTANT, extension_features
 from aoc_env.fields.scope import PAPER_MODEL
 from aoc_env.fields.storing import plain_data
 from aoc_env.layout import HIDDEN_LINKS
@@ -55,9 +56,10 @@ _LATER_REWARD: dict[str, dict[str, Any]] = {
 _FROM_GENERALIST = {"width": 96, "learning_rate": 1e-3}
 # A trial of the evolution strategy lasts so many of the slowest source's times between results.
 _EVOLUTION = {"width": 4, "population": 32, "sigma": 1.5, "trial_cycles": 15}
-# The controls that each algorithm can train for. The first that applies is the default.
+_WITH_EXTENSIONS = {"width": 8, "population": 24, "sigma": 0.3, "trial_cycles": 8}
+# The controls that each algorithm can train for, without extensions.
 ALGORITHMS = dict.fromkeys(_HYPERPARAMETERS, ("central", "polling")) | {"cma": ("distributed",)}
-_EVOLUTION_WORK = 2.4e9  # steps times links
+_EVOLUTION_WORK, _EXTENDED_WORK = 2.4e9, 1e9  # steps times links
 # The ways to learn. The first three are named for the potential that shapes the reward.
 METHODS = {
     "relaxation": "a reward that is shaped by the Lagrangian relaxation",
@@ -121,9 +123,10 @@ class Recipe:
         network, control = self.network, control_of(self.network or Network())
         # A bursty link's last slot says all that its past does, but a source needs past feedback.
         has_model = network is not None and type(network.channel) in (Bursty, type(None))
-        if control.has_rows or not has_model or links_of(network or Network()) == HIDDEN_LINKS:
-            return control.memory_features
-        return control.features
+        is_hidden = network is not None and links_of(network) == HIDDEN_LINKS
+        remembers = control.has_rows or not has_model or is_hidden
+        further = [*extension_features(network), CONSTANT] if network and network.extensions else []
+        return "+".join([control.memory_features if remembers else control.features, *further])
 
     def changed_code(self) -> list[str]:
         """The fields whose code now computes something else than when the run began."""
@@ -135,6 +138,13 @@ class Recipe:
         settings = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         whole = settings.pop("whole_network")
         return {"network": whole and plain_data(whole)} | settings
+
+
+def algorithms_for(network: Network) -> list[str]:
+    """The algorithms that can train on a network. The first is the default."""
+    if network.extensions:  # the others play each copy at its own pace, in compiled code
+        return ["cma"]
+    return [name for name, controls in ALGORITHMS.items() if network.control in controls]
 
 
 def best_method(network: Network) -> str:
@@ -154,10 +164,12 @@ def make_recipe(
 ) -> Recipe:
     """A checked recipe, with the defaults filled in."""
     own = network or Network()  # a generalist's networks are central
-    if algorithm is None:
-        algorithm = next(name for name, controls in ALGORITHMS.items() if own.control in controls)
+    algorithm = algorithms_for(own)[0] if algorithm is None else algorithm
     require_choice("algorithm", algorithm, ALGORITHMS)
-    require_control(f"the algorithm {algorithm}", ALGORITHMS[algorithm], own)
+    if not own.extensions:
+        require_control(f"the algorithm {algorithm}", ALGORITHMS[algorithm], own)
+    elif algorithm not in algorithms_for(own):
+        raise InputError(f"the algorithm {algorithm} cannot train with extensions, so use cma")
     if plain and network is None:
         raise InputError("a generalist cannot be trained with plain=True")
     if hold_out is not None and network is None:
@@ -189,7 +201,8 @@ def _usual_steps(recipe: Recipe) -> int:
     if (network := recipe.network) is None:
         return GENERALIST_STEPS
     if recipe.method == "evolution":
-        return int(_EVOLUTION_WORK / max(network.num_sources * network.num_nodes, 16))
+        work = _EXTENDED_WORK if network.extensions else _EVOLUTION_WORK
+        return int(work / max(network.num_sources * network.num_nodes, 16))
     if recipe.method == "relaxation":
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         return SHORT_STEPS if is_simple else SHAPED_STEPS
@@ -199,7 +212,9 @@ def _usual_steps(recipe: Recipe) -> int:
 
 def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:
     if recipe.method == "evolution":
-        return dict(_EVOLUTION)
+        return _EVOLUTION | (
+            _WITH_EXTENSIONS if recipe.network and recipe.network.extensions else {}
+        )
     usual, is_ppo = _SHARED | _HYPERPARAMETERS[recipe.algorithm], recipe.algorithm == "ppo"
     if recipe.method == "relaxation":
         return usual | (_SHORT_PPO if is_ppo and recipe.network and steps <= SHAPED_STEPS else {})

@@ -17,7 +17,7 @@ import numpy as np
 import safetensors
 import safetensors.numpy
 
-from aoc_agents.agent import Agent, layer_shapes
+from aoc_agents.agent import Agent, further_options, layer_shapes
 from aoc_agents.recipes import Recipe, make_recipe
 from aoc_env.features.sets import name_by_width
 from aoc_env.fields.storing import NeedsNetworkError, records_of, restored
@@ -38,8 +38,10 @@ from aoc_env.support.files import (
 FORMAT_VERSION = 4  # earlier formats lack later settings, and `stored_agent` names their features
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
-PRETRAINED = (*SCENARIOS, "generalist")
 WEIGHTS = Path(__file__).parent / "weights"
+PRETRAINED = tuple(
+    one for one in (*SCENARIOS, "generalist") if (WEIGHTS / f"{one}.safetensors").exists()
+)
 _LIBRARIES = ("aoc-env", "cmaes", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _LOCK = ".aoc-env.lock"
 
@@ -84,7 +86,7 @@ def stored_agent(
     try:
         width, inputs = weights["encode.weight"].shape
         features = notes.get("features") or name_by_width(inputs)
-        for name, shape in layer_shapes(width, features).items():
+        for name, shape in layer_shapes(width, features, further_options(recipe.network)).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
     except (KeyError, TypeError, ValueError) as error:
@@ -96,7 +98,7 @@ def pretrained(name: str) -> Agent:
     """Load an agent that comes with the package.
 
     Args:
-        name: That of a scenario, such as "sparse" or "edge", or "generalist".
+        name: That of a scenario without extensions, such as "sparse" or "edge", or "generalist".
 
     Returns:
         The agent.

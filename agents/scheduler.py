@@ -12,6 +12,7 @@ from aoc_env.features.memory import remember
 from aoc_env.features.sets import FIXED_FEATURES
 from aoc_env.features.writing import can_send, write_features
 from aoc_env.layout import Layout
+from aoc_env.network import Network
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inlined, inner_kernel
 from aoc_policies.compiled import Decision, Memory
@@ -32,7 +33,7 @@ class Layers(NamedTuple):
     score_bias: float
 
 
-def _shapes(width: int, inputs: int) -> dict[str, tuple[int, ...]]:
+def _shapes(width: int, inputs: int, options: int) -> dict[str, tuple[int, ...]]:
     return {
         "encode.weight": (width, inputs),
         "encode.bias": (width,),
@@ -44,7 +45,7 @@ def _shapes(width: int, inputs: int) -> dict[str, tuple[int, ...]]:
     }
 
 
-def _as_layers(weights: Mapping[str, Array], features: FeatureData) -> Layers:
+def _as_layers(weights: Mapping[str, Array], features: FeatureData, network: Network) -> Layers:
     arrays = {
         name: np.array(np.transpose(one), np.float32, order="C") for name, one in weights.items()
     }
@@ -166,5 +167,5 @@ SCHEDULER = Architecture(
     _best_scores,
     _shapes,
     _as_layers,
-    lambda count, width, inputs: count * (inputs + width) + 3 * width,
+    lambda count, width, inputs, options: count * (inputs + width) + 3 * width,
 )

@@ -52,6 +52,6 @@ def parallel_env(network: NetworkLike = "paper", **options: Any) -> Any:
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in ("costs", "processes", "tandem", "trace", "wrappers"):
+    if name in ("costs", "extensions", "processes", "tandem", "trace", "wrappers"):
         return importlib.import_module(f"aoc_env.{name}")
     raise AttributeError(f"module 'aoc_env' has no attribute {name!r}")

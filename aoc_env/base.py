@@ -16,7 +16,7 @@ from aoc_env.network import Network
 from aoc_env.processes import Replay, as_given
 from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import NOT_NEGATIVE, per_source, require_choice
+from aoc_env.support.checks import NOT_NEGATIVE, is_list, per_source, require_choice
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import json_value
 
@@ -139,6 +139,8 @@ def _for_spec(name: str, value: Any) -> Any:
         if type(network) is not Network:
             return network  # a mapping cannot stand for a subclass
         return {field: _for_spec(field, own) for field, own in network.to_dict().items()}
+    if name == "extensions" and is_list(value):
+        return [json_value(as_table(extension)) for extension in value]
     if type(value) is Replay and value.values.size <= _MOST_LISTED:
         value = {"kind": "replay", "values": as_given(value), "names": value.names}
     return json_value(as_table(value))

@@ -56,7 +56,8 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
     truncates it after `max_episode_steps`, by default 1,000.
 
     Under `control="distributed"`, an observation has a row for each source, and the action space
-    is `MultiDiscrete([K + 1] * N)`: 0 waits, and k + 1 sends to node k.
+    is `MultiDiscrete([K + 1] * N)`: 0 waits, and k + 1 sends to node k. An extension may
+    append a choice for each source to the action, and its options to the mask.
 
     Args:
         network: A Network, a mapping of its fields, a scenario's name, or a TOML file's path.
@@ -159,7 +160,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         if self._takes_array:
             action = checked_actions(action, self._state.layout)
             deciders = self._state.sources if self._has_rows else self._state.nodes
-            deciders["action"][0, :, 0], choice = action, action[0]
+            deciders["action"][0, :, 0], choice = action[: deciders.shape[1]], action[0]
         else:
             try:
                 choice = operator.index(action)
@@ -172,6 +173,9 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         copies = self._copies
         if copies.uses_numpy:
             copies.prepare()
+        if copies.extensions:
+            copies.extensions.play(np.array(action, np.int64, ndmin=1))
+            choice = NOBODY
         observation, reward, info = self._play(choice)
         if copies.uses_numpy:
             copies.played(1)
@@ -219,6 +223,8 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         layout = self._central_layout
         arrays: list[Array] = [np.empty(*kind) for kind in _array_kinds(layout)]
         self._compiled_step(self._state._replace(layout=layout), NOBODY, *arrays)
+        if extensions := self._copies.extensions:
+            extensions.show(arrays[0], as_central(self._running_network))
         return arrays[0]
 
     def _begin_frames(self) -> None:
@@ -233,6 +239,9 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         reward, finished = self._compiled_step(
             state, first_action, observation, mask, attempt, energy
         )
+        if extensions := self._copies.extensions:
+            extensions.show(observation)
+            extensions.mask(mask)
         if self._nodes > 1:
             nodes = state.nodes[0]
             source, delay = (nodes[name][:, 0] for name in ("finished_source", "finished_delay"))

@@ -15,9 +15,10 @@ class Block(NamedTuple):
     """A named part of an observation. `Observation` tells what each means.
 
     Attributes:
-        per: Whether it has a value for each "source", "link" or "node".
+        per: Whether it has a value for each "source", "link" or "node", or else for the "network".
         highest: Its upper limit, or a function of N and K that gives it.
         needs: "queues", "nodes", SEEN_LINKS or HIDDEN_LINKS, if only a network with those has it.
+        shape: That of each value, in a block of an extension.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Block(NamedTuple):
     lowest: float = 0
     needs: str | None = None
     is_flag: bool = False
+    shape: tuple[int, ...] = ()
 
 
 AOC = Block("aoc", "source", UNLIMITED)
@@ -43,6 +45,7 @@ LINKS = (
     Block("since_attempt", "link", UNLIMITED, needs=HIDDEN_LINKS),
 )
 CAN_SCHEDULE = Block("can_schedule", "node", is_flag=True)
+BLOCKED = Block("blocked", "source", is_flag=True)
 
 
 class Layout(NamedTuple):
@@ -76,6 +79,10 @@ class Layout(NamedTuple):
     sent: int = ABSENT
     turn: int = ABSENT
     can_schedule: int = ABSENT
+    blocked: int = ABSENT
+    choosers: int = 0  # the extensions that give each source a choice, after the actions
+    options: int = 0  # of one source, over those extensions
+    signature: int = 0  # of the extensions' blocks and options, so that other spaces differ here
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -85,19 +92,31 @@ class Layout(NamedTuple):
     @property
     def actions_shape(self) -> tuple[int, ...]:
         """The shape of one slot's actions. A scheduler with one node has no axis of nodes."""
-        return (self.num_actions,) if self.has_rows or self.num_nodes > 1 else ()
+        count = self.num_actions + self.choosers * self.num_sources
+        return (count,) if self.has_rows or count > 1 else ()
+
+    @property
+    def row_actions_shape(self) -> tuple[int, ...]:
+        """The shape of what a policy chooses for one row of an observation."""
+        return (1 + self.choosers,) * bool(self.choosers) if self.has_rows else self.actions_shape
+
+    @property
+    def mask_size(self) -> int:
+        """The length of one slot's action mask."""
+        return self.num_actions * self.num_choices + self.options * self.num_sources
 
     def block_shape(self, block: Block) -> tuple[int, ...]:
         """The shape of a block within a row."""
-        sources = () if self.has_rows or block.per == "node" else (self.num_sources,)
-        has_nodes = block.per != "source" and (block != CAN_SCHEDULE or self.num_nodes > 1)
-        return sources + (self.num_nodes,) * has_nodes
+        has_sources = block.per in ("source", "link") and not self.has_rows
+        has_nodes = block.per in ("link", "node") and (block != CAN_SCHEDULE or self.num_nodes > 1)
+        return (self.num_sources,) * has_sources + (self.num_nodes,) * has_nodes + block.shape
 
-    def with_blocks(self, blocks: list[Block]) -> "Layout":
-        """This layout, with these blocks one after another."""
-        starts, end = {}, 0
+    def with_blocks(self, blocks: list[Block]) -> tuple["Layout", dict[Block, int]]:
+        """This layout with these blocks at the end of each row, and where each starts."""
+        starts, end = {}, self.row_size
         for block in blocks:
-            starts[block.name] = end
+            starts[block] = end
             end += math.prod(self.block_shape(block))
         rows = self.num_sources if self.has_rows else 1
-        return self._replace(size=rows * end, row_size=end, **starts)
+        named = {block.name: start for block, start in starts.items() if block.name in self._fields}
+        return self._replace(size=rows * end, row_size=end, **named), starts

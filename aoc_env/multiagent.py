@@ -8,7 +8,8 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env.base import RESET_OPTIONS
-from aoc_env.control import require_control
+from aoc_env.control import layout_of, options_of, require_control
+from aoc_env.control.actions import joint_actions, source_masks
 from aoc_env.control.base import CENTRAL
 from aoc_env.control.random_access import RANDOM_ACCESS
 from aoc_env.env import AoCEnv, Info
@@ -32,7 +33,7 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     The agents are `source_0`, `source_1` and so on. Each observes its own row, and its info has
     its `action_mask`. Its actions are `Discrete(K + 1)`: 0 waits, and k + 1 sends to node k. All
-    earn the same reward.
+    earn the same reward. With the choices of extensions, an action is `MultiDiscrete`.
 
     A copy finishes the present episode as the original would. Its later episodes have random
     numbers of their own unless `reset` gets a seed, since SuperSuit copies to run in parallel.
@@ -63,9 +64,13 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.possible_agents = [f"source_{i}" for i in range(network.num_sources)]
         self.agents: list[str] = []
         # Each agent has spaces of its own, since a space has a seed.
-        whole, actions = self._env.observation_space, self._env.action_space
-        self.observation_spaces = {agent: row_space(whole) for agent in self.possible_agents}
-        self.action_spaces = {agent: row_space(actions) for agent in self.possible_agents}
+        whole, actions, count = (
+            self._env.observation_space,
+            self._env.action_space,
+            network.num_sources,
+        )
+        self.observation_spaces = {agent: row_space(whole, count) for agent in self.possible_agents}
+        self.action_spaces = {agent: row_space(actions, count) for agent in self.possible_agents}
         self.state_space = gym.spaces.flatten_space(whole)
         self._rows: Array | None = None
         self._shares_stream = False
@@ -131,7 +136,7 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise gym.error.ResetNeeded("call reset() before step(), and after an episode's end")
         if odd := sorted(map(str, set(actions) ^ set(agents))):
             raise InputError(f"actions needs a key for each agent and no other; check {odd[:3]}")
-        rows, reward, _, _, info = self._env.step([actions[agent] for agent in agents])
+        rows, reward, _, _, info = self._env.step(self._joint([actions[agent] for agent in agents]))
         observations, infos = self._by_agent(rows, info)
         self._steps += 1
         truncated = self.max_cycles is not None and self._steps >= self.max_cycles
@@ -156,7 +161,21 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         """Close the window, if there is one."""
         self._env.close()
 
+    def _joint(self, actions: list[Any]) -> Any:
+        layout = layout_of(self.network)
+        if not layout.choosers:
+            return actions
+        if any(np.shape(one) != (1 + layout.choosers,) for one in actions):
+            raise InputError(f"each agent's action must be in {self.action_space(self.agents[0])}")
+        return joint_actions(np.array(actions), layout)[0]
+
     def _by_agent(self, rows: Array, info: Info) -> tuple[dict[str, Array], dict[str, Info]]:
-        self._rows, masks = rows.copy(), info["action_mask"].astype(np.int8).reshape(len(rows), -1)
+        self._rows, masks = (
+            rows.copy(),
+            source_masks(info["action_mask"], self.network).astype(np.int8),
+        )
+        if options := options_of(self.network):  # a MultiDiscrete space takes a mask for each part
+            ends = np.cumsum([self.network.num_nodes + 1, *options[:-1]])
+            masks = [tuple(np.split(mask, ends)) for mask in masks]  # type: ignore[assignment]
         infos = {agent: {"action_mask": masks[i]} for i, agent in enumerate(self.agents)}
         return dict(zip(self.agents, rows, strict=True)), infos

@@ -10,6 +10,8 @@ from typing import Any, Self
 import numpy as np
 
 from aoc_env.costs import AgeCost, try_out
+from aoc_env.extensions import Extension
+from aoc_env.extensions.checks import require_fit
 from aoc_env.fields import (
     Choice,
     Count,
@@ -22,7 +24,15 @@ from aoc_env.fields import (
     field_values,
     is_table,
 )
-from aoc_env.fields.kinds import COST, PROCESS, as_table, is_same, is_users_code
+from aoc_env.fields.kinds import (
+    COST,
+    EXTENSIONS,
+    KIND_NAMES,
+    PROCESS,
+    as_table,
+    is_same,
+    is_users_code,
+)
 from aoc_env.processes import Bursty, Process, Replay, checked_estimate, in_order_of, sample_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import INSIDE, NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
@@ -115,6 +125,9 @@ class Network:
     hidden_links: bool = declare(
         False, Switch(), "Whether a link is seen only by trying it, as it always is under polling."
     )
+    extensions: tuple[Extension, ...] = declare(
+        (), EXTENSIONS, "Further dynamics, such as batteries, which act in the order of the list."
+    )
 
     def __init__(self, *in_order: Any, **by_name: Any) -> None:
         fields = declared_fields(self)
@@ -175,6 +188,11 @@ class Network:
                     "num_nodes", values, max(self._widths(values).values(), default=1)
                 )
                 lengths[name] = len(value.means) // (nodes if name == "channel" else 1)
+        # Of the user's own extension, no list is known to have a value for each source.
+        for extension in (one for one in values.get("extensions", ()) if type(one) in KIND_NAMES):
+            for name, value in vars(extension).items():
+                if type(value) is tuple:
+                    lengths[f"extensions: {type(extension).__name__}.{name}"] = len(value)
         return lengths
 
     def _check_combinations(self) -> None:
@@ -191,6 +209,10 @@ class Network:
             raise InputError(f"buffer={self.buffer} needs queue='fifo', got queue={self.queue!r}")
         if self.control == "polling" and self.queue == "fifo":
             raise InputError("control='polling' needs queue='replace', got queue='fifo'")
+        for name, length in self._lengths({"extensions": self.extensions}).items():
+            if length != self.num_sources:
+                raise InputError(f"{name} has {length} values, for num_sources={self.num_sources}")
+        require_fit(self)
         if self.age_cost is not None:
             try_out(self.age_cost, self.num_sources)
         for name, rate in RATE_OF.items():
@@ -207,8 +229,8 @@ class Network:
 
         Returns:
             Keyword arguments that build an equal network, with one number where all sources
-            agree. A field beyond the paper's model is left out while it has its default. A
-            built-in process or cost is its table, but a record or your own code stays an object.
+            agree. A field beyond the paper's model is left out while it has its default. A built-in
+            process, cost or extension is its table, but a record or your own code stays an object.
         """
         fields = declared_fields(self)
         return {
@@ -232,7 +254,7 @@ class Network:
             ValueError: As for a new network.
         """
         changes |= _built_processes(changes)
-        values = self.to_dict() | changes
+        values = self.to_dict() | {"extensions": self.extensions} | changes
         for name, rate in RATE_OF.items():
             if isinstance(values.get(name), Replay) and rate not in changes:
                 del values[rate]
@@ -240,7 +262,11 @@ class Network:
             values.pop("buffer", None)
         for size, implying in {"num_nodes": self._widths, "num_sources": self._lengths}.items():
             names = implying(values)
-            if size not in changes and names and all(name in changes for name in names):
+            if (
+                size not in changes
+                and names
+                and all(name.split(":")[0] in changes for name in names)
+            ):
                 values[size] = None
         return type(self)(**values)
 
@@ -302,8 +328,9 @@ Network.__doc__ = inspect.cleandoc(Network.__doc__ or "").format(
 
 
 def _built_processes(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The processes among `values` as objects, which a record's rate and size come from."""
-    return {name: PROCESS.checked(name, values[name]) for name in RATE_OF if name in values}
+    """The processes and extensions among `values` as objects, which may imply rates and sizes."""
+    kinds: dict[str, Any] = dict.fromkeys(RATE_OF, PROCESS) | {"extensions": EXTENSIONS}
+    return {name: kinds[name].checked(name, values[name]) for name in kinds if name in values}
 
 
 def _size_field(name: str, given: Mapping[str, Any], implied: int) -> int:

@@ -8,7 +8,14 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike, NDArray
 
-from aoc_env.control import BY_CODE, describe_spaces, layout_of, make_layout
+from aoc_env.control import (
+    BY_CODE,
+    describe_spaces,
+    extension_blocks,
+    layout_of,
+    make_layout,
+    options_of,
+)
 from aoc_env.control.base import CENTRAL
 from aoc_env.control.polling import POLLING
 from aoc_env.engine.observing import read_source
@@ -25,24 +32,29 @@ def observation_space(network: Network) -> "spaces.Box[Any]":
     """The space of raw observations, in which ages and delays have no upper limit."""
     layout = layout_of(network)
     limits = np.zeros((2, *layout.shape), np.float32)
-    for block, both in blocks_of(limits, layout).items():
+    for block, both in blocks_of(limits, layout, network).items():
         size, highest = (layout.num_sources, layout.num_nodes), block.highest
         both[0], both[1] = block.lowest, highest(*size) if callable(highest) else highest
     return spaces.Box(limits[0], limits[1], dtype=np.float32)
 
 
 def action_space(network: Network) -> "spaces.Space[Any]":
-    """A source or idling for each node, or under distributed control a node or waiting."""
+    """A source or idling for each node, or under distributed control a node or waiting.
+
+    Each source's choice for each extension that offers one follows.
+    """
     layout = layout_of(network)
     if layout.actions_shape:
-        return spaces.MultiDiscrete([layout.num_choices] * layout.num_actions)
+        choices = np.repeat(options_of(network), layout.num_sources).tolist()
+        return spaces.MultiDiscrete([layout.num_choices] * layout.num_actions + choices)
     return spaces.Discrete(layout.num_choices)
 
 
-def row_space(space: Any) -> "spaces.Space[Any]":
+def row_space(space: Any, num_sources: int) -> "spaces.Space[Any]":
     """One source's part of a space of observations or actions, under distributed control."""
     if isinstance(space, spaces.MultiDiscrete):
-        return spaces.Discrete(int(space.nvec[0]))
+        own = space.nvec[::num_sources]
+        return spaces.MultiDiscrete(own) if len(own) > 1 else spaces.Discrete(int(own[0]))
     return spaces.Box(space.low[0], space.high[0], dtype=space.dtype)
 
 
@@ -64,7 +76,8 @@ def as_batch(observation: ArrayLike, network: Network) -> NDArray[np.float32]:
             f"order, got shape {array.shape}"
         )
     lowest = 0 if layout.node == ABSENT else -1  # for no node
-    if not (array.min(initial=0) >= lowest and array.max(initial=0) < np.inf):
+    core = array[..., : layout.can_schedule + layout.num_nodes]  # an extension may have a debt
+    if not (core.min(initial=0) >= lowest and np.isfinite(array).all()):
         raise InputError(f"an observation must be raw: its values are finite and at least {lowest}")
     batch = array.reshape(-1, layout.size)
     if len(batch) and not layout.has_rows:
@@ -128,7 +141,7 @@ class Observation:
     Args:
         observation: A raw observation, or an array with one in each row.
         network: The network that it comes from. This is needed with several nodes, a `fifo` queue,
-            a `channel` or distributed control.
+            a `channel`, extensions or distributed control.
 
     Attributes:
         array: the observation itself.
@@ -153,6 +166,8 @@ class Observation:
             sender, 1 for one, 2 for a collision, and 3 for no round.
         sent: under distributed control, whether the source was a sender in the slot before.
         turn: under distributed control, a count for each node that is 0 once in N rounds.
+        blocked: whether an extension blocks the source. None if none can. Each entry of an
+            extension's state is an attribute too, such as `battery`.
 
     Raises:
         ValueError: The size does not fit the network, or the observation needs a network. Under
@@ -177,6 +192,7 @@ class Observation:
     heard: Array | None
     sent: NDArray[np.bool_] | None
     turn: Array | None
+    blocked: NDArray[np.bool_] | None
 
     def __init__(self, observation: ArrayLike, network: Network | None = None) -> None:
         array: NDArray[Any] = np.asarray(observation)
@@ -185,7 +201,7 @@ class Observation:
         else:
             layout = layout_of(require_network(network))
             _require_size(array, layout, network)
-        blocks = blocks_of(array, layout)
+        blocks = blocks_of(array, layout, network)
         named = {block.name: values for block, values in blocks.items()}
         flags = {block.name: _flags(values) for block, values in blocks.items() if block.is_flag}
         vars(self).update(named | flags, _blocks=named, _code=layout.control)
@@ -205,7 +221,8 @@ class Observation:
         return None  # a block that this network does not have
 
     def __setattr__(self, name: str, value: Any) -> None:
-        old = getattr(self, name) if name in Observation.__annotations__ else None
+        is_block = name in Observation.__annotations__ or name in self._blocks
+        old = getattr(self, name) if is_block else None
         if isinstance(old, np.ndarray):
             old[...] = value
         elif isinstance(old, np.bool_):  # one flag of a single observation
@@ -218,12 +235,12 @@ class Observation:
         return f"Observation({', '.join(shown)})"
 
 
-def blocks_of(array: Array, layout: Layout) -> dict[Block, Array]:
+def blocks_of(array: Array, layout: Layout, network: Network | None) -> dict[Block, Array]:
     """A view of each block that the layout has."""
-    views = {}
-    for block in BY_CODE[layout.control].blocks:
-        start, shape = getattr(layout, block.name), layout.block_shape(block)
+    views, starts = {}, {one: getattr(layout, one.name) for one in BY_CODE[layout.control].blocks}
+    for block, start in (starts | (extension_blocks(network) if network else {})).items():
         if start != ABSENT:
+            shape = layout.block_shape(block)
             values = array[..., start : start + math.prod(shape)]
             views[block] = values.reshape(array.shape[:-1] + shape)
     return views
@@ -240,9 +257,7 @@ def _require_size(array: Array, layout: Layout, network: Network) -> None:
 
 def _layout_without_network(array: Array) -> Layout:
     """The layout of 6N + 1 values, unless they are those of fewer sources with further blocks."""
-    advice = (
-        "for several nodes, a queue, a channel or a control, call Observation(observation, network)"
-    )
+    advice = "beyond the paper's model, as with a channel, call Observation(observation, network)"
     if array.ndim == 0 or array.shape[-1] % _PER_SOURCE != 1 or array.shape[-1] == 1:
         raise InputError(f"an observation has 6N + 1 values, got shape {array.shape}; {advice}")
     count = array.shape[-1] // _PER_SOURCE
@@ -281,7 +296,7 @@ def _could_be_observed(rows: Array, layout: Layout) -> bool:
             possible &= (gate == 0) | (gate == 1)
             closed += gate == 0
         for index in range(layout.num_sources):
-            aoc, delay, has_task, late, transmitting, computing = read_source(row, layout, index)
+            aoc, delay, has_task, late, transmitting, computing, _ = read_source(row, layout, index)
             possible &= min(aoc, delay) >= 1 and 0 <= late <= 1
             possible &= delay == aoc if has_task == 0 else has_task == 1
             possible &= transmitting == 0 or (transmitting == has_task and computing == 0)

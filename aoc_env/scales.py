@@ -8,7 +8,9 @@ import numpy as np
 
 from aoc_env.control import control_of
 from aoc_env.costs import checked_costs
+from aoc_env.extensions.checks import time_scales
 from aoc_env.fields import by_link, by_source
+from aoc_env.fields.kinds import KIND_NAMES
 from aoc_env.network import RATE_OF, Network, process_estimate
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
@@ -105,8 +107,9 @@ def _queue_slots(network: Network) -> tuple[Array, Array]:
 
 
 def mixing_slots(network: Network, used_links: Array | bool = True) -> Array:
-    """For each source, how long its processes and its queue remember. 0 in the paper's model."""
-    return np.asarray(_of_processes(network, "time_scale", used_links) + _queue_slots(network)[1])
+    """For each source, how long its processes, queue and extensions remember, or else 0."""
+    of_processes = _of_processes(network, "time_scale", used_links)
+    return np.asarray(of_processes + _queue_slots(network)[1] + time_scales(network))
 
 
 def spell_spacing(network: Network, used_links: Array | bool = True) -> Array:
@@ -125,8 +128,9 @@ def memory_slots(network: Network) -> Array:
 
 
 def has_costs(network: Network) -> bool:
-    """Whether the mean cost is something other than the mean AoC."""
-    return network.age_cost is not None or any(network.energy_cost)
+    """Whether the mean cost may be something other than the mean AoC."""
+    may_add_costs = not all(type(extension) in KIND_NAMES for extension in network.extensions)
+    return network.age_cost is not None or any(network.energy_cost) or may_add_costs
 
 
 def usual_cost(network: Network) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from aoc_env.extensions import Battery, LocalComputing
 from aoc_env.fields.kinds import beside
 from aoc_env.network import FIELDS, Network
 from aoc_env.processes import Bursty
@@ -42,15 +43,25 @@ SCENARIOS["polled"] = SCENARIOS["edge"].replace(control="polling")
 SCENARIOS["contention"] = _HARD.replace(
     num_sources=16, arrival_rate=0.2, transmit_rate=0.8, control="distributed"
 )
+_LOCAL = LocalComputing(slots=[3, 3, 4, 4, 5, 5, 6, 6])
+_OFFLOADING = _HARD.replace(
+    arrival_rate=0.4,
+    transmit_rate=0.6,
+    deadline=8,
+    channel=Bursty(10, good=0.9, bad=0.1),
+    extensions=[_LOCAL],
+)
+SCENARIOS["offload"] = _OFFLOADING.replace(energy_cost=6)
+SCENARIOS["harvest"] = _OFFLOADING.replace(extensions=[_LOCAL, Battery(8, [0.1, 0.3] * 4)])
 
 
 def scenario(name: str | os.PathLike[str]) -> Network:
     """Get the network of a scenario.
 
     Args:
-        name: "paper", "sparse", "mixed", "starved", "pair", "crowd", "fading", "edge", "polled" or
-            "contention", or the path of a TOML file whose keys are fields of `Network`. The path
-            of a record starts from that file's folder.
+        name: "paper", "sparse", "mixed", "starved", "pair", "crowd", "fading", "edge", "polled",
+            "contention", "offload" or "harvest", or the path of a TOML file whose keys are fields
+            of `Network`. The path of a record starts from that file's folder.
 
     Returns:
         The network. Fields that a file leaves out have their defaults.

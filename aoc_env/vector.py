@@ -203,14 +203,17 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         """Play a slot in every copy."""
         # The compiled call checks the range of the usual kind of array, before any copy moves.
         usual = type(actions) is np.ndarray and actions.dtype is _INT64
-        if usual and actions.shape == self._actions_shape:
+        copies, outputs = self._copies, next(self._fresh)
+        if usual and actions.shape == self._actions_shape and not copies.extensions:
             flat = actions.ravel()
         else:
             flat = checked_actions(actions, self._state.layout, self.num_envs)
-        copies, outputs = self._copies, next(self._fresh)
         if copies.uses_numpy:
             copies.prepare()
-        if not self._compiled_step(copies.state, flat, outputs):
+        if copies.extensions:
+            copies.extensions.play(flat)
+            self._report(outputs)
+        elif not self._compiled_step(copies.state, flat, outputs):
             checked_actions(actions, self._state.layout, self.num_envs)
         if copies.uses_numpy:
             copies.played(1)
@@ -267,8 +270,14 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
 
     def _look(self, present: Array) -> tuple[Array, Info]:
         outputs = next(self._fresh)
-        self._compiled_step(self._state, NO_ACTIONS, outputs)
+        self._report(outputs)
         return self._shaped(outputs), self._info(outputs, present)
+
+    def _report(self, outputs: Outputs) -> None:
+        self._compiled_step(self._state, NO_ACTIONS, outputs)
+        if extensions := self._copies.extensions:
+            extensions.show(outputs.observations)
+            extensions.mask(outputs.action_mask)
 
     def _shaped(self, outputs: Outputs) -> Array:
         layout, observations = self._state.layout, outputs.observations

@@ -8,10 +8,9 @@ import functools
 import time
 from collections.abc import Callable
 
-from leaderboard import store_bound
+from leaderboard import NAMES, store_bound
 
 from aoc_env import Network, scenario
-from aoc_env.scenarios import SCENARIOS
 from aoc_policies import MaxWeight, Optimal, evaluate, lower_bound
 
 
@@ -35,9 +34,9 @@ def main() -> None:
     _, unit = timed(lambda: evaluate(MaxWeight(paper), paper))
     print(f"evaluate(MaxWeight) on paper: {unit:.2f} s")
     if thorough:
-        jobs = [(f"thorough bound, {name}", store_bound, name) for name in SCENARIOS]
+        jobs = [(f"thorough bound, {name}", store_bound, name) for name in NAMES]
     else:
-        jobs = [(f"lower_bound, {name}", lower_bound, one) for name, one in SCENARIOS.items()]
+        jobs = [(f"lower_bound, {name}", lower_bound, scenario(name)) for name in NAMES]
         jobs += [
             ("Optimal, 2 sources, no deadline", optimum, Network(2, deadline=float("inf"))),
             ("Optimal, 3 sources, hard 4", optimum, Network(3, deadline_type="hard")),

@@ -2,7 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
-from leaderboard import ROOT, SEEDS, play, proven_bound, untrained
+from leaderboard import NAMES, ROOT, SEEDS, play, proven_bound, untrained
 
 from aoc_agents import pretrained
 from aoc_env import Observation, scenario
@@ -28,7 +28,7 @@ def gaps(name: str) -> dict[str, float]:
 
 def results() -> None:
     # The gaps with several nodes are much larger, so they get an axis of their own.
-    central = [name for name, network in SCENARIOS.items() if network.control == "central"]
+    central = [name for name in NAMES if SCENARIOS[name].control == "central"]
     one_node = [name for name in central if SCENARIOS[name].num_nodes == 1]
     groups = one_node, [name for name in central if name not in one_node]
     figure, panels = new_figure(1, 2, (9.0, 3.4), width_ratios=[len(names) for names in groups])

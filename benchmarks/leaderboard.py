@@ -42,6 +42,7 @@ RECIPES: dict[str, tuple[int, dict[str, float]]] = {
     "paper": (3_000_000, {}),
     "pair": (1_000_000, {}),
 }
+NAMES = [name for name in SCENARIOS if name in RECIPES]
 
 
 def folder(name: str, seed: int) -> Path:
@@ -137,7 +138,7 @@ def command(name: str) -> str:
 
 
 def page() -> str:
-    sections, summaries = zip(*map(scenario_section, SCENARIOS), strict=True)
+    sections, summaries = zip(*map(scenario_section, NAMES), strict=True)
     template = Path(__file__).with_name("leaderboard.template.md").read_text(encoding="utf-8")
     return template.format(
         summary="\n".join(summaries),
@@ -153,12 +154,12 @@ def main() -> None:
     for name in parser.parse_args().ship:
         train(name, 0)
         shutil.copy(folder(name, 0) / runs.AGENT, runs.WEIGHTS / f"{name}.safetensors")
-    for name in SCENARIOS:
+    for name in NAMES:
         print("bound", name, proven_bound(name), flush=True)
     os.environ["OMP_NUM_THREADS"] = "1"
     trainings = [(train, name, seed) for name in RECIPES for seed in SEEDS[1:]]
     plays = []
-    for name in SCENARIOS:
+    for name in NAMES:
         plays += [(play, name, name, seed) for seed in SEEDS]
         plays += [(play, name, policy) for policy in untrained(name)]
     with concurrent.futures.ProcessPoolExecutor(

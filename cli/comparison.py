@@ -13,7 +13,14 @@ from aoc_env.network import Network
 from aoc_env.support.progress import working
 from aoc_env.support.statistics import format_aoc
 from aoc_experiments import catalog
-from aoc_experiments.comparison import comparison, in_csv_order, ranked, share_above_key, summary
+from aoc_experiments.comparison import (
+    BY_SOURCE,
+    comparison,
+    in_csv_order,
+    ranked,
+    share_above_key,
+    summary,
+)
 from aoc_experiments.screening import central_baseline
 from aoc_policies.bounds import best_bound
 from aoc_policies.evaluation import RARE_AGES, measure
@@ -26,6 +33,11 @@ _TAIL_COLUMNS = {
     "mean_peak_aoc": ("peak AoC", ".2f"),
     "p95_aoc": ("p95", ".0f"),
     "p99_aoc": ("p99", ".0f"),
+}
+_SOURCE_TABLES = {
+    "source_aoc": ("Mean AoC of each source", ".2f"),
+    "source_attempts": ("Attempts of each source per slot", ".4f"),
+    "source_energy": ("Energy of each source per slot", ".4f"),
 }
 
 
@@ -111,7 +123,9 @@ def print_comparison(
         elif row["cost_ci95"] == math.inf:
             print(f"{printable(row['policy'])}: {RARE_AGES}; give more --slots.")
     if per_source:
-        _print_sources(policies)
+        for key, (title, form) in _SOURCE_TABLES.items():
+            if network.extensions or key != "source_energy":  # which else equals the attempts
+                _print_sources(policies, key, title, form)
 
 
 def csv_rows(document: Document) -> list[dict[str, Any]]:
@@ -119,6 +133,8 @@ def csv_rows(document: Document) -> list[dict[str, Any]]:
     for policy in document["policies"]:
         row = policy | {"drifting": " ".join(map(str, policy["drifting"]))}
         sources = {f"aoc_{index}": aoc for index, aoc in enumerate(row.pop("source_aoc"))}
+        for name in BY_SOURCE:
+            sources |= {f"{name}_{index}": value for index, value in enumerate(row.pop(name))}
         rows.append(in_csv_order(row | {"against": document["against"]} | sources))
     return rows
 
@@ -149,6 +165,7 @@ def _columns(
     others = {"throughput": ("throughput", ".4f"), "late_share": ("late", ".1%")}
     if control_of(network).has_rows:
         others["collisions"] = ("collisions", ".4f")
+    others |= {"energy": ("energy", ".4f")} if network.extensions else {}
     others |= _TAIL_COLUMNS if tail else {}
     others |= {share_above_key(age): (f"AoC > {age}", ".3g") for age in above}
     for key, (header, form) in others.items():
@@ -167,18 +184,18 @@ def _left_out_line(left_out: Mapping[str, list[str]]) -> str:
     return f"Left out: {'; '.join(parts)}."
 
 
-def _print_sources(policies: Sequence[Document]) -> None:
+def _print_sources(policies: Sequence[Document], key: str, title: str, form: str) -> None:
     columns = [
         [
-            "drifting" if i in row["drifting"] else f"{aoc:.2f}"
-            for i, aoc in enumerate(row["source_aoc"])
+            "drifting" if i in row["drifting"] else format(value, form)
+            for i, value in enumerate(row[key])
         ]
         for row in policies
     ]
     names = [printable(row["policy"]) for row in policies]
     lines = ([str(source), *cells] for source, cells in enumerate(zip(*columns, strict=True)))
     print()
-    print_table(["source", *names], lines, "Mean AoC of each source")
+    print_table(["source", *names], lines, title)
 
 
 def _shown(value: float, form: str) -> str:

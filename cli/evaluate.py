@@ -25,9 +25,9 @@ from aoc_env.support.files import require_writable, write_csv
 _POLICY_HELP = (
     "Run folders, or any of max-weight, max-age-first, stationary-random, max-weight-tuned, "
     "max-weight-link-aware, max-age-first-skip-empty, stationary-random-tuned, "
-    "stationary-random-skip-empty, round-robin, running-mean, running-mean-tuned, index, optimal, "
-    "aloha, aloha-tuned, adaptive-aloha, adaptive-aloha-tuned, time-division, generalist, "
-    "pretrained, pretrained:SCENARIO. "
+    "stationary-random-skip-empty, round-robin, running-mean, running-mean-tuned, offloading, "
+    "offloading-tuned, index, optimal, aloha, aloha-tuned, adaptive-aloha, adaptive-aloha-tuned, "
+    "time-division, generalist, pretrained, pretrained:SCENARIO. "
     "Or your own: FILE.py:NAME, package.module:NAME, or a Stable-Baselines3 MODEL.zip or "
     "MODEL.zip+VECNORMALIZE.pkl. These run the code in the files, so name only files you trust."
 )

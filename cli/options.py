@@ -44,6 +44,8 @@ _EXAMPLES = {
     "arrivals": "replay:file.csv",
     "channel": "bursty:20, bursty:20:good=0.9:bad=0.1, or your own as mine.py:ThreeState",
     "age_cost": "power:2, or your own as mine.py:cost",
+    "extensions": "battery:8:0.1, or your own as mine.py:Name. Repeat it for a list, which "
+    "replaces the scenario's",
 }
 
 
@@ -88,6 +90,7 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
         from aoc_experiments.own_fields import parse_field
 
         texts = {name: options.pop(name) for name in FIELDS}
+        texts["extensions"] = "+".join(texts["extensions"]) if texts["extensions"] else None
         fields = {name: parse_field(name, text) for name, text in texts.items() if text is not None}
         command(**options, fields=fields)
 
@@ -97,7 +100,7 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
             name,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, typer.Option(metavar="VALUE", help=_help(name))],
+            annotation=_annotation(name),
         )
         for name in FIELDS
     ]
@@ -107,9 +110,13 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
     return wrapped
 
 
-def _help(name: str) -> str:
+def _annotation(name: str) -> Any:
     example = f" For example {_EXAMPLES[name]}." if name in _EXAMPLES else ""
-    return FIELDS[name].help + example
+    text = FIELDS[name].help + example
+    if name == "extensions":
+        option = typer.Option("--extension", "--extensions", metavar="VALUE", help=text)
+        return Annotated[list[str] | None, option]
+    return Annotated[str | None, typer.Option(metavar="VALUE", help=text)]
 
 
 @contextlib.contextmanager

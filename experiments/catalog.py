@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from aoc_agents.recipes import ALGORITHMS, Recipe
-from aoc_agents.runs import WEIGHTS, pretrained, read_run
+from aoc_agents.runs import PRETRAINED, WEIGHTS, pretrained, read_run
 from aoc_env.control import CONTROLS, require_control
 from aoc_env.network import Network
 from aoc_env.scenarios import SCENARIOS
@@ -19,6 +19,7 @@ from aoc_policies import (
     Index,
     MaxAgeFirst,
     MaxWeight,
+    Offloading,
     Optimal,
     RoundRobin,
     RunningMean,
@@ -55,6 +56,8 @@ UNTRAINED = {
     "round-robin": Untrained(RoundRobin),
     "running-mean": Untrained(RunningMean),
     "running-mean-tuned": Untrained(RunningMean, is_tuned=True),
+    "offloading": Untrained(Offloading),
+    "offloading-tuned": Untrained(Offloading, is_tuned=True),
     "index": Untrained(Index),
     "optimal": Untrained(Optimal),
     "aloha": Untrained(Aloha),
@@ -65,7 +68,12 @@ UNTRAINED = {
 }
 BOUND = "the bound"
 # "pretrained" is the shipped agent of whichever scenario the network is.
-NAMES = (*UNTRAINED, "generalist", "pretrained", *(f"pretrained:{name}" for name in SCENARIOS))
+NAMES = (
+    *UNTRAINED,
+    "generalist",
+    "pretrained",
+    *(f"pretrained:{name}" for name in SCENARIOS if name in PRETRAINED),
+)
 
 
 def controls_of(name: str) -> tuple[str, ...]:

@@ -20,7 +20,8 @@ from aoc_policies.evaluation import (
 FORMAT_VERSION = 1
 # Figures of an `Evaluation` that exist only in a steady state.
 INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95"}  # each mean with its interval
-TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "collisions")
+TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "collisions", "energy")
+BY_SOURCE = ("source_attempts", "source_energy")
 AGAINST_BASELINE = ("baseline", "baseline_cost", "difference", "difference_ci95")  # of a sweep
 _SHARE_ABOVE = "share_above_"
 _MOST_WORK = 5e9  # slots times links
@@ -46,6 +47,7 @@ def summary(result: Evaluation, above: Sequence[int] = ()) -> dict[str, Any]:
         "late_share": result.late_share,
         "source_aoc": result.source_aoc,
         "drifting": result.drifting,
+        **{name: getattr(result, name) for name in BY_SOURCE},
     }
 
 
@@ -59,7 +61,8 @@ def in_csv_order(row: Mapping[str, Any]) -> dict[str, Any]:
 
     def lateness(key: str) -> tuple[bool, ...]:
         is_later = key in ("mean_cost", "cost_ci95", *TAIL) or key.startswith(_SHARE_ABOVE)
-        return key == "hold_out", is_later, key == "collisions"
+        is_by_source = key.startswith(BY_SOURCE)
+        return is_by_source, key == "energy", key == "hold_out", is_later, key == "collisions"
 
     return {key: row[key] for key in sorted(row, key=lateness)}
 

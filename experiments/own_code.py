@@ -32,7 +32,7 @@ class TriedCode(NamedTuple):
             a file that compiled code reads, which Python does not see being opened.
     """
 
-    code: "OwnCode"
+    code: Any  # an OwnCode, or an OwnList
     files: dict[str, str | None]
     result: object
 
@@ -99,6 +99,11 @@ class OwnCode:
             return cls(name, module, attribute, str(Path.cwd()))
         return None
 
+    @property
+    def short_name(self) -> str:
+        """The name without its folder, which may differ between machines."""
+        return f"{Path(self.module).name}:{self.attribute}"
+
     def name_from(self, folder: Path) -> str:
         """The name, with a relative path starting from `folder`."""
         return str(folder / self.name) if self.module.endswith(".py") else self.name
@@ -140,6 +145,21 @@ class OwnCode:
         sys.modules[module.__name__] = module
         exec(code, vars(module))
         return module
+
+
+class OwnList(NamedTuple):
+    """A list of extensions. Each part is an OwnCode, or a built-in one as text or as a table."""
+
+    parts: tuple[Any, ...]
+
+    @property
+    def short_name(self) -> list[Any]:
+        """The parts without their folders."""
+        return [one.short_name if isinstance(one, OwnCode) else one for one in self.parts]
+
+    def name_from(self, folder: Path) -> list[Any]:
+        """The parts, with relative paths starting from `folder`."""
+        return [one.name_from(folder) if isinstance(one, OwnCode) else one for one in self.parts]
 
 
 def _short_run(policy: Any, network: Network) -> tuple[float, float]:

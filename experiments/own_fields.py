@@ -1,4 +1,4 @@
-"""A process or a cost in the user's own code, as the value of a field in a command or a sweep."""
+"""A process, a cost or an extension in the user's own code, as a field of a command or a sweep."""
 
 import contextlib
 import inspect
@@ -7,16 +7,25 @@ from collections.abc import Mapping
 from importlib.machinery import PathFinder
 from typing import Any
 
+from aoc_env.fields.kinds import listed_extensions
 from aoc_env.network import FIELDS, RATE_OF, Network
 from aoc_env.support.errors import InputError
-from aoc_experiments.own_code import OwnCode, TriedCode, checksums, reporting_errors
+from aoc_experiments.own_code import OwnCode, OwnList, TriedCode, checksums, reporting_errors
 from aoc_experiments.own_files import recording_reads
 from aoc_policies.fingerprints import fingerprints
 
 
-def own_code(field: str, value: object) -> OwnCode | None:
-    """The code that a field's text names, if it does. A misspelt kind is not taken for a module."""
-    if field not in (*RATE_OF, "age_cost") or not isinstance(value, str):
+def own_code(field: str, value: object) -> OwnCode | OwnList | None:
+    """The code that a field's value names, if it does."""
+    if field == "extensions":
+        parts = tuple(_named_code(field, one) or one for one in listed_extensions(value))
+        return OwnList(parts) if any(isinstance(part, OwnCode) for part in parts) else None
+    return _named_code(field, value) if field in (*RATE_OF, "age_cost") else None
+
+
+def _named_code(field: str, value: object) -> OwnCode | None:
+    """A misspelt kind is not taken for a module."""
+    if not isinstance(value, str):
         return None
     with contextlib.suppress(InputError):
         FIELDS[field].parse(value)
@@ -39,8 +48,11 @@ def with_code(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {**fields, **{field: loaded(field, code) for field, code in codes.items() if code}}
 
 
-def loaded(field: str, code: OwnCode) -> Any:
-    """The process or cost itself, or what its class or function makes without arguments."""
+def loaded(field: str, code: OwnCode | OwnList) -> Any:
+    """The value itself, or what its class or function makes without arguments."""
+    if isinstance(code, OwnList):
+        lists = (loaded(field, one) if isinstance(one, OwnCode) else [one] for one in code.parts)
+        return FIELDS[field].allowed.checked(field, [one for part in lists for one in part])
     with reporting_errors(code.name):
         found = code.find()
         is_factory = inspect.isfunction(found) and not inspect.signature(found).parameters

@@ -9,6 +9,7 @@ import warnings
 from typing import Any
 
 from aoc_env.control import as_central, control_of
+from aoc_env.extensions import LocalComputing
 from aoc_env.network import Network
 from aoc_env.support.progress import tracked
 from aoc_experiments import catalog
@@ -39,6 +40,8 @@ def candidates(network: Network) -> list[str]:
         "stationary-random-tuned": sources_differ,
         "running-mean": links_change,
         "running-mean-tuned": links_change or network.num_nodes > 1,
+        "offloading": any(isinstance(one, LocalComputing) for one in network.extensions),
+        "offloading-tuned": bool(network.extensions),
         "index": has_index and has_small_tables(fitted_networks(network)[-1]),
         "optimal": quick_solution(network) is not None,
     }

@@ -6,6 +6,7 @@ from aoc_policies.baselines import MaxAgeFirst, MaxWeight, RoundRobin, Stationar
 from aoc_policies.bounds import lower_bound
 from aoc_policies.evaluation import Evaluation, evaluate
 from aoc_policies.index import Index
+from aoc_policies.offloading import Offloading
 from aoc_policies.optimal import Optimal
 from aoc_policies.running_mean import RunningMean
 from aoc_policies.settings import Setting
@@ -17,6 +18,7 @@ __all__ = [
     "Index",
     "MaxAgeFirst",
     "MaxWeight",
+    "Offloading",
     "Optimal",
     "Policy",
     "RoundRobin",

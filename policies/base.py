@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoc_env.control import describe_spaces, layout_of, require_control
+from aoc_env.control.actions import joint_actions
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.fields.scope import Scope, reads_only
 from aoc_env.network import Network, require_network
@@ -63,7 +64,8 @@ class Policy:
 
         Returns:
             An action for each row. With several nodes, a row of actions, one for each node.
-            Under distributed control, 0 to wait or k + 1 to send to node k.
+            Under distributed control, 0 to wait or k + 1 to send to node k. If extensions offer
+            choices, they follow in the same row, and are all 0 if they are left out.
         """
         raise NotImplementedError(f"{type(self).__name__} must define act(observation)")
 
@@ -142,12 +144,18 @@ class Policy:
         layout = layout_of(self.network)
         rows = batch.reshape(-1, layout.row_size)
         actions = np.asarray(self.act(Observation(rows.copy(), self.network)))
-        of_a_row = () if layout.has_rows else layout.actions_shape
+        of_a_row, without_choices = layout.row_actions_shape, layout._replace(choosers=0)
+        if layout.choosers and actions.shape == (len(rows), *without_choices.row_actions_shape):
+            actions = actions.reshape(len(rows), -1)
+            actions = np.pad(actions, [(0, 0), (0, of_a_row[0] - actions.shape[1])])
         if actions.shape != (shape := (len(rows), *of_a_row)):
             raise InputError(
                 f"{type(self).__name__}.act must return an action for each of the {len(rows)} "
                 f"observations, in shape {shape}, got shape {actions.shape}"
             )
+        if layout.has_rows and layout.choosers:
+            is_single = np.shape(observation) == layout.shape
+            return joint_actions(actions, layout)[0 if is_single else ...], state
         return actions.reshape(np.shape(observation)[:-1] + of_a_row)[()], state
 
     def copy_for_run(self, network: Network, seed: int) -> Self:

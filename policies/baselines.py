@@ -31,7 +31,7 @@ from aoc_policies.sources import source_classes
 from aoc_policies.tuning import tune
 
 
-class _MaxWeightData(NamedTuple):
+class MaxWeightData(NamedTuple):
     """The arrays have a value for each pair of a node and a source, in the order of the scores."""
 
     factors: Array  # β_i · μ_t,ik
@@ -45,9 +45,8 @@ class _MaxWeightData(NamedTuple):
 
 
 @inner_kernel
-def _max_weight(
-    observation: Array, layout: Layout, data: _MaxWeightData, memory: Memory, decision: Decision
-) -> None:
+def score_pairs(observation: Array, layout: Layout, data: MaxWeightData, scores: Array) -> None:
+    """Write Max-Weight's score of each pair of a node and a source."""
     count = layout.num_sources
     for node in range(layout.num_nodes):
         for index in range(count):
@@ -56,12 +55,24 @@ def _max_weight(
             drop = expected_drop(observation, layout, index, arrival_rate, deadline, data.hard)
             score = data.factors[pair] * drop
             if data.link_aware:
-                rate, persistence = data.rates[pair], data.persistence[pair]
-                chance = expected_chance(
-                    observation, layout, index, node, rate, persistence, data.evidence[pair]
-                )
-                score = score * (chance / rate) if score > 0 else -np.inf
-            decision.scores[pair] = score
+                factor = link_factor(observation, layout, data, index, node)
+                score = score * factor if score > 0 else -np.inf
+            scores[pair] = score
+
+
+@inner_kernel
+def link_factor(observation: Array, layout: Layout, data: MaxWeightData, i: int, node: int) -> Any:
+    """A link's expected probability in this slot, over its mean."""
+    pair = place(node, layout.num_sources, i)
+    rate, persistence, evidence = data.rates[pair], data.persistence[pair], data.evidence[pair]
+    return expected_chance(observation, layout, i, node, rate, persistence, evidence) / rate
+
+
+@inner_kernel
+def _max_weight(
+    observation: Array, layout: Layout, data: MaxWeightData, memory: Memory, decision: Decision
+) -> None:
+    score_pairs(observation, layout, data, decision.scores)
     take_best_pairs(observation, layout, memory, decision)
 
 
@@ -106,7 +117,7 @@ class MaxWeight(CompiledPolicy):
         self.beta = per_source("beta", beta, network.num_sources, POSITIVE.checked)
         rates = by_link(network, "transmit_rate").T.ravel()
         weighs_outcomes = link_aware and layout_of(network).last_attempt != ABSENT
-        self.rule_data = _MaxWeightData(
+        self.rule_data = MaxWeightData(
             factors=np.tile(self.beta, network.num_nodes) * rates,
             deadlines=np.tile(by_source(network, "deadline"), network.num_nodes),
             hard=network.deadline_type == "hard",

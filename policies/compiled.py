@@ -8,6 +8,7 @@ with one node, it is called only in slots with a decision, unless the policy `wa
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, cast
 
@@ -28,6 +29,7 @@ class Decision(NamedTuple):
 
     scores: Array  # room for a number for each node and source: source i of node k is k · N + i
     actions: Array  # for each node, or for each source
+    choices: Array  # of each source for each extension, in their order in the action; 0 at first
     room: Array  # the policy's `rule_room` float32 values, as a rule cannot allocate
     trees: Records | None  # for each node, the tournament of `take_best_pairs`; None for one node
 
@@ -56,18 +58,14 @@ class CompiledPolicy(Policy):
     def act(self, observation: Observation) -> Array:
         """Return the rule's action for each row of `observation`."""
         batch, layout = as_batch(observation.array, self.network), layout_of(self.network)
-        actions = np.full((len(batch), layout.num_actions), layout.num_sources)
-        memories, decide = self.rule_memories(len(batch)), _compile_for_batches(rule_of(self))
-        decide(
-            batch,
-            layout,
-            self.rule_data,
-            memories,
-            always_decides(self),
-            new_decision(self),
-            actions,
-        )
-        return actions.ravel() if layout.has_rows else actions.reshape(-1, *layout.actions_shape)
+        decide, arguments = batch_call(self, len(batch))
+        decide(batch, *arguments)
+        actions: Array = arguments[-1]
+        if layout.has_rows:
+            actions = actions.reshape(len(batch), 1 + layout.choosers, layout.num_sources).swapaxes(
+                1, 2
+            )
+        return actions.reshape(-1, *layout.row_actions_shape)
 
     def rule_memories(self, copies: int) -> Memory:
         """Return the rule's memory of so many `copies`. It lasts until their number changes."""
@@ -98,14 +96,31 @@ def always_decides(policy: CompiledPolicy) -> bool:
     return policy.watches or bool(layout_of(policy.network).actions_shape)
 
 
+def batch_call(policy: CompiledPolicy, copies: int) -> tuple[Callable[..., None], tuple[Any, ...]]:
+    """A kernel that takes a batch and these arguments, and writes its actions into the last."""
+    layout, memories = layout_of(policy.network), policy.rule_memories(copies)
+    actions = np.empty((copies, math.prod(layout.actions_shape)), np.int64)
+    always, decision = always_decides(policy), new_decision(policy)
+    return _compile_for_batches(rule_of(policy)), (
+        layout,
+        policy.rule_data,
+        memories,
+        always,
+        decision,
+        actions,
+    )
+
+
 def new_decision(policy: CompiledPolicy) -> Decision:
     """The arrays for one thread."""
-    nodes, sources = policy.network.num_nodes, policy.network.num_sources
+    layout = layout_of(policy.network)
+    nodes, sources = layout.num_nodes, layout.num_sources
     trees = aligned_zeros((nodes, 2 << (sources - 1).bit_length()), _MATCH)
     trees["best"], trees["ties"] = -np.inf, 1
     return Decision(
         scores=aligned_zeros((nodes * sources,), float),
-        actions=aligned_zeros((layout_of(policy.network).num_actions,), np.int64),
+        actions=aligned_zeros((layout.num_actions,), np.int64),
+        choices=aligned_zeros((layout.choosers * sources,), np.int64),
         room=aligned_zeros((policy.rule_room,), np.float32),
         trees=trees if nodes > 1 else None,
     )
@@ -127,8 +142,12 @@ def _compile_for_batches(rule: Rule) -> Callable[..., None]:
             if always or is_open(batch[row], layout, 0):
                 memory = Memory(memories.counter[row], memories.kept[row])
                 rule(batch[row], layout, data, memory, decision)
-                for column in range(layout.num_actions):
-                    out[row, column] = decision.actions[column]
+                for column, action in enumerate(decision.actions):
+                    out[row, column] = action
+                for column, choice in enumerate(decision.choices):
+                    out[row, layout.num_actions + column] = choice
+            else:
+                out[row, 0] = layout.num_sources
 
     return decide
 

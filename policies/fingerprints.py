@@ -1,4 +1,4 @@
-"""Noticing that the user's own process or cost has changed, by what it computes.
+"""Noticing that the user's own process, cost or extension has changed, by what it computes.
 
 Its name and its identity can stay the same while its parameters or its data files change.
 """
@@ -15,9 +15,11 @@ from aoc_env.costs import checked_costs
 from aoc_env.fields.kinds import is_users_code
 from aoc_env.network import RATE_OF, Network, mean_chances
 from aoc_env.processes import sample_of
+from aoc_env.vector import AoCVectorEnv
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _AGES = np.append(np.arange(1.0, 1000), np.geomspace(1000, 1e9, 100).round())
+_TRIAL_SLOTS, _TRIAL_COPIES = 100, 8  # of extensions, with random actions
 
 
 def fingerprints(network: Network) -> dict[str, str | None]:
@@ -31,6 +33,13 @@ def _fingerprint(network: Network, name: str) -> str:
     code, results = getattr(network, name), []
     if name in RATE_OF:
         results.append(sample_of(code, mean_chances(network, name)))
+    elif name == "extensions":
+        envs = AoCVectorEnv(_TRIAL_COPIES, network)
+        envs.reset(seed=0)
+        choices = getattr(envs.single_action_space, "nvec", network.num_sources + 1)
+        shape = _TRIAL_SLOTS, _TRIAL_COPIES, *np.shape(choices)
+        for actions in np.random.default_rng(0).integers(choices, size=shape):
+            results.append(np.concatenate(envs.step(actions)[:2], axis=None))
     else:
         with contextlib.suppress(Exception):  # a table of costs may end at some age
             for age in _AGES:

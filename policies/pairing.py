@@ -8,7 +8,7 @@ many sources tie for it. Removing a source then takes log N steps for each node.
 import numpy as np
 
 from aoc_env.engine.observing import is_engaged, is_open, read_source
-from aoc_env.layout import Layout
+from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inlined, inner_kernel
 from aoc_policies.compiled import Decision, Memory, random_share
@@ -58,7 +58,9 @@ def _pair(
     trees: Records | None,
     actions: Array,
 ) -> None:
-    if trees is None:  # the one node can schedule, so no source is engaged
+    if trees is None:  # the one node can schedule, so no source is engaged unless it is blocked
+        for i in range(layout.num_sources if layout.blocked != ABSENT else 0):
+            scores[i] = -np.inf if observation[layout.blocked + i] else scores[i]
         actions[0] = best_of(scores, memory)
         return
     count = layout.num_sources

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.extensions.checks import numeric_settings
 from aoc_env.fields import Shape, by_link, by_source, declared_fields
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
@@ -38,5 +39,8 @@ def source_classes(network: Network) -> Array:
     """A label from 0 up for each source. Sources that agree in every field have the same."""
     as_array = {Shape.PER_SOURCE: by_source, Shape.PER_LINK: by_link}
     fields = [field for field in declared_fields(network).values() if field.shape in as_array]
-    traits = np.column_stack([as_array[field.shape](network, field.name) for field in fields])
+    settings = [one for one in numeric_settings(network).values() if one.ndim]
+    traits = np.column_stack(
+        [as_array[field.shape](network, field.name) for field in fields] + settings
+    )
     return np.unique(traits, axis=0, return_inverse=True)[1].ravel()

@@ -130,6 +130,18 @@ def test_the_guide_to_polling_and_random_access():
     assert torch.equal(torch.get_rng_state(), stream)
 
 
+@pytest.mark.slow
+def test_the_guide_to_extensions():
+    code, names = "\n".join(code_blocks(DOCS / "how-to" / "extensions.md", "python")), {}
+    with pytest.warns(UserWarning, match="a generation takes"):
+        exec(
+            code.replace("steps=15_000_000", "steps=3_000_000").replace("1_000_000", "200_000"),
+            names,
+        )
+    gain = names["results"]["Max-Weight"] - names["results"]["agent"]
+    assert gain.mean > 2 * gain.ci95
+
+
 def test_the_guides_rayleigh_fading_has_the_derived_mean_and_correlation():
     names, rho, rates = {}, 0.9, np.array([0.2, 0.8])
     exec(code_blocks(OWN_MODEL, "python")[0], names)

@@ -109,3 +109,11 @@ def test_maskable_ppo_finds_the_masks_of_any_vector_environment(kind):
 def test_the_adapter_refuses_a_single_environment():
     with pytest.raises(InputError, match="make_vec"):
         SB3VecEnv(gym.make("AoC-v0"))
+
+
+@pytest.mark.slow
+def test_more_parallel_task_graphs_are_fresher(run, tmp_path):
+    printed = run("task_graphs.py")
+    least = [numbers(printed[name])[0] for name in ("parallel", "general", "sequential")]
+    assert least[0] < least[1] < least[2]
+    assert (tmp_path / "task_graphs.png").exists()

@@ -132,6 +132,7 @@ OTHER_VALUES = {
     "age_cost": "power:2",
     "energy_cost": 1,
     "control": "distributed",
+    "extensions": "battery:1:0.1",
 }
 # Hidden links change only what is seen, as tests/aoc_env/engine/test_plain_slot.py shows.
 OF_THE_SLOT = [name for name in FIELDS if name != "hidden_links"]

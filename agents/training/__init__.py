@@ -7,7 +7,7 @@ A run goes through the files of this folder in this order:
 3. The learner plays `environment.py`, whose `player.py` goes from decision to decision with one of
    the `potentials.py`, and it discounts as in `discounting.py`. A generalist's networks come from
    `random_networks.py`, and links with outages from `made_up_links.py`.
-   Under distributed control, `evolution.py` takes the place of steps 2 and 3.
+   Under distributed control or with extensions, `evolution.py` takes the place of steps 2 and 3.
 4. `validation.py` scores the weights on random numbers of its own.
 """
 
@@ -47,7 +47,8 @@ def train(
     Args:
         network: The network to train on.
         seed: Fixes the run on one machine.
-        algorithm: "ppo", "a2c" or "dqn". Distributed control takes "cma", also by default.
+        algorithm: "ppo", "a2c" or "dqn". Distributed control and extensions take "cma", also by
+            default.
         steps: How long to train, in decisions of a node. The default is 10^6 where the Lagrangian
             relaxation shapes the reward, or 2·10^5 for equal sources in the paper's model. It is
             10^6 on a trace or with hidden links, where a run starts from the generalist's weights,
@@ -66,7 +67,7 @@ def train(
 
     Warns:
         RuntimeWarning: The agent does not recover from very old ages.
-        UserWarning: `folder` cannot store a process or a cost of your own.
+        UserWarning: `folder` cannot store a process, a cost or an extension of your own.
     """
     chosen = None if algorithm is _DEFAULT_ALGORITHM else algorithm
     recipe = make_recipe(require_network(network), chosen, steps, seed, plain, hyperparameters)

@@ -1,7 +1,8 @@
 """Searching for the weights of a shared policy with CMA-ES, the evolution strategy.
 
 All sources earn one reward, so a gradient can hardly tell what one source's choice was worth.
-Comparing whole policies on common random numbers needs no such credit.
+Comparing whole policies on common random numbers needs no such credit. It also needs no
+model and no compiled training environment, so it serves every network with extensions.
 """
 
 import math
@@ -11,10 +12,14 @@ import numpy as np
 from cmaes import CMA
 from threadpoolctl import threadpool_limits
 
-from aoc_agents.agent import Agent, layer_shapes
+from aoc_agents.agent import Agent, further_options, layer_shapes
 from aoc_agents.recipes import Recipe
+from aoc_agents.training.standardizing import standard_basis
 from aoc_env.engine.random import spawn_seeds
+from aoc_env.extensions.checks import time_scales
 from aoc_env.features.access import LEAD, LEAD_SCALE, READY
+from aoc_env.features.constants import EXPECTED_DROP, LINK_CHANCE
+from aoc_env.features.sets import feature_set
 from aoc_env.network import require_network
 from aoc_env.scales import cycle_slots
 from aoc_env.support.arrays import Array
@@ -23,6 +28,8 @@ from aoc_policies.evaluation import LEAST_REPLICAS, measure
 
 _SHARPNESS = 16
 _WARMUP_SHARE = 0.2  # of a trial
+_WARMUP_CYCLES = 3  # which is that share of a default trial
+_FROM_FEATURES = ("direct.weight", "encode.weight", "options.direct")
 _FEW_GENERATIONS = 20
 _SHORTEST_TRIAL = 20  # slots of each replica
 _FIRST_SEED = 2**65  # beyond those of validation and evaluation
@@ -38,27 +45,37 @@ class Evolution:
     def __init__(self, recipe: Recipe, done: int, features: str) -> None:
         self.steps, self._last_step, self._options = done, recipe.steps, recipe.hyperparameters
         population, width = self._options["population"], self._options["width"]
-        self._features, self._shapes = features, layer_shapes(width, features)
         _SIGMA.checked("sigma", self._options["sigma"])
+        self._network = network = require_network(recipe.network)
+        self._features, self._basis = features, np.eye(feature_set(features).width)
+        if network.extensions:
+            self._basis = standard_basis(network, features)
+        # The search weighs the rows of the basis where the agent weighs the features.
+        self._shapes = {
+            name: (*shape[:-1], len(self._basis)) if name in _FROM_FEATURES else shape
+            for name, shape in layer_shapes(width, features, further_options(network)).items()
+        }
         # An update holds two square matrices for each member, and a few more.
         size = sum(map(math.prod, self._shapes.values()))
         require_memory(f"cma with {width=} and {population=}", 16 * (population + 4) * size**2)
-        self._network = require_network(recipe.network)
-        cycle = max(cycle_slots(self._network).max(), 20)
+        cycle = max(cycle_slots(network).max(), 20, time_scales(network).max() / _WARMUP_CYCLES)
         self._replica_slots = int(self._options["trial_cycles"] * cycle)
         generation_steps = population * LEAST_REPLICAS * self._replica_slots
         if recipe.steps < _FEW_GENERATIONS * generation_steps:
             warnings.warn(
                 f"a generation takes {generation_steps:,} steps on this network, so "
                 f"steps={recipe.steps:,} gives fewer than {_FEW_GENERATIONS}; the agent may be no "
-                "better than adaptive ALOHA",
+                "better than the baseline that it starts from",
                 stacklevel=1,
             )
         self._rng = np.random.default_rng(spawn_seeds(recipe.seed, f"training from {done}", 2))
         first = {name: np.zeros(shape) for name, shape in self._shapes.items()}
-        # The search begins near adaptive ALOHA.
-        first["direct.weight"][LEAD] = _SHARPNESS / LEAD_SCALE
-        first["direct.weight"][READY] = -math.log(self._network.num_nodes)
+        direct = np.zeros(feature_set(features).width)
+        if feature_set(features).has_rows:  # near adaptive ALOHA
+            direct[LEAD], direct[READY] = _SHARPNESS / LEAD_SCALE, -math.log(network.num_nodes)
+        else:  # near link-aware Max-Weight
+            direct[EXPECTED_DROP], direct[LINK_CHANCE] = 1, 2
+        first["direct.weight"] = direct @ np.linalg.pinv(self._basis)
         first["encode.weight"] = self._rng.normal(0, 0.5, self._shapes["encode.weight"])
         mean = np.concatenate(list(first.values()), axis=None)
         self.restore({"mean": mean, "spread": np.array([self._options["sigma"]])})
@@ -93,11 +110,17 @@ class Evolution:
         """The centre, the spread and the generation so far, but not the covariance."""
         trials = np.array([[*point, cost] for point, cost in self._trials])
         generation = {"trials": trials, "seed": np.array([self._seed])}
-        return {"mean": self._search.mean, "spread": self._spread, **generation}
+        return {
+            "mean": self._search.mean,
+            "spread": self._spread,
+            "basis": self._basis,
+            **generation,
+        }
 
     def restore(self, arrays: dict[str, Array]) -> None:
         """Take up what `state` gave."""
         self._spread, seed = arrays["spread"], int(self._rng.integers(2**32))
+        self._basis = arrays.get("basis", self._basis)  # whose signs may depend on the machine
         self._trials = [(row[:-1], float(row[-1])) for row in arrays.get("trials", ())]
         self._seed = int(arrays.get("seed", [0])[0])
         population = self._options["population"]
@@ -105,7 +128,12 @@ class Evolution:
 
     def _as_weights(self, point: Array) -> dict[str, Array]:
         ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
-        parts = zip(
-            self._shapes.items(), np.split(point.astype(np.float32), ends[:-1]), strict=True
-        )
-        return {name: part.reshape(shape) for (name, shape), part in parts}
+        weights = {}
+        for (name, shape), part in zip(
+            self._shapes.items(), np.split(point, ends[:-1]), strict=True
+        ):
+            array = (
+                part.reshape(shape) @ self._basis if name in _FROM_FEATURES else part.reshape(shape)
+            )
+            weights[name] = array.astype(np.float32)
+        return weights

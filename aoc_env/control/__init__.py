@@ -5,12 +5,15 @@ layer around the one slot, and `layers.py` chooses among those inside kernels.
 """
 
 import functools
+import zlib
 from collections.abc import Sequence
 
 from aoc_env.control.base import CENTRAL, Control
 from aoc_env.control.polling import POLLING
 from aoc_env.control.random_access import RANDOM_ACCESS
-from aoc_env.layout import HIDDEN_LINKS, SEEN_LINKS, Layout
+from aoc_env.extensions.base import defines
+from aoc_env.extensions.checks import shown_state
+from aoc_env.layout import BLOCKED, HIDDEN_LINKS, SEEN_LINKS, UNLIMITED, Block, Layout
 from aoc_env.network import Network
 from aoc_env.support.errors import InputError
 
@@ -33,7 +36,7 @@ def make_layout(
     actions, choices = (count, nodes + 1) if control.has_rows else (nodes, count + 1)
     code, has_rows = BY_CODE.index(control), int(control.has_rows)
     empty = Layout(count, nodes, code, has_rows, actions, choices, size=0, row_size=0)
-    return empty.with_blocks([block for block in control.blocks if has.get(block.needs)])
+    return empty.with_blocks([block for block in control.blocks if has.get(block.needs)])[0]
 
 
 def links_of(network: Network) -> str:
@@ -46,8 +49,37 @@ def links_of(network: Network) -> str:
 
 def layout_of(network: Network) -> Layout:
     """The layout of a network, which decides its spaces."""
+    return _extended(network)[0] if network.extensions else _core_layout(network)
+
+
+def extension_blocks(network: Network) -> dict[Block, int]:
+    """The blocks that follow those of the control, and where each starts in a row."""
+    return _extended(network)[1] if network.extensions else {}
+
+
+def options_of(network: Network) -> list[int]:
+    """The number of options of each extension that gives the sources a choice."""
+    return [int(one.options) for one in network.extensions if one.options > 1]
+
+
+def _core_layout(network: Network) -> Layout:
     parts = network.queue == "fifo", links_of(network), network.control
     return make_layout(network.num_sources, network.num_nodes, *parts)
+
+
+@functools.lru_cache(maxsize=16)
+def _extended(network: Network) -> tuple[Layout, dict[Block, int]]:
+    blocks = [BLOCKED] * any(defines(one, "blocked") for one in network.extensions)
+    for name, first in shown_state(network).items() if control_of(network) != POLLING else ():
+        if name in (*Layout._fields, "array"):
+            raise InputError(f"an observation has {name!r} already, so rename that state entry")
+        is_per_source = first.shape[:1] == (network.num_sources,)
+        block = Block(name, "source" if is_per_source else "network", UNLIMITED, -UNLIMITED)
+        blocks.append(block._replace(shape=first.shape[is_per_source:]))
+    layout, starts = _core_layout(network).with_blocks(blocks)
+    options = options_of(network)
+    signature = zlib.crc32(repr([blocks, options]).encode()) if blocks or options else 0
+    return layout._replace(choosers=len(options), options=sum(options), signature=signature), starts
 
 
 def describe_spaces(network: Network) -> str:
@@ -57,6 +89,7 @@ def describe_spaces(network: Network) -> str:
     parts += ["queue='fifo'"] * (network.queue == "fifo")
     parts += [f"control={network.control!r}"] * (network.control != CENTRAL.name)
     parts += ["hidden_links=True"] * network.hidden_links
+    parts += [type(extension).__name__ for extension in network.extensions]
     return ", ".join(parts + ["a channel process"] * (network.channel is not None))
 
 

@@ -38,7 +38,7 @@ def output_kinds(layout: Layout, *copies: int) -> dict[str, tuple[tuple[int, ...
     return {
         "observations": ((*copies, layout.size), np.float32),
         "rewards": (copies, float),
-        "action_mask": ((*copies, layout.num_actions * layout.num_choices), np.bool_),
+        "action_mask": ((*copies, layout.mask_size), np.bool_),
         "attempt": (per_source, np.int8),
         "energy": (per_source, np.float32),
         "finished_source": (per_node, np.int64),

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from aoc_env.control import describe_spaces, layout_of
+from aoc_env.control.extending import ExtensionLayer
 from aoc_env.control.parameters import allocate
 from aoc_env.control.random_access import NO_ROUND
 from aoc_env.costs import checked_costs
@@ -59,6 +60,7 @@ class Copies:
             if chances.ahead.size
         ]
         self.uses_numpy = bool(self._feeds) or network.age_cost is not None
+        self.extensions = ExtensionLayer(network, state, count) if network.extensions else None
         self._prepared_slots = 0
         self._weights = np.array(network.weights)
 
@@ -108,6 +110,8 @@ class Copies:
                 state.attempts["outcome"][group, :, lane] = rates
         self._begin_processes(copies)
         _first_arrivals(state, copies)
+        if self.extensions:
+            self.extensions.reset(which)
 
     def forget_the_future(self) -> None:
         """After a new seed in mid-episode, replace the chances that were made ahead."""

@@ -4,7 +4,7 @@ from typing import Any
 
 from aoc_env.control import BY_CODE, hidden_links, polling, random_access
 from aoc_env.engine.observing import observe, write_masks
-from aoc_env.engine.slot import advance
+from aoc_env.engine.slot import advance, draw_slot
 from aoc_env.engine.state import Lanes, State
 from aoc_env.layout import ABSENT
 from aoc_env.support.arrays import Array
@@ -25,8 +25,21 @@ def set_action(state: State, group: int, index: Any, lane: Any, action: int) -> 
 @inlined
 def play_slot(state: State, group: int, lanes: Lanes) -> None:
     """Play one slot in some lanes of a group, with the actions that were set."""
+    begin_slot(state, group, lanes)
+    finish_slot(state, group, lanes)
+
+
+@inlined
+def begin_slot(state: State, group: int, lanes: Lanes) -> None:
+    """The part of a slot before extensions change it."""
     if state.layout.control == DISTRIBUTED:
         random_access.contend(state, group, lanes)
+    draw_slot(state, group, lanes)
+
+
+@inlined
+def finish_slot(state: State, group: int, lanes: Lanes) -> None:
+    """The rest of the slot."""
     advance(state, group, lanes)
     if state.layout.control == POLLING:
         polling.note_polls(state, group, lanes)

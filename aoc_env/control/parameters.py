@@ -66,7 +66,8 @@ def _hidden_links(network: Network) -> int:
 
 def _chances(network: Network, name: str, copies: int) -> Chances:
     process, rate = getattr(network, name), mean_chances(network, name).ravel()
-    records = aligned_zeros((1 if process is None else -(-copies // LANES), len(rate)), CHANCE)
+    changes = process is not None or (name == "arrivals" and network.extensions)
+    records = aligned_zeros((-(-copies // LANES) if changes else 1, len(rate)), CHANCE)
     records["threshold"] = threshold(rate)[:, None]
     if type(process) is Bursty:
         records["good_threshold"] = threshold(process.good)
@@ -91,6 +92,7 @@ def bytes_per_copy(network: Network) -> float:
     size = (SHARED.itemsize + nodes * NODE.itemsize + count * SOURCE.itemsize) / LANES
     size += 18 * layout_of(network).size + 2 * nodes * (count + 1) + 10 * count
     size += _hidden_links(network) * ATTEMPT.itemsize / LANES
+    size += count * (100 + 16 * nodes) * bool(network.extensions)  # the arrays of a Slot
     if network.buffer:
         size += count * (QUEUE.itemsize / LANES + 8 * network.buffer)
     for name in RATE_OF:

@@ -11,6 +11,7 @@ from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 
 _HIDDEN: Any = np.float32(np.nan)
+_NO: Any = np.float32(0)
 
 
 class SourceView(NamedTuple):
@@ -22,6 +23,7 @@ class SourceView(NamedTuple):
     late_ratio: float
     transmitting: float
     computing: float
+    blocked: float
 
 
 @inner_kernel
@@ -106,6 +108,7 @@ def read_source(observation: Array, layout: Layout, index: int) -> SourceView:
         observation[column(layout.late_ratio, index)],
         observation[column(layout.transmitting, index)],
         observation[column(layout.computing, index)],
+        observation[column(layout.blocked, index)] if layout.blocked != ABSENT else _NO,
     )
 
 
@@ -117,8 +120,8 @@ def task_delay(source: SourceView) -> float:
 
 @inner_kernel
 def is_engaged(source: SourceView) -> bool:
-    """Whether a source keeps a channel or has a task at a node, so that no node can take it."""
-    return source.transmitting + source.computing > 0
+    """Whether a source keeps a channel, has a task at a node or is blocked: no node can take it."""
+    return source.transmitting + source.computing + source.blocked > 0
 
 
 @inner_kernel

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from aoc_env.support.compiling import inner_kernel
 
 DRAW_RANGE = 2**53
+GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)  # from one value of a counter to the next
 
 
 @inner_kernel
@@ -24,7 +25,7 @@ def scramble(bits: Any) -> Any:
 @inner_kernel
 def draw(counters: NDArray[np.uint64], which: Any) -> np.int64:
     """Advance one counter and return a uniform integer below DRAW_RANGE."""
-    counters[which] += np.uint64(0x9E3779B97F4A7C15)
+    counters[which] += GOLDEN_STEP
     return np.int64(scramble(counters[which]) >> np.uint64(11))
 
 

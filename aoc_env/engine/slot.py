@@ -1,4 +1,4 @@
-"""One slot of any network. Everything that simulates calls `advance`.
+"""One slot of any network. Everything that simulates calls `draw_slot` and then `advance`.
 
 Each stage is a loop over some lanes of a group. It chooses between values rather than branching,
 and reads its parameters before the loop, so that the compiler can vectorise it.
@@ -16,12 +16,18 @@ from aoc_env.support.compiling import inlined, inner_kernel
 
 
 @inlined
-def advance(state: State, group: int, lanes: Lanes) -> None:
-    """Play one slot in some lanes of a group, with the actions that are in its nodes."""
-    shared, nodes, sources = state.shared[group], state.nodes[group], state.sources[group]
-    _begin(shared, nodes, lanes)
+def draw_slot(state: State, group: int, lanes: Lanes) -> None:
+    """Begin a slot in some lanes of a group: draw for its nodes, and move its processes on."""
+    shared = state.shared[group]
+    _begin(shared, state.nodes[group], lanes)
     move_chances(shared, state.links, LINK_LAG, group, lanes)
     move_chances(shared, state.arrivals, ARRIVAL_LAG, group, lanes)
+
+
+@inlined
+def advance(state: State, group: int, lanes: Lanes) -> None:
+    """Play the stages of that slot, with the actions that are in the nodes."""
+    shared, nodes, sources = state.shared[group], state.nodes[group], state.sources[group]
     links = state.links.records[group % len(state.links.records)]
     arrivals = state.arrivals.records[group % len(state.arrivals.records)]
     # A node names one source, so the sources can go through the stages one after another.

@@ -12,7 +12,7 @@ from aoc_env.engine.observing import is_open, read_source, task_delay
 from aoc_env.engine.slot import aoc_drop
 from aoc_env.features.constants import FeatureData
 from aoc_env.features.sets import ACCESS_FEATURES, FEATURE_SETS, FEEDBACK_FEATURES
-from aoc_env.features.writing import can_send, in_time_chance, link_chance, staleness, write_blocks
+from aoc_env.features.writing import can_send, in_time_chance, link_chance, staleness, write_further
 from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
@@ -78,7 +78,7 @@ def write_access(
     features[SENT] = row[layout.sent]
     features[WAS_SILENT], features[HAD_COLLISION] = heard == SILENCE, heard == COLLISION
     features[TURN], features[OWN_TURN] = turn / layout.num_sources, turn == 0
-    write_blocks(row, data, 0, features)
+    write_further(row, data, i, 0, features)
     if data.remembers:
         lead = LEAD_SCALE * (math.log(drop) - memory[node].level)
         features[LEAD] = min(max(lead, -_MOST_LEAD), _MOST_LEAD)

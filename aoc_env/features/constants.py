@@ -68,7 +68,8 @@ class FeatureData(NamedTuple):
     sees_links: bool
     remembers: bool
     counts_late_tasks: bool
-    blocks: Array  # where each further block starts in a row of the observation
+    places: Array  # the start and the stride of each further feature in the observation
+    settings: Array  # for each of those and each source, its value if it has no such place
 
 
 def feature_constants(network: Network, features: FeatureSet) -> Records:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.control import control_of, layout_of, make_layout
+from aoc_env.features.further import extension_features
 from aoc_env.network import Network
 from aoc_env.scales import memory_slots, usual_ages
 from aoc_env.support.arrays import Array
@@ -75,7 +76,7 @@ class FeatureSet(NamedTuple):
             growing. A learner hardly meets older ages, and would act at random there.
         counts_late_tasks: Whether a late task in a queue has a chance of a result. It blocks its
             queue, so its links still matter.
-        blocks: Further blocks of the observation, each with a value for every source.
+        blocks: The names of further features, from `further_columns`.
     """
 
     columns: tuple[str, ...]
@@ -135,4 +136,5 @@ def name_by_width(width: int) -> str:
 def usual_name(network: Network, memory: bool) -> str:
     """The set of the scaled ids."""
     control, is_simple = control_of(network), layout_of(network) == make_layout(network.num_sources)
-    return control.memory_features if memory else "basic" if is_simple else control.features
+    first = control.memory_features if memory else "basic" if is_simple else control.features
+    return "+".join([first, *extension_features(network)])

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from aoc_env.control import control_of, layout_of
 from aoc_env.features.access import CHANNEL_MEMORY, write_access_batch
 from aoc_env.features.constants import FEATURE_LIMIT, FeatureData, feature_constants
+from aoc_env.features.further import further_columns
 from aoc_env.features.memory import LINK_MEMORY
 from aoc_env.features.sets import feature_set, usual_name
 from aoc_env.features.writing import write_batch
-from aoc_env.layout import ABSENT
 from aoc_env.network import Network, require_network
 from aoc_env.observation import as_batch
 from aoc_env.support.arrays import Array
@@ -29,7 +29,7 @@ class Features:
     With several nodes, a `fifo` queue or a `channel`, there are 27 for each source, for each node
     in turn. With `memory` there are 35, on any network. Polling gives them as expectations.
     Distributed control gives a row for each source, with 9 features for each node in turn, or 14
-    with `memory`.
+    with `memory`. The blocks of extensions, and their per-source settings, add further features.
 
     Args:
         network: The network whose rates and time scales the features use.
@@ -50,14 +50,20 @@ class Features:
         chosen, layout, control = feature_set(self.name), self._layout, control_of(network)
         if chosen.has_rows != control.has_rows or (memory and not chosen.remembers):
             raise InputError(f"{name=} does not go with {memory=} and control={control.name!r}")
-        per_source = [block.name for block in control.blocks if block.per == "source"]
+        offered = further_columns(network)
         for block in chosen.blocks:
-            require_choice(
-                "block", block, (one for one in per_source if getattr(layout, one) != ABSENT)
-            )
-        blocks = np.array([getattr(layout, block) for block in chosen.blocks], np.int64)
-        flags = chosen.sees_links, chosen.remembers, chosen.counts_late_tasks
-        self.data = FeatureData(feature_constants(network, chosen), *flags, blocks)
+            require_choice("block", block, offered)
+        further = [offered[block] for block in chosen.blocks]
+        self.data = FeatureData(
+            feature_constants(network, chosen),
+            chosen.sees_links,
+            chosen.remembers,
+            chosen.counts_late_tasks,
+            places=np.array([one[:2] for one in further], np.int64).reshape(-1, 2),
+            settings=np.array(
+                [np.full(layout.num_sources, one.values) for one in further], np.float32, ndmin=2
+            ),
+        )
 
         count, nodes, width = network.num_sources, network.num_nodes, chosen.width
         if chosen.has_rows:

@@ -42,14 +42,15 @@ def write_features(
             _write_link(observation, layout, data, i, node, row)
         if data.remembers:
             _write_memory(data.constants[node, i], memory, i * layout.num_nodes + node, row)
-        write_blocks(observation, data, i, row)
+        write_further(observation, data, i, i, row)
 
 
 @inner_kernel
-def write_blocks(observation: Array, data: FeatureData, index: int, row: Array) -> None:
-    """End a source's row with its value in each further block."""
-    for number, start in enumerate(data.blocks):
-        row[len(row) - len(data.blocks) + number] = _compress(observation[start + index])
+def write_further(observation: Array, data: FeatureData, i: int, index: int, row: Array) -> None:
+    """End the row of source i, number `index` in the observation, with the further features."""
+    for number, (start, stride) in enumerate(data.places):
+        value = data.settings[number, i] if start == ABSENT else observation[start + stride * index]
+        row[len(row) - len(data.places) + number] = _compress(value)
 
 
 @inner_kernel

@@ -130,10 +130,10 @@ class Field(NamedTuple):
 
     def parse(self, text: str) -> Any:
         """The value, not yet checked, from its spelling on the command line."""
-        return getattr(self.allowed, "parse", _parse_lists)(self.name, text)
+        return getattr(self.allowed, "parse", parse_lists)(self.name, text)
 
 
-def _parse_lists(name: str, text: str) -> Any:
+def parse_lists(name: str, text: str) -> Any:
     """Numbers as 0.1, 0.1,0.2 or [0.1,0.2], or a table as [[0.1,0.2],[0.3,0.4]]."""
     if "[" not in text:
         return parse_numbers(name, text)
@@ -181,7 +181,7 @@ def is_table(value: Any) -> bool:
 
 def shortest_form(value: Any) -> Any:
     """A field's value, with one number or one row where all sources agree."""
-    if isinstance(value, tuple) and len(set(value)) == 1:
+    if type(value) is tuple and len(set(value)) == 1:
         return value[:1] if isinstance(value[0], tuple) else value[0]
     return value
 
@@ -190,7 +190,7 @@ def shape_of(value: Any) -> Shape:
     """The narrowest shape that can hold a field's value."""
     if is_table(value):
         return Shape.PER_LINK
-    return Shape.PER_SOURCE if isinstance(shortest_form(value), tuple) else Shape.ONE
+    return Shape.PER_SOURCE if type(shortest_form(value)) is tuple else Shape.ONE
 
 
 def field_values(network: object) -> dict[str, Any]:

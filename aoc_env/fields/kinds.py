@@ -1,4 +1,4 @@
-"""The built-in processes and costs, as files and options spell them."""
+"""The built-in processes, costs and extensions, as files and options spell them."""
 
 import dataclasses
 import inspect
@@ -13,13 +13,23 @@ from typing import Any
 import numpy as np
 
 from aoc_env.costs import Above, Power
+from aoc_env.extensions import Battery, ComputeTime, Extension, Interference, LocalComputing
+from aoc_env.fields import parse_lists
 from aoc_env.processes import Bursty, Periodic, Process, Replay
-from aoc_env.support.checks import parse_numbers, require_choice
+from aoc_env.support.checks import is_list, parse_numbers, require_choice
 from aoc_env.support.errors import InputError, located
 
+EXTENSION_KINDS = {
+    "local": LocalComputing,
+    "battery": Battery,
+    "compute-time": ComputeTime,
+    "interference": Interference,
+}
 KIND_NAMES = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
+KIND_NAMES |= {kind: name for name, kind in EXTENSION_KINDS.items()}
 _PLAIN_VALUES = numbers.Number, str, bytes, set, frozenset, type
 NONE = "none"  # TOML and the command line have no None
+_EXAMPLES = {"battery": "8:0.1", "interference": "0.4"}
 _PACKET_LIMITS = ("counter_bits", "max_gap", "max_late")
 _PACKET_SETTINGS = ("sequence", "sender", "receiver", "without", *_PACKET_LIMITS)
 
@@ -47,7 +57,7 @@ class _Kinds:
             if kind == "replay":
                 return {"kind": kind, "file": rest} if rest else {"kind": kind}
             keys = [] if kind == NONE else _settings(self.kinds[kind])
-            parts = rest.replace(",", ":").split(":") if rest else []
+            parts = split_outside_brackets(rest.replace(":", ",")) if rest else []
             if len(parts) > len(keys):
                 raise InputError(f"{kind} takes {', '.join(keys) or 'nothing'}, got {text!r}")
             table: dict[str, Any] = {"kind": kind}
@@ -55,7 +65,7 @@ class _Kinds:
                 key, _, number = part.rpartition("=")
                 if (key := key.strip() or usual_key) in table:
                     raise InputError(f"{key} is given twice in {text!r}")
-                table[key] = parse_numbers(key, number)
+                table[key] = parse_lists(key, number)
         return None if kind == NONE else table
 
     def _built(self, table: Mapping[str, Any]) -> Any:
@@ -67,7 +77,8 @@ class _Kinds:
             require_choice(f"{kind} setting", key, _settings(self.kinds[kind]))
         for field in dataclasses.fields(self.kinds[kind]):
             if field.default is dataclasses.MISSING and field.name not in settings:
-                raise InputError(f"{kind} needs its {field.name}, as in {kind}:20")
+                example = _EXAMPLES.get(kind, "20")
+                raise InputError(f"{kind} needs its {field.name}, as in {kind}:{example}")
         return self.kinds[kind](**settings)
 
     def _own(self, value: object) -> object:
@@ -96,7 +107,58 @@ class _Costs(_Kinds):
         return value
 
 
-PROCESS, COST = _Processes(), _Costs()
+class _Extension(_Kinds):
+    kinds = EXTENSION_KINDS
+
+    def _own(self, value: object) -> object:
+        if not (value is None or isinstance(value, Extension)):
+            raise InputError(
+                f"expected an extension such as Battery(8, 0.1), got {reprlib.repr(value)}"
+            )
+        return value
+
+
+class ExtensionList(tuple[Extension, ...]):
+    """A network's extensions. Unlike a plain tuple in a field, it has no value for each source."""
+
+    __slots__ = ()
+
+
+class _Extensions:
+    """A list of extensions, in which each is spelled as a process is."""
+
+    description = (
+        "none, or a list of local:SLOTS, local:rate=RATE, battery:CAPACITY:HARVEST_RATE[:AMOUNT], "
+        "compute-time:SLOTS, interference:LOSS or an Extension"
+    )
+
+    def checked(self, name: str, value: Any) -> ExtensionList:
+        extensions = (EXTENSION.checked(name, one) for one in listed_extensions(value))
+        return ExtensionList(one for one in extensions if one is not None)
+
+    def parse(self, name: str, text: str) -> list[Any]:
+        return [EXTENSION.parse(name, part) for part in listed_extensions(text)]
+
+
+PROCESS, COST, EXTENSION, EXTENSIONS = _Processes(), _Costs(), _Extension(), _Extensions()
+
+
+def listed_extensions(value: Any) -> list[Any]:
+    """Each extension of a list, or of a text such as "local:4+battery:8:0.1"."""
+    if isinstance(value, str):
+        return re.split(r"\+(?!\d)", value)  # but not the sign in 1e+06
+    return list(value) if is_list(value) else [value]
+
+
+def split_outside_brackets(text: str) -> list[str]:
+    """Split at commas, except within brackets, which hold a list or a table."""
+    parts: list[str] = []
+    for piece in text.split(","):
+        if parts and parts[-1].count("[") > parts[-1].count("]"):
+            parts[-1] += f",{piece}"
+        else:
+            parts.append(piece)
+    return [part.strip() for part in parts]
 
 
 def _settings(kind: Any) -> list[str]:
@@ -128,8 +190,12 @@ def _replay(settings: dict[str, Any]) -> Replay:
 
 
 def is_users_code(value: object) -> bool:
-    """Whether a field's value is a process or a cost that no file can hold."""
-    is_object = isinstance(value, Process) or callable(value)
+    """Whether a field's value is or has a process, a cost or an extension that no file can hold."""
+    if isinstance(value, ExtensionList):
+        return any(map(is_users_code, value))
+    if type(value) is ComputeTime:  # which may hold a random time
+        return not isinstance(value.slots, int | tuple)
+    is_object = isinstance(value, Process | Extension) or callable(value)
     return is_object and type(value) not in (*KIND_NAMES, Replay)
 
 
@@ -148,7 +214,7 @@ def is_same(first: Any, second: Any) -> bool:
         return first.keys() == second.keys() and all(
             is_same(first[key], second[key]) for key in first
         )
-    if type(first) in (list, tuple):
+    if type(first) in (list, tuple, ExtensionList):
         return len(first) == len(second) and all(map(is_same, first, second))
     try:  # the attributes with those in __slots__, and whatever else a pickle would hold
         return is_same(
@@ -159,9 +225,13 @@ def is_same(first: Any, second: Any) -> bool:
 
 
 def as_table(value: Any) -> Any:
-    """A built-in process or cost as its table. Any other value, a record too, stays as it is."""
-    if type(value) in KIND_NAMES:
-        return {"kind": KIND_NAMES[type(value)], **vars(value)}
+    """A built-in process, cost or extension as its table. Any other value, a trace too, stays."""
+    if isinstance(value, ExtensionList):
+        return list(map(as_table, value))
+    if type(value) in KIND_NAMES and not is_users_code(value):
+        settings = {name: getattr(value, name) for name in _settings(value)}
+        given = {name: one for name, one in settings.items() if one is not None}
+        return {"kind": KIND_NAMES[type(value)], **given}
     return value
 
 

@@ -12,10 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.fields.kinds import KIND_NAMES, NONE, as_table, is_users_code
+from aoc_env.fields.kinds import (
+    KIND_NAMES,
+    NONE,
+    ExtensionList,
+    as_table,
+    is_users_code,
+    listed_extensions,
+)
 from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
+from aoc_env.support.files import json_value
 
 
 class NeedsNetworkError(InputError):
@@ -41,15 +49,20 @@ def restored(
     """
     values = dict(data)
     for name, value in data.items():
-        kind = value.get("kind") if isinstance(value, Mapping) else None
+        kinds = [one.get("kind") for one in listed_extensions(value) if isinstance(one, Mapping)]
+        kind = "code" if "code" in kinds else next(iter(kinds), None)
         if kind == "record" and name in (arrays := records()):
             values[name] = Replay(arrays[name])
             if _named(values[name]) != value:
                 raise ValueError(f"the record of {name} is not the one that it names")
         elif kind in ("record", "code"):
             values[name] = getattr(given, name, None)
-            if _named(values[name]) != value:
-                what = f"your own {value['name']}" if kind == "code" else "a record"
+            if json_value(_named(values[name])) != value:
+                what = (
+                    f"your own {spelled(value).replace('code:', '')}"
+                    if kind == "code"
+                    else "a record"
+                )
                 raise NeedsNetworkError(
                     f"its {name} is {what}, which is not stored with it; give the same as "
                     f"--{name.replace('_', '-')}, or in Python as in load(path, network=network)"
@@ -58,6 +71,8 @@ def restored(
 
 
 def _named(value: Any) -> Any:
+    if isinstance(value, list | ExtensionList):
+        return list(map(_named, value))
     if type(value) is Replay:
         slots, columns = value.values.shape
         return {"kind": "record", "slots": slots, "columns": columns, "sha256": value.digest}
@@ -73,6 +88,8 @@ def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
         return str(value).lower()
     if isinstance(value, Mapping):
         return _spelled_table(value, longest, digits)
+    if isinstance(value, list) and all(isinstance(one, Mapping) for one in value):
+        return "+".join(spelled(extension, longest, digits) for extension in value) or NONE
     if isinstance(value, list | tuple):
         if longest < math.inf and np.size(value) > longest:
             return f"{np.min(value):g}..{np.max(value):g}"

@@ -11,7 +11,7 @@ from aoc_env.support.arrays import Array
 
 # In pixels.
 _COLUMN_WIDTH, _WIDEST_LINK, _NARROWEST_LINK, _LINKS_WIDTH, _MARGIN = 60, 40, 6, 240, 12
-_NODE_HEIGHT, _LEGEND_HEIGHT = 22, 24
+_NODE_HEIGHT, _LEGEND_HEIGHT, _LETTER_WIDTH = 22, 24, 7
 _NODES_IN_WORDS, _NODES_IN_NUMBERS = 4, 11  # in a line
 _NODE_COLORS = {"free": "#FFFFFF", "receiving": CHANNEL, "computing": AT_NODE, "closed": RULE}
 _DEAD_LINK, _SURE_LINK = np.array([245, 245, 245]), np.array([0, 73, 115])
@@ -20,8 +20,12 @@ _DEAD_LINK, _SURE_LINK = np.array([245, 245, 245]), np.array([0, 73, 115])
 def side_width(scene: Scene) -> int:
     """The room that `draw_side` takes."""
     links = 0 if scene.links is None else _link_width(scene) * len(scene.nodes) + 2 * _MARGIN
-    columns = _COLUMN_WIDTH * len(scene.columns)
+    columns = sum(map(_column_width, scene.columns))
     return columns + max(links, _MARGIN * bool(columns))
+
+
+def _column_width(heading: str) -> int:
+    return max(_COLUMN_WIDTH, _LETTER_WIDTH * len(heading))
 
 
 def nodes_height(scene: Scene) -> int:
@@ -33,7 +37,7 @@ def nodes_height(scene: Scene) -> int:
 def draw_side(canvas: Canvas, scene: Scene, left: int, top: int, height: int) -> None:
     """Beside the rows, which begin at `top` and are `height` high: numbers, and then the links."""
     for heading, values in scene.columns.items():
-        left += _COLUMN_WIDTH
+        left += _column_width(heading)
         canvas.text(left, top - 11, heading, color=FAINT, align=1)
         for row, value in enumerate(values):
             y = top + (row + 0.5) * height

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.control import as_central, control_of, layout_of, make_layout
+from aoc_env.control import as_central, control_of, extension_blocks, layout_of, make_layout
 from aoc_env.engine.slot import is_late
 from aoc_env.engine.state import State
 from aoc_env.fields import by_link, by_source
+from aoc_env.layout import BLOCKED
 from aoc_env.network import Network
 from aoc_env.observation import Observation
 from aoc_env.rendering.events import RecordedSlot, node_states
@@ -41,7 +42,8 @@ class Scene:
         waiting, computing: each row's task in the transmitter and at the node, or None.
         tallies: each row's late and finished tasks since the reset.
         deadlines: each row's shortest deadline.
-        columns: by their headings, the deadlines if they differ, and the mean queue lengths.
+        columns: by their headings, the deadlines if they differ, the mean queue lengths, and the
+            means of the extensions' blocks.
         links: each row's mean chance at each node in the last step, as (rows, nodes). None for
             one node without a `channel`.
         used_links: (row, node) for each attempt of the last step.
@@ -89,6 +91,9 @@ class Scene:
         self.columns = {"deadline": self.deadlines} if self.deadlines_differ else {}
         if now.queued is not None:
             self.columns["queue"] = self._sum(now.queued) / sizes
+        for block in extension_blocks(central):
+            if block.per == "source" and not block.shape and block != BLOCKED:
+                self.columns[block.name] = self._sum(getattr(now, block.name)) / sizes
         self.waiting = self._tasks(now.delay * now.has_task)
         self.computing = self._tasks(now.computing)
         self.delay_limit = self._delay_limit()

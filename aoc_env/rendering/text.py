@@ -8,6 +8,7 @@ from aoc_env.engine.state import NOBODY
 from aoc_env.rendering.scene import Scene, short
 
 _CURVE_WIDTH, _BAR_WIDTH = 30, 8  # in characters; a curve has one for each slot
+_LEAST_CURVE_WIDTH = 14
 _LEVELS = "▁▂▃▄▅▆▇█"
 AS_ASCII = str.maketrans(_LEVELS, "_.,:-=+#")
 
@@ -23,7 +24,7 @@ def draw_text(scene: Scene) -> str:
             curves[row][column] = "x"
     sending = [row for column, row in scene.attempts if column == len(scene.aoc) - 1]
     further = _further_columns(scene)
-    curve_width = _CURVE_WIDTH - len(further[0])
+    curve_width = max(_CURVE_WIDTH - len(further[0]), _LEAST_CURVE_WIDTH)
     heading = f"AoC, 0 to {short(scene.aoc_limit)}"
     table = [("", "source", heading, "now", "waiting", "node", scene.late_word)]
     for row, label in enumerate(scene.labels):

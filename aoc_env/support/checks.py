@@ -63,6 +63,11 @@ def whole_number(field: str, value: object, least: int, most: int = 2**63 - 1) -
     )
 
 
+def whole_slots(field: str, value: object) -> int:
+    """A duration of at least one slot, as an int."""
+    return whole_number(field, value, 1)
+
+
 def checked_seed(seed: object) -> int:
     """A seed of an environment, a policy or an evaluation, as an int."""
     return whole_number("seed", seed, 0, 2**128)

@@ -38,7 +38,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         env: A single AoC environment, with no wrapper yet that changes its observations.
 
     Raises:
-        ValueError: If the observations are not raw, as with a scaled id.
+        ValueError: If the observations are not raw, as with a scaled id, or there are extensions.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -47,6 +47,8 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         # A later network has the same spaces, so this one can read all observations.
         network = env.get_wrapper_attr("running_network")
         require_raw_space("RecordTasks", env.observation_space, network)
+        if network.extensions:
+            raise InputError("RecordTasks cannot follow what extensions do with the tasks")
         self._network, self._base = as_central(network), cast(AoCEnv, env.unwrapped)
         # For each episode, the start and finish of its tasks by source and arrival.
         self._episodes: list[dict[tuple[int, int], _Progress]] = []

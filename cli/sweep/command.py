@@ -18,7 +18,9 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note, print_json
-from aoc_env.fields import is_table
+from aoc_env.fields import is_table, parse_lists
+from aoc_env.fields.kinds import split_outside_brackets
+from aoc_env.network import FIELDS
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
@@ -30,8 +32,9 @@ if TYPE_CHECKING:
 _VARY = typer.Option(
     "--vary",
     metavar="FIELD=A,B",
-    help="A network field, or scenario, and its values, such as channel=none,bursty:5,bursty:20 or "
-    '"transmit_rate=0.5,[[0.8,0.2]]". Repeatable.',
+    help="A network field, scenario, or a setting of an extension, and its values, such as "
+    'channel=none,bursty:5,bursty:20, battery.capacity=2,8 or "transmit_rate=0.5,[[0.8,0.2]]". '
+    "Repeatable.",
 )
 _POLICY = typer.Option(
     "--policy",
@@ -116,7 +119,11 @@ def sweep(
         if plot.parent != folder:
             require_writable(plot)
     run = SweepRun(groups, folder)
-    lists = [value for value in fields.values() if isinstance(value, list) and not is_table(value)]
+    lists = [
+        value
+        for name, value in fields.items()
+        if isinstance(value, list) and not is_table(value) and name != "extensions"
+    ]
     if lists and not settings.vary:
         note("note: a field's option lists one value per source; --vary makes it an axis")
     if not settings.plain:
@@ -163,18 +170,13 @@ def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:
 
 
 def _axis_values(field: str, text: str) -> list[Any]:
-    """Split at commas, except within brackets, which hold a list or a table."""
     from aoc_experiments.own_fields import parse_field
 
-    parts: list[str] = []
-    for piece in text.split(","):
-        if parts and parts[-1].count("[") > parts[-1].count("]"):
-            parts[-1] += f",{piece}"
-        else:
-            parts.append(piece)
-    parts = [part.strip() for part in parts]
+    parts = split_outside_brackets(text)
     if field == "scenario":
         return parts
+    if field not in FIELDS:  # a setting of an extension
+        return [parse_lists(field, part) for part in parts]
     # Without its brackets, a list of one number serves all sources.
     return [parse_field(field, re.sub(r"^\[([^][]*)\]$", r"\1", part)) for part in parts]
 

@@ -24,7 +24,7 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, note
-from aoc_env.fields.kinds import is_users_code
+from aoc_env.fields.kinds import is_same, is_users_code
 from aoc_env.scales import has_costs
 from aoc_env.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError
@@ -40,7 +40,8 @@ if TYPE_CHECKING:
 def train(
     scenario: ScenarioOption = None,
     algorithm: Annotated[
-        str | None, typer.Option(help="ppo (default), a2c or dqn; cma for distributed control.")
+        str | None,
+        typer.Option(help="ppo (default), a2c or dqn; cma for distributed control and extensions."),
     ] = None,
     steps: Annotated[
         float | None,
@@ -82,7 +83,9 @@ def train(
             raise InputError("--resume takes its settings from the folder; give no others")
         with running_own_code():
             recipe = runs.read_recipe(resume, types.SimpleNamespace(**fields))
-        if any(getattr(recipe.network, name, None) is not own for name, own in fields.items()):
+        if any(
+            not is_same(getattr(recipe.network, name, None), own) for name, own in fields.items()
+        ):
             raise InputError("--resume takes only the code of your own that the run began with")
     else:
         if generalist and (scenario or fields):

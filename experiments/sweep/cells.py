@@ -22,7 +22,7 @@ from aoc_env.support.files import to_json
 from aoc_experiments import catalog, screening
 from aoc_experiments.comparison import summary
 from aoc_experiments.held_out import split
-from aoc_experiments.own_code import OwnCode, TriedCode, reporting_errors
+from aoc_experiments.own_code import TriedCode, reporting_errors
 from aoc_experiments.own_fields import loaded
 from aoc_experiments.own_files import changed_file
 from aoc_experiments.saved_model import SavedModel
@@ -67,7 +67,7 @@ class Cell:
         slots: The number of slots to measure.
         seed: The seed of the measurement.
         code_version: The source and the libraries that a worker must have.
-        own_fields: The user's processes and cost. They cannot be sent to a worker, so `network`
+        own_fields: The fields with the user's code. That cannot be sent to a worker, so `network`
             has None in their place, and the worker loads them.
         hold_out: The last share of the network's traces, which is measured and not known.
     """
@@ -155,7 +155,7 @@ def _require_same_code(cell: Cell) -> None:
             )
 
 
-def _unchanged(tried: TriedCode) -> OwnCode:
+def _unchanged(tried: TriedCode) -> Any:
     if file := changed_file(tried.files):
         raise InputError(
             f"the worker's {file} is missing, or differs from when the sweep began; each worker "
@@ -201,7 +201,7 @@ def _describe(player: Player) -> object:
         return {"model": digest(player.model), "statistics": digest(player.statistics or b"")}
     if isinstance(player, TriedCode):
         return {
-            "name": f"{Path(player.code.module).name}:{player.code.attribute}",
+            "name": player.code.short_name,
             "files": sorted([Path(file).name, sha] for file, sha in player.files.items()),
             "trial": player.result,
         }

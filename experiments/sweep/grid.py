@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from aoc_agents.recipes import ALGORITHMS, make_recipe
+from aoc_agents.recipes import ALGORITHMS, algorithms_for, make_recipe
 from aoc_env.control import control_of
 from aoc_env.control.base import CENTRAL
 from aoc_env.fields import field_values
@@ -23,6 +23,7 @@ from aoc_experiments.own_code import OwnCode, TriedCode
 from aoc_experiments.own_fields import own_code, tried_network
 from aoc_experiments.sweep.cells import BEST_BASELINE, Cell, Player, SavedAgent, may_use_torch
 from aoc_experiments.sweep.code_version import code_version
+from aoc_experiments.sweep.extension_axes import SETTING_AXES, with_settings
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
 
 
@@ -100,7 +101,7 @@ def _names_at(network: Network, names: list[str], controls: set[str]) -> Sequenc
     kept = []
     for name in names:
         own = catalog.controls_of(name)
-        if network.control in own or controls.isdisjoint(own):
+        if network.control in own or name in algorithms_for(network) or controls.isdisjoint(own):
             kept.append(name)
     return kept or names or control_of(network).baselines
 
@@ -112,9 +113,9 @@ def label(coordinates: dict[str, Any], policy: str = "") -> str:
 
 
 def column_values(network: Network) -> dict[str, Any]:
-    """Return every field as a row holds it. A process or a cost is spelled as in an option."""
+    """Return every field as a row holds it. One that takes objects is spelled as in an option."""
     values = field_values(network)
-    return values | {name: spelled(values[name]) for name in (*RATE_OF, "age_cost")}
+    return values | {name: spelled(values[name]) for name in (*RATE_OF, "age_cost", "extensions")}
 
 
 def _built(field: str, value: Any) -> Any:
@@ -135,12 +136,19 @@ def _points(settings: Settings) -> list[Point]:
     for given, changes in zip(_grid(axes, axes.values()), _grid(axes, built), strict=True):
         fields = fixed | changes
         with located(label(given)):
-            network, own = tried_network(fields.pop("scenario"), fields)
+            network, own = tried_network(
+                first := fields.pop("scenario"), with_settings(first, fields)
+            )
         # Reading the values back from the network makes 4 equal to 4.0, and inf to "inf".
         shown = given | column_values(network)
         for axis, value in given.items():
             listed = isinstance(value, Mapping) and "values" in value
-            if axis in own or (isinstance(changes[axis], Replay) and not listed):
+            is_list_of_setting = axis in SETTING_AXES and isinstance(value, list)
+            if (
+                axis in own
+                or is_list_of_setting
+                or (isinstance(changes[axis], Replay) and not listed)
+            ):
                 shown[axis] = spelled(value)  # the name of its file says more than its hash
         points.append(Point({axis: shown[axis] for axis in axes}, network, own))
     require_distinct("the grid", [label(point.coordinates) for point in points])

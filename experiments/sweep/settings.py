@@ -15,10 +15,11 @@ from aoc_env.support.errors import InputError, located
 from aoc_env.support.files import read_toml
 from aoc_experiments import catalog
 from aoc_experiments.own_fields import own_code
+from aoc_experiments.sweep.extension_axes import SETTING_AXES
 
 FORMAT_VERSION = 1
 MOST_CELLS = 100_000
-AXES = (*FIELDS, "scenario")
+AXES = (*FIELDS, "scenario", *SETTING_AXES)
 _TYPE_NAMES = {dict: "a table", list: "a list of names", bool: "true or false"}
 
 
@@ -29,7 +30,8 @@ class Settings:
     Attributes:
         scenario: The name or file of the network to start from. None means `paper`.
         network: The value of each network field that is the same in every cell.
-        vary: The list of values of each axis. An axis is a network field or `scenario`.
+        vary: The list of values of each axis. An axis is a network field, `scenario`, or a setting
+            of a built-in extension, such as `battery.capacity`.
         policies: The policies to measure, named as for `aoc-env evaluate`.
         algorithms: The algorithms that train a new agent in each cell.
         baselines: Whether to measure the best baseline at each point, and the differences from it.
@@ -94,6 +96,13 @@ def read_settings(path: Path) -> Settings:
         _check_keys(table)
         for field, value in table.get("network", {}).items():
             table["network"][field] = _resolve_field(path, field, value)
+        # Without quotes, TOML reads the key battery.capacity as a table.
+        for kind in [
+            key
+            for key, value in table.get("vary", {}).items()
+            if isinstance(value, dict) and key not in FIELDS
+        ]:
+            table["vary"] |= {f"{kind}.{key}": one for key, one in table["vary"].pop(kind).items()}
         for field, values in table.get("vary", {}).items():
             if field in FIELDS and isinstance(values, list):
                 table["vary"][field] = [_resolve_field(path, field, value) for value in values]

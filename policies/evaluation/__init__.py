@@ -54,7 +54,7 @@ class Evaluation:
         network: the network that was simulated.
         replica_means: the mean AoC of each independent replica.
         mean_cost: the time average of minus the reward. It equals `mean_aoc` unless the network
-            has an `age_cost` or an `energy_cost`.
+            has an `age_cost`, an `energy_cost` or an extension that adds a cost.
         cost_ci95: the half-width of its 95% interval; infinite while AoC is drifting, or if ages
             that the run met too rarely decide the cost.
         attempts: attempts to transmit per slot, over all nodes.
@@ -65,6 +65,10 @@ class Evaluation:
             is rounded up to whole slots.
         collisions: rounds with two or more senders per slot, over all nodes. Each of their senders
             counts in `attempts`. It is 0 without distributed control.
+        energy: units of energy per slot, over all sources. An attempt takes 1, and extensions may
+            use more.
+        source_energy: each source's units of energy per slot, which a power budget limits.
+        source_attempts: each source's attempts per slot.
     """
 
     mean_aoc: float
@@ -85,6 +89,9 @@ class Evaluation:
     replica_costs: tuple[float, ...] = dataclasses.field(default=(), repr=False)
     aoc_shares: tuple[float, ...] = dataclasses.field(default=(), repr=False)
     collisions: float = 0.0
+    energy: float = math.nan
+    source_energy: tuple[float, ...] = dataclasses.field(default=(), repr=False)
+    source_attempts: tuple[float, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def p95_aoc(self) -> int:
@@ -253,6 +260,7 @@ def measure(
     last, tried = copies.per_source("aoc"), tally.tried_links()
     drifting = drifting_sources(first, 2 * means - first, last, tally.slots, network, tried)
     (finished, late, results), measured = tally.tasks(), tally.slots * replicas
+    attempts, energy = tally.attempts_and_energy()
     replica_means = (means * network.weights).mean(axis=1)
     age_costs = tally.age_costs / tally.slots
     replica_costs = age_costs - tally.sums.rewards.ravel() / tally.slots
@@ -278,11 +286,14 @@ def measure(
         replica_means=tuple(replica_means.tolist()),
         mean_cost=float(replica_costs.mean()),
         cost_ci95=math.inf if drifting or rare_ages else ci95(replica_costs),
-        attempts=float(tally.sums.attempts.sum()) / measured,
+        attempts=float(attempts.sum()) / measured,
         mean_peak_aoc=float(tally.mean_peaks().mean()),
         replica_costs=tuple(replica_costs.tolist()),
         aoc_shares=tuple(tally.age_shares().tolist()),
         collisions=float(tally.sums.collisions.sum()) / measured,
+        energy=float(energy.sum()) / measured,
+        source_energy=tuple((energy / measured).tolist()),
+        source_attempts=tuple((attempts / measured).tolist()),
     )
 
 

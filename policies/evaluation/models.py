@@ -9,6 +9,8 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from aoc_env.control import layout_of
+from aoc_env.control.actions import joint_actions, source_masks
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.network import Network
 from aoc_env.support.arrays import Array
@@ -32,18 +34,20 @@ def as_function(
     decide = _deciding(policy, network, wrapped)
     if not decides_by_row(policy, network):
         return decide
-    rng = np.random.default_rng(spawn_seeds(seed, "model", 2))
+    rng, layout = np.random.default_rng(spawn_seeds(seed, "model", 2)), layout_of(network)
 
     def decide_rows(observations: Any, masks: Array) -> Any:
         count = len(masks) * network.num_sources
         with _torch_seeded_by(rng):
-            actions = decide(np.reshape(observations, (count, -1)), masks.reshape(count, -1))
-        if np.shape(actions) != (count,):
+            actions = decide(np.reshape(observations, (count, -1)), source_masks(masks, network))
+        if layout.choosers and np.shape(actions) == (len(masks), *layout.actions_shape):
+            return actions  # a Policy has joined its rows
+        if np.shape(actions) != (shape := (count, *layout.row_actions_shape)):
             raise InputError(
                 "under control='distributed' a policy is written for one source, and must return "
-                f"an action for each of its {count} rows, got shape {np.shape(actions)}"
+                f"an action for each of its {count} rows, in shape {shape}, got {np.shape(actions)}"
             )
-        return np.reshape(actions, (len(masks), -1))
+        return joint_actions(np.asarray(actions), layout)
 
     return decide_rows
 

@@ -23,11 +23,12 @@ from aoc_policies.compiled import (
     Memory,
     Rule,
     always_decides,
+    batch_call,
     new_decision,
     rule_of,
 )
 from aoc_policies.evaluation.models import as_function
-from aoc_policies.evaluation.tally import Sums, Tally, add_slot
+from aoc_policies.evaluation.tally import Sums, Tally, add_delivered, add_slot
 from aoc_policies.evaluation.wrapped import WrappedReplicas, Wrapper
 
 Player = Callable[[int, Tally], None]  # plays so many slots, and adds them to the tally
@@ -54,7 +55,7 @@ def player(policy: Any, copies: Copies, seed: int) -> Player:
         kind = type(policy)
         # A subclass that changes the decisions must not be played by its parent's rule.
         if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
-            return _compiled_player(policy, copies)
+            return (_extended_player if copies.extensions else _compiled_player)(policy, copies)
     decide, batch = as_function(policy, copies.known, seed), _Batch(copies)
 
     def play(slots: int, tally: Tally) -> None:
@@ -79,6 +80,19 @@ def wrapped_player(
             batch.step(actions, tally)
             if not np.array_equal(seen, batch.observations):
                 raise InputError("a wrapper changed the network, its state or its random numbers")
+
+    return play
+
+
+def _extended_player(policy: CompiledPolicy, copies: Copies) -> Player:
+    """Extensions run in NumPy, so every slot returns to Python."""
+    batch, (rule, arguments) = _Batch(copies), batch_call(policy, copies.count)
+    decide = specialized(rule, batch.outputs.observations, *arguments)
+
+    def play(slots: int, tally: Tally) -> None:
+        for _ in range(slots):
+            decide(batch.outputs.observations, *arguments)
+            batch.play(arguments[-1], tally)
 
     return play
 
@@ -179,21 +193,35 @@ class _Batch:
 
     def __init__(self, copies: Copies) -> None:
         self._copies, self._fresh = copies, fresh_outputs(copies.state.layout, copies.count)
-        self.outputs = next(self._fresh)
-        step_copies(copies.state, NO_ACTIONS, self.outputs)
+        self._step = specialized(step_copies, copies.state, NO_ACTIONS, next(self._fresh))
+        self._add = specialized(_add_all, copies.state, Tally(copies, 0).sums, np.empty((0, 0, 0)))
+        self._report(NO_ACTIONS)
 
     @property
     def observations(self) -> Array:
         return self.outputs.observations.reshape(-1, *self._copies.state.layout.shape)
 
-    def step(self, actions: Any, tally: Tally) -> None:
-        copies = self._copies
-        actions = checked_actions(actions, copies.state.layout, copies.count)
+    def _report(self, actions: Array) -> None:
         self.outputs = next(self._fresh)
+        self._step(self._copies.state, actions, self.outputs)
+        if extensions := self._copies.extensions:
+            extensions.show(self.outputs.observations)
+            extensions.mask(self.outputs.action_mask)
+
+    def step(self, actions: Any, tally: Tally) -> None:
+        self.play(checked_actions(actions, self._copies.state.layout, self._copies.count), tally)
+
+    def play(self, actions: Array, tally: Tally) -> None:
+        copies, delivered = self._copies, []
         copies.prepare()
-        step_copies(copies.state, actions, self.outputs)
+        if copies.extensions:
+            copies.extensions.play(actions)
+            actions, delivered = NO_ACTIONS, copies.extensions.delivered
+        self._report(actions)
         copies.played(1)
-        _add_all(copies.state, tally.sums)
+        self._add(copies.state, tally.sums, np.array(delivered, float, ndmin=3))
+        if copies.extensions:
+            tally.extended_energy += self.outputs.energy
         if tally.needs_ages:
             with np.errstate(over="ignore"):
                 tally.age_costs += copies.age_costs(may_overflow=True)
@@ -201,6 +229,8 @@ class _Batch:
 
 
 @kernel
-def _add_all(state: State, sums: Sums) -> None:
+def _add_all(state: State, sums: Sums, delivered: Array) -> None:
     for group in range(len(state.shared)):
         add_slot(state.shared[group], state.nodes[group], state.sources[group], sums, group)
+    for delays in delivered:
+        add_delivered(state, sums, delays)

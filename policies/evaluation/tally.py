@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_env.control.copies import Copies
-from aoc_env.engine.state import LANES, NO_ATTEMPT, NOBODY, by_copy
+from aoc_env.engine.slot import is_late
+from aoc_env.engine.state import LANES, NO_ATTEMPT, NOBODY, State, by_copy
 from aoc_env.support.arrays import Array, Record, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel
 
@@ -26,7 +27,7 @@ class Sums(NamedTuple):
     origins: Array  # each present AoC less the copy's steps: (groups, N, LANES)
     edges: Array  # for each age, the stretches that begin with it less those that end before it
     highest: Array  # the highest age that `edges` has in use, in column 0
-    attempts: Array  # to transmit: (groups, LANES)
+    attempts: Array  # to transmit: (groups, N, LANES)
     collisions: Array  # (groups, LANES)
     rewards: Array  # of the kernel, which leaves out an `age_cost`: (groups, LANES)
     tried: Array  # whether a node had an attempt of a source: (groups, K, N and spare ones)
@@ -36,20 +37,15 @@ class Sums(NamedTuple):
 @inner_kernel
 def add_slot(shared: Record, nodes: Records, sources: Records, sums: Sums, group: int) -> None:
     """Add the slot that a group has just played."""
-    attempts, collisions, rewards = (
-        sums.attempts[group],
-        sums.collisions[group],
-        sums.rewards[group],
-    )
+    collisions, rewards = sums.collisions[group], sums.rewards[group]
     for lane in range(LANES):
         rewards[lane] += shared.reward[lane]
     for i in range(len(sources)):
-        source, total = sources[i], sums.aoc[group, i]
+        source, total, attempts = sources[i], sums.aoc[group, i], sums.attempts[group, i]
         for lane in range(LANES):
             total[lane] += source.aoc[lane]
             attempts[lane] += source.attempt[lane] != NO_ATTEMPT
-    edges, origins, listed = sums.edges[group], sums.origins[group], sums.listed[group]
-    highest, last_edge = sums.highest[group, 0], len(edges) - 1
+    listed, highest = sums.listed[group], sums.highest[group, 0]
     for k, node in enumerate(nodes):
         for lane in range(LANES if len(nodes) > 1 else 0):
             sums.tried[group, k, node.sender[lane]] = True
@@ -62,15 +58,34 @@ def add_slot(shared: Record, nodes: Records, sources: Records, sums: Sums, group
             discarded = shared.hard & node.finished_late[lane]
             results += np.uint64((node.finished_source[lane] != NOBODY) & (discarded == 0))
         for lane in listed[:results]:
-            position, steps = np.uint64(node.finished_source[lane]), shared.steps[lane]
-            aoc = sources[position].aoc[lane]
-            begins: Any = np.int64(np.ceil(aoc))
-            ends = origins[position, lane] + steps
-            edges[np.uint64(min(begins, last_edge))] += 1
-            edges[np.uint64(min(ends, last_edge))] -= 1
-            origins[position, lane], highest = begins - steps, max(highest, ends)
-            sums.renewed_aoc[group, position] += aoc
+            place = np.uint64(node.finished_source[lane])
+            highest = max(highest, _add_result(shared, sources, sums, group, place, lane))
     sums.highest[group, 0] = highest
+
+
+@inner_kernel
+def add_delivered(state: State, sums: Sums, delays: Array) -> None:
+    """Add the results that an extension has just delivered, whose delays are above 0."""
+    for copy, own in enumerate(delays):
+        group, lane = divmod(copy, LANES)
+        shared, sources = state.shared[group], state.sources[group]
+        for i, delay in enumerate(own):
+            if delay > 0 and not (shared.hard and is_late(delay, sources[i].deadline)):
+                ends = _add_result(shared, sources, sums, group, i, lane)
+                sums.highest[group, 0] = max(sums.highest[group, 0], ends)
+
+
+@inner_kernel
+def _add_result(shared: Record, sources: Records, sums: Sums, group: int, i: Any, lane: Any) -> Any:
+    """End a source's stretch and begin the next. Return the age before which the first ended."""
+    edges, origins, steps = sums.edges[group], sums.origins[group, i], shared.steps[lane]
+    begins: Any = np.int64(np.ceil(sources[i].aoc[lane]))
+    ends = origins[lane] + steps
+    edges[np.uint64(min(begins, len(edges) - 1))] += 1
+    edges[np.uint64(min(ends, len(edges) - 1))] -= 1
+    origins[lane] = begins - steps
+    sums.renewed_aoc[group, i] += sources[i].aoc[lane]
+    return ends
 
 
 class Tally:
@@ -86,13 +101,14 @@ class Tally:
         # A soft penalty at most doubles a delay, which is no longer than the run.
         oldest = 2 * (copies.per_copy("steps").max() + slots + 2) + self._first_aoc.max()
         self.age_costs = np.zeros(copies.count)
+        self.extended_energy = np.zeros((count, copies.count * bool(copies.extensions)))
         self.sums = Sums(
             aoc=aligned_zeros((groups, count, LANES), float),
             renewed_aoc=aligned_zeros((groups, count + _APART), float),
             origins=aligned_zeros((groups, count, LANES), np.int64),
             edges=np.zeros((groups, int(min(oldest, MOST_AGE)) + 1), np.int64),
             highest=aligned_zeros((groups, _APART), np.int64),
-            attempts=aligned_zeros((groups, LANES), np.int64),
+            attempts=aligned_zeros((groups, count, LANES), np.int64),
             collisions=aligned_zeros((groups, LANES), np.int64),
             rewards=aligned_zeros((groups, LANES), float),
             tried=np.full((groups, nodes, count + 4 * _APART), nodes == 1),
@@ -109,6 +125,11 @@ class Tally:
     def aoc_sums(self) -> Array:
         """The sum of each copy's and source's AoC so far."""
         return np.array(by_copy(self.sums.aoc))
+
+    def attempts_and_energy(self) -> tuple[Array, Array]:
+        """Each source's sums so far, over all copies. Without extensions the two are equal."""
+        attempts = self.sums.attempts.sum(axis=(0, 2))
+        return attempts, self.extended_energy.sum(axis=1) if self._copies.extensions else attempts
 
     def tried_links(self) -> Array:
         """Whether each link has had an attempt, as (N, K). A source's only link always counts."""

@@ -43,7 +43,11 @@ _OF_ACTIONS = gym.ActionWrapper, gym.vector.VectorActionWrapper
 
 def decides_by_row(model: Any, network: Network) -> bool:
     """Whether a policy is written for one source. One with the whole space of actions is not."""
-    is_joint = isinstance(getattr(model, "action_space", None), gym.spaces.MultiDiscrete)
+    space = getattr(model, "action_space", None)
+    is_joint = (
+        isinstance(space, gym.spaces.MultiDiscrete)
+        and space.shape != layout_of(network).row_actions_shape
+    )
     return control_of(network).has_rows and not is_joint
 
 
@@ -105,7 +109,7 @@ def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
 
 
 def _is_all_or_a_row(space: gym.Space[Any], whole: "gym.spaces.Box[Any]") -> bool:
-    return space == whole or (len(whole.shape) > 1 and space == row_space(whole))
+    return space == whole or (len(whole.shape) > 1 and space == row_space(whole, whole.shape[0]))
 
 
 def _require_same_spaces(
@@ -119,7 +123,7 @@ def _require_same_spaces(
     if wrapped is not None:
         source, actions = f"{source} in these wrappers", wrapped.action_space
     if decides_by_row(model, network):
-        given, actions = row_space(given), row_space(actions)
+        given, actions = (row_space(one, network.num_sources) for one in (given, actions))
     if trained.shape != given.shape:
         raise InputError(
             f"the model takes observations of shape {trained.shape}, but {source} gives "
@@ -164,7 +168,7 @@ def _saw_plain_observations(model: Any, network: Network) -> bool | None:
         chosen = feature_set(features.name)
         flags = last.reshape(-1, chosen.width)[:, READY if chosen.has_rows else PRESENT]
     elif _is_all_or_a_row(model.observation_space, observation_space(network)):
-        blocks = blocks_of(last, layout_of(network))
+        blocks = blocks_of(last, layout_of(network), network)
         flags = np.concatenate([blocks[block] for block in blocks if block.is_flag], axis=None)
     else:
         return None

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from aoc_cli.tandem.times import parse_time
+from aoc_env.random_times import as_time
 from aoc_env.tandem import formulas
-from aoc_env.tandem.times import as_time
 
 QUICK = ("tandem", "--tasks", "2e5")
 

@@ -19,7 +19,7 @@ PAPERS = {"max-weight", "max-age-first", "stationary-random"}
 
 
 def test_each_baseline_is_a_candidate_somewhere():
-    networks = map(scenario, ("pair", "edge", "contention"))
+    networks = map(scenario, ("pair", "edge", "contention", "offload"))
     assert {name for one in networks for name in screening.candidates(one)} == {*catalog.UNTRAINED}
 
 

@@ -30,6 +30,7 @@ from aoc_env.wrappers import Features
 PACKAGES = (
     "aoc_env",
     "aoc_env.costs",
+    "aoc_env.extensions",
     "aoc_env.processes",
     "aoc_env.wrappers",
     "aoc_env.tandem",

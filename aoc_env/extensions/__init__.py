@@ -1,0 +1,14 @@
+"""Dynamics that depend on the actions, such as a battery, as small NumPy classes around the slot.
+
+Give them to a network as `Network(extensions=[...])`. The built-in ones use nothing that your own
+subclass of `Extension` cannot.
+"""
+
+from aoc_env.extensions.base import Extension
+from aoc_env.extensions.battery import Battery
+from aoc_env.extensions.compute_time import ComputeTime
+from aoc_env.extensions.interference import Interference
+from aoc_env.extensions.local_computing import LocalComputing
+from aoc_env.extensions.slot import Slot
+
+__all__ = ["Battery", "ComputeTime", "Extension", "Interference", "LocalComputing", "Slot"]
