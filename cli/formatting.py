@@ -24,7 +24,8 @@ def describe(fields: Mapping[str, Any], brief: bool = False) -> str:
     parts = []
     for name, value in fields.items():
         text = spelled(value, _LONGEST_LIST, 6 if brief else 12)
-        parts.append(f"{name}={text.strip('[]') if brief and not is_table(value) else text}")
+        is_list = text.startswith("[") and not is_table(value)
+        parts.append(f"{name}={text[1:-1] if brief and is_list else text}")
     return " ".join(parts)
 
 
