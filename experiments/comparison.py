@@ -24,6 +24,7 @@ TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "collisions", "energy
 BY_SOURCE = ("source_attempts", "source_energy")
 AGAINST_BASELINE = ("baseline", "baseline_cost", "difference", "difference_ci95")  # of a sweep
 _SHARE_ABOVE = "share_above_"
+_COST_OF_EXTENSIONS = 5  # the slots of a network without them that one slot counts as
 _MOST_WORK = 5e9  # slots times links
 
 
@@ -31,7 +32,8 @@ def checked_slots(slots: float | None, network: Network) -> int:
     """By default, fewer slots where each costs more, but enough to settle if that is affordable."""
     if slots is None:
         links = network.num_sources * network.num_nodes
-        usual = max(DEFAULT_SLOTS * 10 // max(links, 10), 100_000)
+        cost = max(links, 10) * (_COST_OF_EXTENSIONS if network.extensions else 1)
+        usual = max(DEFAULT_SLOTS * 10 // cost, 100_000)
         settled = slots_for_an_interval(network)
         return max(usual, settled) if settled * links <= _MOST_WORK else usual
     return whole_number("slots", slots, LEAST_SLOTS)

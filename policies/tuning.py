@@ -33,7 +33,7 @@ def trial_slots(network: Network, most_work: float = 0) -> int | None:
     To do so, it may take more slots than usual, up to `most_work` slots times links.
     """
     links = network.num_sources * network.num_nodes
-    usual = min(1_000_000, 10_000_000 // links)
+    usual = min(100_000 if network.extensions else 1_000_000, 10_000_000 // links)  # NumPy is slow
     needed = math.ceil(4 * LEAST_REPLICAS * memory_slots(network).max())
     return max(usual, needed) if needed <= max(usual, most_work / links) else None
 

@@ -23,6 +23,7 @@ from aoc_env.engine.random import spawn_seeds
 from aoc_env.features.constants import SPELL
 from aoc_env.processes import Replay
 from aoc_env.wrappers import Features
+from aoc_experiments import catalog
 from aoc_policies import MaxAgeFirst, MaxWeight, evaluate
 from aoc_policies.evaluation import measure
 
@@ -200,8 +201,9 @@ def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_pat
     (known, later), options = whole.hold_out(0.3), ["--slots", "2e5", "--no-bound", "--json"]
     channel = ["--scenario", "paper", "--channel", f"replay:{tmp_path / 'links.csv'}"]
     outcome = cli("train", *channel, "--hold-out", 0.3, "--steps", 1e5, "--out", run, *options)
-    assert "note: Index has fitted a model" in outcome.err
     document = json.loads(outcome.out)
+    has_index = any(row["policy"] == "index" for row in document["policies"])
+    assert ("note: Index has fitted a model" in outcome.err) == has_index
     assert document["network"]["channel"]["sha256"] == later.channel.digest
     assert document["known_network"]["channel"]["sha256"] == known.channel.digest
     assert load(run).network == known
@@ -211,7 +213,8 @@ def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_pat
         return {row["policy"]: row["mean_aoc"] for row in document["policies"]}
 
     shown = figures(document)
-    policies = {"agent": load(run), "max-weight-link-aware": MaxWeight(known, link_aware=True)}
+    policies = {"agent": load(run), "max-weight": MaxWeight(known)}
+    policies[document["against"]] = catalog.build(document["against"], known)
     for name, policy in policies.items():
         assert shown[name] == evaluate(policy, later, 200_000, known=known).mean_aoc
 

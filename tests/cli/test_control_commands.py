@@ -6,6 +6,7 @@ import json
 import pytest
 
 from aoc_env import scenario
+from aoc_experiments import screening
 from aoc_policies import Index, evaluate
 
 QUICK = "--slots", "1e5", "--no-bound"
@@ -14,18 +15,19 @@ QUICK = "--slots", "1e5", "--no-bound"
 @pytest.mark.parametrize(
     ("control", "names"),
     [
-        ("polling", {"max-weight", "max-age-first", "stationary-random", "max-weight-tuned"}),
-        ("distributed", {"aloha", "aloha-tuned", "adaptive-aloha", "time-division"}),
+        ("polling", {"max-weight", "max-age-first", "stationary-random"}),
+        ("distributed", {"aloha", "adaptive-aloha", "time-division"}),
     ],
 )
 @pytest.mark.slow
 def test_the_table_has_the_baselines_that_apply_and_a_central_scheduler(cli, control, names):
     arguments = "evaluate", "--scenario", "pair", "--control", control, *QUICK
     document, pair = json.loads(cli(*arguments, "--json").out), scenario("pair")
-    assert {row["policy"] for row in document["policies"]} == names
+    shown = {row["policy"] for row in document["policies"]}
+    assert names <= shown <= set(screening.candidates(pair.replace(control=control)))
     assert document["central"]["mean_aoc"] == evaluate(Index(pair), pair, 100_000).mean_aoc
     collided = {row["policy"] for row in document["policies"] if row["collisions"]}
-    assert collided == {name for name in names if "aloha" in name}
+    assert collided == {name for name in shown if "aloha" in name}
     table = cli(*arguments).out
     assert "(central index)" in table
     assert ("collisions" in table) == (control == "distributed")

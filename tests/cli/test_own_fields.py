@@ -109,7 +109,7 @@ def test_a_sweep_sends_the_code_to_its_workers_and_notices_an_edit(cli, tmp_path
         return float(costs["../mine.py:Even"]), outcome.err
 
     assert sweep()[0] == pytest.approx(expected(arrivals=Periodic(), age_cost=Power(2)))
-    assert "4 saved, 0 to compute" in sweep()[1]
+    assert "6 saved, 0 to compute" in sweep()[1]  # with the best baseline at each point
     (tmp_path / "helper.py").write_text("EXPONENT = 1.5")
     assert sweep()[0] == pytest.approx(expected(arrivals=Periodic(), age_cost=Power(1.5)))
 

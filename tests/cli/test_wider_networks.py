@@ -46,17 +46,17 @@ def policies(outcome):
 
 
 @pytest.mark.slow
-def test_edge_has_the_link_aware_rival_and_says_what_is_left_out(cli):
-    title, header, _, index, best, *others = cli(
-        "evaluate", "--scenario", "edge", "--slots", 3e5
+def test_edge_has_the_best_baseline_and_says_what_is_left_out(cli):
+    title, header, _, index, second, *others = cli(
+        "evaluate", "max-weight-link-aware", "--scenario", "edge", "--slots", 3e5
     ).out.splitlines()
     assert "transmit_rate=0.3..0.8 compute_rate=[[1,0.5,0.25]] deadline=4..12" in title
     assert title.endswith("num_nodes=3 channel=bursty:10:good=0.95:bad=0.1")
     assert "cost" not in header
-    name, mean, _, interval, *_ = best.split()
+    name, mean, _, interval, *_ = second.split()
     assert name == "max-weight-link-aware"
     assert float(mean) == pytest.approx(14.86, abs=2 * float(interval) + 0.02)
-    assert (index.split()[0], others[-4].split(")")[0]) == ("index", "(lower bound")
+    assert (index.split()[0], others[-5].split(")")[0]) == ("index", "(lower bound")
     assert others[-1].startswith("Left out: optimal, which does not model")
 
 
