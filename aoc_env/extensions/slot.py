@@ -73,7 +73,7 @@ class Slot:
             *shape: The shape for one environment, by default (N,).
 
         Returns:
-            An array of shape (environments, *shape). Each call gives new numbers.
+            An array with a row of that shape for each environment. Each call gives new numbers.
         """
         shape = shape or self.aoc.shape[1:]
         return self.draw(math.prod(shape)).reshape(-1, *shape)
