@@ -25,7 +25,8 @@ _SEED = 2**62  # far from the seeds that users evaluate on
 _MOST_CLASSES = 6
 _MOST_WORK = 1e8  # slots times links of one trial under random access
 _TRIALS = 12  # for each number that is searched
-_PRECISION = {"xatol": 0.3, "fatol": 0.001}  # in steps, and as a share of the cost
+# In steps, and as a share of the cost. A coarser search is quicker, but leaves weaker baselines.
+_PRECISION = {"xatol": 0.3, "fatol": 0.001}
 
 
 def trial_slots(network: Network, most_work: float = 0) -> int | None:
