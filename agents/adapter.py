@@ -1,5 +1,6 @@
 """A Gymnasium vector environment as a Stable-Baselines3 VecEnv."""
 
+import itertools
 from typing import Any
 
 import gymnasium as gym
@@ -9,7 +10,7 @@ from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
 from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices
 
-from aoc_env.network import FIELDS
+from aoc_env.model.network import FIELDS
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 
@@ -261,8 +262,9 @@ def _split(info: Any, copies: int) -> list[dict[str, Any]]:
             values = _split(values, copies)
         elif np.ndim(values) <= 1:  # one value may also stand for all copies
             values = np.broadcast_to(values, copies).tolist()
-        for copy in np.flatnonzero(info.get(f"_{key}", np.ones(copies))).tolist():
-            infos[copy][key] = values[copy]
+        present = np.asarray(info.get(f"_{key}", np.ones(copies))).tolist()
+        for own, value in itertools.compress(zip(infos, values, strict=False), present):
+            own[key] = value
     return infos
 
 

@@ -12,13 +12,13 @@ from aoc_agents.architecture import Architecture
 from aoc_agents.recipes import Recipe
 from aoc_agents.scheduler import SCHEDULER
 from aoc_agents.shared_policy import SHARED, SHARED_SCHEDULER
-from aoc_env.control import options_of
 from aoc_env.features.further import CONSTANT
-from aoc_env.features.sets import feature_set, name_by_width
+from aoc_env.features.sets import feature_set
 from aoc_env.features.stream import Features
-from aoc_env.fields import Shape
-from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.network import Network, require_network
+from aoc_env.model.fields import Shape
+from aoc_env.model.network import Network, known_network, require_network
+from aoc_env.model.scope import PAPER_MODEL
+from aoc_env.spaces import options_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_policies.compiled import CompiledPolicy
@@ -57,8 +57,7 @@ class Agent(CompiledPolicy):
         weights: The arrays of the neural network, by their names in a run's weight file.
         network: The network that it was trained on, or None for a generalist. A generalist runs
             on any network: `evaluate` tells it which, and `on(network)` does so otherwise.
-        features: The name of the set of features that it takes. By default it is the set with as
-            many features as the weights have inputs.
+        features: The name of the set of features that it takes.
 
     Attributes:
         weights: The arrays of the neural network.
@@ -71,12 +70,13 @@ class Agent(CompiledPolicy):
 
     rule = SCHEDULER.rule  # each agent takes that of its own architecture
     modelled_fields = PAPER_MODEL
+    is_learned = True  # so `evaluate` tests whether it recovers from ages that training never met
     recipe: Recipe | None = None  # how it was trained, if that is known
 
     def __init__(
-        self, weights: Mapping[str, Array], network: Network | None, features: str | None = None
+        self, weights: Mapping[str, Array], network: Network | None, features: str
     ) -> None:
-        self.features = features or name_by_width(np.shape(weights["encode.weight"])[1])
+        self.features = features
         names = layer_shapes(
             0, self.features, further_options(network and require_network(network))
         )
@@ -94,7 +94,8 @@ class Agent(CompiledPolicy):
         """Move the agent to another network.
 
         Args:
-            network: The network whose rates and deadline the agent is to read.
+            network: The network whose rates and deadline the agent is to read. Of a test split, it
+                reads those of the training split.
 
         Returns:
             A copy with the same weights.
@@ -106,7 +107,7 @@ class Agent(CompiledPolicy):
         if not self.generalist:
             self._require_fit(network)
         bound = copy.copy(self)
-        bound._bind(network)  # noqa: SLF001
+        bound._bind(known_network(network))  # noqa: SLF001
         return bound
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from aoc_env.features.constants import FeatureData
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.support.arrays import Array
 from aoc_policies.compiled import Rule
 

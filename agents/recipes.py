@@ -4,18 +4,17 @@ import dataclasses
 import functools
 from typing import Any
 
-from aoc_env.control import control_of, links_of, require_control
-from aoc_env.control.base import CENTRAL
-from aoc_env.features.further import CONSTANT, extension_features
-from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.fields.storing import plain_data
-from aoc_env.layout import HIDDEN_LINKS
-from aoc_env.network import Network
-from aoc_env.processes import Bursty
+from aoc_agents.learning.environments import best_features
+from aoc_agents.learning.potentials import best_potential
+from aoc_env.control import require_control
+from aoc_env.control.central import CENTRAL
+from aoc_env.features.further import CONSTANT
+from aoc_env.model.network import Network
+from aoc_env.model.scope import PAPER_MODEL
+from aoc_env.model.storing import plain_data
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_policies.fingerprints import fingerprints
-from aoc_policies.markov.relaxation import Relaxation, has_small_tables
 from aoc_policies.sources import source_classes
 
 _SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
@@ -115,18 +114,14 @@ class Recipe:
         """Its name among METHODS. A generalist's networks are made to have a relaxation."""
         if self.algorithm == "cma":
             return "evolution"
-        return "plain" if self.plain else best_method(self.network or Network())
+        return "plain" if self.plain else best_potential(self.network or Network())
 
     @property
     def features(self) -> str:
         """The name of the set of features that a new agent takes."""
-        network, control = self.network, control_of(self.network or Network())
-        # A bursty link's last slot says all that its past does, but a source needs past feedback.
-        has_model = network is not None and type(network.channel) in (Bursty, type(None))
-        is_hidden = network is not None and links_of(network) == HIDDEN_LINKS
-        remembers = control.has_rows or not has_model or is_hidden
-        further = [*extension_features(network), CONSTANT] if network and network.extensions else []
-        return "+".join([control.memory_features if remembers else control.features, *further])
+        if self.network is None:
+            return CENTRAL.memory_features
+        return best_features(self.network) + f"+{CONSTANT}" * bool(self.network.extensions)
 
     def __deepcopy__(self, copied: object) -> "Recipe":
         return self  # it never changes, and its traces may be large
@@ -148,12 +143,6 @@ def algorithms_for(network: Network) -> list[str]:
     if network.extensions:  # the others play each copy at its own pace, in compiled code
         return ["cma"]
     return [name for name, controls in ALGORITHMS.items() if network.control in controls]
-
-
-def best_method(network: Network) -> str:
-    """The potential that shapes the reward on a network: the relaxation wherever it applies."""
-    is_modelled = Relaxation.modelled_fields.covers(network) and has_small_tables(network)
-    return "relaxation" if is_modelled else "age"
 
 
 def make_recipe(

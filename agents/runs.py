@@ -1,15 +1,6 @@
 """Run folders and weight files. They hold JSON and arrays only, so nothing is unpickled.
 
-Run folders are written in format 4, and all earlier formats keep opening.
-
-- Format 2 adds further fields to format 1, and `records.safetensors` for a network's traces.
-- Format 3 adds the setting `hold_out`, weights with 35 features, and those of a policy that sources
-  share.
-- Format 4 adds `own_code`, the hashes of the user's processes and cost, and `start`, the agent
-  whose weights the run began with. It also stores the name of the features with the weights. Older
-  weights get that name from their number of inputs when they are loaded.
-
-A file from `Agent.save` also holds the network's traces.
+`migrations.py` describes the formats. A file from `Agent.save` also holds the network's traces.
 """
 
 import contextlib
@@ -31,12 +22,12 @@ import safetensors
 import safetensors.numpy
 
 from aoc_agents.agent import Agent, further_options, layer_shapes
+from aoc_agents.migrations import FORMAT_VERSION, migrated_notes, migrated_settings
 from aoc_agents.recipes import Recipe, make_recipe
-from aoc_env.features.sets import name_by_width
-from aoc_env.fields.kinds import is_users_code
-from aoc_env.fields.storing import NeedsNetworkError, records_of, restored
-from aoc_env.network import RATE_OF, Network
-from aoc_env.scenarios import SCENARIOS
+from aoc_env.model.kinds import is_users_code
+from aoc_env.model.network import RATE_OF, Network
+from aoc_env.model.scenarios import SCENARIOS
+from aoc_env.model.storing import NeedsNetworkError, records_of, require_same_settings, restored
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError
@@ -49,8 +40,8 @@ from aoc_env.support.files import (
     write_atomically,
     write_json,
 )
+from aoc_policies.fingerprints import fingerprints
 
-FORMAT_VERSION = 4  # earlier formats lack later settings, and `stored_agent` names their features
 SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.safetensors"
 RECORDS = "records.safetensors"
 WEIGHTS = Path(__file__).parent / "weights"
@@ -97,8 +88,7 @@ def stored_agent(
 ) -> Agent:
     """The agent of weights from a file, and of that file's notes."""
     try:
-        width, inputs = weights["encode.weight"].shape
-        features = notes.get("features") or name_by_width(inputs)
+        width, features = len(weights["encode.weight"]), notes["features"]
         for name, shape in layer_shapes(width, features, further_options(recipe.network)).items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
@@ -239,11 +229,11 @@ def read_recipe(folder: Path, given: object = None) -> Recipe:
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(file, error) from None
     _require_known(file, version)
-    return noted_recipe(file, {"recipe": settings}, given)
+    return noted_recipe(file, {"recipe": migrated_settings(settings)}, given)
 
 
 def noted_recipe(file: Path, notes: Mapping[str, Any], given: object = None) -> Recipe:
-    """The recipe in the notes of a file. A field that is newer than it gets its default."""
+    """The recipe in the notes of a file. It is not checked against today's rules for a new run."""
 
     def read_records() -> dict[str, Array]:
         beside = file.with_name(RECORDS)
@@ -255,12 +245,11 @@ def noted_recipe(file: Path, notes: Mapping[str, Any], given: object = None) -> 
         settings = notes["recipe"]
         if (own := settings["network"]) is not None:
             own = Network(**restored(own, read_records, given))
-        fields = ("algorithm", "steps", "seed", "plain", "hyperparameters")
-        chosen = {field: settings[field] for field in fields}
-        recipe = make_recipe(own, **chosen, hold_out=settings.get("hold_out"))
-        stored = settings.get("own_code", {})
-        own_code = {key: stored.get(key) for key in recipe.own_code}
-        return dataclasses.replace(recipe, own_code=own_code, start=settings.get("start"))
+            require_same_settings(settings["network"], own)
+        stored = {field.name: settings[field.name] for field in dataclasses.fields(Recipe)[1:]}
+        # None stands for code whose fingerprint was not stored.
+        unknown = dict.fromkeys(fingerprints(own)) if own else {}
+        return Recipe(own, **stored | {"own_code": unknown | settings["own_code"]})
     except NeedsNetworkError as error:
         raise NeedsNetworkError(f"{file.parent}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -288,7 +277,10 @@ def read_arrays(file: Path) -> tuple[dict[str, Array], dict[str, Any]]:
     except (KeyError, TypeError, ValueError, safetensors.SafetensorError) as error:
         raise damaged(file, error) from None
     _require_known(file, notes.get("format_version"))
-    return arrays, notes
+    try:
+        return arrays, migrated_notes(notes, arrays)
+    except (IndexError, KeyError, TypeError) as error:
+        raise damaged(file, error) from None
 
 
 def damaged(file: Path, error: Exception) -> InputError:

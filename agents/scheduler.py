@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_agents.architecture import Architecture
+from aoc_env.engine.layout import Layout
 from aoc_env.engine.observing import is_open
 from aoc_env.features.constants import FIRST_FIXED, READY, FeatureData
 from aoc_env.features.memory import remember
 from aoc_env.features.sets import FIXED_FEATURES
 from aoc_env.features.writing import can_send, write_features
-from aoc_env.layout import Layout
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inlined, inner_kernel
 from aoc_policies.compiled import Decision, Memory

@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_agents.architecture import Architecture
-from aoc_env.control import options_of
 from aoc_env.control.random_access import WAIT
+from aoc_env.engine.layout import Layout
 from aoc_env.features.access import is_ready, listen, write_access
 from aoc_env.features.constants import READY, FeatureData
 from aoc_env.features.memory import remember
 from aoc_env.features.writing import write_features
-from aoc_env.layout import Layout
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.spaces import options_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.compiled import Decision, Memory, random_share

@@ -7,9 +7,10 @@ from typing import Any
 import gymnasium
 
 from aoc_env.env import AoCEnv
-from aoc_env.network import Network
-from aoc_env.observation import Observation
-from aoc_env.scenarios import SCENARIOS, NetworkLike, environment_id, scenario
+from aoc_env.model import old_pickles  # noqa: F401
+from aoc_env.model.network import Network
+from aoc_env.model.scenarios import SCENARIOS, NetworkLike, environment_id, scenario
+from aoc_env.spaces.observation import Observation
 from aoc_env.vector import AoCVectorEnv
 
 __all__ = ["AoCEnv", "AoCVectorEnv", "Network", "Observation", "parallel_env", "scenario"]

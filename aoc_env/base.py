@@ -8,13 +8,14 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils import seeding
 
-from aoc_env.control import describe_spaces, layout_of
-from aoc_env.control.copies import Copies
+from aoc_env.engine.random import DRAW_RANGE
 from aoc_env.engine.state import by_copy
-from aoc_env.fields.kinds import as_table
-from aoc_env.network import Network
+from aoc_env.model.kinds import as_table
+from aoc_env.model.network import Network
+from aoc_env.model.scenarios import SCENARIOS, NetworkLike, as_network
 from aoc_env.processes import Replay, as_given
-from aoc_env.scenarios import SCENARIOS, NetworkLike, as_network
+from aoc_env.simulator import Simulator
+from aoc_env.spaces import describe_spaces, layout_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, is_list, per_source, require_choice
 from aoc_env.support.errors import InputError
@@ -35,15 +36,13 @@ class BaseEnv:
     _spec: EnvSpec | None = None
     _started = False  # whether there has been a reset
 
-    def _allocate(self, network: Network, copies: int) -> None:
-        self._copies = Copies(network, copies)
-        self._state = self._copies.state
-        self._network = self._running_network = network
+    def _new_simulator(self, network: Network) -> Simulator:
+        raise NotImplementedError
 
-    def __getstate__(self) -> dict[str, Any]:
-        # An environment makes its machine code and its spare arrays again when they are missing.
-        unsaved = "_compiled_step", "_fresh"
-        return {name: value for name, value in vars(self).items() if name not in unsaved}
+    def _allocate(self, network: Network) -> None:
+        self._simulator = self._new_simulator(network)
+        self._state = self._simulator.state
+        self._network = self._running_network = network
 
     @property
     def network(self) -> Network:
@@ -76,7 +75,7 @@ class BaseEnv:
         self._np_random, self._np_random_seed = generator, -1
         if self._started:  # otherwise the first reset does it
             self._seed_from_generator()
-            self._copies.forget_the_future()
+            self._simulator.forget_the_future()
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -97,11 +96,22 @@ class BaseEnv:
         Returns:
             A row of booleans for each environment, with no columns if the network has no queues.
         """
-        return np.asarray(by_copy(self._state.queues["arrived"])[: self._copies.count] != 0)
+        return np.asarray(by_copy(self._state.queues["arrived"])[: self._simulator.count] != 0)
+
+    def link_probabilities(self) -> Array:
+        """Tell each link's probability in the slot before, also if hidden. A policy must not ask.
+
+        Returns:
+            An array of shape (environments, N, K).
+        """
+        thresholds = self._state.links.records["threshold"]
+        shape = self._simulator.count, *thresholds.shape[1:2]
+        chances = np.resize(by_copy(thresholds), shape) / DRAW_RANGE
+        return np.asarray(chances.reshape(shape[0], self._running_network.num_sources, -1))
 
     def _seed_from_generator(self) -> None:
-        seeds = self.np_random.integers(2**63, size=self._copies.count).tolist()
-        self._copies.seed(dict(enumerate(seeds)))
+        seeds = self.np_random.integers(2**63, size=self._simulator.count).tolist()
+        self._simulator.seed(dict(enumerate(seeds)))
 
     def _with_same_spaces(self, given: NetworkLike) -> Network:
         network, running = as_network(given), self._running_network
@@ -127,7 +137,7 @@ class BaseEnv:
         """Change to `network`. The random streams run on, and every copy then needs a restart."""
         if network != self._running_network:
             streams = self._state.shared["counter"]
-            self._allocate(network, self._copies.count)
+            self._allocate(network)
             self._state.shared["counter"] = streams
         self._network = network
 
@@ -142,5 +152,6 @@ def _for_spec(name: str, value: Any) -> Any:
     if name == "extensions" and is_list(value):
         return [json_value(as_table(extension)) for extension in value]
     if type(value) is Replay and value.values.size <= _MOST_LISTED:
-        value = {"kind": "replay", "values": as_given(value), "names": value.names}
+        origin = {"training": _for_spec(name, value.training)} if value.training else {}
+        value = {"kind": "replay", "values": as_given(value), "names": value.names, **origin}
     return json_value(as_table(value))

@@ -1,8 +1,5 @@
 """The single Gymnasium environment."""
 
-import functools
-import operator
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
@@ -10,40 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aoc_env.base import BaseEnv
-from aoc_env.control import as_central, layout_of
-from aoc_env.control.actions import action_error, checked_actions
-from aoc_env.control.batch import output_kinds
-from aoc_env.control.layers import play_slot, set_action, show, show_masks
-from aoc_env.engine.state import NOBODY, State
-from aoc_env.layout import Layout
-from aoc_env.observation import action_space, observation_space
+from aoc_env.control import as_central
+from aoc_env.model.network import Network
+from aoc_env.model.scenarios import NetworkLike, as_network
 from aoc_env.rendering.renderer import Renderer
-from aoc_env.scenarios import NetworkLike, as_network
-from aoc_env.support.arrays import Array, fresh_arrays
+from aoc_env.simulator import SingleSimulator
+from aoc_env.simulator.reports import Info
+from aoc_env.spaces.observation import action_space, observation_space
 from aoc_env.support.checks import require_choice
-from aoc_env.support.compiling import kernel, specialized
-
-Info = dict[str, Any]
-
-
-@kernel
-def _step(
-    state: State, action: int, observation: Array, mask: Array, attempt: Array, energy: Array
-) -> tuple[float, tuple[int, int, bool]]:
-    """Play a slot with this as the first action, or none with NOBODY, and observe.
-
-    Return the reward, and node 0's finished source, its task's delay, and whether that was late.
-    """
-    node, lanes = state.nodes[0, 0], (np.uint64(0),)
-    if action != NOBODY:
-        set_action(state, 0, 0, 0, action)
-        play_slot(state, 0, lanes)
-    show(state, 0, lanes, observation[None, :])
-    show_masks(state, 0, lanes, mask[None, :])
-    for i, source in enumerate(state.sources[0]):
-        attempt[i], energy[i] = source.attempt[0], source.energy[0]
-    outcome = node.finished_source[0], int(node.finished_delay[0]), node.finished_late[0] != 0
-    return state.shared[0].reward[0], outcome
 
 
 class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
@@ -88,6 +59,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
     _renderer: Renderer | None = None
+    _simulator: SingleSimulator
 
     def __init__(
         self,
@@ -95,11 +67,9 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         render_mode: str | None = None,
         **fields: Any,
     ) -> None:
-        self._allocate(as_network(network).replace(**fields), 1)
-        network, layout = self.network, self._state.layout
-        self._idle, self._nodes = network.num_sources, network.num_nodes
-        self._takes_array, self._has_rows = bool(layout.actions_shape), layout.has_rows
-        self._central_layout = layout_of(as_central(network))
+        network = as_network(network).replace(**fields)
+        self._allocate(network)
+        self._sees_all = as_central(network) is network
         self.observation_space = observation_space(network)
         self.action_space = action_space(network)
         # Before Gymnasium 1.4, a vector environment writes its autoreset mode into this.
@@ -141,13 +111,13 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._run(network)
         if seed is not None:
-            self._copies.seed({0: int(seed)})
+            self._simulator.seed({0: int(seed)})
         elif not self._started:
             self._seed_from_generator()
         self._started = True
-        self._copies.reset(np.ones(1, bool), initial)
+        self._simulator.reset(np.ones(1, bool), initial)
         self._begin_frames()
-        observation, _, info = self._play(NOBODY)
+        observation, _, info = self._simulator.observe()
         return observation, info
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, Info]:
@@ -161,41 +131,22 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         Returns:
             The observation, the reward, False for terminated, False for truncated, and the info.
             The info has `action_mask`, and for each source its `energy` and its `attempt`: 0 for
-            none, 1 for a success, 2 for a failure and 3 for a collision. It also has
-            `finished_source` (−1 if no task finished in this step), that task's `delay`, and
-            whether it was `late`. With several nodes, these three have a value for each.
+            none, 1 for a success, 2 for a failure and 3 for a collision. A source's `result_delay`
+            is the delay of its task that finished in this step, at a node or through an extension,
+            or 0. The info also has the node's `finished_source` (−1 for none), that task's `delay`,
+            and whether it was `late`. With several nodes, these three have a value for each.
 
         Raises:
             ValueError: The action is outside the space.
             gymnasium.error.ResetNeeded: `reset` has not been called.
         """
-        if self._takes_array:
-            action = checked_actions(action, self._state.layout)
-            deciders = self._state.sources if self._has_rows else self._state.nodes
-            deciders["action"][0, :, 0], choice = action[: deciders.shape[1]], action[0]
-        else:
-            try:
-                choice = operator.index(action)
-            except TypeError:
-                raise action_error(action, self._state.layout) from None
-            if not 0 <= choice <= self._idle:
-                raise action_error(choice, self._state.layout)
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        copies = self._copies
-        if copies.uses_numpy:
-            copies.prepare()
-        if copies.extensions:
-            copies.extensions.play(np.array(action, np.int64, ndmin=1))
-            choice = NOBODY
-        observation, reward, info = self._play(choice)
-        if copies.uses_numpy:
-            copies.played(1)
-            reward -= float(copies.age_costs()[0])
+        observation, reward, info = self._simulator.step(action)
         if self._renderer is not None:
-            is_central = self._state.layout == self._central_layout
-            self._renderer.record(observation.copy() if is_central else self.central_observation())
-        return observation, reward, False, False, info
+            whole = observation.copy() if self._sees_all else self.central_observation()
+            self._renderer.record(whole)
+        return observation, float(reward), False, False, info
 
     def render(self) -> Any:
         """Draw the latest slots.
@@ -225,7 +176,7 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             N + 1 booleans for each node in turn. The last of them is for idling, and always true.
             Under distributed control, K + 1 for each source in turn, of which the first is true.
         """
-        return np.asarray(self._play(NOBODY)[2]["action_mask"])
+        return np.asarray(self._simulator.observe()[2]["action_mask"])
 
     def central_observation(self) -> NDArray[np.float32]:
         """Tell what a central scheduler would see now, for analysis. A policy must not ask.
@@ -233,53 +184,12 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
         Returns:
             The raw observation of the same network with `control="central"` and no hidden links.
         """
-        layout = self._central_layout
-        arrays: list[Array] = [np.empty(*kind) for kind in _array_kinds(layout)]
-        self._compiled_step(self._state._replace(layout=layout), NOBODY, *arrays)
-        if extensions := self._copies.extensions:
-            extensions.show(arrays[0], as_central(self._running_network))
-        return arrays[0]
+        return self._simulator.central_observation()
+
+    def _new_simulator(self, network: Network) -> SingleSimulator:
+        return SingleSimulator(network)
 
     def _begin_frames(self) -> None:
         if self._renderer is not None:
             whole = self.central_observation()
             self._renderer.reset(self._running_network, self._state, self.metadata, whole)
-
-    def _play(self, first_action: int) -> tuple[NDArray[np.float32], float, Info]:
-        """The observation, the kernel's reward and the info after a slot, or now for NOBODY."""
-        observation, mask, attempt, energy = next(self._fresh)
-        state = self._state
-        reward, finished = self._compiled_step(
-            state, first_action, observation, mask, attempt, energy
-        )
-        if extensions := self._copies.extensions:
-            extensions.complete(observation, mask)
-        if self._nodes > 1:
-            nodes = state.nodes[0]
-            source, delay = (nodes[name][:, 0] for name in ("finished_source", "finished_delay"))
-            finished = source.copy(), delay.astype(np.int64), nodes["finished_late"][:, 0] != 0
-        info = {
-            "action_mask": mask,
-            "finished_source": finished[0],
-            "delay": finished[1],
-            "late": finished[2],
-            "attempt": attempt,
-            "energy": energy,
-        }
-        if self._has_rows:
-            observation = observation.reshape(state.layout.shape)
-        return observation, reward, info
-
-    @functools.cached_property
-    def _fresh(self) -> Iterator[tuple[Array, ...]]:
-        return fresh_arrays(_array_kinds(self._state.layout))
-
-    @functools.cached_property
-    def _compiled_step(self) -> Callable[..., Any]:
-        return specialized(_step, self._state, 0, *next(self._fresh))
-
-
-def _array_kinds(layout: Layout) -> list[tuple[tuple[int, ...], type]]:
-    """Those of the arrays that `_step` writes."""
-    kinds = output_kinds(layout)
-    return [kinds[name] for name in ("observations", "action_mask", "attempt", "energy")]

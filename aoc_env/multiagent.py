@@ -8,15 +8,17 @@ import gymnasium as gym
 import numpy as np
 
 from aoc_env.base import RESET_OPTIONS
-from aoc_env.control import layout_of, options_of, require_control
-from aoc_env.control.actions import joint_actions, source_masks
-from aoc_env.control.base import CENTRAL
+from aoc_env.control import require_control
+from aoc_env.control.central import CENTRAL
 from aoc_env.control.random_access import RANDOM_ACCESS
-from aoc_env.env import AoCEnv, Info
-from aoc_env.network import Network
-from aoc_env.observation import row_space
+from aoc_env.env import AoCEnv
+from aoc_env.model.network import Network
+from aoc_env.model.scenarios import NetworkLike, as_network
 from aoc_env.scaled import ScaledAoCEnv
-from aoc_env.scenarios import NetworkLike, as_network
+from aoc_env.simulator.reports import Info
+from aoc_env.spaces import layout_of, options_of
+from aoc_env.spaces.actions import joint_actions, source_masks
+from aoc_env.spaces.observation import row_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import whole_number
 from aoc_env.support.errors import InputError, unknown_name

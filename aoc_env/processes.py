@@ -214,6 +214,7 @@ class Replay(Process):
         means: The mean of each column.
         num_nodes: K if the trace was given as (slots, N, K), and otherwise None.
         digest: A hash of the values.
+        training: For a test split, the training split that came before it, and otherwise None.
 
     Raises:
         ValueError: The file cannot be read, or the trace is empty, has over 5·10^7 values, has a
@@ -238,6 +239,7 @@ class Replay(Process):
     """
 
     names: tuple[str, ...] | None = None  # also for a pickle that has none
+    training: "Replay | None" = None
 
     def __init__(
         self, values: ArrayLike | str | os.PathLike[str], *, names: Sequence[str] | None = None
@@ -295,6 +297,7 @@ class Replay(Process):
         sequence: str | None = None,
         sender: str | None = None,
         receiver: str | None = None,
+        time: str | None = None,
         counter_bits: int | Mapping[str, int] | None = None,
         max_gap: int | Mapping[str, int] | None = None,
         max_late: int | Mapping[str, int] | None = None,
@@ -304,8 +307,8 @@ class Replay(Process):
 
         Each number is a slot, and one that is missing is a loss. A column that is not named here
         is looked for under its usual names, and "" ignores it. The counter's width and the two
-        limits are judged from the log unless they are given, as one number for all senders or as
-        a number for each sender's name.
+        limits are one number for all senders, or a number for each sender's name. They are needed
+        only where the log can be read in two ways, and an error then names them.
 
         Args:
             path: A table in any format of a task log, the output of `ping`, or a data frame, in
@@ -313,6 +316,7 @@ class Replay(Process):
             sequence: The column of the sequence numbers.
             sender: The column of the senders, each of which has a counter of its own.
             receiver: The column of the receivers.
+            time: The column of the times, against which the slots are checked.
             counter_bits: The width of the counter, which wraps around to 0 at 2^counter_bits.
             max_gap: The most packets that are lost in a row. A longer jump is a reset.
             max_late: The most numbers by which a packet may be behind the highest so far.
@@ -323,70 +327,67 @@ class Replay(Process):
             the senders are the sources and the receivers are the nodes.
 
         Raises:
-            ValueError: The log cannot be read, its numbers are no counter, or the trace would be
-                too long.
+            ValueError: The log cannot be read, can be read in two ways, disagrees with its own
+                times or totals, or would mostly be dropped, or the trace would be too long.
 
         Warns:
-            UserWarning: With the columns that were read, and the duplicates, wraps, resets and
-                gaps. If the reading is doubtful, a warning says so and names the option to give.
+            UserWarning: With the columns that were read, and the duplicates, resets and rows that
+                were passed over.
 
         Notes:
             **Columns.** These are the usual names, with the preferred ones first. Two columns of
-            equal rank are an error, unless they name the same senders or receivers.
+            equal rank are an error, except that the least nested time is taken.
 
             - `sequence`: uplink_message.f_cnt; fCnt; seq, seqno, counter; packet_id.
             - `sender`: end_device_ids.device_id; devEUI; sender, src, tx, node, device.
             - `receiver`: rxInfo.gatewayID, rx_metadata.gateway_ids.gateway_id, hotspots.id;
               receiver, dst, rx, gateway.
+            - `time`: time, timestamp, ts, received_at.
 
             **Rows.** They must be in the order of arrival or its reverse, and may be grouped by
             receiver.
 
             - A list, such as a batch of packets or their gateways, is read whole. Lists side by
-              side are paired item by item. A label, as in "seq 17", is ignored.
-            - A row without a number, sender or receiver is passed over. But where a counter starts,
-              a JSON row with a receiver and no number has the number 0, which protobuf's JSON
-              leaves out, unless the log shows a 0 elsewhere.
+              side are paired item by item. A label, as in "seq 17", is ignored. A JSON document
+              with several lists needs `sender`, which is "list" if each list is a sender.
+            - A row without a number, sender or receiver is passed over. If most rows lack one, you
+              must name that column. But where a counter starts, a JSON row with a receiver and no
+              number has the number 0, which protobuf's JSON leaves out, unless the log shows a 0.
             - A row that is cut short or has no whole number is passed over. It is an error if such
               rows are over a third of the log, or over 1% plus two rows.
+            - A duplicate counts once. It is an error if over a third of a sender's packets are
+              duplicates, unless you give both `sender` and `receiver`, or `receiver=""`.
 
             **Senders and receivers.** Receivers share their sender's counter, so their slots line
-            up. Each sender starts at its own first packet, and all are cut to the shortest. If one
-            of several receivers has no packet of some sender, all receivers count as one, with a
-            warning. That is an error if you named the `receiver` column. The Things Stack calls all
-            gateways of other networks "packetbroker", so they count as one.
+            up, and each must have a packet of every sender. Each sender starts at its own first
+            packet, and all are cut to the shortest, which must keep half of the log's slots. The
+            Things Stack calls all gateways of other networks "packetbroker", so they count as one.
 
-            **Counters.** As in RFC 3550, each number is compared with the highest so far, modulo
-            the counter's range.
+            **Counters.** As in RFC 3550, each step is taken modulo the counter's range. A step
+            back by at most `max_late` is a late packet, and a step ahead with at most `max_gap`
+            numbers missing ends an outage. Any other step is a reset, after which the trace
+            carries on, or else leads to a lone damaged number, which is passed over. Without
+            options, these steps are read:
 
-            - A duplicate counts once, and a packet that is at most `max_late` behind counts as
-              received.
-            - A number that is far off is passed over as damaged, if it is in the first or last row,
-              or if the next rows carry on from the earlier numbers.
-            - A step ahead with at most `max_gap` numbers missing ends an outage, also across a
-              wrap.
-            - Anything else is a reset. The trace carries on, since the losses around it are
-              unknown. A column that keeps jumping is refused as no counter, unless `max_gap` is
-              given.
+            - A wrap, if the numbers come within 1% of the end of 8, 12, 16 or 32 bits.
+            - A step ahead by up to 3,000 and less than half the range. Next to the first or last
+              row, or to a number near 0, the limit is 16, or 8 median steps if that is more.
+            - A step back by up to 100, or 16 with 8 bits, if the counter catches up within 5 rows.
+            - A fall by over 100 to a number near 0, as a reset, unless a wrap would explain it.
+            - A fall of a LoRaWAN counter (fCnt), as a reset, unless the next row returns above it.
 
-            **Defaults.**
+            **Checks.** If a sender's times are evenly spaced, they must not gain or lose more than
+            about 20 slots on its counter at any point. The trace of `ping` has a slot for every
+            request that its totals count, including those after the last reply.
 
-            - `counter_bits` is the least of 8, 12, 16 and 32 that holds the numbers. If they stay
-              well below its end, the counter is taken not to wrap.
-            - `max_gap` is 3,000 across a wrap, and otherwise has no limit. Next to the first or
-              last row, a step may be 16, or 8 times the median step if that is more.
-            - `max_late` is 100, or 16 if the counter stays behind and a reset or a wrap would
-              explain that.
-
-            **What cannot be seen.** Losses before a sender's first packet and after its last leave
-            no mark. Nor do these events, which matter mostly for 8-bit counters. An outage of a
-            whole turn of the counter looks shorter by that turn. A reset just before the counter's
-            end looks like a wrap, and one just after its start looks like duplicates. A damaged or
-            very late number that fits between its neighbours looks like a packet in order.
+            **What cannot be seen.** Except with `ping`, losses before a sender's first packet and
+            after its last leave no mark. Without evenly spaced times, nor do the losses around a
+            reset, or an outage of a whole turn of the counter, and a reset to a slightly higher
+            number looks like an outage.
         """
         from aoc_env.reading.packets import packet_record
 
-        named = {"sequence": sequence, "sender": sender, "receiver": receiver}
+        named = {"sequence": sequence, "sender": sender, "receiver": receiver, "time": time}
         limits = {"counter_bits": counter_bits, "max_gap": max_gap, "max_late": max_late}
         return cls._of(packet_record(path, MOST_RECORD_VALUES, named, limits, without))
 
@@ -411,7 +412,8 @@ class Replay(Process):
             share: The share of the slots that goes to the first part.
 
         Returns:
-            The training and the test split. Each has its own mean.
+            The training and the test split. Each has its own mean. The test split carries the
+            training split, which is all that a policy is told of it.
 
         Raises:
             ValueError: `share` is not between 0 and 1, or a part would be empty or all zeros.
@@ -419,7 +421,9 @@ class Replay(Process):
         cut = round(INSIDE.checked("share", share) * len(self.values))
         with located(f"split({share:g}) at slot {cut:,}"):
             rows = as_given(self)
-            return self._named(rows[:cut], self.names), self._named(rows[cut:], self.names)
+            training, test = (self._named(part, self.names) for part in (rows[:cut], rows[cut:]))
+        test.training = training
+        return training, test
 
     def initial_state(self, rate: Array, rng: np.random.Generator) -> Array:
         """Return the row at which each source or link enters the trace."""
@@ -458,7 +462,8 @@ class Replay(Process):
 
     def __repr__(self) -> str:
         slots, columns = self.values.shape
-        return f"{type(self).__name__}(<{slots} x {columns} values, {self.digest}>)"
+        origin = f", held out after {self.training}" if self.training else ""
+        return f"{type(self).__name__}(<{slots} x {columns} values, {self.digest}{origin}>)"
 
 
 def as_given(record: Replay) -> Array:
@@ -488,6 +493,7 @@ def in_order_of(arrivals: Replay, links: Replay) -> Replay:
     matched = copy.copy(links)
     values = links.values[:, order].reshape(as_given(links).shape)
     Replay.__init__(matched, values, names=[columns[column] for column in order])
+    matched.training = links.training and in_order_of(arrivals, links.training)
     return matched
 
 

@@ -6,11 +6,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoc_env.control import layout_of
-from aoc_env.env import AoCEnv, Info
+from aoc_env.env import AoCEnv
 from aoc_env.features.stream import FeatureStream
-from aoc_env.network import Network
-from aoc_env.scales import usual_cost
+from aoc_env.model.network import Network, known_network
+from aoc_env.model.scales import usual_cost
+from aoc_env.simulator.reports import Info
+from aoc_env.spaces import layout_of
+from aoc_env.spaces.observation import ages_in
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
 
@@ -19,9 +21,9 @@ class _Scale:
     """The unit of one network's rewards, and its true mean AoC."""
 
     def __init__(self, network: Network) -> None:
-        self.network, self._usual = network, usual_cost(network)
+        self.network, self._usual = network, usual_cost(known_network(network))
         self._weights = np.array(network.weights)
-        self._has_rows = layout_of(network).has_rows
+        self._layout = layout_of(network)
 
     def of(self, network: Network) -> "_Scale":
         """This scale, or a new one if the network has changed."""
@@ -32,7 +34,7 @@ class _Scale:
         return 1 + raw_reward / self._usual
 
     def mean_aoc(self, observation: Array) -> Any:
-        aoc = observation[..., 0] if self._has_rows else observation[..., : len(self._weights)]
+        aoc = ages_in(observation, self._layout)
         return np.einsum("...i,i", aoc, self._weights) / len(self._weights)
 
 
@@ -94,7 +96,7 @@ class ScaledAoCVectorEnv(AoCVectorEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self._stream.note_step(truncated, info, lambda: self.get_attr("running_network"))
         scaled = played.reward(rewards)
         if self.autoreset_mode == AutoresetMode.NEXT_STEP and not rewards.all():
-            scaled[self._copies.per_copy("steps") == 0] = 0  # Gymnasium wants 0 for a reset
+            scaled[self._simulator.per_copy("steps") == 0] = 0  # Gymnasium wants 0 for a reset
         self._add_mean_aoc(observations, info)
         return self._stream(observations), scaled, terminated, truncated, info
 

@@ -1,7 +1,6 @@
 """The native vector environment."""
 
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -10,19 +9,14 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from aoc_env.base import BaseEnv
-from aoc_env.control.actions import checked_actions
-from aoc_env.control.batch import NO_ACTIONS, Outputs, fresh_outputs, step_copies
-from aoc_env.control.copies import NO_LIMIT
-from aoc_env.network import Network
-from aoc_env.observation import action_space, observation_space
-from aoc_env.scenarios import NetworkLike, as_network
+from aoc_env.model.network import Network
+from aoc_env.model.scenarios import NetworkLike, as_network
+from aoc_env.simulator import NO_LIMIT, Simulator
+from aoc_env.simulator.reports import Info
+from aoc_env.spaces.observation import action_space, observation_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, require_choice, whole_number
-from aoc_env.support.compiling import specialized
 from aoc_env.support.errors import InputError
-
-Info = dict[str, Any]
-_INT64 = np.dtype(np.int64)
 
 
 class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
@@ -73,13 +67,12 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self._limit = NO_LIMIT
         if max_episode_steps not in (None, -1):
             self._limit = whole_number("max_episode_steps", max_episode_steps, 1)
-        self._allocate(network, self.num_envs)
+        self._allocate(network)
         self.single_observation_space = observation_space(network)
         self.single_action_space = action_space(network)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._shape = (self.num_envs,)
-        self._actions_shape = (self.num_envs, *self._state.layout.actions_shape)
         self._every, self._none = np.ones(self._shape, bool), np.zeros(self._shape, bool)
         self._quiet_steps = 0  # the coming steps in which no episode ends or begins
 
@@ -134,7 +127,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         self._require_all_for_change(network, which)
         self._seed(seed, which)
         self._run(network)
-        self._copies.reset(which, initial)
+        self._simulator.reset(which, initial)
         self._started, self._quiet_steps = True, 0
         return self._look(which)
 
@@ -157,10 +150,10 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         """
         if self._quiet_steps <= 0:
             return self._step_with_resets(actions)
-        outputs = self._play(actions)
+        observations, rewards, info = self._simulator.step(actions)
         self._quiet_steps -= 1
-        info = self._info(outputs, self._every.copy())
-        return self._shaped(outputs), outputs.rewards, self._none.copy(), self._none.copy(), info
+        info = _with_presence(info, self._every.copy())
+        return observations, rewards, self._none.copy(), self._none.copy(), info
 
     def action_masks(self) -> Array:
         """Tell which actions do something now.
@@ -168,7 +161,7 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         Returns:
             The mask of `AoCEnv.action_masks`, with a row for each environment.
         """
-        return np.asarray(self._look(np.ones(self._shape, bool))[1]["action_mask"])
+        return np.asarray(self._simulator.observe()[2]["action_mask"])
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
         """Read an attribute, as Gymnasium's own vector environments do.
@@ -201,38 +194,12 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
             values = values[0]
         setattr(self, name, values)
 
-    @functools.cached_property
-    def _compiled_step(self) -> Callable[..., bool]:
-        return specialized(step_copies, self._state, NO_ACTIONS, next(self._fresh))
-
-    @functools.cached_property
-    def _fresh(self) -> Iterator[Outputs]:
-        return fresh_outputs(self._state.layout, self.num_envs)
-
-    def _play(self, actions: Any) -> Outputs:
-        """Play a slot in every copy."""
-        # The compiled call checks the range of the usual kind of array, before any copy moves.
-        usual = type(actions) is np.ndarray and actions.dtype is _INT64
-        copies, outputs = self._copies, next(self._fresh)
-        if usual and actions.shape == self._actions_shape and not copies.extensions:
-            flat = actions.ravel()
-        else:
-            flat = checked_actions(actions, self._state.layout, self.num_envs)
-        if copies.uses_numpy:
-            copies.prepare()
-        if copies.extensions:
-            copies.extensions.play(flat)
-            self._report(outputs)
-        elif not self._compiled_step(copies.state, flat, outputs):
-            checked_actions(actions, self._state.layout, self.num_envs)
-        if copies.uses_numpy:
-            copies.played(1)
-            outputs.rewards[:] -= copies.age_costs()
-        return outputs
+    def _new_simulator(self, network: Network) -> Simulator:
+        return Simulator(network, self.num_envs)
 
     def _step_with_resets(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         """A step in which episodes may end or begin."""
-        mode, steps = self.autoreset_mode, self._copies.per_copy("steps")
+        mode, steps = self.autoreset_mode, self._simulator.per_copy("steps")
         ended, truncated = steps >= self._limit, steps + 1 == self._limit
         if not self._started or (mode == AutoresetMode.DISABLED and ended.any()):
             raise gym.error.ResetNeeded(
@@ -242,21 +209,21 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         if resetting.any():
             self._require_all_for_change(self._network, resetting)
 
-        counters = self._copies.per_copy("counter")
-        outputs = self._play(actions)
-        observations, info = self._shaped(outputs), self._info(outputs, self._every.copy())
+        counters = self._simulator.per_copy("counter")
+        observations, rewards, info = self._simulator.step(actions)
+        info = _with_presence(info, self._every.copy())
         # A copy that had ended only moved along with the others, so it takes those draws back.
-        self._copies.set_counters(np.flatnonzero(ended), counters[ended])
-        outputs.rewards[ended] = 0
+        self._simulator.set_counters(np.flatnonzero(ended), counters[ended])
+        rewards[ended] = 0
         if resetting.any():
             has_final = (resetting & truncated).any()
             final = self._final_info(observations, truncated, info) if has_final else {}
             self._run(self._network)
-            self._copies.reset(resetting)
+            self._simulator.reset(resetting)
             observations, info = self._look(self._every.copy())
             info |= final
-        self._quiet_steps = self._limit - int(self._copies.per_copy("steps").max()) - 1
-        return observations, outputs.rewards, self._none.copy(), truncated, info
+        self._quiet_steps = self._limit - int(self._simulator.per_copy("steps").max()) - 1
+        return observations, rewards, self._none.copy(), truncated, info
 
     def _require_all_for_change(self, network: Network, resetting: Array) -> None:
         if network != self._running_network and not resetting.all():
@@ -278,21 +245,11 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
         if not self._started:
             self._seed_from_generator()
         given = {copy: one for copy, one in enumerate(seeds) if one is not None and which[copy]}
-        self._copies.seed(given)
+        self._simulator.seed(given)
 
     def _look(self, present: Array) -> tuple[Array, Info]:
-        outputs = next(self._fresh)
-        self._report(outputs)
-        return self._shaped(outputs), self._info(outputs, present)
-
-    def _report(self, outputs: Outputs) -> None:
-        self._compiled_step(self._state, NO_ACTIONS, outputs)
-        if extensions := self._copies.extensions:
-            extensions.complete(outputs.observations, outputs.action_mask)
-
-    def _shaped(self, outputs: Outputs) -> Array:
-        layout, observations = self._state.layout, outputs.observations
-        return observations.reshape(-1, *layout.shape) if layout.has_rows else observations
+        observations, _, info = self._simulator.observe()
+        return observations, _with_presence(info, present)
 
     def _final_info(self, observations: Array, ended: Array, info: Info) -> Info:
         """What "SameStep" tells of the episodes that have just ended."""
@@ -306,23 +263,9 @@ class AoCVectorEnv(BaseEnv, gym.vector.VectorEnv[Array, Any, Array]):
             "_final_info": ended.copy(),
         }
 
-    def _info(self, outputs: Outputs, present: Array) -> Info:
-        """Gymnasium's form: beside each key, `_key` tells which copies have it."""
-        info = {
-            "action_mask": outputs.action_mask,
-            "_action_mask": present,
-            "finished_source": outputs.finished_source,
-            "_finished_source": present,
-            "delay": outputs.delay,
-            "_delay": present,
-            "late": outputs.late,
-            "_late": present,
-            "attempt": outputs.attempt.T,
-            "_attempt": present,
-            "energy": outputs.energy.T,
-            "_energy": present,
-        }
-        if self._network.num_nodes > 1:
-            for key in ("finished_source", "delay", "late"):
-                info[key] = info[key].reshape(self.num_envs, -1)
-        return info
+
+def _with_presence(info: Info, present: Array) -> Info:
+    """Gymnasium's form: beside each key, `_key` tells which environments have it."""
+    info["_action_mask"] = info["_attempt"] = info["_energy"] = info["_result_delay"] = present
+    info["_finished_source"] = info["_delay"] = info["_late"] = present
+    return info

@@ -8,8 +8,8 @@ import numpy as np
 
 from aoc_env.base import BaseEnv
 from aoc_env.features.stream import Features, FeatureStream
-from aoc_env.network import Network
-from aoc_env.observation import require_raw_space
+from aoc_env.model.network import Network
+from aoc_env.spaces.observation import require_raw_space
 from aoc_env.support.arrays import Array
 
 __all__ = ["Features", "ScaledObservation", "ScaledVectorObservation"]
@@ -69,18 +69,23 @@ class ScaledVectorObservation(ArrayVectorWrapper):
     Args:
         env: A vector of AoC environments whose observations no other wrapper has changed.
         memory: Whether to add what an agent remembers of each link.
+        name: Another set of features than the usual one, as for `Features`.
 
     Raises:
         ValueError: The observations of `env` are not raw.
     """
 
     def __init__(
-        self, env: gym.vector.VectorEnv[Array, Any, Array], *, memory: bool = False
+        self,
+        env: gym.vector.VectorEnv[Array, Any, Array],
+        *,
+        memory: bool = False,
+        name: str | None = None,
     ) -> None:
         super().__init__(env)
         network = self._networks()[0]
         require_raw_space("ScaledVectorObservation", env.single_observation_space, network)
-        self._stream = FeatureStream(network, env.num_envs, memory=memory)
+        self._stream = FeatureStream(network, env.num_envs, memory=memory, name=name)
         self.single_observation_space = self.features.space
         self.observation_space = self._stream.batch_space()
         # TorchRL looks for this on the outermost wrapper.

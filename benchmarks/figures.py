@@ -6,7 +6,7 @@ from leaderboard import ROOT
 
 from aoc_agents import pretrained
 from aoc_env import Observation, scenario
-from aoc_experiments.figures import COLORS, new_figure, save_figure
+from aoc_experiments.output.figures import COLORS, new_figure, save_figure
 from aoc_policies import MaxWeight, Policy
 
 IMAGES = ROOT / "docs" / "images"
@@ -19,7 +19,7 @@ def lone_tasks(policy: Policy) -> tuple[np.ndarray, ...]:
     observations, _ = envs.reset(seed=0)
     found = []
     for slot in range(2000):
-        view, actions = Observation(observations), policy.predict(observations)[0]
+        view, actions = Observation(observations, NETWORK), policy.predict(observations)[0]
         usable = view.has_task & (view.delay + 1 <= NETWORK.deadline)
         copies = np.flatnonzero(view.can_schedule & (usable.sum(axis=1) == 1) & (slot > 200))
         place = copies, usable[copies].argmax(axis=1)
@@ -31,7 +31,7 @@ def lone_tasks(policy: Policy) -> tuple[np.ndarray, ...]:
 def switch_point(policy: Policy, fresh_aoc: int) -> int:
     """The least AoC at which a task in its last slot goes before a fresh one of another source."""
     observations = np.zeros((200, 31), np.float32)
-    view = Observation(observations)
+    view = Observation(observations, NETWORK)
     view.aoc[:] = view.delay[:] = 15
     view.aoc[:, 0], view.aoc[:, 1], view.delay[:, :2] = np.arange(4, 204), fresh_aoc, (3, 1)
     observations[:, [10, 11, -1]] = 1  # both have a task, and the channel is free

@@ -5,6 +5,7 @@ The baselines' figures are kept in runs/generalist. Delete that folder to start 
 
 import concurrent.futures
 import json
+import math
 import multiprocessing
 import os
 import statistics
@@ -15,11 +16,12 @@ from typing import Any
 from aoc_agents import pretrained
 from aoc_agents.training.random_networks import random_networks
 from aoc_env import Network
-from aoc_env.fields.storing import spelled
+from aoc_env.model.storing import spelled
 from aoc_env.processes import Replay
 from aoc_env.support.files import write_json
-from aoc_experiments import generalization, screening
-from aoc_policies.evaluation import measure
+from aoc_experiments.comparison import generalization
+from aoc_policies.baselines import screening
+from aoc_policies.evaluation import measure, slots_for_an_interval
 
 STORE = Path(__file__).parents[1] / "runs" / "generalist"
 SLOTS, TEST_SEED = 2_000_000, 2025
@@ -27,20 +29,23 @@ PURPOSE = "second test"  # names the random networks, which no choice of setting
 
 
 def cost(policy: Any, network: Network) -> float:
-    return measure(policy, network, SLOTS, TEST_SEED).mean_cost
+    """The long-run mean cost, which is unbounded if a source starves."""
+    result = measure(policy, network, max(SLOTS, slots_for_an_interval(network)), TEST_SEED)
+    return math.inf if result.no_mean else result.mean_cost
 
 
 def baseline_costs(number: int, network: Network) -> dict[str, float]:
     file = STORE / f"{number}.json"
     if not file.exists():
         warnings.simplefilter("ignore", UserWarning)  # Index tells of each fit
-        winners = screening.winners(network, network, SLOTS)
+        winners = screening.screened(network, network, SLOTS).winners
         write_json(file, {name: cost(policy, network) for name, policy in winners.items()})
-    return json.loads(file.read_text())
+    costs = json.loads(file.read_text())
+    return {name: math.inf if value is None else value for name, value in costs.items()}
 
 
 def ratio(number: int, network: Network) -> float:
-    """The agent's mean cost over the lowest of a baseline."""
+    """The agent's mean cost over the lowest of a baseline, or NaN if neither has a mean."""
     costs, own = baseline_costs(number, network), cost(pretrained("generalist"), network)
     best = min(costs, key=costs.get)
     if own > 1.01 * costs[best]:
@@ -72,10 +77,11 @@ def main() -> None:
     }
     for name, belongs in groups.items():
         own = [one for one, network in zip(ratios, networks, strict=True) if belongs(network)]
+        own = [one for one in own if not math.isnan(one)]
         within, better = sum(one <= 1.01 for one in own), sum(one < 0.99 for one in own)
         print(
-            f"| {name} | {len(own)} | {within} | {better} "
-            f"| {statistics.median(own):.3f} | {max(own):.3f} |"
+            f"| {name} | {len(own)} | {within} | {better} | {own.count(math.inf)} "
+            f"| {statistics.median(own):.3f} | {max(filter(math.isfinite, own)):.3f} |"
         )
 
 

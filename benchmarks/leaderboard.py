@@ -18,11 +18,12 @@ import numpy as np
 from aoc_agents import Agent, load, pretrained, runs
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
-from aoc_env.scenarios import SCENARIOS
+from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.files import write_csv, write_json
 from aoc_env.support.statistics import ci95
-from aoc_experiments import catalog, screening
 from aoc_experiments.comparison import checked_slots
+from aoc_experiments.loading import catalog
+from aoc_policies.baselines import screening
 from aoc_policies.bounds import Bound, best_bound
 from aoc_policies.evaluation import measure
 

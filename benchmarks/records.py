@@ -10,9 +10,11 @@ import warnings
 from aoc_agents import pretrained, train
 from aoc_env import Network
 from aoc_env.processes import Replay
-from aoc_experiments import catalog, screening
-from aoc_experiments.comparison import checked_slots, ranked
-from aoc_policies.evaluation import measure
+from aoc_experiments.comparison import checked_slots
+from aoc_experiments.loading import catalog
+from aoc_policies.baselines import screening
+from aoc_policies.baselines.catalog import UNTRAINED
+from aoc_policies.evaluation import measure, ranked
 
 SEEDS, TEST_SEED, HELD_OUT = (0, 1, 2), 2025, 0.3
 SHOWN = "max-weight", "max-weight-link-aware", "running-mean", "running-mean-tuned"
@@ -26,7 +28,7 @@ def compare(argument: str, hidden_links: bool, protocol: str) -> None:
     )
     known, later = whole.hold_out(HELD_OUT)
     slots = checked_slots(None, later)
-    policies = dict(screening.winners(known, later, slots))
+    policies = dict(screening.screened(known, later, slots).winners)
     policies |= {name: catalog.build(name, known) for name in SHOWN if name not in policies}
     policies["generalist"] = pretrained("generalist")
     policies |= {f"agent, seed {seed}": train(known, seed) for seed in SEEDS}
@@ -34,7 +36,7 @@ def compare(argument: str, hidden_links: bool, protocol: str) -> None:
         name: measure(policy, later, slots, TEST_SEED, known=known)
         for name, policy in policies.items()
     }
-    best = next(name for name in ranked(results) if name in catalog.UNTRAINED)
+    best = next(name for name in ranked(results) if name in UNTRAINED)
     tuned = policies["running-mean-tuned"]
     settings = {name: round(getattr(tuned, name), 2) for name in tuned.tunable(known)}
     print(f"{argument}, {hidden_links=}, {protocol}, {slots:,} slots, against {best}; {settings}")

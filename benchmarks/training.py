@@ -11,8 +11,8 @@ from aoc_agents import pretrained, train
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import scenario
-from aoc_experiments import screening
 from aoc_experiments.comparison import checked_slots
+from aoc_policies.baselines import screening
 from aoc_policies.evaluation import measure
 
 TARGET, NETWORK = 19.35, scenario("sparse")
@@ -46,7 +46,7 @@ def time_to_target(seed: int, plain: bool) -> tuple[float, int]:
 def compare_default_training(name: str) -> None:
     network = scenario(name)
     slots = checked_slots(None, network)
-    baselines = screening.winners(network, network, slots)
+    baselines = screening.screened(network, network, slots).winners
     policies = baselines | {"default": train(network), "shipped": pretrained(name)}
     results = {key: measure(one, network, slots, seed=2025) for key, one in policies.items()}
     best = min(baselines, key=lambda baseline: results[baseline].mean_cost)

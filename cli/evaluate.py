@@ -9,17 +9,16 @@ import typer
 
 from aoc_cli.options import (
     BoundOption,
-    EffortOption,
     HoldOutOption,
+    NoBoundOption,
     ScenarioOption,
     SlotsOption,
-    chosen_effort,
     chosen_network,
     running_own_code,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, LatexOption, print_json
-from aoc_env.scenarios import SCENARIOS
+from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.files import require_writable, write_csv
 
 _POLICY_HELP = (
@@ -42,8 +41,8 @@ def evaluate(
     hold_out: HoldOutOption = None,
     seed: Annotated[int, typer.Option(help="Fixes the random numbers.")] = 0,
     baselines: Annotated[bool, typer.Option(help="Add the usual and the best baselines.")] = True,
-    bound: BoundOption = True,
-    bound_effort: EffortOption = "quick",
+    bound: BoundOption = "quick",
+    no_bound: NoBoundOption = False,
     against: Annotated[
         str | None, typer.Option(help="Take differences from this policy, not the best baseline.")
     ] = None,
@@ -70,16 +69,17 @@ def evaluate(
 
     Without --scenario, the network is that of the first saved run, or else `paper`.
     """
-    from aoc_experiments import catalog, compare
+    from aoc_experiments import compare
     from aoc_experiments.comparison import tables
     from aoc_experiments.comparison.entrants import Caveat
-    from aoc_experiments.own_fields import with_code
+    from aoc_experiments.loading import catalog
+    from aoc_experiments.loading.own_fields import with_code
 
-    effort = chosen_effort(bound, bound_effort)
+    effort = None if no_bound else bound
     for file in filter(None, [csv, latex, plot, plot_distribution]):
         require_writable(file)
     for file in filter(None, [plot, plot_distribution]):
-        from aoc_experiments.figures import figure_format
+        from aoc_experiments.output.figures import figure_format
 
         figure_format(file)
     labelled: dict[str, list[str]] = {}
@@ -110,11 +110,12 @@ def evaluate(
         print(table, *(tables.of_sources(played) if per_source else ()), sep="\n\n")
     if csv:
         write_csv(csv, tables.csv_rows(played.document))
-    table.to_latex(latex)
     if plot:
         result.plot(plot)
     if plot_distribution:
         result.plot_distribution(plot_distribution)
+    if latex:  # last, since it may refuse a label
+        table.to_latex(latex)
 
 
 def _label_and_seeds(text: str) -> tuple[str, list[str]]:

@@ -1,15 +1,12 @@
 """The entry point: the list of subcommands, and mistakes turned into one line."""
 
-import sys
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from aoc_cli.evaluate import evaluate
-from aoc_cli.options import with_bound_effort
-from aoc_cli.output import note, tolerate_any_encoding, warnings_as_notes
-from aoc_cli.progress import showing_progress
+from aoc_cli.output import note, warnings_as_notes, write_utf8
 from aoc_cli.reproduce import reproduce
 from aoc_cli.sweep.command import sweep
 from aoc_cli.tandem.command import tandem
@@ -17,6 +14,7 @@ from aoc_cli.trace.command import trace
 from aoc_cli.train.command import train
 from aoc_env import __version__
 from aoc_env.support.errors import InputError
+from aoc_env.support.progress import showing_progress
 
 app = typer.Typer(
     help="Age of Computing: train agents, evaluate schedulers, solve queues and measure logs.",
@@ -47,8 +45,7 @@ def _common_options(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake."""
-    tolerate_any_encoding()
-    arguments = with_bound_effort(sys.argv[1:] if arguments is None else arguments)
+    write_utf8()
     try:
         with showing_progress(), warnings_as_notes():
             return int(app(arguments, prog_name="aoc-env", standalone_mode=False) or 0)

@@ -4,14 +4,14 @@ import contextlib
 import functools
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from typing import Annotated, Any
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal
 
 import typer
 
-from aoc_env.network import FIELDS, Network
-from aoc_env.scenarios import SCENARIOS, scenario
-from aoc_env.support.checks import parse_numbers, require_choice
+from aoc_env.model.network import FIELDS, Network
+from aoc_env.model.scenarios import SCENARIOS, scenario
+from aoc_env.support.checks import parse_numbers
 from aoc_env.support.errors import located
 
 ScenarioOption = Annotated[
@@ -25,9 +25,12 @@ SlotsOption = Annotated[
     ),
 ]
 BoundOption = Annotated[
-    bool,
-    typer.Option(help="Compute the lower bound or the optimum. '--bound thorough' takes minutes."),
+    Literal["quick", "thorough"],
+    typer.Option(
+        help="The effort for the lower bound or the optimum. A thorough one takes minutes."
+    ),
 ]
+NoBoundOption = Annotated[bool, typer.Option("--no-bound", help="Leave the bound out.")]
 HoldOutOption = Annotated[
     float | None,
     typer.Option(
@@ -35,7 +38,6 @@ HoldOutOption = Annotated[
         help="Test on this last share of each trace, such as 0.3. Policies know only the rest.",
     ),
 ]
-EffortOption = Annotated[str, typer.Option("--bound-effort", hidden=True)]
 HyperparametersOption = Annotated[
     list[str] | None,
     typer.Option(
@@ -51,27 +53,6 @@ _EXAMPLES = {
     "extensions": "battery:8:0.1, or your own as mine.py:Name. Repeat it for a list, which "
     "replaces the scenario's",
 }
-
-
-def with_bound_effort(arguments: Sequence[str]) -> list[str]:
-    """Turn `--bound EFFORT` into two options, since `--bound` alone is a flag."""
-    result: list[str] = []
-    for argument in arguments:
-        if argument.startswith("--bound="):
-            result += ["--bound", "--bound-effort", argument.partition("=")[2]]
-        elif result[-1:] == ["--bound"] and argument in ("quick", "thorough"):
-            result += ["--bound-effort", argument]
-        else:
-            result.append(argument)
-    return result
-
-
-def chosen_effort(bound: bool, effort: str) -> str | None:
-    """The effort for the bound, or None for no bound."""
-    from aoc_policies.bounds import EFFORTS
-
-    require_choice("--bound", effort, EFFORTS)
-    return effort if bound else None
 
 
 def name_and_value(text: str) -> tuple[str, str]:
@@ -91,7 +72,7 @@ def with_network_fields(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**options: Any) -> None:
-        from aoc_experiments.own_fields import parse_field
+        from aoc_experiments.loading.own_fields import parse_field
 
         texts = {name: options.pop(name) for name in FIELDS}
         texts["extensions"] = "+".join(texts["extensions"]) if texts["extensions"] else None
@@ -126,7 +107,7 @@ def _annotation(name: str) -> Any:
 @contextlib.contextmanager
 def running_own_code() -> Iterator[None]:
     """Keep what the user's code prints out of the results, and show its errors as one line."""
-    from aoc_experiments.own_code import reporting_errors
+    from aoc_experiments.loading.own_code import reporting_errors
 
     with contextlib.redirect_stdout(sys.stderr), reporting_errors():
         yield

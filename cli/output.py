@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from aoc_env.support.files import to_json
-from aoc_env.support.printing import SPELLED_OUT, printable
+from aoc_env.support.printing import printable
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 LatexOption = Annotated[
@@ -19,16 +19,16 @@ LatexOption = Annotated[
 ]
 
 
-def tolerate_any_encoding() -> None:
-    """Make the standard streams spell out what their encoding lacks, such as λ as lambda."""
+def write_utf8() -> None:
+    """Make the standard streams UTF-8, which a redirected one on Windows is not."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors=SPELLED_OUT)
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> None:
     """Print cells as plain text."""
-    from aoc_experiments.tables import Table
+    from aoc_experiments.output.tables import Table
 
     print(Table(headers, list(rows), title))
 

@@ -5,11 +5,12 @@ Each task has four stages with exponential times, and the node has two cores.
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy import stats
 
 from aoc_env.tandem import TaskGraph, simulate
 
 TRANSMIT_RATE, DEADLINE = 4.0, 3.0
-STAGES = dict.fromkeys(["decode", "detect", "track", "decide"], 4.0)  # each takes 1/4 on average
+STAGES = dict.fromkeys(["decode", "detect", "track", "decide"], stats.expon(scale=1 / 4))
 GRAPHS = {
     "sequential": {"detect": "decode", "track": "detect", "decide": "track"},
     "general": {"detect": "decode", "track": "decode", "decide": ["detect", "track"]},

@@ -5,17 +5,19 @@ import copy
 import functools
 import inspect
 import reprlib
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.control import describe_spaces, layout_of, require_control
-from aoc_env.control.actions import joint_actions
+from aoc_env.control import require_control
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.fields.scope import Scope, reads_only
-from aoc_env.network import Network, require_network
-from aoc_env.observation import Observation, as_batch
+from aoc_env.model.network import Network, known_network, require_network
+from aoc_env.model.scope import Scope, reads_only
+from aoc_env.spaces import describe_spaces, layout_of
+from aoc_env.spaces.actions import joint_actions
+from aoc_env.spaces.observation import Observation, as_batch
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed
 from aoc_env.support.errors import InputError
@@ -34,7 +36,8 @@ class Policy:
     source. Its batch has a row for each source of each environment, and row r is of source r % N.
 
     Args:
-        network: The network that the policy is for.
+        network: The network that the policy is for. In place of a test split, the `__init__` of
+            any subclass gets its training split.
         seed: Fixes `rng`. `evaluate` plays a copy that it seeds itself.
 
     Attributes:
@@ -49,10 +52,16 @@ class Policy:
 
     controls: tuple[str, ...] = ("central", "polling")
     modelled_fields: Scope = reads_only()
+    untuned_because = ""  # why `tuned` had to skip its search
     _copies_remembered: int | None = None
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "__init__" in vars(cls):  # which may read the rates from its argument
+            cls.__init__ = _without_test_splits(cls.__init__)  # type: ignore[method-assign]
+
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
-        self.network = require_network(network)
+        self.network = known_network(network)
         is_own = not type(self).__module__.startswith("aoc_")
         require_control(type(self).__name__, self.controls, network, _OWN_CONTROLS * is_own)
         self.modelled_fields.require(network, type(self).__name__)
@@ -111,18 +120,21 @@ class Policy:
 
         Notes:
             The search tries each combination of the starting values, and goes on from the best by
-            the Nelder-Mead method, with up to 12 trials for each number.
+            the Nelder-Mead method, with up to 12 trials for each number. It then moves each setting
+            in doubling steps until the cost clearly rises, and starts again if that has gained.
 
             Sources that agree in every field share one value of a per-source setting. With more
             than six kinds of source, a value is instead a product of powers of μ_t,i, λ_i and v_i.
 
-            If a short run cannot reach the steady state, the search is skipped with a warning. β
-            and q are then proportional to √(v_i / μ_t,i), and other settings keep their defaults.
+            If a trial would take over 2·10^8 slots times links, or a fifth of that with extensions,
+            the search is skipped with a warning, and a comparison gives no verdict. β and q are
+            then proportional to √(v_i / μ_t,i), and other settings keep their defaults.
         """
         from aoc_policies.tuning import tune  # which imports this file
 
         seed = seed if seed is None else checked_seed(seed)
-        declared = cls.tunable(require_network(network))
+        network = known_network(network)
+        declared = cls.tunable(network)
         searched = {name: setting for name, setting in declared.items() if name not in fixed}
         best: Self = tune(network, functools.partial(cls, network, **fixed), searched)
         best._reseed(seed)
@@ -229,6 +241,19 @@ class Policy:
                 f"this {type(self).__name__} is for {describe_spaces(self.network)}, "
                 f"but the network has {describe_spaces(network)}"
             )
+
+
+def _without_test_splits(function: Callable[..., None]) -> Any:
+    """The function, called with the training split in place of any test split."""
+
+    def known(value: Any) -> Any:
+        return known_network(value) if isinstance(value, Network) else value
+
+    @functools.wraps(function)
+    def wrapped(*in_order: Any, **by_name: Any) -> None:
+        function(*map(known, in_order), **{name: known(one) for name, one in by_name.items()})
+
+    return wrapped
 
 
 def _brief(setting: object) -> str:

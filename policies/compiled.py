@@ -19,13 +19,15 @@ from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
 
-from aoc_env.control import layout_of
+from aoc_env.engine.layout import Layout
 from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import first_counters, uniform
-from aoc_env.layout import Layout
-from aoc_env.observation import Observation, as_batch
+from aoc_env.model.network import Network
+from aoc_env.spaces import layout_of
+from aoc_env.spaces.observation import Observation, as_batch
 from aoc_env.support.arrays import Array, Records, aligned_zeros
 from aoc_env.support.compiling import inner_kernel, kernel
+from aoc_env.support.errors import InputError
 from aoc_policies.base import Policy
 
 
@@ -34,7 +36,7 @@ class Decision(NamedTuple):
 
     scores: Array  # room for a number for each node and source: source i of node k is k · N + i
     actions: Array  # for each node, or for each source
-    choices: Array  # of each source for each extension, in their order in the action; 0 at first
+    choices: Array  # of each source for each extension, in their order in the action
     room: Array  # the policy's `rule_room` float32 values, as a rule cannot allocate
     trees: Records | None  # for each node, the tournament of `take_best_pairs`; None for one node
 
@@ -58,7 +60,12 @@ class CompiledPolicy(Policy):
     rule_room = 0
     rule_start: Array = np.zeros(0)
     watches = False  # whether the rule must see every slot
+    fixed_choices: tuple[tuple[int, int], ...] = ()  # (place among those with options, option)
     _memories: Memory
+
+    def __init__(self, network: Network, *, seed: int | None = None) -> None:
+        super().__init__(network, seed=seed)
+        self.layout = layout_of(self.network)
 
     def act(self, observation: Observation) -> Array:
         """Return the rule's action for each row of `observation`."""
@@ -119,13 +126,18 @@ def batch_call(policy: CompiledPolicy, copies: int) -> tuple[Callable[..., None]
 def new_decision(policy: CompiledPolicy) -> Decision:
     """The arrays for one thread."""
     layout = layout_of(policy.network)
+    if layout != policy.layout:  # a copy of its network has read a changed extension anew
+        raise InputError(f"an extension has changed since this {type(policy).__name__} was built")
     nodes, sources = layout.num_nodes, layout.num_sources
     trees = aligned_zeros((nodes, 2 << (sources - 1).bit_length()), _MATCH)
     trees["best"], trees["ties"] = -np.inf, 1
+    choices = aligned_zeros((layout.choosers, sources), np.int64)
+    for place, option in policy.fixed_choices:
+        choices[place] = option
     return Decision(
         scores=aligned_zeros((nodes * sources,), float),
         actions=aligned_zeros((layout.num_actions,), np.int64),
-        choices=aligned_zeros((layout.choosers * sources,), np.int64),
+        choices=choices.ravel(),
         room=aligned_zeros((policy.rule_room,), np.float32),
         trees=trees if nodes > 1 else None,
     )

@@ -12,8 +12,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from aoc_env.costs import checked_costs
-from aoc_env.fields.kinds import is_users_code
-from aoc_env.network import RATE_OF, Network, mean_chances
+from aoc_env.model.kinds import is_users_code
+from aoc_env.model.network import RATE_OF, Network, mean_chances
 from aoc_env.processes import sample_of
 from aoc_env.vector import AoCVectorEnv
 

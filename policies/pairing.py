@@ -7,8 +7,8 @@ many sources tie for it. Removing a source then takes log N steps for each node.
 
 import numpy as np
 
+from aoc_env.engine.layout import ABSENT, Layout
 from aoc_env.engine.observing import is_engaged, is_open, read_source
-from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inlined, inner_kernel
 from aoc_policies.compiled import Decision, Memory, random_share

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.extensions.checks import numeric_settings
-from aoc_env.fields import Shape, by_link, by_source, declared_fields
-from aoc_env.network import Network
+from aoc_env.model.declarations import numeric_settings
+from aoc_env.model.fields import Shape, by_link, by_source, declared_fields
+from aoc_env.model.network import Network
 from aoc_env.support.arrays import Array
 
 

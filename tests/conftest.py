@@ -1,4 +1,3 @@
-import math
 import os
 import subprocess
 import sys
@@ -23,9 +22,8 @@ class Outcome(NamedTuple):
 
 
 @pytest.fixture
-def cli(capsys, monkeypatch):
-    """Run `aoc-env` in this process. It shows no progress, which would depend on the clock."""
-    monkeypatch.setattr("aoc_cli.progress.QUIET_SECONDS", math.inf)
+def cli(capsys):
+    """Run `aoc-env` in this process."""
 
     def run(*arguments):
         capsys.readouterr()

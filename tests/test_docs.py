@@ -15,9 +15,9 @@ import pytest
 
 from aoc_env import AoCVectorEnv, Network, Observation, costs, processes
 from aoc_env.features.sets import FEATURE_SETS
-from aoc_env.network import FIELDS
-from aoc_env.scales import usual_cost
-from aoc_env.scenarios import SCENARIOS
+from aoc_env.model.network import FIELDS
+from aoc_env.model.scales import usual_cost
+from aoc_env.model.scenarios import SCENARIOS
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -51,6 +51,8 @@ def exported_callables():
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             exported, path = getattr(module, name), f"{module.__name__}.{name}"
+            if not callable(exported):
+                continue
             if not inspect.isclass(exported):
                 yield pytest.param(exported, id=path)
             elif not issubclass(exported, Exception):
@@ -66,7 +68,7 @@ def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(code_blocks(ROOT / page, "python"))
     code = code.replace("slots=1_000_000", "slots=100_000")
-    exec(code.replace(".learn(200_000)", ".learn(1)"), {})  # one rollout keeps the test quick
+    exec(re.sub(r"\.learn\([\d_]+\)", ".learn(1)", code), {})  # one rollout keeps the test quick
     assert "mean AoC" in capsys.readouterr().out
     lines = "".join(code_blocks(ROOT / page, "sh")).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("aoc-env")]
@@ -210,7 +212,7 @@ def test_the_compiled_policy_of_the_guide_takes_the_freshest_task_in_time(tmp_pa
     (tmp_path / "freshest.py").write_text(code, encoding="utf-8")
     policy = runpy.run_path(str(tmp_path / "freshest.py"))["FreshestFirst"](Network(3, deadline=4))
     observations = np.ones((2, 6 * 3 + 1), np.float32)
-    view = Observation(observations)
+    view = Observation(observations, policy.network)
     view.delay[:] = [3, 2, 5], [4, 6, 5]
     assert policy.predict(observations)[0].tolist() == [1, 3]
 

@@ -26,7 +26,7 @@ def test_pettingzoos_own_tests_pass(settings):
     check_state(parallel_env(**settings))
 
 
-def test_it_plays_the_slots_of_the_gymnasium_environment():
+def test_the_parallel_environment_plays_the_slots_of_the_gymnasium_environment():
     env, twin = parallel_env("contention", max_cycles=40), gym.make("AoC-Contention-v0")
     env.reset(seed=1, options={"initial_aoc": 9})
     twin.reset(seed=1, options={"initial_aoc": 9})
@@ -51,7 +51,7 @@ def test_it_plays_the_slots_of_the_gymnasium_environment():
         env.step(by_agent)
 
 
-def test_it_takes_a_scenario_or_fields():
+def test_the_parallel_environment_takes_a_scenario_or_fields():
     assert parallel_env("edge").network == scenario("edge").replace(control="distributed")
     assert parallel_env(arrival_rate=[0.1, 0.2]).possible_agents == ["source_0", "source_1"]
 

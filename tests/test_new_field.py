@@ -15,11 +15,11 @@ from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import AoCEnv, Network, scenario
-from aoc_env.fields import Shape, declare
-from aoc_env.network import FIELDS
+from aoc_env.model.fields import Shape, declare
+from aoc_env.model.network import FIELDS
 from aoc_env.support.checks import POSITIVE, SHARE
-from aoc_experiments import screening
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, Optimal, evaluate, lower_bound
+from aoc_policies.baselines import screening
 from aoc_policies.bounds import best_bound, price, rate, shared_view
 from aoc_policies.sources import source_classes
 
@@ -54,12 +54,14 @@ def test_sources_that_differ_only_in_the_new_field_are_not_alike():
 
 
 def test_a_network_pickled_before_the_field_gets_its_default():
-    old = pickle.dumps(PAIR, 0).replace(b"aoc_env.network\nNetwork", f"{__name__}\nLossy".encode())
+    old = pickle.dumps(PAIR, 0).replace(
+        b"aoc_env.model.network\nNetwork", f"{__name__}\nLossy".encode()
+    )
     assert pickle.loads(old).loss == (0, 0)
 
 
 @pytest.mark.parametrize("solver", [lower_bound, Index, Optimal, pretrained("generalist").on])
-def test_what_does_not_model_it_refuses(solver):
+def test_what_does_not_model_a_new_field_refuses(solver):
     with pytest.raises(ValueError, match="does not model loss"):
         solver(LOSSY)
 
@@ -79,7 +81,7 @@ def test_the_simulator_refuses_a_field_that_it_does_not_read():
         Undeclared(loss=0.1)
 
 
-def test_its_default_changes_nothing():
+def test_the_default_of_a_new_field_changes_nothing():
     assert lower_bound(LOSSY.replace(loss=0)) == lower_bound(PAIR)
 
 
@@ -95,9 +97,9 @@ def test_an_agent_plays_only_with_fields_that_it_has_met():
     with pytest.raises(ValueError, match="Agent does not model loss"):
         pretrained("pair").on(LOSSY)
     weights = {name: np.ones(shape) for name, shape in layer_shapes(2, "link").items()}
-    assert Agent(weights, LOSSY).on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
+    assert Agent(weights, LOSSY, "link").on(LOSSY.replace(loss=0.2)).network.loss[0] == 0.2
     with pytest.raises(ValueError, match="Agent does not model energy_cost"):
-        Agent(weights, LOSSY).on(LOSSY.replace(energy_cost=1))
+        Agent(weights, LOSSY, "link").on(LOSSY.replace(energy_cost=1))
 
 
 def test_a_heuristic_refuses_only_a_shape_that_it_cannot_read():

@@ -9,6 +9,8 @@ A run goes through the files of this folder in this order:
    `random_networks.py`, and links with outages from `made_up_links.py`.
    Under distributed control or with extensions, `evolution.py` takes the place of steps 2 and 3.
 4. `validation.py` scores the weights on random numbers of its own.
+
+`streams.py` keeps the learner's draws apart from the caller's.
 """
 
 import os
@@ -20,24 +22,18 @@ from aoc_agents.agent import Agent
 from aoc_agents.recipes import make_recipe
 from aoc_agents.runs import warn_of_own_code
 from aoc_agents.training.loop import Callback, Training
-from aoc_agents.training.validation import NO_RECOVERY
-from aoc_env.scenarios import NetworkLike, as_network
+from aoc_env.model.network import require_no_test_split
+from aoc_env.model.scenarios import NetworkLike, as_network
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
-
-
-class _Unchosen(str):
-    """The default algorithm, which gives way to another under a control that it cannot train."""
-
-
-_DEFAULT_ALGORITHM = _Unchosen("ppo")
+from aoc_policies.evaluation.recovery import NO_RECOVERY
 
 
 def train(
     network: NetworkLike,
     seed: int = 0,
     *,
-    algorithm: str = _DEFAULT_ALGORITHM,
+    algorithm: str | None = None,
     steps: int | None = None,
     folder: str | os.PathLike[str] | None = None,
     plain: bool = False,
@@ -49,9 +45,10 @@ def train(
 
     Args:
         network: The network to train on, or a scenario's name or file.
-        seed: Fixes the run on one machine.
-        algorithm: "ppo", "a2c" or "dqn". Distributed control and extensions take "cma", also by
-            default.
+        seed: Fixes the run on one machine. The run leaves the global random streams of Python,
+            NumPy and torch as they were, and a callback's draws do not change it.
+        algorithm: "ppo", "a2c" or "dqn", by default "ppo". Distributed control and extensions take
+            "cma", also by default.
         steps: How long to train, in decisions of a node. The default is 10^6 where the Lagrangian
             relaxation shapes the reward, or 2·10^5 for equal sources in the paper's model. It is
             10^6 on a trace or with hidden links, where a run starts from the generalist's weights,
@@ -71,8 +68,8 @@ def train(
         Weights that recover from very old ages come before any that do not.
 
     Raises:
-        ValueError: A setting is unknown or not valid, `folder` is in use, the run would not fit
-            in memory, or the training diverged.
+        ValueError: A setting is unknown or not valid, `network` is a test split, `folder` is
+            in use, the run would not fit in memory, or the training diverged.
 
     Warns:
         RuntimeWarning: The agent does not recover from very old ages.
@@ -80,13 +77,13 @@ def train(
     """
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of (agent, validation), got {callback!r}")
-    chosen = None if algorithm is _DEFAULT_ALGORITHM else algorithm
-    recipe = make_recipe(as_network(network), chosen, steps, seed, plain, hyperparameters)
+    network = require_no_test_split("network", as_network(network))
+    recipe = make_recipe(network, algorithm, steps, seed, plain, hyperparameters)
     training = Training(recipe, None if folder is None else Path(folder), False, tensorboard_log)
     if folder is not None:
         warn_of_own_code(Path(folder), recipe)
     with working("training", recipe.steps) as report:
         agent = training.run(lambda: report(training.steps), callback)
     if not training.best_score().recovers:
-        warnings.warn(f"{NO_RECOVERY} It may need more steps.", RuntimeWarning, stacklevel=2)
+        warnings.warn(f"{NO_RECOVERY}; it may need more steps", RuntimeWarning, stacklevel=2)
     return agent

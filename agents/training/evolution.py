@@ -16,15 +16,14 @@ from aoc_agents.agent import Agent, further_options, layer_shapes
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.standardizing import standard_basis
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.extensions.checks import time_scales
 from aoc_env.features.access import LEAD, LEAD_SCALE, READY
 from aoc_env.features.constants import EXPECTED_DROP, LINK_CHANCE
 from aoc_env.features.sets import feature_set
-from aoc_env.network import require_network
-from aoc_env.scales import cycle_slots
+from aoc_env.model.network import require_network
+from aoc_env.model.scales import cycle_slots, time_scales
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import Range, require_memory
-from aoc_policies.evaluation import LEAST_REPLICAS, measure
+from aoc_policies.evaluation.run import LEAST_REPLICAS, Run
 
 _SHARPNESS = 16
 _WARMUP_SHARE = 0.2  # of a trial's cycles
@@ -98,7 +97,7 @@ class Evolution:
         with threadpool_limits(1, "blas"):
             point = self._search.ask()
             agent = Agent(self._as_weights(point), self._network, self._features)
-            cost = measure(agent, self._network, slots, seed, warmup).mean_cost
+            cost = float(Run(agent, self._network, slots, seed, warmup).costs().mean())
             self.steps += LEAST_REPLICAS * replica_slots
             if replica_slots == self._replica_slots:  # a shorter trial would flatter its member
                 self._trials.append((point, cost))

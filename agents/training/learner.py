@@ -15,6 +15,7 @@ from aoc_agents.training.made_up_links import ChangingLinks
 from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks, training_networks
 from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
+from aoc_agents.training.streams import seed_streams
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.features.sets import feature_set
 from aoc_env.processes import Replay
@@ -33,7 +34,7 @@ class Learner:
         num_envs, width, rate = (options.pop(key) for key in ("num_envs", "width", "learning_rate"))
         inputs = feature_set(features).width
         _require_room(recipe, inputs)
-        seed = spawn_seeds(recipe.seed, f"training from {done}", 1)[0]
+        seed = spawn_seeds(recipe.seed, f"training from {done}", 1)[0] % 2**32
         lessons = _lessons(recipe, num_envs, features)
         env = TrainingEnv(lessons, num_envs // len(lessons), features)
         kind: Any = {"ppo": PPO, "a2c": A2C, "dqn": DQN}[recipe.algorithm]
@@ -45,13 +46,15 @@ class Learner:
             options.update(replay_buffer_class=TimedReplay, replay_buffer_kwargs=buffer, gamma=1)
         else:
             options.update(rollout_buffer_class=TimedRollouts, rollout_buffer_kwargs={"env": env})
-        self.steps = done
+        self.steps, envs = done, SB3VecEnv(env)
+        seed_streams(seed)
+        envs.seed(seed)
+        envs.action_space.seed(seed)
         self.model = kind(
             ScorerQPolicy if kind is DQN else ScorerPolicy,
-            SB3VecEnv(env),
+            envs,
             learning_rate=lambda _: rate * max(1 - self.steps / recipe.steps, 0),
             policy_kwargs={"width": width, "features": inputs},
-            seed=seed % 2**32,
             device="cpu",
             **options,
         )

@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import os
 import time
+import uuid
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -16,7 +17,7 @@ from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.evolution import Evolution
 from aoc_agents.training.validation import Score, Validation
-from aoc_env.scales import has_costs
+from aoc_env.model.scales import has_costs
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import FileInUseError, InputError
 from aoc_env.support.statistics import ci95
@@ -58,26 +59,24 @@ class Training:
             self._features = self._best.features
         # This loads torch, so the quick checks come first.
         from aoc_agents.training.learner import Learner
+        from aoc_agents.training.streams import SpareStreams
 
-        self.validation = Validation(recipe)
+        self.validation, self._streams = Validation(recipe), SpareStreams()
+        self._run_id = notes["run_id"] if notes else uuid.uuid4().hex
         kind = Evolution if recipe.method == "evolution" else Learner
-        self._learner = kind(recipe, notes.get("steps", 0), self._features)
+        with self._streams.swapped():
+            self._learner = kind(recipe, notes.get("steps", 0), self._features)
         if folder and resume:
             self._learner.restore(arrays)
             self.seconds = notes["seconds"]
-            # In format 1, a point has only the mean AoC, which is its cost.
-            self.curve = [
-                one | {"mean_cost": one.get("mean_cost", one.get("mean_aoc"))}
-                for one in notes["curve"]
-            ]
+            self.curve = notes["curve"]
             self._repair(folder)
         else:
             self._best = self.agent()
             if folder:
                 runs.create(folder, recipe, self._save)
         # The log may lie within the run folder, so it is made after that.
-        name = (folder and folder.name) or f"{recipe.algorithm}-seed{recipe.seed}"
-        self._logger = _new_logger(tensorboard_log, name, resume)
+        self._logger = self._new_logger(tensorboard_log)
         if isinstance(self._learner, Learner):
             self._learner.model.set_logger(self._logger)
 
@@ -90,7 +89,8 @@ class Training:
         self, report: Callable[[], None] = lambda: None, callback: Callback | None = None
     ) -> Agent:
         """Train to the end. Call `report` after each rollout, and `callback` as `train` says."""
-        with runs.writing(self.folder) if self.folder else contextlib.nullcontext():
+        lock = runs.writing(self.folder) if self.folder else contextlib.nullcontext()
+        with lock, self._streams.swapped():
             return self._run(report, callback)
 
     def _run(self, report: Callable[[], None], callback: Callback | None) -> Agent:
@@ -113,10 +113,12 @@ class Training:
                     self._save_if_possible(self.folder)
                     saved = time.monotonic()
                 self._logger.dump(self.steps)
-                report()
-                answer = callback(self.agent(), dict(self.curve[-1])) if callback and due else None
-                if answer is not None and not answer:
-                    break
+                with self._streams.swapped():  # back to the caller's
+                    report()
+                    if callback and due:
+                        answer = callback(self.agent(), dict(self.curve[-1]))
+                        if answer is not None and not answer:
+                            break
         finally:
             self._logger.close()
             torch.set_num_threads(threads)
@@ -182,17 +184,25 @@ class Training:
             steps=self.steps,
             seconds=self.seconds,
             curve=self.curve,
+            run_id=self._run_id,
         )
 
+    def _new_logger(self, log: str | os.PathLike[str] | None) -> Any:
+        """A logger of Stable-Baselines3, in the subfolder that this run marked or in a new one."""
+        from stable_baselines3.common.logger import Logger, configure
+        from stable_baselines3.common.utils import configure_logger
 
-def _new_logger(tensorboard_log: Any, name: str, resume: bool) -> Any:
-    """A logger of Stable-Baselines3, which writes nothing without a folder."""
-    from stable_baselines3.common.logger import Logger
-    from stable_baselines3.common.utils import configure_logger
-
-    if tensorboard_log is None:
-        return Logger(None, [])
-    return configure_logger(0, os.fspath(tensorboard_log), name, not resume)
+        if log is None:
+            return Logger(None, [])
+        # A copy of a run folder goes its own way, so the place counts too.
+        folder, recipe = self.folder, self.recipe
+        mark = f".run-{uuid.uuid5(uuid.UUID(self._run_id), str(folder and folder.resolve()))}"
+        if marked := next(Path(log).glob(f"*/{mark}"), None):
+            return configure(str(marked.parent), ["tensorboard"])
+        name = (folder and folder.name) or f"{recipe.algorithm}-seed{recipe.seed}"
+        logger = configure_logger(0, os.fspath(log), name)
+        Path(str(logger.dir), mark).touch()
+        return logger
 
 
 def _read_checkpoint(folder: Path, recipe: Recipe) -> tuple[dict[str, Array], dict[str, Any]]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.support.arrays import Array
 

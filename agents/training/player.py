@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_agents.learning.potentials import lost_value
 from aoc_agents.scheduler import Turn, has_a_choice, is_left, write_turn
 from aoc_agents.training import potentials
 from aoc_agents.training.made_up_links import HiddenBursty, revealed
-from aoc_agents.training.potentials import cost_of_penalties, cost_of_waiting, lost_value
-from aoc_env.control.copies import Copies
-from aoc_env.control.layers import play_slot, show
+from aoc_agents.training.potentials import cost_of_penalties, cost_of_waiting
 from aoc_env.engine.observing import is_open
 from aoc_env.engine.random import uniform
 from aoc_env.engine.state import LANES, NOBODY, State
 from aoc_env.features.constants import FeatureData
 from aoc_env.features.memory import remember
 from aoc_env.features.stream import FeatureStream
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.simulator import Simulator
+from aoc_env.simulator.slot import play_slot, show
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inlined, inner_kernel, kernel, specialized
 from aoc_policies.markov.benefits import BenefitTable, benefit_table
@@ -72,7 +73,7 @@ class Player:
 
     def __init__(self, lesson: Lesson, features: str, progress: Records, out: Array) -> None:
         network, count = lesson.network, len(progress)
-        self._copies, self._progress = Copies(revealed(lesson.played), count), progress
+        self._copies, self._progress = Simulator(revealed(lesson.played), count), progress
         self._stream, self._every = FeatureStream(network, count, name=features), np.arange(count)
         table, self._potential = potentials.NO_TABLE, None
         if lesson.method == "relaxation":
@@ -153,7 +154,8 @@ def _take(turn: Turn, table: BenefitTable, progress: Record, action: int) -> Non
     node, is_source = progress.node, 0 <= action < turn.layout.num_sources
     if is_source and is_open(turn.observation, turn.layout, node) and is_left(turn, action):
         if len(table.grids):
-            progress.cost = lost_value(turn, table, action, node) - table.prices[node]
+            lost = lost_value(turn.observation, turn.layout, table, action, node)
+            progress.cost = lost - table.prices[node]
         turn.actions[node] = progress.last_source = action
 
 

@@ -47,9 +47,9 @@ from aoc_agents.training.made_up_links import (
 from aoc_agents.training.potentials import relaxed_model
 from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.model.scales import usual_ages
 from aoc_env.processes import Bursty, Periodic, Process, Replay
-from aoc_env.scales import usual_ages
 from aoc_env.support.arrays import Array
 from aoc_policies.markov.relaxation import table_entries
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from aoc_env.control import layout_of
 from aoc_env.features.sets import feature_set
 from aoc_env.features.stream import FeatureStream
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.spaces import layout_of
 from aoc_env.support.arrays import Array
 from aoc_env.vector import AoCVectorEnv
 from aoc_policies import AdaptiveAloha, MaxWeight

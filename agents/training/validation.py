@@ -7,19 +7,16 @@ import numpy as np
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.random_networks import random_networks
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.statistics import ci95
 from aoc_policies import MaxWeight
-from aoc_policies.evaluation import SLOWDOWN_OF_EXTENSIONS, measure, slots_to_settle
+from aoc_policies.evaluation import SLOWDOWN_OF_EXTENSIONS, slots_to_settle
 from aoc_policies.evaluation.recovery import recovers
+from aoc_policies.evaluation.run import Run
 
 _NETWORKS = 16  # for a generalist
 _OVERFLOW = 1e100  # for a steep cost of the ages of early weights that starve a source
-NO_RECOVERY = (
-    "The agent does not recover from very old ages: some source then gets no result again, "
-    "so its long-run mean AoC may be infinite."
-)
 
 
 class Score(NamedTuple):
@@ -68,5 +65,5 @@ class Validation:
         affordable = int(self._budget / max(network.num_sources, 5))
         affordable //= SLOWDOWN_OF_EXTENSIONS if network.extensions else 1
         slots = max(affordable, 50_000, slots_to_settle(network) // 2)
-        means = np.minimum(measure(policy, network, slots, self._seed).replica_costs, _OVERFLOW)
+        means = np.minimum(Run(policy, network, slots, self._seed).costs(), _OVERFLOW)
         return np.asarray(np.reshape(means, (32, -1)).mean(axis=1))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from aoc_env.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, TASK, Block
+from aoc_env.engine.layout import Block
 
 
 class Control(NamedTuple):
@@ -33,13 +33,3 @@ class Control(NamedTuple):
     has_rows: bool = False
     lost_turn: str | None = None
     slowdown: float = 1
-
-
-CENTRAL = Control(
-    "central",
-    "one scheduler sees every transmitter",
-    blocks=(AOC, *TASK, *SERVICE, *LINKS, CAN_SCHEDULE),
-    features="link",
-    memory_features="link-memory",
-    baselines=("max-weight", "max-age-first", "stationary-random"),
-)

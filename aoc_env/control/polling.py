@@ -4,10 +4,11 @@ The slot is that of a central scheduler. This layer notes when each thing was le
 grows with the nodes and not with the links.
 """
 
-from aoc_env.control.base import CENTRAL, Control
+from aoc_env.control.base import Control
+from aoc_env.control.central import CENTRAL
+from aoc_env.engine.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, UNLIMITED, Block
 from aoc_env.engine.observing import column
 from aoc_env.engine.state import NEVER, NOBODY, SUCCEEDED, Lanes, State
-from aoc_env.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, UNLIMITED, Block
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import inner_kernel
 

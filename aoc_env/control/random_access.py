@@ -7,9 +7,9 @@ the attempts that the slot has not seen.
 import math
 
 from aoc_env.control.base import Control
+from aoc_env.engine.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, TASK, Block
 from aoc_env.engine.observing import column, observe_source, place
 from aoc_env.engine.state import COLLIDED, NO_ATTEMPT, NOBODY, Lanes, State
-from aoc_env.layout import AOC, CAN_SCHEDULE, LINKS, SERVICE, TASK, Block
 from aoc_env.support.arrays import Array, Record
 from aoc_env.support.compiling import inner_kernel
 
@@ -70,13 +70,18 @@ def contend(state: State, group: int, lanes: Lanes) -> None:
 
 
 @inner_kernel
-def charge_collisions(state: State, group: int, lanes: Lanes) -> None:
-    """After the slot: each sender that did not get the channel has collided, and pays."""
+def note_collisions(state: State, group: int, lanes: Lanes) -> None:
+    """After the slot: each sender that did not get the channel has collided."""
     for source in state.sources[group]:
         for lane in lanes:
             collided = source.sent[lane] & (source.attempt[lane] == NO_ATTEMPT)
             source.attempt[lane] = COLLIDED if collided else source.attempt[lane]
             source.energy[lane] += collided
+
+
+@inner_kernel
+def charge_collisions(state: State, group: int, lanes: Lanes) -> None:
+    """After stage 6: the senders that collided pay for their attempts too."""
     reward = state.shared[group].reward
     for node in state.nodes[group]:
         for lane in lanes:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.network import Network, mean_chances
+from aoc_env.model.network import Network, mean_chances
 from aoc_env.processes import checked_block
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import located

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aoc_env.engine.layout import ABSENT, Layout
 from aoc_env.engine.random import DRAW_RANGE
 from aoc_env.engine.state import NOBODY, Lanes, State
-from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 
@@ -55,14 +55,14 @@ def observe_source(
     """Write source i as number `index` of the row that begins in column `start`."""
     layout, source, first = state.layout, state.sources[group, i], start + index
     for lane in lanes:
-        aoc, delay = np.float32(source.aoc[lane]), np.float32(source.delay[lane])
-        rows[lane, column(layout.aoc, first)] = aoc
-        rows[lane, column(layout.late_ratio, first)] = source.late_ratio[lane]
-        rows[lane, column(layout.transmitting, first)] = source.transmitting[lane]
-        rows[lane, column(layout.computing, first)] = source.computing[lane]
+        row, aoc, delay = rows[lane], source.aoc[lane], source.delay[lane]
+        row[column(layout.aoc, first)] = aoc
+        row[column(layout.late_ratio, first)] = source.late_ratio[lane]
+        row[column(layout.transmitting, first)] = source.transmitting[lane]
+        row[column(layout.computing, first)] = source.computing[lane]
         if layout.has_task != ABSENT:
-            rows[lane, column(layout.delay, first)] = delay if delay > 0 else aoc
-            rows[lane, column(layout.has_task, first)] = min(delay, np.float32(1))
+            row[column(layout.delay, first)] = delay if delay > 0 else aoc
+            row[column(layout.has_task, first)] = delay > 0
     if layout.queued != ABSENT:
         _write_column(state.queues[group, i].length, 1.0, lanes, rows, layout.queued + first)
     if layout.node != ABSENT:

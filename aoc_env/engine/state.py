@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.layout import Layout
+from aoc_env.engine.layout import Layout
 from aoc_env.support.arrays import CACHE_LINE, Array, Records
 
 LANES = 32
@@ -54,9 +54,8 @@ NODE = _record(
         "empty_source": np.int64,  # the source that it asked for a task in vain, or NOBODY
         "sender": np.int64,  # the source that made an attempt, or NOBODY
         "attempt_cost": float,  # e_i of that source
-        "finished_source": np.int64,
+        "finished_source": np.int64,  # the source whose task left it, or NOBODY
         "finished_delay": float,
-        "finished_late": np.int64,
         "contenders": np.int64,  # the senders under random access
         "collision_cost": float,  # the sum of their e_i, if they collided
         # What random access keeps.
@@ -68,6 +67,7 @@ NODE = _record(
 SOURCE = _record(
     per_lane={
         "aoc": float,  # c_i
+        "age_offset": float,  # a_i, the age without any penalty, less the copy's steps
         "delay": float,  # z_i, or 0 for an empty transmitter
         "node": np.int64,  # the node that engages it, or NOBODY
         "transmitting": float,  # 1 if it keeps that node's channel from an earlier slot
@@ -78,6 +78,7 @@ SOURCE = _record(
         # The events of the last slot.
         "attempt": np.int64,
         "energy": float,  # in units, of which an attempt takes 1
+        "result_delay": float,  # D of its task that finished anywhere and was not stale, or 0
         # What polling keeps: in which slot it was last empty, and first found with a task.
         "empty_in": np.int64,
         "found_in": np.int64,

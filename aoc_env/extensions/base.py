@@ -1,7 +1,8 @@
 """What every extension is."""
 
+import reprlib
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -9,29 +10,30 @@ from aoc_env.extensions.slot import Slot
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import is_list, per_source
 
-if TYPE_CHECKING:
-    from aoc_env.network import Network
-
 NamedArrays = dict[str, Array]
 
 
 class Extension:
     """The base class of extensions. To write your own, subclass it and define the hooks you need.
 
-    One object serves all parallel environments, so keep what changes in `state`, not in `self`, and
-    take random numbers from `slot.random`. Each array of `state` and of `slot` has a row for each
-    environment. Agents see an attribute that has a number for each source as a feature.
+    One object serves all parallel environments, so keep what changes in `state`, and take random
+    numbers from `slot.random`. An attribute that changes once the network is built raises a
+    ValueError. Each array of `state` and of `slot` has a row for each environment. Agents see an
+    attribute that has a number for each source as a feature.
 
     Attributes:
         options: The number of options among which each source chooses in each slot. With more than
             1, a choice for each source is appended to the action. Option 0 does nothing new.
         hidden: The names of the entries of the state that are not in the observation.
+        counters: The names of the entries that may grow for ever without changing any figure, such
+            as a running total. `evaluate` gives a mean only once every other entry has settled.
     """
 
     options: int = 1
     hidden: tuple[str, ...] = ()
+    counters: tuple[str, ...] = ()
 
-    def initial_state(self, network: "Network") -> Mapping[str, ArrayLike]:
+    def initial_state(self, network: Any) -> Mapping[str, ArrayLike]:
         """Tell the state of one environment in slot 1. Raise a ValueError to refuse a network.
 
         Args:
@@ -71,8 +73,10 @@ class Extension:
             slot: Read what happened, `deliver` results, or add to its `cost`.
         """
 
-    def time_scale(self, network: "Network") -> ArrayLike:
-        """Tell how long the state takes to forget its start. `evaluate` sizes its warm-up by this.
+    def time_scale(self, network: Any) -> ArrayLike:
+        """Tell how long the state takes to forget its start.
+
+        This is a hint for the length of a run. `evaluate` watches the state with or without it.
 
         Args:
             network: The network that has this extension.
@@ -82,14 +86,15 @@ class Extension:
         """
         return 0
 
+    @reprlib.recursive_repr()
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
         return f"{type(self).__name__}({settings})"
 
 
 def defines(extension: Extension, hook: str) -> bool:
-    """Whether an extension has a hook of its own."""
-    return getattr(type(extension), hook) is not getattr(Extension, hook)
+    """Whether an extension has a hook of its own, from its class or set on the object."""
+    return getattr(getattr(extension, hook), "__func__", None) is not getattr(Extension, hook)
 
 
 def hold_settings(extension: Extension, **checks: Callable[[str, object], Any]) -> None:

@@ -1,7 +1,7 @@
 """Energy harvesting."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from aoc_env.extensions.base import Extension, NamedArrays, hold_settings
 from aoc_env.extensions.slot import Slot
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import AT_LEAST_ONE, POSITIVE, RATE
-
-if TYPE_CHECKING:
-    from aoc_env.network import Network
 
 ROUNDING = 1e-9  # ten harvests of 0.1 must make a whole unit
 
@@ -42,7 +39,7 @@ class Battery(Extension):
             self, capacity=AT_LEAST_ONE.checked, harvest_rate=RATE.checked, amount=POSITIVE.checked
         )
 
-    def initial_state(self, network: "Network") -> NamedArrays:
+    def initial_state(self, network: Any) -> NamedArrays:
         """Return full batteries."""
         return {"battery": np.full(network.num_sources, self.capacity)}
 
@@ -55,7 +52,7 @@ class Battery(Extension):
         harvest = self.amount * (slot.random() < self.harvest_rate)
         state["battery"] = np.minimum(state["battery"] - slot.energy + harvest, self.capacity)
 
-    def time_scale(self, network: "Network") -> Array:
+    def time_scale(self, network: Any) -> Array:
         """Return the mean time to fill an empty battery."""
         harvests = np.ceil(np.divide(self.capacity, self.amount))
         return np.asarray(harvests / self.harvest_rate)

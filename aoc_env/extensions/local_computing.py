@@ -1,7 +1,7 @@
 """Computing at the source, as an alternative to offloading."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +10,6 @@ from aoc_env.extensions.slot import Slot
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, RATE, whole_slots
 from aoc_env.support.errors import InputError
-
-if TYPE_CHECKING:
-    from aoc_env.network import Network
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +45,7 @@ class LocalComputing(Extension):
         speed = {"slots": whole_slots} if self.rate is None else {"rate": RATE.checked}
         hold_settings(self, energy=NOT_NEGATIVE.checked, **speed)
 
-    def initial_state(self, network: "Network") -> NamedArrays:
+    def initial_state(self, network: Any) -> NamedArrays:
         """Return idle processors."""
         return {name: np.zeros(network.num_sources) for name in ("local_delay", "local_served")}
 
@@ -70,7 +67,7 @@ class LocalComputing(Extension):
         stays = (delay > 1) & ~finishes
         state["local_delay"], state["local_served"] = delay * stays, served * stays
 
-    def time_scale(self, network: "Network") -> Array:
+    def time_scale(self, network: Any) -> Array:
         """Return the mean slots that a task must run."""
         return np.asarray(self.slots if self.rate is None else np.divide(1, self.rate))
 

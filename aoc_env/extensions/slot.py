@@ -98,8 +98,8 @@ class Slot:
 
         Args:
             sources: Booleans of shape (environments, N).
-            delay: D, the delay of each task in the next slot. It replaces the source's AoC, so
-                deliver no result that is older than the source's latest.
+            delay: D, the delay of each task in the next slot. A task that is older than the
+                source's latest result is stale, and changes nothing.
 
         Raises:
             ValueError: A delay is below 1 or not finite.
@@ -107,10 +107,10 @@ class Slot:
         marked = self._marked("deliver", "after_slot", sources)
         if np.shape(delay) not in ((), marked.shape[1:], marked.shape):
             raise InputError(f"deliver needs delays of shape {marked.shape}, got {np.shape(delay)}")
-        delays = np.where(marked, delay, 1.0).astype(float, copy=False)
-        if not 1 <= delays.min() <= delays.max() < np.inf:
+        delays = np.where(marked, delay, 0.0).astype(float, copy=False)
+        if np.count_nonzero((delays >= 1) & (delays < np.inf)) < np.count_nonzero(marked):
             raise InputError("deliver needs delays that are finite and at least 1")
-        self.delivered.append(delays * marked)
+        self.delivered.append(delays)
 
     def _marked(self, method: str, hook: str, sources: ArrayLike) -> Array:
         if hook != self.hook:

@@ -8,12 +8,12 @@ import math
 import numpy as np
 
 from aoc_env.control.random_access import COLLISION, NO_ROUND, SILENCE, THRESHOLD_FACTORS
+from aoc_env.engine.layout import Layout
 from aoc_env.engine.observing import is_open, read_source, task_delay
-from aoc_env.engine.slot import aoc_drop
+from aoc_env.engine.stages import aoc_drop
 from aoc_env.features.constants import FeatureData
 from aoc_env.features.sets import ACCESS_FEATURES, FEATURE_SETS, FEEDBACK_FEATURES
 from aoc_env.features.writing import can_send, in_time_chance, link_chance, staleness, write_further
-from aoc_env.layout import Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from aoc_env.control import links_of
 from aoc_env.costs import checked_costs
+from aoc_env.engine.layout import HIDDEN_LINKS
 from aoc_env.features.sets import (
     CHANGING_FEATURES,
     FEATURE_SETS,
@@ -18,10 +19,9 @@ from aoc_env.features.sets import (
     MEMORY_FEATURES,
     FeatureSet,
 )
-from aoc_env.fields import by_link
-from aoc_env.layout import HIDDEN_LINKS
-from aoc_env.network import Network, link_persistence, outcome_evidence
-from aoc_env.scales import (
+from aoc_env.model.fields import by_link
+from aoc_env.model.network import Network, link_persistence, outcome_evidence
+from aoc_env.model.scales import (
     cycle_slots,
     has_costs,
     link_service_slots,

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.control import control_of, extension_blocks, layout_of
-from aoc_env.extensions.checks import numeric_settings
-from aoc_env.layout import ABSENT
-from aoc_env.network import Network
+from aoc_env.control import control_of
+from aoc_env.engine.layout import ABSENT
+from aoc_env.model.declarations import numeric_settings
+from aoc_env.model.network import Network
+from aoc_env.spaces import extension_blocks, layout_of
 from aoc_env.support.arrays import Array
 
 CONSTANT = "constant"  # a feature that serves as a bias

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from aoc_env.engine.layout import ABSENT, Layout
 from aoc_env.engine.observing import link_sample
-from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Records
 from aoc_env.support.compiling import inner_kernel
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.control import control_of, layout_of, make_layout
+from aoc_env.control import control_of, memory_slots
 from aoc_env.features.further import extension_features
-from aoc_env.network import Network
-from aoc_env.scales import memory_slots, usual_ages
+from aoc_env.model.network import Network
+from aoc_env.model.scales import usual_ages
+from aoc_env.spaces import layout_of, make_layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
-from aoc_env.support.errors import InputError
 
 CHANGING_FEATURES = ("ready", "age", "drop", "expected_drop", "staleness", "late_ratio", "busy")
 FIXED_FEATURES = (
@@ -123,14 +123,6 @@ def feature_set(name: str) -> FeatureSet:
     first, *blocks = str(name).split("+")
     require_choice("set of features", first, FEATURE_SETS)
     return FEATURE_SETS[first]._replace(blocks=tuple(blocks))
-
-
-def name_by_width(width: int) -> str:
-    """The set of weights that were stored without its name, as they were before format 4."""
-    names = {one.width: name for name, one in FEATURE_SETS.items()}
-    if width not in names:
-        raise InputError(f"no set of features has {width} inputs, so give its name")
-    return names[width]
 
 
 def usual_name(network: Network, memory: bool) -> str:

@@ -9,15 +9,16 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from aoc_env.control import control_of, layout_of
+from aoc_env.control import control_of
 from aoc_env.features.access import CHANNEL_MEMORY, write_access_batch
 from aoc_env.features.constants import FEATURE_LIMIT, FeatureData, feature_constants
 from aoc_env.features.further import further_columns
 from aoc_env.features.memory import LINK_MEMORY
 from aoc_env.features.sets import feature_set, usual_name
 from aoc_env.features.writing import write_batch
-from aoc_env.network import Network, require_network
-from aoc_env.observation import as_batch
+from aoc_env.model.network import Network, known_network
+from aoc_env.spaces import layout_of
+from aoc_env.spaces.observation import as_batch
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice, require_memory
 from aoc_env.support.errors import InputError
@@ -32,7 +33,8 @@ class Features:
     with `memory`. The blocks of extensions, and their per-source settings, add further features.
 
     Args:
-        network: The network whose rates and time scales the features use.
+        network: The network whose rates and time scales the features use. Of a test split, they
+            use those of its training split.
         memory: Whether to add what an agent remembers of each link.
         name: Another set of features than the usual one, such as an agent's `features`.
 
@@ -69,7 +71,8 @@ class Features:
     """
 
     def __init__(self, network: Network, *, memory: bool = False, name: str | None = None) -> None:
-        self._network, self._layout = network, layout_of(require_network(network))
+        self._network = network = known_network(network)
+        self._layout = layout_of(network)
         self.name = str(name or usual_name(network, memory))
         chosen, layout, control = feature_set(self.name), self._layout, control_of(network)
         if chosen.has_rows != control.has_rows or (memory and not chosen.remembers):

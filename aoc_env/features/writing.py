@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from aoc_env.control.beliefs import known_task, task_sums
+from aoc_env.engine.beliefs import known_task, task_sums
+from aoc_env.engine.layout import ABSENT, Layout
 from aoc_env.engine.observing import expected_chance, is_engaged, is_open, read_source
-from aoc_env.engine.slot import aoc_drop, is_late
+from aoc_env.engine.stages import aoc_drop, is_late
 from aoc_env.features import constants as names
 from aoc_env.features.constants import FeatureData
 from aoc_env.features.memory import HORIZONS, remember
 from aoc_env.features.sets import LONGEST_SPELL
-from aoc_env.layout import ABSENT, Layout
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel, kernel
 

@@ -6,7 +6,7 @@ and `separated`, `json_text`, `ping` or `frames` supplies the cells.
 
 `records` turns such a table into chances for each slot, below the line that `record_header` picks.
 `packets` makes a link trace from a log of received packets: `packet_rows` finds them, with `lists`
-for nested ones, `counters` chooses each counter's width, and `unwrap` follows it.
+for nested ones, `counters` gives each its slot, and `slot_checks` compares those with the log.
 The folder `logs` turns a table into checked times.
 `cells` and `units` serve both. Nothing here measures, and importing this folder loads no Polars.
 """

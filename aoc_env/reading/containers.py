@@ -104,4 +104,4 @@ def _sheet_as_csv(data: bytes, path: Path, notes: list[str]) -> bytes:
         [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row]
         for row in sheet.to_python(skip_empty_area=False)
     )
-    return SheetText(text.getvalue().encode("utf-8-sig"))
+    return SheetText(text.getvalue().encode())

@@ -1,100 +1,108 @@
-"""From one sender's sequence numbers to slots: the order of the rows, and the counter's width."""
+"""From one sender's sequence numbers to slots.
 
-import functools
-from typing import NamedTuple
+As in RFC 3550, appendix A.1, a step is taken modulo the counter's range. A step ahead is a run of
+losses, a step back is a late packet, and a step beyond the limits of both is a reset. A step that
+can be read in two ways is an error, unless the user has stated the limit that decides.
+"""
 
 import numpy as np
+import polars as pl
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from aoc_env.reading.unwrap import NEAR, USUAL_MAX_GAP, Stated, Unwrapped
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 
-WIDEST = 64  # bits; such a counter never wraps
-_USUAL_WIDTHS = (8, 12, 16, 32, WIDEST)
+NEAR = 16  # A step of up to this many packets, ahead or back, needs no evidence.
+_ENDLESS = 2**62  # the range of a counter that never wraps
+_SIZES = (2**8, 2**12, 2**16, 2**32, _ENDLESS)
+_USUAL_MAX_GAP = 3000  # MAX_DROPOUT in RFC 3550
+_USUAL_MAX_LATE = 100  # MAX_MISORDER in RFC 3550
+_ROWS_AROUND = 5  # Reordering involves fewer rows than this.
+_MEANINGS = {
+    "counter_bits": "the width of the counter",
+    "max_gap": "the most packets that are lost in a row",
+    "max_late": "the most numbers by which a packet is late",
+}
 
 
-class NoCounterError(InputError):
-    """Numbers that do not rise as one sender's counter does."""
+def with_slots(rows: pl.DataFrame, stated: dict[str, int], is_lorawan: bool) -> pl.DataFrame:
+    """One sender's sound rows, with their "slot", and the resets ("run") and wraps ("turn") so far.
 
-
-class Slots(NamedTuple):
-    """One sender's rows, placed in time.
-
-    Attributes:
-        of_rows: The slot of each row, from 0, or −1 if its number is damaged.
-        wraps: How often the counter wrapped around.
-        resets: How often it was reset.
-        doubts: For each option that would settle a doubt, what was guessed.
+    `stated` has the limits that are known, under the keywords of `Replay.from_packets`.
     """
-
-    of_rows: Array
-    wraps: int
-    resets: int
-    doubts: dict[str, str]
-
-
-def slots_of(numbers: Array, receivers: Array, stated: Stated) -> Slots:
-    """Place the rows of one sender. `receivers` has a code for each row's receiver."""
-    steps = np.diff(numbers)
+    steps = np.diff(rows["sequence"])
     if np.sum(steps < 0) > 2 * np.sum(steps > 0):  # the newest comes first
-        slots = slots_of(numbers[::-1], receivers[::-1], stated)
-        return slots._replace(of_rows=slots.of_rows[::-1])
-    usual_step = int(np.quantile(steps[steps > 0], 0.5, method="lower")) if steps.any() else 1
-    if stated.max_gap is None:
-        _require_counter(steps, usual_step, stated.max_late or NEAR)
-    # A damaged number is far from the one before it, and must not decide the width.
-    highest = int(numbers[1:][abs(steps) <= max(NEAR, 8 * usual_step)].max(initial=numbers.min()))
-    bits = stated.counter_bits or next(bits for bits in _USUAL_WIDTHS if highest < 2**bits)
-    if highest >= 2**bits:
-        raise InputError(f"the counter reaches {highest:,}, which is beyond counter_bits={bits}")
-
-    read = functools.partial(_read, _blocks(numbers, receivers), usual_step, stated)
-    wrapping, unseen = read(bits), 2**bits - 1 - highest
-    if stated.counter_bits or (wrapping.wraps and unseen < 2**bits / 100):
-        return wrapping
-    if not wrapping.wraps:
-        return read(WIDEST)
-    # Had it wrapped, about this many packets would have arrived with numbers above the highest.
-    if wrapping.wraps * unseen / usual_step <= 3:
-        slots, guess = wrapping, f"wraps of {bits} bits, but may be resets"
-    else:
-        slots, guess = read(WIDEST), f"resets, but may be wraps of {bits} bits"
-    slots.doubts["counter_bits"] = f"falls from at most {highest} were taken for {guess}"
-    return slots
-
-
-def _require_counter(steps: Array, usual_step: int, most_late: int) -> None:
-    """Refuse random ids, and the counters of several senders in one column."""
-    if usual_step > USUAL_MAX_GAP:
-        raise NoCounterError(f"it rises by about {usual_step:,} from row to row")
-    if (falls := np.sum(steps < -most_late)) > max(2, np.count_nonzero(steps) / 5):
-        raise NoCounterError(f"it falls in {falls:,} of {len(steps) + 1:,} rows")
-
-
-def _blocks(numbers: Array, receivers: Array) -> list[Array]:
-    """Where one receiver's rows follow another's, the counter runs through each block anew."""
-    edges = np.flatnonzero(np.diff(receivers)) + 1
-    steps = numbers[edges] - numbers[edges - 1]
-    is_by_receiver = len(edges) < len(np.unique(receivers)) and (abs(steps) > NEAR).any()
-    return np.split(numbers, edges if is_by_receiver else [])
-
-
-def _read(blocks: list[Array], usual_step: int, stated: Stated, bits: int) -> Slots:
-    """The slots for a counter of that width. A run follows on from the one before the reset."""
-    parts, turns, doubts = [], set(), dict[str, str]()
-    for block in blocks:
-        is_new = np.append(True, np.diff(block) != 0)
-        counter = Unwrapped(block[is_new].tolist(), bits, usual_step, stated)
-        parts.append(np.array([counter.counts, counter.runs])[:, np.cumsum(is_new) - 1])
-        turns.add((counter.wraps, max(counter.runs)))
-        doubts |= counter.doubts
-    if len(turns) > 1:
+        rows = rows.reverse()
+    # Where one receiver's rows follow another's, the counter runs through each block anew.
+    changes = rows["sequence"].diff().filter(rows["receiver"] != rows["receiver"].shift())
+    is_by_receiver = len(changes) < rows["receiver"].n_unique() and (changes.abs() > NEAR).any()
+    blocks = rows.partition_by("receiver") if is_by_receiver else [rows]
+    blocks = [_unwrapped(block, stated, is_lorawan) for block in blocks]
+    if len({block.select("run", "turn").max().row(0) for block in blocks}) > 1:
         raise InputError("the receivers saw different resets or wraps; sort the rows by time")
-    (wraps, resets), (counts, runs) = turns.pop(), np.concatenate(parts, axis=1)
-    kept = runs >= 0
-    lowest, highest = np.full(resets + 1, counts.max()), np.zeros(resets + 1, int)
-    np.minimum.at(lowest, runs[kept], counts[kept])
-    np.maximum.at(highest, runs[kept], counts[kept])
-    lengths = highest - lowest + 1
-    slots = (np.cumsum(lengths) - lengths - lowest)[runs] + counts
-    return Slots(np.where(kept, slots, -1), wraps, resets, doubts)
+    rows = pl.concat(blocks).with_columns(slot=pl.col("count") - pl.min("count").over("run"))
+    lengths = rows.group_by("run").agg(pl.max("slot") + 1).sort("run")["slot"]
+    return rows.with_columns(pl.col("slot") + (lengths.cum_sum() - lengths).gather(rows["run"]))
+
+
+def _unwrapped(rows: pl.DataFrame, stated: dict[str, int], is_lorawan: bool) -> pl.DataFrame:
+    """The rows that are not damaged, with the "count" that their number would be without wraps."""
+    places = rows["sequence"].rle_id()
+    numbers = rows["sequence"].filter(places.is_first_distinct()).to_numpy()
+    # LoRaWAN's counter neither wraps nor is late. Another wraps if it comes close to a usual end.
+    least_size = _ENDLESS if is_lorawan else min(size for size in _SIZES if size > numbers.max())
+    size = least_size if numbers.max() + 1 > 0.99 * least_size else _ENDLESS
+    if (bits := stated.get("counter_bits")) and numbers.max() >= (size := min(2**bits, _ENDLESS)):
+        raise InputError(f"it reaches {numbers.max():,}, which is beyond counter_bits={bits}")
+    late = stated.get("max_late", 0 if is_lorawan else min(_USUAL_MAX_LATE, size // 16))
+    longest = stated.get("max_gap", _USUAL_MAX_GAP - 1) + 1
+
+    rises = np.diff(numbers, prepend=numbers[0])
+    steps = (rises + late) % size - late
+    # Around a late packet, which a jump may hide, a step also passes numbers that are not lost.
+    may_overtake = maximum_filter1d((steps < 0) | (steps > longest + late), 2 * _ROWS_AROUND)
+    is_reset = steps > longest + late * may_overtake
+    doubts = {"counter_bits": is_reset & (rises < 0) & (least_size + rises <= longest)}
+    doubts |= _doubts(numbers, steps, is_reset, size, is_lorawan)
+    for option, is_doubtful in doubts.items():
+        if option not in stated and (row := is_doubtful.argmax()):
+            raise InputError(
+                f"cannot tell why {numbers[row]} follows {numbers[row - 1]}; give {option}, "
+                f"{_MEANINGS[option]}; or if this is no counter of one sender in the order of "
+                "time, sort the rows, or name the columns as sequence=NAME and sender=NAME"
+            )
+    # A number from which no other carries on is damaged, but a LoRaWAN session may be that short.
+    runs = np.cumsum(is_reset)
+    is_damaged = (np.bincount(runs)[runs] == 1) & ~(is_lorawan & (rises <= 0))
+    if is_damaged.any() and not is_damaged.all():
+        return _unwrapped(rows.filter(~is_damaged[places]), stated, is_lorawan)
+    turns = np.cumsum((steps - rises) // size * ~is_reset)
+    columns = pl.DataFrame({"run": runs, "turn": turns, "count": numbers + turns * size})
+    return rows.hstack(columns[places])
+
+
+def _doubts(
+    numbers: Array, steps: Array, is_reset: Array, size: int, is_lorawan: bool
+) -> dict[str, Array]:
+    """For each limit, the steps whose reading is a guess unless it is stated."""
+    falls = -np.diff(numbers, prepend=numbers[0])
+    # The longest step that is no surprise on this link.
+    reach = max(NEAR, 8 * np.median(-falls[falls < 0])) if (falls < 0).any() else NEAR
+    restarts = (falls > 0) & (numbers <= reach / 2)
+    # No other row confirms the first or the last number.
+    is_at_end = np.isin(np.arange(len(steps)), (1, len(steps) - 1))
+    few = 2 + len(steps) / 20
+    stays_down = np.r_[numbers[1:], 0] < numbers + falls
+    is_clear = is_reset & restarts & stays_down & (falls > _USUAL_MAX_LATE) & ~is_at_end
+    is_clear &= is_clear.sum() <= few  # or else the column is rather no counter
+    if is_lorawan:  # Any fall is a reset, unless the next row returns to a counter well under way.
+        is_clear = (falls > 0) & (stays_down | (numbers + falls <= NEAR))
+    path = np.cumsum(steps * ~is_reset)
+    stays_behind = minimum_filter1d(path < np.maximum.accumulate(path), _ROWS_AROUND, origin=-2)
+    # Many long steps back are rather the counters of several senders.
+    are_many = np.sum(steps < -NEAR) > few
+    may_not_be_late = (steps < -NEAR) & (are_many | is_at_end | (restarts & (falls <= reach)))
+    return {
+        "max_late": ((steps >= size // 2) & ~is_clear) | stays_behind | may_not_be_late,
+        "max_gap": (is_reset | ((is_at_end | restarts) & (steps > reach))) & ~is_clear,
+    }

@@ -1,14 +1,17 @@
 """A table from a file in any format. The format is told from the content, never from the name."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
+from aoc_env.reading.containers import SheetText, unpack
 from aoc_env.reading.frames import read_frame
-from aoc_env.reading.header import HeaderRule
+from aoc_env.reading.header import HeaderRule, NameCount, find_header
 from aoc_env.reading.json_text import read_json
 from aoc_env.reading.ping import read_ping
 from aoc_env.reading.separated import read_separated
@@ -31,6 +34,17 @@ _OTHER_TEXTS = {
 }
 
 
+def open_log(log: Any, count: NameCount, name: str, encoding: str | None, remedy: str) -> Table:
+    """The table of a data frame, or of a file whose header is the line with the wanted names."""
+    if not isinstance(log, str | os.PathLike):
+        return read_frame(log)
+    notes: list[str] = []
+    content = unpack(Path(log), notes)
+    table = read_table(content, name, lambda lines: find_header(lines, count), encoding, remedy)
+    table.notes[:0] = notes
+    return table
+
+
 def read_table(
     content: bytes | Path, name: str, header_rule: HeaderRule, encoding: str | None, remedy: str
 ) -> Table:
@@ -44,7 +58,7 @@ def read_table(
         if re.match(signature, content):
             raise InputError(f"{name} is {advice}")
     notes: list[str] = []
-    data = as_utf8(content, encoding, remedy, notes)
+    data = content if isinstance(content, SheetText) else as_utf8(content, encoding, remedy, notes)
     lines = open_text(data).readlines(CHUNK)
     first = next(filter(None, map(str.strip, lines)), None)
     if first is None:
@@ -60,8 +74,8 @@ def read_table(
 
 @contextmanager
 def refusing_damage(name: str) -> Iterator[None]:
-    """Turn Polars' failure to read or load a table into an InputError."""
+    """Turn Polars' failure to load a table, or rows nested too deeply, into an InputError."""
     try:
         yield
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, RecursionError) as error:
         raise InputError(f"cannot read {name}: {str(error).splitlines()[0]}") from None

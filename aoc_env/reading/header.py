@@ -9,8 +9,12 @@ from typing import NamedTuple
 from aoc_env.reading.cells import ROW_KIND, is_time
 from aoc_env.reading.table import numbered
 
-# A cell among spaces: a quotation, a date with its time, or a word.
-SPACED_CELL = r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:[\d:.,]+(?: ?[-+]\d\d:?\d\d| [AP]M| UTC|Z)?|\S+'
+# A cell among spaces: a quotation, a date with its time, digits that no-break or thin spaces group,
+# or a word.
+SPACED_CELL = (
+    r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+:[\d:.,]+(?: ?[-+]\d\d:?\d\d| [AP]M| UTC|Z)?'
+    r"|-?\d{1,3}(?:[\u00a0\u202f\u2009]\d{3})+(?:[.,]\d+)?\b|\S+"
+)
 # A comment, an empty line, or a rule under a header.
 REMARK = r"^(?:#|; |[-=+|:;,\s]*$)"
 _HEADER_WITHIN_LINES = 200

@@ -1,26 +1,33 @@
-"""Rows that hold lists, such as a batch of packets or their gateways, as a row for each item."""
+"""Rows that hold lists, such as a batch of packets or their gateways."""
 
 import itertools
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import polars as pl
 
-from aoc_env.reading.table import LIST, NAMING_ROWS, Table
+from aoc_env.reading.table import LIST, Route, Table
 from aoc_env.support.errors import InputError
 
-# The keys that lead to a value, through any lists on the way.
-_Route = tuple[str, ...]
+BATCH_ROWS = 5_000
 
 
-def item_columns(table: Table) -> dict[str, _Route]:
-    """The dotted name of each value in a table's `objects`, such as "rxInfo.gatewayID"."""
-    head = (row for row in itertools.islice(table.objects(), NAMING_ROWS) if isinstance(row, dict))
-    routes = dict.fromkeys(route for row in head for route in _routes(row, ()))
-    return {".".join(map(str, route)): route for route in routes}
+def routes_of(rows: Iterable[Any]) -> list[Route]:
+    """The route to each value in any of the rows."""
+    objects = (row for row in rows if isinstance(row, dict))
+    batches = iter(lambda: list(itertools.islice(objects, BATCH_ROWS)), [])
+    return list(dict.fromkeys(route for batch in batches for route in _routes(batch, ())))
 
 
-def read_items(table: Table, columns: dict[str, _Route]) -> pl.DataFrame:
+def item_columns(table: Table) -> dict[str, Route]:
+    """The keys that lead through any lists to each value, by a name such as "rxInfo.gatewayID"."""
+    routes = table.routes or routes_of(table.objects())
+    keys = (tuple(key for key in route if isinstance(key, str)) for route in routes)
+    return {".".join(route): route for route in keys}
+
+
+def read_items(table: Table, columns: dict[str, Route]) -> pl.DataFrame:
     """These columns as text, with the "row" of each item and whether that is "broken"."""
     items = (
         {"row": index, "broken": not isinstance(row, dict), **item}
@@ -31,18 +38,20 @@ def read_items(table: Table, columns: dict[str, _Route]) -> pl.DataFrame:
     return pl.DataFrame(items, schema)
 
 
-def _routes(value: Any, route: _Route) -> Iterator[_Route]:
-    if isinstance(value, LIST):
-        for item in value:
-            yield from _routes(item, route)
-    elif isinstance(value, dict):
-        for key, item in value.items():
-            yield from _routes(item, (*route, key))
-    else:
+def _routes(values: list[Any], route: Route) -> Iterator[Route]:
+    """The routes under the values that many rows have at the end of one route."""
+    nested = [value for value in values if isinstance(value, (dict, *LIST))]
+    if len(nested) < len(values):
         yield route
+    children = defaultdict(list)
+    for value in nested:
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            children[key].append(item)
+    for key, items in children.items():
+        yield from _routes(items, (*route, key))
 
 
-def _items(value: Any, columns: dict[str, _Route]) -> list[dict[str, str]]:
+def _items(value: Any, columns: dict[str, Route]) -> list[dict[str, str]]:
     """The cells under a value. Those of one item stay together, as do those of parallel lists."""
     if isinstance(value, LIST):
         return [cells for item in value for cells in _items(item, columns)] or [{}]

@@ -1,18 +1,12 @@
 """The sequence number, sender and receiver of each packet in a log."""
 
-import functools
-import os
 import re
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from aoc_env.reading.cells import tidy, to_numbers
-from aoc_env.reading.containers import unpack
-from aoc_env.reading.formats import read_table
-from aoc_env.reading.frames import read_frame
-from aoc_env.reading.header import find_header
+from aoc_env.reading.formats import open_log
 from aoc_env.reading.lists import item_columns, read_items
 from aoc_env.reading.logs.names import letters
 from aoc_env.reading.table import BROKEN, Table, column
@@ -37,7 +31,9 @@ _USUAL_NAMES = {
         r"rxinfo\.gatewayid|rxmetadata\.gatewayids\.gatewayid|hotspots\.id",
         f"(?:receiver|destination|dest|dst|rx|to|gateway|gw|sink){_ID}",
     ),
+    "time": ("(?:rx|date)?(?:time|timestamp|ts?)(?:epoch|relative|utc|[mun]?s)?|[a-z]+edat",),
 }
+_NEEDED = ("sequence", "sender", "receiver")  # A packet need not have a time.
 _LABEL = r"^\s*\p{L}+[ =:#]+"  # as in "seq 17"
 
 
@@ -45,41 +41,45 @@ class Packets(NamedTuple):
     """The packets of a log.
 
     Attributes:
-        rows: The "sequence", "sender" and "receiver" of each. A role that the log lacks is "".
+        rows: The "row", "sequence", "sender", "receiver" and "time" of each. A role that the log
+            lacks is "".
         headers: The header of each role that the log has.
-        notes: Remarks on how the log was read.
+        named: The header that the user gave for each role, or None.
+        table: The table that they are from, with the notes on how the log was read.
     """
 
     rows: pl.DataFrame
     headers: dict[str, str]
-    notes: list[str]
+    named: dict[str, Any]
+    table: Table
 
 
 def read_packets(log: Any, named: dict[str, Any]) -> Packets:
-    """Read a file or a data frame. `named` has the header that is given for each role, or None."""
-    table = _read_file(Path(log), named) if isinstance(log, str | os.PathLike) else read_frame(log)
-    cells, candidates = _load(table, named)
-    headers = {role: _choose(role, found, cells) for role, found in candidates.items() if found}
+    """Read a file or a data frame."""
+
+    def count_names(names: list[str]) -> float:
+        return sum(bool(_fitting(names, role, named[role])) for role in _NEEDED)
+
+    table = open_log(log, count_names, "the file", None, "else save it as UTF-8")
+    if named["sender"] is None:
+        table.require_one_list("give sender='list' if each is a sender, or name the sender column")
+    routes = item_columns(table)
+    names = list(routes) or list(map(_header, table.names))
+    headers = {role: found for role in named if (found := _choose(names, role, named[role]))}
     listed = ", ".join(f"{role}={header!r}" for role, header in headers.items())
     table.notes.append(f"took each row as a received packet, with {listed}")
-    roles = {role: tidy(pl.col(f"{role} {header}")) for role, header in headers.items()}
-    cells = cells.select("row", "broken", **roles)
+    if routes:
+        cells = read_items(table, {role: routes[header] for role, header in headers.items()})
+    else:
+        cells = _flat_cells(table, names, headers)
+    cells = cells.with_columns(
+        **{role: tidy(pl.col(role)).str.normalize("NFC") for role in headers}
+    )
     cells = cells.filter(pl.any_horizontal(pl.col(*headers).is_not_null()) | BROKEN)
     cells = cells.with_columns(**{role: pl.lit("") for role in named if role not in headers})
     if "receiver" in headers and not table.separator:
         cells = _with_omitted_zeros(cells, table.notes)
-    return Packets(_sound_rows(cells, table, headers), headers, table.notes)
-
-
-def _read_file(path: Path, named: dict[str, Any]) -> Table:
-    def count_names(names: list[str]) -> float:
-        return sum(bool(_fitting(names, role, given)) for role, given in named.items())
-
-    header_rule = functools.partial(find_header, count_names=count_names)
-    notes: list[str] = []
-    table = read_table(unpack(path, notes), "the file", header_rule, None, "else save it as UTF-8")
-    table.notes[:0] = notes
-    return table
+    return _without_other_rows(Packets(cells, headers, named, table))
 
 
 def _fitting(names: list[str], role: str, given: Any) -> list[str]:
@@ -100,43 +100,26 @@ def _header(name: str) -> str:
     return re.sub(r"\.\d+(?=\.|$)", "", name)
 
 
-def _load(table: Table, named: dict[str, Any]) -> tuple[pl.DataFrame, dict[str, list[str]]]:
-    """The headers that fit each role, and their cells under "ROLE HEADER", for each list item."""
-    routes = item_columns(table)
-    names = list(routes) or list(map(_header, table.names))
-    candidates = {role: _fitting(names, role, given) for role, given in named.items()}
-    for role, given in named.items():
-        if given not in (None, "") and not candidates[role]:
-            raise unknown_name(f"{role} column", given, dict.fromkeys(names))
-    if len(candidates["sequence"]) != 1:
-        raise _question("sequence", candidates["sequence"] or names)
-    wanted = {f"{role} {header}": header for role in named for header in candidates[role]}
-    if routes:
-        return read_items(table, {key: routes[name] for key, name in wanted.items()}), candidates
-
-    # A flat table has a column for each place in a list, and fills the rest with empty cells.
-    places = {key: [at for at, name in enumerate(names) if name == wanted[key]] for key in wanted}
-    texts = {key: [column(at).cast(pl.String) for at in places[key]] for key in wanted}
-    lists = {key: pl.concat_list(texts[key]) for key in wanted if len(texts[key]) > 1}
-    cells = table.select({key: texts[key][0] for key in wanted} | lists | {"broken": BROKEN})
-    cells = cells.with_row_index("row")
-    if lists:
-        is_item = pl.any_horizontal(tidy(pl.col(key)).is_not_null() for key in lists)
-        cells = cells.explode(*lists).filter(is_item | pl.col("row").is_first_distinct())
-    return cells, candidates
+def _choose(names: list[str], role: str, given: Any) -> str | None:
+    """The one header that fits a role. Any time will do, but the row's own is the surest."""
+    fitting = _fitting(names, role, given)
+    if given not in (None, "") and not fitting:
+        raise unknown_name(f"{role} column", given, dict.fromkeys(names))
+    if (len(fitting) > 1 and role != "time") or (not fitting and role == "sequence"):
+        among = ", ".join(map(repr, fitting or names))
+        raise InputError(f"cannot tell the {role} column among {among}; name it as {role}=NAME")
+    return min(fitting, key=lambda header: header.count("."), default=None)
 
 
-def _choose(role: str, headers: list[str], cells: pl.DataFrame) -> str:
-    """The first of the headers, if the others only have other names for the same things."""
-    names = cells.select(f"{role} {header}" for header in headers)
-    if len(headers) > 1 and any(each.n_unique() < names.n_unique() for each in names):
-        raise _question(role, headers)
-    return headers[0]
-
-
-def _question(role: str, headers: list[str]) -> InputError:
-    among = ", ".join(map(repr, headers))
-    return InputError(f"cannot tell the {role} column among {among}; name it as {role}=NAME")
+def _flat_cells(table: Table, names: list[str], headers: dict[str, str]) -> pl.DataFrame:
+    """The cells of a table without lists, in the form that `read_items` gives."""
+    wanted = {"broken": BROKEN}
+    for role, header in headers.items():
+        if names.count(header) > 1:
+            raise InputError(f"{header!r} spans several columns; save a row for each, or use JSON")
+        cells = column(names.index(header))
+        wanted[role] = (cells.to_physical() if role == "time" else cells).cast(pl.String)
+    return table.select(wanted).with_row_index("row")
 
 
 def _with_omitted_zeros(cells: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
@@ -150,22 +133,28 @@ def _with_omitted_zeros(cells: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     return cells.with_columns(sequence=pl.when(is_zero).then(pl.lit("0")).otherwise("sequence"))
 
 
-def _sound_rows(cells: pl.DataFrame, table: Table, headers: dict[str, str]) -> pl.DataFrame:
-    """The rows that are packets. A few damaged rows are passed over, but many are an error."""
+def _without_other_rows(packets: Packets) -> Packets:
+    """Pass over a few damaged rows, and the rows of other events unless they are most."""
+    cells, headers, named, table = packets
     numbers = to_numbers(cells["sequence"].str.replace(_LABEL, ""), ".", pl.Float64())
-    is_count = ((numbers >= 0) & (numbers < 2**53) & (numbers % 1 == 0)).fill_null(False)
-    unreadable = cells["sequence"].is_not_null() & ~is_count
-    damage = {
-        table.why_broken: cells["broken"],
-        f"has no whole number in {headers['sequence']!r}": unreadable,
-    }
-    other_events = {f"has no {name!r}": cells[role].is_null() for role, name in headers.items()}
-    kept = pl.repeat(True, len(cells), eager=True)
-    for problem, is_faulty in (damage | other_events).items():
-        if count := (is_faulty & kept).sum():
-            fault = f"row {table.row_number(cells['row'].filter(is_faulty & kept)[0])} {problem}"
-            if problem in damage and count > min(len(cells) / 3, 2 + len(cells) / 100):
-                raise InputError(fault)
+    is_count = (pl.col("number") % 1 == 0) & pl.col("number").is_between(0, 2**53, closed="left")
+    is_unreadable = pl.col("sequence").is_not_null() & ~is_count.fill_null(False)
+    cells, total = cells.with_columns(number=numbers), cells["row"].n_unique()
+    few = min(total / 3, 2 + total / 100)
+    # What may be wrong with a row, how many rows may be so, and what to do if there are more.
+    faults = [
+        (BROKEN, table.why_broken, few, ""),
+        (is_unreadable, f"has no whole number in {headers['sequence']!r}", few, ""),
+    ]
+    for role in filter(headers.__contains__, _NEEDED):
+        remedy = f", like most rows; if those are no packets, give {role}={headers[role]!r}"
+        most = total if named[role] else total / 2
+        faults.append((pl.col(role).is_null(), f"has no {headers[role]!r}", most, remedy))
+    for is_faulty, problem, most, remedy in faults:
+        if count := (rows := cells.filter(is_faulty)["row"]).n_unique():
+            fault = f"row {table.row_number(rows[0])} {problem}"
+            if count > most:
+                raise InputError(fault + remedy)
             table.notes.append(f"{fault}; such rows, passed over as no packets: {count:,}")
-            kept &= ~is_faulty
-    return cells.with_columns(sequence=numbers.cast(pl.Int64, strict=False)).filter(kept)
+            cells = cells.filter(~is_faulty)
+    return packets._replace(rows=cells.with_columns(sequence=pl.col("number").cast(pl.Int64)))

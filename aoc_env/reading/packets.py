@@ -8,21 +8,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from aoc_env.reading.counters import WIDEST, NoCounterError, slots_of
+from aoc_env.reading.counters import with_slots
 from aoc_env.reading.formats import refusing_damage
+from aoc_env.reading.logs.names import letters
 from aoc_env.reading.logs.rows import natural_order
 from aoc_env.reading.packet_rows import Packets, read_packets
 from aoc_env.reading.records import Record, require_size
-from aoc_env.reading.unwrap import Stated
-from aoc_env.support.arrays import Array
+from aoc_env.reading.slot_checks import losses_at_ends, require_fitting_times, require_most_rows
 from aoc_env.support.checks import is_list, require_choice, whole_number
 from aoc_env.support.errors import InputError, located
 
-_MEANINGS = {
-    "counter_bits": "the width of the counter",
-    "max_gap": "the most packets that are lost in a row",
-    "max_late": "the most numbers by which a packet is late",
-}
+_PING_RANGE = 2**16  # of its counter
 
 
 def packet_record(
@@ -32,31 +28,33 @@ def packet_record(
     where = str(log) if isinstance(log, str | os.PathLike) else ""
     with located(where), refusing_damage("the log"):
         packets = read_packets(log, named)
-        rows = _leave_out(packets.rows, without)
-        rows = _with_all_links(rows, named["receiver"], packets.notes)
+        rows, notes = _leave_out(packets.rows, without), packets.table.notes
         senders, receivers = _names(rows, "sender"), _names(rows, "receiver")
-        codes = pl.col("receiver").replace_strict(receivers, range(len(receivers)))
-        received = _receptions(packets._replace(rows=rows.with_columns(codes)), senders, limits)
-        lengths = [int(slots.max()) + 1 for slots, _ in received]
-        shape = min(lengths), len(senders), len(receivers)
+        if len(requests := packets.table.requests) == 1 and limits["max_gap"] is None:
+            limits = limits | {"max_gap": _PING_RANGE}  # One run of ping has no reset.
+        placed = _placed(packets._replace(rows=rows), _stated(limits, senders))
+        lengths = {sender: own["slot"][-1] + 1 for sender, own in placed.items()}
+        before, after = losses_at_ends(rows["sequence"][0], list(lengths.values()), requests)
+        shape = before + _common_length(lengths, notes) + after, len(senders), len(receivers)
         with located(f"the trace has {shape[0]:,} slots (if a long gap is a reset, give max_gap)"):
             require_size(shape[0] * shape[1] * shape[2], most_values)
 
-    values = np.zeros(shape, bool)
-    for place, (slots, heard) in enumerate(received):
-        values[slots[slots < len(values)], place, heard[slots < len(values)]] = True
-    if min(lengths) < max(lengths):
-        shortest = senders[np.argmin(lengths)]
-        loss = ", so most of the log is dropped" if 2 * min(lengths) < np.mean(lengths) else ""
-        packets.notes.append(
-            f"cut all senders to the {min(lengths):,} slots of {shortest!r}; the longest has "
-            f"{max(lengths):,}{loss}; to leave that sender out, give without={shortest!r}"
-        )
+        values = np.zeros(shape, bool)
+        for place, (sender, own) in enumerate(placed.items()):
+            # A network has no link that never works.
+            if deaf := min(set(receivers) - set(own["receiver"].unique()), default=None):
+                raise InputError(
+                    f"{deaf!r} has no packet of {sender!r}; leave one of them out, as with "
+                    f"without={deaf!r}, or merge all receivers with receiver=''"
+                )
+            kept = own.filter(pl.col("slot") < len(values))
+            heard = kept["receiver"].replace_strict(receivers, range(len(receivers)))
+            values[before + kept["slot"], place, heard] = True
     by_receiver = len(senders) == 1 and all(receivers)
     names = receivers if by_receiver else [sender for sender in senders for _ in receivers]
     # With several of both, the receivers are the nodes.
     links = values.reshape(len(values), -1) if min(shape[1:]) == 1 else values
-    return Record(links, tuple(names) if all(names) else None, tuple(packets.notes))
+    return Record(links, tuple(names) if all(names) else None, tuple(notes))
 
 
 def _names(rows: pl.DataFrame, role: str) -> list[str]:
@@ -74,63 +72,45 @@ def _leave_out(rows: pl.DataFrame, without: Any) -> pl.DataFrame:
     return rows
 
 
-def _with_all_links(rows: pl.DataFrame, named_receiver: Any, notes: list[str]) -> pl.DataFrame:
-    """A network has no link that never works, so merge the receivers if there would be one."""
-    receivers = set(rows["receiver"].unique())
-    for sender, heard in (
-        rows.group_by("sender").agg(pl.col("receiver").unique()).sort("sender").rows()
-    ):
-        if deaf := min(receivers - set(heard), default=None):
-            problem = f"{deaf!r} has no packet of {sender!r}"
-            remedy = f"leave one of them out, as with without={deaf!r}"
-            if named_receiver:
-                raise InputError(f"{problem}; {remedy}, or merge all receivers with receiver=''")
-            notes.append(f"{problem}, so all receivers count as one; to keep them apart, {remedy}")
-            return rows.with_columns(receiver=pl.lit(""))
-    return rows
+def _common_length(lengths: dict[str, int], notes: list[str]) -> int:
+    """The slots of the shortest sender, to which all are cut."""
+    shortest, longest = min(lengths, key=lengths.__getitem__), max(lengths.values())
+    cut = f"all senders to the {lengths[shortest]:,} slots of {shortest!r}"
+    remedy = f"the longest has {longest:,}; to leave that sender out, give without={shortest!r}"
+    if 2 * lengths[shortest] * len(lengths) < sum(lengths.values()):
+        raise InputError(f"most of the log would be dropped by cutting {cut}; {remedy}")
+    if lengths[shortest] < longest:
+        notes.append(f"cut {cut}; {remedy}")
+    return lengths[shortest]
 
 
-def _stated(limits: dict[str, Any], senders: list[str]) -> dict[str, Stated]:
+def _stated(limits: dict[str, Any], senders: list[str]) -> dict[str, dict[str, int]]:
     """Each sender's limits, from one value for all of them or a value for each name."""
-    stated = {sender: dict.fromkeys(limits) for sender in senders}
+    stated: dict[str, dict[str, int]] = {sender: {} for sender in senders}
     for option, given in limits.items():
-        least, most = (2, WIDEST) if option == "counter_bits" else (0, 2**32)
+        least, most = (2, 64) if option == "counter_bits" else (0, 2**32)
         values = given if isinstance(given, Mapping) else dict.fromkeys(senders, given)
         for sender, value in values.items():
             require_choice(f"sender in {option}", str(sender), stated)
             if value is not None:
                 stated[str(sender)][option] = whole_number(option, value, least, most)
-    return {sender: Stated(**own) for sender, own in stated.items()}
+    return stated
 
 
-def _receptions(
-    packets: Packets, senders: list[str], limits: dict[str, Any]
-) -> list[tuple[Array, Array]]:
-    """For each sender, the slot and the receiver's code of each packet that was received."""
-    groups = packets.rows.partition_by("sender", as_dict=True)
-    received, events, doubts, longest_gap = [], Counter[str](), dict[str, str](), 0
-    for sender, stated in _stated(limits, senders).items():
-        rows, whose = groups[sender,], f" of {sender!r}" if sender else ""
-        try:
-            slots = slots_of(rows["sequence"].to_numpy(), rows["receiver"].to_numpy(), stated)
-        except NoCounterError as error:
-            raise InputError(
-                f"{packets.headers['sequence']!r} is no counter{whose}: {error}; name the columns "
-                "as sequence=NAME and sender=NAME, sort the rows by time, or state max_gap"
-            ) from None
-        sound = rows.select("receiver", slot=slots.of_rows).filter(pl.col("slot") >= 0)
-        distinct = sound.unique().sort("slot")
-        received.append((distinct["slot"].to_numpy(), distinct["receiver"].to_numpy()))
-        longest_gap = max(longest_gap, np.diff(received[-1][0]).max(initial=1) - 1)
+def _placed(packets: Packets, limits: dict[str, dict[str, int]]) -> dict[str, pl.DataFrame]:
+    """For each sender, the first row for each slot and receiver, with its "slot"."""
+    groups, header = packets.rows.partition_by("sender", as_dict=True), packets.headers["sequence"]
+    placed, events = {}, Counter[str]()
+    for sender, stated in limits.items():
+        with located(f"the counter {header!r}" + (f" of {sender!r}" if sender else "")):
+            rows = with_slots(groups[sender,], stated, letters(header).endswith(("fcnt", "fcntup")))
+            placed[sender] = rows.unique(["slot", "receiver"], keep="first").sort("slot")
+            require_most_rows(rows, len(groups[sender,]), packets.named)
+            require_fitting_times(placed[sender], packets)
         events += {
-            "duplicates, counted once": len(sound) - len(distinct),
-            "wraps of a counter, whose whole range an outage must not exceed": slots.wraps,
-            "resets of a counter, after which the trace carries on": slots.resets,
-            "numbers far from those of the rows around them, passed over": len(rows) - len(sound),
+            "duplicates, counted once": len(rows) - len(placed[sender]),
+            "resets of a counter, after which the trace carries on": rows["run"].n_unique() - 1,
+            "numbers far from those around them, passed over": len(groups[sender,]) - len(rows),
         }
-        for option, guess in slots.doubts.items():
-            remedy = f"to settle it, give {option}, {_MEANINGS[option]}"
-            doubts.setdefault(option, f"the reading{whose} is doubtful: {guess}; {remedy}")
-    events += {"packets lost in the longest gap": longest_gap}
-    packets.notes.extend([*(f"{what}: {n:,}" for what, n in events.items()), *doubts.values()])
-    return received
+    packets.table.notes.extend(f"{what}: {count:,}" for what, count in events.items())
+    return placed

@@ -54,6 +54,9 @@ def read_record(path: str | os.PathLike[str], most_values: int) -> Record:
             return Record(_read_array(content, most_values))
         table = read_table(content, "the file", find_record_header, None, "else save it as UTF-8")
         table.notes[:0] = notes
+        table.require_one_list("save one list with a row for each slot, or a list for each column")
+        if table.length == 1 and any(int in map(type, route) for route in table.routes):
+            raise InputError("its lists would make a single slot; save them without other values")
         require_memory("this trace", table.length * len(table.names) * _BYTES_PER_CELL)
         record = _read_slots(table)
         require_size(record.values.size, most_values)

@@ -1,5 +1,6 @@
 """What every format is read into."""
 
+import reprlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from aoc_env.support.errors import InputError
+
 PREVIEW_ROWS = 200
-NAMING_ROWS = 5_000  # The keys in these first rows of JSON give the columns.
 LIST = (list, tuple, np.ndarray)  # the types of a cell that has items
 # True for the rows that could not be split into cells.
 BROKEN = pl.col("broken")
+# The keys, and the indices in lists, that lead to a value in a nested row.
+Route = tuple[str | int, ...]
 
 
 @dataclass
@@ -32,6 +36,10 @@ class Table:
         why_broken: What is wrong with a broken row.
         row_number: Turns a row's index into the number under which the user finds it.
         objects: Gives each row as a dictionary, or no rows if the cells cannot hold lists.
+        routes: The route to each column, if the rows are JSON.
+        lists: The names of a JSON document's lists of objects. If there are several, their rows
+            follow one another, and the column "list" tells them apart.
+        requests: The sequence numbers of each run of ping, with those that got no reply.
     """
 
     names: list[str]
@@ -46,6 +54,14 @@ class Table:
     why_broken: str = "is not a JSON object"
     row_number: Callable[[int], int] = lambda index: index + 1
     objects: Callable[[], Iterable[Any]] = tuple
+    routes: list[Route] = field(default_factory=list)
+    lists: list[str] = field(default_factory=list)
+    requests: list[range] = field(default_factory=list)
+
+    def require_one_list(self, remedy: str) -> None:
+        """Refuse a document with several lists, which may be sources, parts or other things."""
+        if len(self.lists) > 1:
+            raise InputError(f"the document has the lists {reprlib.repr(self.lists)}; {remedy}")
 
 
 def column(place: int) -> pl.Expr:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aoc_env.engine.stages import is_late
 from aoc_env.engine.state import COLLIDED, NOBODY, NODE, SUCCEEDED
-from aoc_env.observation import Observation
+from aoc_env.spaces.observation import Observation
 from aoc_env.support.arrays import Array
 
 
@@ -21,7 +22,7 @@ class FinishedTask(NamedTuple):
     """A finished task."""
 
     source: int
-    delay: int
+    delay: float
     late: bool
 
 
@@ -40,18 +41,19 @@ class RecordedSlot(NamedTuple):
     observation: Array
     nodes: bytes  # a NODE for each node; NumPy copies records far more slowly than their bytes
     attempts: Array  # each source's `attempt`
+    result_delays: Array  # and its `result_delay`
+    deadlines: Array
 
     def senders(self) -> dict[int, int]:
         """The source that had each node's channel, by that node."""
         return {node: one for node, one in enumerate(self._of_nodes("sender")) if one != NOBODY}
 
     def results(self) -> list[FinishedTask]:
-        """The tasks that finished."""
-        events = (self._of_nodes(f"finished_{name}") for name in FinishedTask._fields)
+        """The tasks that finished, at a node or through an extension."""
+        delays, sources = self.result_delays, np.flatnonzero(self.result_delays).tolist()
         return [
-            FinishedTask(source, int(delay), bool(late))
-            for source, delay, late in zip(*events, strict=True)
-            if source != NOBODY
+            FinishedTask(i, float(delays[i]), bool(is_late(delays[i], self.deadlines[i])))
+            for i in sources
         ]
 
     def lost_turns(self) -> list[int]:
@@ -77,7 +79,7 @@ class RecordedSlot(NamedTuple):
         }
         line = f"channel: {phrases.get(channels[0], channels[0])}"
         for result, outcome in zip(results, outcomes, strict=True):
-            line += f"; result: source {result.source} {outcome}, delay {result.delay}"
+            line += f"; result: source {result.source} {outcome}, delay {result.delay:.12g}"
         return line
 
     def _of_nodes(self, event: str) -> list[int]:

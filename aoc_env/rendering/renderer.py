@@ -5,7 +5,7 @@ import time
 from typing import Any, Protocol
 
 from aoc_env.engine.state import State
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.rendering.events import RecordedSlot
 from aoc_env.rendering.scene import HISTORY, Scene
 from aoc_env.rendering.terminal import Terminal
@@ -43,8 +43,9 @@ class Renderer:
 
     def record(self, observation: Array) -> None:
         """Keep a step's events and the central observation after it. "human" shows it at once."""
-        attempts = self._state.sources["attempt"][0, :, 0].copy()
-        self._history.append(RecordedSlot(observation, self._state.nodes.tobytes(), attempts))
+        nodes, sources = self._state.nodes.tobytes(), self._state.sources[0]
+        events = sources["attempt"][:, 0].copy(), sources["result_delay"][:, 0].copy()
+        self._history.append(RecordedSlot(observation, nodes, *events, sources["deadline"]))
         if self.mode == "human":
             self.render()
 

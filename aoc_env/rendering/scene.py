@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.control import as_central, control_of, extension_blocks, layout_of, make_layout
-from aoc_env.engine.slot import is_late
+from aoc_env.control import as_central, control_of
+from aoc_env.engine.layout import BLOCKED
+from aoc_env.engine.stages import is_late
 from aoc_env.engine.state import State
-from aoc_env.fields import by_link, by_source
-from aoc_env.layout import BLOCKED
-from aoc_env.network import Network
-from aoc_env.observation import Observation
+from aoc_env.model.fields import by_link, by_source
+from aoc_env.model.network import Network
 from aoc_env.rendering.events import RecordedSlot, node_states
+from aoc_env.spaces import extension_blocks, layout_of, make_layout
+from aoc_env.spaces.observation import Observation
 from aoc_env.support.arrays import Array
 
 __all__: list[str] = []

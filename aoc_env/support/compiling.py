@@ -47,15 +47,17 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always")(function))
 
 
-def kernel(function: Function, has_address: bool = False) -> Function:
-    """Compile a function that Python calls. It releases the GIL, and cannot allocate arrays.
+def kernel(function: Function, has_address: bool = False, releases_gil: bool = True) -> Function:
+    """Compile a function that Python calls. It cannot allocate arrays.
 
     It may be a closure around inner kernels. Code from outside this project is not cached.
     `by_address` needs a kernel that `has_address`, which takes longer to compile.
     """
     parts = [function, *(cell.cell_contents for cell in function.__closure__ or ())]
     function.__qualname__ = ".".join(f"{part.__module__}.{part.__name__}" for part in parts)
-    dispatcher: Any = numba.njit(**_OPTIONS, nogil=True, no_cfunc_wrapper=not has_address)(function)
+    dispatcher: Any = numba.njit(
+        function, **_OPTIONS, nogil=releases_gil, no_cfunc_wrapper=not has_address
+    )
     if all(part.__module__.partition(".")[0] in _PACKAGES for part in parts):
         # There may be no folder to write to, or with NUMBA_DISABLE_JIT nothing to cache.
         with contextlib.suppress(RuntimeError, OSError, AttributeError):

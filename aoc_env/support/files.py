@@ -1,6 +1,5 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
-import codecs
 import contextlib
 import csv
 import enum
@@ -22,39 +21,40 @@ import numpy as np
 from aoc_env.support.checks import is_list
 from aoc_env.support.errors import FileInUseError, InputError
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# A few names are too little evidence to tell all code pages apart, so only common ones compete.
+_ENCODINGS = [
+    *("utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"),
+    *("cp1252", "cp1250", "cp1251", "cp932", "gb18030"),
+]
+_MOST_MESS = 2.5  # above that of odd names, and below that of UTF-16 which is read as bytes
 _STANDARD_OUTPUT = 1
 _PAUSES = (0.01, 0.1, 0.5, 1, 1)  # seconds
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def marked_encoding(head: bytes) -> str | None:
-    """The encoding that a file's first bytes show: by a byte-order mark, or UTF-16's zeros."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0:256:2], head[1:256:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return None
+def decoded(data: bytes) -> tuple[str, str]:
+    """The text in a file's bytes, and the name of its encoding."""
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(
+        data, threshold=_MOST_MESS, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    )
+    matches = {name: match for match in found for name in match.could_be_from_charset}
+    if not matches:
+        raise InputError(f"the file is not CSV, JSON or other text; it begins with {data[:12]!r}")
+    # The library's own favourite for "Łódź" in UTF-8 is Chinese.
+    name = min(
+        filter(matches.get, _ENCODINGS), key=lambda one: (one != "utf_8", matches[one].chaos)
+    )
+    return str(matches[name]), name
 
 
 def read_text(path: Path) -> str:
-    """A file of settings. Its keys and values are ASCII, so a code page affects only comments."""
+    """A file of settings, however it was saved."""
     try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    text = data.decode(marked_encoding(data) or "utf-8", errors="replace")
+        text, _ = decoded(path.read_bytes())
+    except (OSError, InputError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

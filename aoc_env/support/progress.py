@@ -1,15 +1,17 @@
-"""How long work tells of its progress. The commands show it, and Python only warns of minutes."""
+"""How long work tells of its progress: as bars on a terminal, or else as a line a minute."""
 
 import contextlib
-import contextvars
+import datetime
 import logging
-import math
-from collections.abc import Callable, Collection, Iterator
-from time import monotonic
+from collections.abc import Collection, Iterable, Iterator
 from typing import Protocol, TypeVar
 
+from rich.console import Console, RenderableType
+from rich.progress import Progress, Task, TimeElapsedColumn
+
 Item = TypeVar("Item")
-_SAMPLE_SECONDS, _LONG_SECONDS = 10, 180
+QUIET_SECONDS = 2.0  # work that ends sooner gets no bar
+_SECONDS_BETWEEN_LINES = 60
 
 
 class Reporter(Protocol):
@@ -18,39 +20,53 @@ class Reporter(Protocol):
     def __call__(self, completed: float, description: str | None = None) -> None: ...
 
 
-# Takes the description and the total of some work, and shows it until the context ends.
-Display = Callable[[str, float | None], contextlib.AbstractContextManager[Reporter]]
-_display: contextvars.ContextVar[Display | None] = contextvars.ContextVar("display", default=None)
+class _Work(Progress):
+    """All work in progress, the outermost first."""
+
+    has_bars = False
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        yield self.make_tasks_table(one for one in self.tasks if (one.elapsed or 0) > QUIET_SECONDS)
 
 
-class _Forecast:
-    """A Reporter that says once, on the logger "aoc_env", that the work will take long."""
-
-    def __init__(self, description: str, total: float) -> None:
-        self._description, self._total = description, total
-        self._first: tuple[float, float] | None = None
-
-    def __call__(self, completed: float, description: str | None = None) -> None:
-        # The pace counts from the first work that is done, which leaves out compiling.
-        if self._first is None:
-            self._first = (monotonic(), completed) if completed else None
-        elif (seconds := monotonic() - self._first[0]) > _SAMPLE_SECONDS:
-            left = seconds * (self._total - completed) / max(completed - self._first[1], 1e-9)
-            if left > _LONG_SECONDS and completed > self._first[1]:
-                message = (
-                    f"{self._description} will take about {math.ceil(left / 60):,} more minutes"
-                )
-                logging.getLogger("aoc_env").warning(message)
-                self._total = 0
+_work = _Work(
+    *Progress.get_default_columns(),
+    TimeElapsedColumn(),
+    console=Console(stderr=True),
+    transient=True,
+    redirect_stdout=False,
+)
 
 
-def working(
-    description: str, total: float | None = None
-) -> contextlib.AbstractContextManager[Reporter]:
+@contextlib.contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show bars for the work within, if standard error is a terminal."""
+    _work.has_bars = _work.console.is_interactive
+    try:
+        yield
+    finally:
+        _work.has_bars = False
+        _work.live.stop()  # an error may have left a `tracked` loop unfinished
+
+
+@contextlib.contextmanager
+def working(description: str, total: float | None = None) -> Iterator[Reporter]:
     """A context for work of this total size, if that is known. Contexts may be nested."""
-    if display := _display.get():
-        return display(description, total)
-    return contextlib.nullcontext(_Forecast(description, total or 0))
+    task = _work.add_task(description, total=total, lines=0)
+    if _work.has_bars:
+        _work.start()
+
+    def report(completed: float, description: str | None = None) -> None:
+        _work.update(task, completed=completed, description=description)
+        if not _work.has_bars:
+            _log_if_due(_work.tasks)
+
+    try:
+        yield report
+    finally:
+        _work.remove_task(task)
+        if not _work.tasks:
+            _work.live.stop()  # at once, since results may follow
 
 
 def tracked(items: Collection[Item], description: str) -> Iterator[Item]:
@@ -61,11 +77,13 @@ def tracked(items: Collection[Item], description: str) -> Iterator[Item]:
             report(completed)
 
 
-@contextlib.contextmanager
-def shown_by(display: Display) -> Iterator[None]:
-    """Send the reports of this thread to `display`."""
-    token = _display.set(display)
-    try:
-        yield
-    finally:
-        _display.reset(token)
+def _log_if_due(tasks: list[Task]) -> None:
+    if (lines := (tasks[0].elapsed or 0) // _SECONDS_BETWEEN_LINES) > tasks[0].fields["lines"]:
+        tasks[0].fields["lines"] = lines
+        logging.getLogger("aoc_env").warning("; ".join(map(_describe, tasks)))
+
+
+def _describe(task: Task) -> str:
+    share = f": {task.percentage:.0f}%" if task.total else ""
+    left = datetime.timedelta(seconds=min(task.time_remaining or 0, 1e12))
+    return task.description + share + f", about {left} left" * bool(left)

@@ -15,8 +15,8 @@ import numpy as np
 from scipy import fft
 from scipy.special import roots_legendre
 
-from aoc_env.random_times import Floats, Time
 from aoc_env.tandem.times import Tandem
+from aoc_env.times.random_times import Floats, Time
 
 # Grid cells times steps of the chain, for one linear system. This many take under a minute.
 MOST_WORK = 400_000_000

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
-from aoc_env.random_times import TimeLike, is_number
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.tandem import formulas
 from aoc_env.tandem.grids import can_be_valid
 from aoc_env.tandem.solver import TOLERANCE, solve
 from aoc_env.tandem.times import Tandem, checked_tandem
+from aoc_env.times.random_times import TimeLike, is_number
 
 OBJECTIVES = ("soft", "hard", "hard_approx")
 LEAST_LOAD = 1e-6
@@ -59,7 +59,7 @@ def best_arrival_rate(
     otherwise `solve`.
 
     Args:
-        transmit: S_t, as the rate μ_t of an exponential time, a `Constant` or a SciPy distribution.
+        transmit: S_t, as the rate μ_t of an exponential time, or any other time that `solve` takes.
         compute: S_c, given in the same way.
         deadline: w, the longest delay that is not late, from 0 to inf.
         objective: "soft" for Θ_soft, "hard" for Θ_hard, or "hard_approx" for the paper's
@@ -119,7 +119,7 @@ def frontier(
     """Trace the trade-off between the mean AoC and the throughput Ξ, as the arrival rate λ varies.
 
     Args:
-        transmit: S_t, as the rate μ_t of an exponential time, a `Constant` or a SciPy distribution.
+        transmit: S_t, as the rate μ_t of an exponential time, or any other time that `solve` takes.
         compute: S_c, given in the same way.
         deadline: w, the longest delay that is not late, from 0 to inf.
         objective: "soft" for Θ_soft, "hard" for Θ_hard, or "hard_approx" for the paper's

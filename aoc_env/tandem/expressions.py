@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aoc_env.random_times import Floats
 from aoc_env.support.errors import InputError
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import DEADLINE_TOLERANCE, checked_deadline
+from aoc_env.times.random_times import Floats
 
 
 def general_expressions(

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import exprel, gammainc
 
-from aoc_env.random_times import Floats, as_time
 from aoc_env.support.errors import InputError
 from aoc_env.tandem.times import checked_deadline, require_stable
+from aoc_env.times.random_times import Floats, as_time
 
 Values = Any  # a float for numbers, an array for arrays
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.random_times import Floats, Time
 from aoc_env.tandem.chain import MOST_WORK, Grid
 from aoc_env.tandem.times import DEADLINE_TOLERANCE, Tandem
+from aoc_env.times.random_times import Floats, Time
 
 MOST_CELLS = 1_000_000
 
@@ -69,7 +69,7 @@ def can_be_valid(tandem: Tandem) -> bool:
     return slack(tandem) >= -margin if has_atoms(tandem) else slack(tandem) > margin
 
 
-def choose_steps(tandem: Tandem, reach: Reach) -> StepPlan:
+def choose_steps(tandem: Tandem, reach: Reach, tolerance: float) -> StepPlan:
     """Choose the grids' steps, so that the deadline and discrete values lie on them if possible."""
     spread = math.sqrt(sum(time.variance for time in tandem.times))
     step = min((tandem.transmit.mean + tandem.compute.mean) / 3, spread or math.inf)
@@ -88,11 +88,23 @@ def choose_steps(tandem: Tandem, reach: Reach) -> StepPlan:
         return StepPlan(_refinements(unit, step), aligned=True)
     if deadline and has_atoms(tandem):
         # Rounding must not carry a likely delay across the deadline.
-        delays = np.add.outer(tandem.transmit.atoms, tandem.compute.atoms)
-        step = min(step, max(np.abs(delays - tandem.deadline).min(), DEADLINE_TOLERANCE * step))
+        distance = np.abs(_likely_delays(tandem, tolerance) - tandem.deadline).min(initial=step)
+        step = max(distance, DEADLINE_TOLERANCE * step)
     # A discrete value off the grid does more harm than a deadline off the grid.
     unit = _common_unit(atoms, step / 2)
     return StepPlan(_refinements(unit or step, step), aligned=False)
+
+
+def _likely_delays(tandem: Tandem, tolerance: float) -> Floats:
+    """The values of S_t + S_c that hold more than the share `tolerance` of its valid ones."""
+    each = (
+        -np.diff(time.survival(np.multiply(time.atoms, 1 + DEADLINE_TOLERANCE)), prepend=1)
+        for time in tandem.services
+    )
+    sums = np.add.outer(tandem.transmit.atoms, tandem.compute.atoms).ravel()
+    delays, places = np.unique(sums.astype(np.float32), return_inverse=True)  # merges near ties
+    shares = np.bincount(places, np.outer(*each).ravel())
+    return np.array(delays[shares > tolerance * shares[delays <= tandem.deadline].sum()], float)
 
 
 def _refinements(unit: float, first: float) -> Iterator[float]:

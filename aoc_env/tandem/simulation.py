@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from aoc_env.random_times import Floats, TimeLike
 from aoc_env.support.areas import age_area, penalty_area
 from aoc_env.support.checks import require_memory, whole_number
 from aoc_env.support.compiling import kernel
@@ -16,6 +15,7 @@ from aoc_env.support.progress import tracked
 from aoc_env.support.statistics import ci95
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import DEADLINE_TOLERANCE, Tandem, checked_tandem
+from aoc_env.times.random_times import Floats, TimeLike
 
 if TYPE_CHECKING:
     from aoc_env.trace import Curves
@@ -122,8 +122,8 @@ def simulate(
     error of that share. A delay equal to the deadline is not late.
 
     Args:
-        arrival: X, the gap between tasks: the rate λ of an exponential time, a `Constant` or a
-            SciPy distribution. It must not be negative, and needs a finite variance.
+        arrival: X, the gap between tasks: the rate λ of an exponential time, a `Constant`, an
+            `Empirical` or a SciPy distribution. It cannot be negative, and needs a finite variance.
         transmit: S_t, the transmission time, given in the same way. A number is the rate μ_t.
         compute: S_c, the computation time, given in the same way. A number is the rate μ_c.
         deadline: w, the longest delay that is not late, from 0 to inf.

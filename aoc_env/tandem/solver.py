@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.random_times import Floats, TimeLike, is_number
 from aoc_env.support.errors import InputError
 from aoc_env.tandem import grids
 from aoc_env.tandem.chain import LindleyChain, law_of_sum
 from aoc_env.tandem.metrics import Metrics
 from aoc_env.tandem.times import Tandem, checked_tandem
+from aoc_env.times.random_times import Floats, TimeLike, is_number
 
 TOLERANCE = 2e-3
 RAREST_VALID = 1e-9  # below this share of valid tasks, rounding errors would show
@@ -77,8 +77,8 @@ def solve(
     The grid is limited to a million cells. Finding that those are too few can take a minute or two.
 
     Args:
-        arrival: X, the gap between tasks: the rate λ of an exponential time, a `Constant` or a
-            SciPy distribution. It must not be negative, and needs a finite variance.
+        arrival: X, the gap between tasks: the rate λ of an exponential time, a `Constant`, an
+            `Empirical` or a SciPy distribution. It cannot be negative, and needs a finite variance.
         transmit: S_t, the transmission time, given in the same way. A number is the rate μ_t.
         compute: S_c, the computation time, given in the same way. A number is the rate μ_c.
         deadline: w, the longest delay that is not late, from 0 to inf.
@@ -106,7 +106,7 @@ def solve(
 
 def _refine(tandem: Tandem, reach: grids.Reach, tolerance: float) -> Solution | grids.Reach:
     """The solution from grids of this reach, or else the longer reach that they need."""
-    plan = grids.choose_steps(tandem, reach)
+    plan = grids.choose_steps(tandem, reach, tolerance)
     finest = grids.finest_step(tandem, reach)
     # The error is proportional to step². If the delay can equal the deadline, the whole grid point
     # there must count as valid, which adds an error proportional to step.

@@ -3,9 +3,8 @@
 import reprlib
 from typing import NamedTuple
 
-from aoc_env.random_times import Constant as Constant
-from aoc_env.random_times import Time, TimeLike, as_time, is_number
 from aoc_env.support.errors import InputError
+from aoc_env.times.random_times import Time, TimeLike, as_time, is_number
 
 # A delay within this relative error of the deadline meets it: 0.1 + 0.2 is not late for 0.3.
 DEADLINE_TOLERANCE = 1e-12

@@ -71,8 +71,8 @@ def measure_log(
             told from the cells.
         time_zone: The zone of date-times that have no offset, such as "UTC", "+01:00" or
             "Europe/Vienna". By default they are taken as they stand.
-        encoding: The encoding of a text file that has no byte order mark, such as "cp1252". By
-            default it is UTF-8 if the file is valid as such, and is otherwise guessed, with a note.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected, with a
+            note if it is a code page.
         skip_bad_rows: Whether to leave out and count bad rows, instead of raising an error. A row
             is bad if it has a cell that is no time, no arrival, no source, or too many cells, is
             not a JSON object in JSON Lines, or has a finish and times out of order.
@@ -92,9 +92,9 @@ def measure_log(
         - Text is separated by commas, semicolons, bars, tabs or spaces. Aligned columns may have
           empty cells. Titles, rules, empty rows and comment rows are passed over with a note.
           UTF-8, UTF-16 and UTF-32 are recognised.
-        - Of a JSON document, the longest list of objects is read, or else its columns. A key that
-          first appears after 5,000 rows is not seen. The first 10 items of a list within a row are
-          columns, such as `steps.0.end`.
+        - Of a JSON document, the list of objects is read, or else its columns. Several such lists
+          are joined, with their names in the column "list", and need `source` or a `where` on that
+          column. Each item of a list within a row is a column, such as `steps.0.end`.
         - Of a workbook, the longest sheet is read. A cell with an error counts as empty.
         - A compressed file, or a zip of one file, is unpacked in memory. CSV and Parquet are the
           fastest formats. Time grows as n log n at most, and memory as n.

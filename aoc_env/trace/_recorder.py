@@ -7,12 +7,11 @@ from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import ArrayLike
 
 from aoc_env.control import as_central
 from aoc_env.engine.state import NOBODY
 from aoc_env.env import AoCEnv
-from aoc_env.observation import Observation, require_raw_space
+from aoc_env.spaces.observation import Observation, require_raw_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import write_csv
@@ -25,6 +24,7 @@ _COLUMNS = ("source", "arrival", "start", "finish")
 class _Progress:
     start: int | None = None
     finish: int | None = None
+    offered: int | None = None  # the last slot in which it was the next to be sent
 
 
 class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -33,6 +33,9 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     Slot k spans the times k − 1 to k. A task that arrives in slot j is logged at j − 1, and one
     that finishes in slot k at k; it starts at the end of the slot in which it is transmitted. A
     task that was replaced, found its `fifo` queue full, or is still under way, has no finish.
+
+    A task that an extension takes, as in local computing, starts at the end of that slot. It
+    finishes when the extension delivers a result with its delay, unless that result is stale.
 
     With a hard deadline, the environment's AoC in slot k equals the log's hard AoC at time k, from
     the source's first valid task on. The time averages differ by about half a slot, because the
@@ -44,7 +47,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         env: A single AoC environment, with no wrapper yet that changes its observations.
 
     Raises:
-        ValueError: If the observations are not raw, as with a scaled id, or there are extensions.
+        ValueError: If the observations are not raw, as with a scaled id.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -53,11 +56,9 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         # A later network has the same spaces, so this one can read all observations.
         network = env.get_wrapper_attr("running_network")
         require_raw_space("RecordTasks", env.observation_space, network)
-        if network.extensions:
-            raise InputError("RecordTasks cannot follow what extensions do with the tasks")
         self._network, self._base = as_central(network), cast(AoCEnv, env.unwrapped)
         # For each episode, the start and finish of its tasks by source and arrival.
-        self._episodes: list[dict[tuple[int, int], _Progress]] = []
+        self._episodes: list[dict[tuple[int, Any], _Progress]] = []
         self._slot = 0
 
     def reset(
@@ -75,7 +76,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         observation, info = self.env.reset(seed=seed, options=options)
         self._episodes.append({})
         self._slot = 0
-        self._record(NOBODY, 0)
+        self._record(info)
         return observation, info
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -88,7 +89,7 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
             The environment's observation, reward, terminated, truncated and info, unchanged.
         """
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self._record(info["finished_source"], info["delay"])
+        self._record(info)
         return observation, reward, terminated, truncated, info
 
     def tasks(self, episode: int = -1) -> dict[str, list[int | None]]:
@@ -127,20 +128,29 @@ class RecordTasks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         version = {"format_version": FORMAT_VERSION}
         write_csv(Path(path), (dict(zip(_COLUMNS, row, strict=True)) | version for row in rows))
 
-    def _record(self, finished: ArrayLike, delays: ArrayLike) -> None:
-        """Log a slot. `finished` and `delays` have a value for each node."""
+    def _record(self, info: dict[str, Any]) -> None:
+        """Log a slot."""
         self._slot += 1
         tasks, now = self._episodes[-1], self._slot
         view = Observation(self._base.central_observation(), self._network)
         for source in np.flatnonzero(view.computing).tolist():
             task = tasks[source, now - int(view.computing[source])]
             task.start = task.start or now - 1
-        for source, delay in zip(np.ravel(finished), np.ravel(delays), strict=True):
-            if source != NOBODY:
+        for source, delay in zip(
+            *map(np.ravel, (info["finished_source"], info["delay"])), strict=True
+        ):
+            if source != NOBODY:  # also if it is stale
                 task = tasks[source, now - delay]
                 task.start, task.finish = task.start or now - 1, now
+        for source in np.flatnonzero(info["result_delay"]).tolist():
+            arrival = now - info["result_delay"][source].item()
+            # An extension may deliver a result that belongs to no task of the transmitter.
+            task = tasks.setdefault((source, arrival), _Progress())
+            task.start, task.finish = task.start or task.offered or now - 1, now
         for source in np.flatnonzero(self._arrived(view)).tolist():
             tasks[source, now - 1] = _Progress()
+        for source in np.flatnonzero(view.has_task).tolist():
+            tasks[source, now - int(view.delay[source])].offered = now
 
     def _arrived(self, view: Observation) -> Array:
         """For each source, whether it got a task in this slot."""

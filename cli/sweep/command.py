@@ -18,9 +18,9 @@ from aoc_cli.options import (
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, LatexOption, note, print_json
-from aoc_env.fields import is_table, parse_lists
-from aoc_env.fields.kinds import split_outside_brackets
-from aoc_env.network import FIELDS
+from aoc_env.model.fields import is_table, parse_lists
+from aoc_env.model.kinds import split_outside_brackets
+from aoc_env.model.network import FIELDS
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
@@ -94,7 +94,7 @@ def sweep(
     """
     from aoc_cli.sweep.plot import draw, draw_curves
     from aoc_cli.sweep.report import csv_rows, note_failures, table_of_means
-    from aoc_experiments.figures import figure_format, is_foreign, save_figure
+    from aoc_experiments.output.figures import figure_format, is_foreign, save_figure
     from aoc_experiments.sweep.grid import build_grid
     from aoc_experiments.sweep.results import results_document
     from aoc_experiments.sweep.run import SweepRun
@@ -159,9 +159,10 @@ def sweep(
         print_json(document)
     else:
         print(table)
-    table.to_latex(latex)
     note(f"wrote {folder / TABLE_FILE} and {' and '.join(map(str, figures))}")
     note_failures(document)
+    if latex:
+        table.to_latex(latex)
     if run.errors or not finished:
         outcome = f"{len(run.errors):,} of the cells failed" if finished else "interrupted"
         note(f"{outcome}; the same command computes only what is missing")
@@ -170,10 +171,10 @@ def sweep(
 
 def _note_different_methods(groups: list["SeedGroup"]) -> None:
     """A change of the training's method could pass for the effect of an axis."""
-    from aoc_agents.recipes import best_method
+    from aoc_agents.learning.potentials import best_potential
 
     trained = (group for group in groups if group.cells[0].trains)
-    if len({best_method(group.point.network) for group in trained}) > 1:
+    if len({best_potential(group.point.network) for group in trained}) > 1:
         note("note: the relaxation shapes the reward in only some cells; --plain trains all alike")
 
 
@@ -191,7 +192,7 @@ def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:
 
 
 def _axis_values(field: str, text: str) -> list[Any]:
-    from aoc_experiments.own_fields import parse_field
+    from aoc_experiments.loading.own_fields import parse_field
 
     parts = split_outside_brackets(text)
     if field == "scenario":

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aoc_cli.sweep.report import all_means, distinct, interval_note, shared_fields, trace_lines
-from aoc_env.fields.kinds import NONE, PROCESS
-from aoc_env.fields.storing import spelled
-from aoc_env.network import RATE_OF
-from aoc_experiments.figures import (
+from aoc_env.model.kinds import NONE, PROCESS
+from aoc_env.model.network import RATE_OF
+from aoc_env.model.storing import spelled
+from aoc_experiments.output.figures import (
     COLORS,
     COLUMN,
     LINES,
@@ -21,7 +21,7 @@ from aoc_experiments.figures import (
     new_figure,
     wrapped,
 )
-from aoc_experiments.formatting import mean_label
+from aoc_experiments.output.formatting import mean_label
 from aoc_experiments.sweep.grid import label
 from aoc_experiments.sweep.results import Document, Row
 

@@ -5,17 +5,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from aoc_cli.output import note
-from aoc_env.fields import is_table
-from aoc_env.fields.kinds import NONE
-from aoc_env.fields.storing import spelled
-from aoc_env.network import FIELDS, RATE_OF
+from aoc_env.model.fields import is_table
+from aoc_env.model.kinds import NONE
+from aoc_env.model.network import FIELDS, RATE_OF
+from aoc_env.model.storing import spelled
 from aoc_env.support.statistics import format_aoc
-from aoc_experiments.comparison import in_csv_order
-from aoc_experiments.formatting import LINKS_SEEN, QUIET_SPELLS, describe, format_cost
+from aoc_experiments.output.formatting import LINKS_SEEN, QUIET_SPELLS, describe, format_cost
+from aoc_experiments.output.tables import Table
 from aoc_experiments.sweep.cells import BEST_BASELINE
 from aoc_experiments.sweep.grid import label
-from aoc_experiments.sweep.results import AGAINST_BASELINE, Document, Row
-from aoc_experiments.tables import Table
+from aoc_experiments.sweep.results import Document, Row
 from aoc_policies.evaluation import RARE_AGES
 
 
@@ -29,7 +28,7 @@ def csv_rows(document: Document) -> list[Row]:
 
     version = {"format_version": document["format_version"]}
     rows = ({key: flat(value) for key, value in row.items()} for row in document["cells"])
-    return [in_csv_order(row | version, AGAINST_BASELINE) for row in rows]
+    return [row | version for row in rows]
 
 
 def table_of_means(document: Document) -> Table:
@@ -42,11 +41,12 @@ def table_of_means(document: Document) -> Table:
         for row in all_means(document)
     ]
     notes = [f"± is a 95% interval, {interval_note(document)}", *trace_lines(document)]
+    notes += [f"A best baseline is not known: {cause}." for cause in document["no_verdict"]]
     if any(row["cost_ci95"] == math.inf for row in document["cells"]):
         notes.append(f"± inf: {RARE_AGES}; give more --slots.")
-    if drifting := [row for row in document["cells"] if row["drifting"]]:
+    if drifting := [row for row in document["cells"] if row["no_mean"]]:
         notes.append(
-            "Drifting: no long-run mean. The policy starves a source, or needs more --slots."
+            f"Drifting: no long-run mean. In the first such cell, {drifting[0]['no_mean']}."
         )
         if any(row.get(name, NONE) != NONE for row in drifting for name in RATE_OF):
             notes.append(QUIET_SPELLS)
@@ -111,7 +111,8 @@ def _format_means(row: Row, has_costs: bool) -> list[str]:
     if row["status"] != "ok":
         return [row["status"]]
     cost = [format_cost(row["mean_cost"], row["cost_ci95"])] if has_costs else []
-    cells = [*cost, format_aoc(row["mean_aoc"], row["ci95"])]
+    has_aoc = row.get("mean_aoc") is not None and not math.isnan(row["mean_aoc"])
+    cells = [*cost, format_aoc(row["mean_aoc"], row["ci95"]) if has_aoc else "drifting"]
     if row["difference"] is not None and row["policy"] != BEST_BASELINE:
         written = format_cost if has_costs else format_aoc
         cells.append(written(row["difference"], row["difference_ci95"], sign="+"))

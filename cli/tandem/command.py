@@ -86,7 +86,7 @@ def tandem(
         _run_check(count, seed, as_json)
         return
     if plot:
-        from aoc_experiments.figures import figure_format
+        from aoc_experiments.output.figures import figure_format
 
         figure_format(plot)
         require_writable(plot)

@@ -9,7 +9,7 @@ import numpy as np
 from aoc_env.support.progress import tracked
 from aoc_env.tandem import simulate
 from aoc_env.tandem.times import Tandem
-from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
+from aoc_experiments.output.figures import COLORS, literal, new_figure, save_figure
 from aoc_experiments.tandem import Comparison, compare
 
 LOADS = (0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)

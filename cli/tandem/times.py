@@ -1,6 +1,7 @@
 """The short spelling of a random time: a rate, or a family and its numbers, as in gamma:2,0.5."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 from aoc_env.support.checks import require_choice
@@ -14,6 +15,7 @@ SPELLINGS = {
     "pareto": "SHAPE,MEAN",
     "lognormal": "SIGMA,MEAN",
     "uniform": "LOW,HIGH",
+    "empirical": "FILE",
 }
 SPELLINGS_HELP = ", ".join(f"{family}:{numbers}" for family, numbers in SPELLINGS.items())
 
@@ -22,8 +24,8 @@ def parse_time(option: str, text: str) -> Any:
     """Read the text of an option as a time that `aoc_env.tandem` takes."""
     from scipy import stats
 
-    from aoc_env.random_times import as_time
-    from aoc_env.tandem import Constant
+    from aoc_env.tandem import Constant, Empirical
+    from aoc_env.times.random_times import as_time
 
     family, colon, rest = (part.strip() for part in text.lower().partition(":"))
     if not colon:
@@ -33,6 +35,12 @@ def parse_time(option: str, text: str) -> Any:
             raise InputError(f"{option} takes a rate or {SPELLINGS_HELP}; got {text!r}") from None
     require_choice(f"distribution for {option}", family, SPELLINGS)
     expected = f"{option} takes {family}:{SPELLINGS[family]}"
+    if family == "empirical":
+        try:
+            lines = Path(text.partition(":")[2].strip()).read_text("utf-8-sig").splitlines()
+            return Empirical([float(line) for line in lines if line.strip()])
+        except (OSError, ValueError) as error:
+            raise InputError(f"{expected}, with one time in each line: {error}") from None
     try:
         numbers = [_number(item) for item in rest.split(",")]
     except ValueError:

@@ -119,7 +119,7 @@ def trace(
 
 def _check_outputs(log: Path, csv: Path | None, plot: Path | None) -> None:
     if plot:
-        from aoc_experiments.figures import figure_format
+        from aoc_experiments.output.figures import figure_format
 
         figure_format(plot)
     for path in filter(None, (csv, plot)):

@@ -17,7 +17,7 @@ from matplotlib.lines import Line2D
 from aoc_cli.output import note
 from aoc_env.support.printing import printable
 from aoc_env.trace import Report
-from aoc_experiments.figures import COLORS, literal, new_figure, save_figure
+from aoc_experiments.output.figures import COLORS, literal, new_figure, save_figure
 
 _MOST_SOURCES = 8
 # A source with more finished tasks than this is drawn as its highest values, beside a close-up.

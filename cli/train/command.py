@@ -11,21 +11,20 @@ import typer
 
 from aoc_cli.options import (
     BoundOption,
-    EffortOption,
     HoldOutOption,
     HyperparametersOption,
+    NoBoundOption,
     ScenarioOption,
     SlotsOption,
-    chosen_effort,
     chosen_hyperparameters,
     chosen_network,
     running_own_code,
     with_network_fields,
 )
 from aoc_cli.output import JsonOption, LatexOption, note
-from aoc_env.fields.kinds import is_same, is_users_code
-from aoc_env.scales import has_costs
-from aoc_env.scenarios import SCENARIOS
+from aoc_env.model.kinds import is_same, is_users_code
+from aoc_env.model.scales import has_costs
+from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import require_writable
 from aoc_env.support.progress import working
@@ -59,8 +58,8 @@ def train(
     hold_out: HoldOutOption = None,
     tuning: HyperparametersOption = None,
     slots: SlotsOption = None,
-    bound: BoundOption = True,
-    bound_effort: EffortOption = "quick",
+    bound: BoundOption = "quick",
+    no_bound: NoBoundOption = False,
     latex: LatexOption = None,
     tensorboard: Annotated[
         Path | None, typer.Option(help="Log for TensorBoard in a subfolder of this folder.")
@@ -69,15 +68,19 @@ def train(
     *,
     fields: dict[str, Any],
 ) -> None:
-    """Train an agent, and compare it with the baselines. The default scenario is `sparse`."""
+    """Train an agent, and compare it with the baselines.
+
+    Without --scenario, fields change `paper`, as in the other commands. With neither, the network
+    is `sparse`.
+    """
     from aoc_agents import runs
     from aoc_agents.recipes import METHODS, make_recipe
     from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
     from aoc_experiments.comparison import checked_slots
-    from aoc_experiments.own_fields import with_code
+    from aoc_experiments.loading.own_fields import with_code
 
-    effort = chosen_effort(bound, bound_effort)
+    effort = None if no_bound else bound
     if latex and latex.parent not in (out, resume):
         require_writable(latex)
     with running_own_code():
@@ -98,7 +101,8 @@ def train(
             raise InputError("--generalist trains on random networks; give no scenario or field")
         if generalist and effort == "thorough":
             raise InputError("--generalist is compared with no bound; give no --bound thorough")
-        network = None if generalist else chosen_network(scenario, fields, SCENARIOS["sparse"])
+        default = SCENARIOS["paper" if fields else "sparse"]
+        network = None if generalist else chosen_network(scenario, fields, default)
         changes = chosen_hyperparameters(tuning)
         with running_own_code():
             recipe = make_recipe(network, algorithm, steps, seed or 0, plain, changes, hold_out)
@@ -132,7 +136,7 @@ def train(
 
 
 def _run(training: "Training") -> "Agent":
-    from aoc_experiments.formatting import format_cost
+    from aoc_experiments.output.formatting import format_cost
 
     network = training.recipe.network
     costs = network is not None and has_costs(network)
@@ -152,7 +156,7 @@ def _in_default_folder(recipe: "Recipe", tensorboard: Path | None) -> tuple["Tra
     """Begin a run under the first name in runs/ that nobody has taken, or takes meanwhile."""
     from aoc_agents.runs import FolderInUseError
     from aoc_agents.training.loop import Training
-    from aoc_experiments.catalog import scenario_name
+    from aoc_experiments.loading.catalog import scenario_name
 
     network = scenario_name(recipe.network) if recipe.network else "generalist"
     name = f"{network or 'custom'}-{recipe.algorithm}-seed{recipe.seed}"

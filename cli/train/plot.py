@@ -5,11 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.network import RATE_OF, Network
+from aoc_env.model.network import RATE_OF, Network
 from aoc_env.processes import Replay
 from aoc_experiments.comparison import Document, Played, plots
-from aoc_experiments.figures import COLORS, COLUMN, add_legend, literal, new_figure, save_figure
-from aoc_experiments.formatting import mean_label
+from aoc_experiments.output.figures import (
+    COLORS,
+    COLUMN,
+    add_legend,
+    literal,
+    new_figure,
+    save_figure,
+)
+from aoc_experiments.output.formatting import mean_label
 
 AGENT = "agent"
 _BINS, _MOST_LABELS = 500, 16
@@ -57,27 +64,35 @@ def save_records(known: Network, held_out: Network, file: Path) -> None:
 
 
 def _learning_curve(document: Document, generalist: bool) -> Any:
-    levels = {"max-weight": 1.0}
+    """The validations, moved by `curve_offset` to the level of the table, beside its figures.
+
+    Without an offset, their level is too rough for a bound, and the baselines are validated too.
+    """
+    levels, is_anchored = {"max-weight": 1.0}, "curve_offset" in document
     if not generalist:
         rivals = [row for row in document["policies"] if row["policy"] != AGENT]
-        settled = [row["policy"] for row in rivals if not row["drifting"]]
-        levels = {name: document["curve_baselines"][name] for name in settled}
-    steps, values = ([point[key] for point in document["curve"]] for key in ("steps", "mean_cost"))
+        levels = {row["policy"]: row["mean_cost"] for row in rivals if not row["no_mean"]}
+        if not is_anchored:
+            levels = {name: document["curve_baselines"][name] for name in levels}
+    curve, bound = document["curve"], is_anchored and document.get("bound")
+    steps = np.array([point["steps"] for point in curve])
+    values = np.array([point["mean_cost"] for point in curve]) + document.get("curve_offset", 0)
     figure, [whole, close] = new_figure(2, 1, (COLUMN, 5.4), sharex=True)
     for axes in (whole, close):
         axes.plot(steps, values, "o-", label="agent")
-        if stuck := [one for one in document["curve"] if not one.get("recovers", True)]:
-            places = ([point[key] for point in stuck] for key in ("steps", "mean_cost"))
-            axes.plot(*places, "kx", markersize=9, label="does not recover")
+        if stuck := [place for place, one in enumerate(curve) if not one.get("recovers", True)]:
+            axes.plot(steps[stuck], values[stuck], "kx", markersize=9, label="does not recover")
         for (name, level), color in zip(levels.items(), COLORS[1:], strict=False):
             axes.axhline(level, color=color, linestyle="--", label=name)
-        # With a trace held out, the bound is that of other slots than the curve's.
-        if (bound := document.get("bound")) and "known_network" not in document:
+        if bound:
             axes.axhline(bound["mean_aoc"], color="gray", linestyle=":", label=bound["kind"])
         axes.set(xscale="log", ylabel=_RATIO if generalist else mean_label(document["has_costs"]))
-    whole.set_title("validation" + " on the training split" * ("known_network" in document))
+    where = " on the training split" * ("known_network" in document)
+    whole.set_title("validation" + (", anchored to the final run" if is_anchored else where))
     # The close-up has the better two thirds of the points, the last one and the best baseline.
     near = [*sorted(values)[: len(values) * 2 // 3], values[-1], *sorted(levels.values())[:1]]
+    if bound and bound["mean_aoc"] > 0.97 * min(near):  # a distant bound would flatten the curve
+        near.append(bound["mean_aoc"])
     margin = 0.15 * (max(near) - min(near)) + 1e-3 * abs(min(near)) or 1  # all costs may be 0
     close.set(ylim=(min(near) - margin, max(near) + margin), title="close-up")
     close.set_xlabel("training steps")

@@ -7,21 +7,23 @@ from pathlib import Path
 
 from aoc_agents import Agent
 from aoc_agents.training.loop import Training
-from aoc_agents.training.validation import NO_RECOVERY
 from aoc_cli.options import running_own_code
 from aoc_cli.output import note, print_json
 from aoc_cli.train.plot import AGENT, save_figures, save_records
+from aoc_env.processes import Replay
 from aoc_env.support.files import to_json, write_csv, write_json
 from aoc_env.support.progress import working
-from aoc_experiments import generalization, screening
-from aoc_experiments.comparison import FORMAT_VERSION, Document, checked_slots
+from aoc_experiments.comparison import FORMAT_VERSION, Document, checked_slots, generalization
 from aoc_experiments.comparison.entrants import Entrants
 from aoc_experiments.comparison.playing import play
 from aoc_experiments.comparison.tables import csv_rows, of_network
-from aoc_experiments.formatting import format_cost
-from aoc_experiments.tables import Table
+from aoc_experiments.output.formatting import format_cost
+from aoc_experiments.output.tables import Table
+from aoc_policies.baselines import screening
+from aoc_policies.evaluation.recovery import NO_RECOVERY
 
 _TIE = 0.001  # a smaller share of the cost is a tie, however certain
+_NOT_HELD_OUT = " It was tested on its training slots; for a fair test, train with --hold-out 0.3."
 
 
 def report(
@@ -35,16 +37,21 @@ def report(
 ) -> None:
     known, network, played = training.recipe.network, training.recipe.test_network, None
     if known and network:
+        has_trace = any(isinstance(value, Replay) for value in vars(network).values())
+        seen = [AGENT] if has_trace and network is known else []
         with running_own_code():
-            played = play(
-                Entrants({AGENT: [agent]}, [], known, network, []), slots, 0, True, effort
-            )
+            lineup = Entrants({AGENT: [agent]}, [], known, network, seen)
+            played = play(lineup, slots, 0, True, effort)
             document = played.document
-            # The curve is read against these, so they meet the random numbers of its points.
+            # A curve with no offset is read against these, on the random numbers of its points.
             baselines = screening.baselines(known, network, checked_slots(slots, network))
             document["curve_baselines"] = {
                 name: training.validation.samples(one).mean() for name, one in baselines.items()
             }
+            # Only a long run of the same weights on the same network can correct the curve's level.
+            [final], kept = played.runs[AGENT], training.best_score()
+            if network is known and kept.recovers and not final.no_mean:
+                document["curve_offset"] = final.mean_cost - kept.samples.mean()
         rows, table = csv_rows(document), of_network(played)
         if network is not known:
             save_records(known, network, folder / "record.png")
@@ -69,8 +76,10 @@ def report(
     else:
         print(table)
         if played or not document["recovers"]:
-            print(_verdict(document) if played else NO_RECOVERY)
-    table.to_latex(latex)
+            caveat = _NOT_HELD_OUT if "trained_on_test_slots" in document else ""
+            print(_verdict(document) + caveat if played else f"Note that {NO_RECOVERY}.")
+    if latex:
+        table.to_latex(latex)
 
 
 def _keep_earlier_results(folder: Path, document: Document) -> None:
@@ -89,10 +98,10 @@ def _keep_earlier_results(folder: Path, document: Document) -> None:
 
 def _verdict(document: Document) -> str:
     own = next(row for row in document["policies"] if row["policy"] == AGENT)
-    if own["drifting"]:
-        return "The agent's AoC has not settled; it may need more --steps."
-    if not document["recovers"]:
-        return f"{NO_RECOVERY} Do not report its figure above; it may need more --steps."
+    if own["no_mean"]:
+        return "The agent has no long-run mean, so there is no verdict; it may need more --steps."
+    if cause := document.get("no_verdict"):
+        return f"There is no verdict, since the best baseline is not known: {cause}."
     rival = f"{document['against']}, the strongest baseline here"
     if math.isnan(own["difference"]):
         return f"The difference from {rival}, has no interval; give more --slots."

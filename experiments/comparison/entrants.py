@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from aoc_agents import Agent
 from aoc_agents.recipes import Recipe
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.support.errors import InputError, located
-from aoc_experiments import catalog
-from aoc_experiments.held_out import default_hold_out, has_seen_test, split
-from aoc_experiments.own_code import policy_from
+from aoc_experiments.comparison.held_out import default_hold_out, has_seen_test, split
+from aoc_experiments.loading import catalog
+from aoc_experiments.loading.own_code import policy_from
 from aoc_policies import Policy
+from aoc_policies.baselines.catalog import UNTRAINED
 
 
 class Caveat(UserWarning):
@@ -54,7 +55,7 @@ def entrants(
             warnings.warn(f"{label} was trained on slots that are {use} here", Caveat, stacklevel=1)
         elif origin := next(filter(None, (_other_origin(one, known) for one in ones)), None):
             warnings.warn(f"{label} was {origin} another network", Caveat, stacklevel=1)
-    named = [name for name in catalog.UNTRAINED if listed.get(name) == [name]]
+    named = [name for name in UNTRAINED if listed.get(name) == [name]]
     return Entrants(built, named, known, played, seen)
 
 

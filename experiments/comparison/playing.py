@@ -1,28 +1,26 @@
 """Running a comparison: the user's policies, the best baselines, and the bound."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from aoc_agents import Agent
-from aoc_agents.training.validation import NO_RECOVERY
 from aoc_env.control import as_central
-from aoc_env.control.base import CENTRAL
-from aoc_env.fields.storing import plain_data
-from aoc_env.network import FIELDS, Network
-from aoc_env.scenarios import NetworkLike, as_network
+from aoc_env.control.central import CENTRAL
+from aoc_env.model.network import FIELDS, Network
+from aoc_env.model.scenarios import NetworkLike, as_network
+from aoc_env.model.storing import plain_data
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
-from aoc_experiments import catalog, screening
-from aoc_experiments.comparison import Document, Played, checked_slots, comparison, ranked, summary
-from aoc_experiments.comparison.entrants import Caveat, Entrants, entrants
+from aoc_experiments.comparison import Document, Played, checked_slots, comparison, summary
+from aoc_experiments.comparison.entrants import Entrants, entrants
 from aoc_experiments.comparison.result import Comparison
 from aoc_experiments.comparison.seeds import pooled
+from aoc_experiments.loading import catalog
+from aoc_policies.baselines import screening
 from aoc_policies.bounds import EFFORTS, best_bound
-from aoc_policies.evaluation import DEFAULT_SLOTS, measure, slots_to_settle
-from aoc_policies.evaluation.recovery import recovers
+from aoc_policies.evaluation import measure, ranked
+from aoc_policies.evaluation.models import Chosen, can_draw
 from aoc_policies.evaluation.tally import MOST_AGE
 
 Networks = NetworkLike | Sequence[NetworkLike] | Mapping[str, NetworkLike]
@@ -39,6 +37,7 @@ def compare(
     against: str | None = None,
     hold_out: float | None = None,
     above: Sequence[int] = (),
+    deterministic: bool | None = None,
 ) -> Comparison:
     """Compare policies with the best baseline on common random numbers, as `aoc-env evaluate` does.
 
@@ -59,6 +58,7 @@ def compare(
             rest. By default it is the share that a saved agent's training held out.
         above: Ages. For each, `to_dict` and the table of a single network give the share of slots
             with an older AoC.
+        deterministic: As for `evaluate`, for each model among the policies.
 
     Returns:
         The results, which print as a table.
@@ -67,8 +67,7 @@ def compare(
         ValueError: An argument is not valid, or a policy does not fit its network.
 
     Warns:
-        UserWarning: An agent was trained on another network or on slots that are played, or it
-            does not recover from very old ages.
+        UserWarning: An agent was trained on another network or on slots that are played.
     """
     if not (isinstance(policies, Mapping) and all(isinstance(label, str) for label in policies)):
         raise InputError("policies must be a dict with labels as its keys, as in {'mine': policy}")
@@ -79,7 +78,8 @@ def compare(
     baselines, lineups = baselines or not policies, {}
     for label, whole in _labelled(network).items():
         lineup = lineups[label] = entrants(policies, label, whole, hold_out)
-        _warn_unless_agents_recover(lineup, checked_slots(slots, lineup.played))
+        if deterministic is not None:
+            _choose_draws(lineup, deterministic)
         if against is not None and against not in policies:
             offered = screening.candidates(lineup.known) if baselines else []
             require_choice("--against policy", against, [*policies, *offered])
@@ -118,15 +118,27 @@ def play(
         central = _central(known, network, slots, seed) if with_baselines else {}
         report(len(runs), "proving a bound")
         least = best_bound(network, effort) if effort else None
-    order = ranked({label: pooled(own) for label, own in runs.items()})
+    results = {label: pooled(own) for label, own in runs.items()}
+    order = ranked(results)
     against = against or next((label for label in order if label in baselines), order[0])
     document = comparison(runs, against, least, above) | central
     document["left_out"] = catalog.left_out(network, with_baselines, bool(effort) and not least)
+    if with_baselines:
+        screened = screening.screened(known, network, slots)
+        if cause := screening.no_verdict(screened, {label: results[label] for label in baselines}):
+            document["no_verdict"] = cause
     if known is not network:
         document["known_network"] = plain_data(known)
     if lineup.trained_on_test:
         document["trained_on_test_slots"] = lineup.trained_on_test
     return Played(document, runs, network, above)
+
+
+def _choose_draws(lineup: Entrants, deterministic: bool) -> None:
+    if not any(can_draw(one) for seeds in lineup.policies.values() for one in seeds):
+        raise InputError("deterministic is only for a model, and none of the policies is one")
+    for seeds in lineup.policies.values():
+        seeds[:] = [Chosen(one, deterministic) if can_draw(one) else one for one in seeds]
 
 
 def _labelled(networks: Any) -> dict[str, Network]:
@@ -151,12 +163,3 @@ def _central(known: Network, network: Network, slots: int, seed: int) -> Documen
     name, told = screening.central_baseline(known), as_central(known)
     result = measure(catalog.build(name, told), as_central(network), slots, seed, known=told)
     return {"central": {"policy": name, **summary(result)}}
-
-
-def _warn_unless_agents_recover(lineup: Entrants, slots: int) -> None:
-    # The test takes about as long as a run that settles, which may be far more than was asked for.
-    if slots_to_settle(lineup.known) > max(slots, DEFAULT_SLOTS):
-        return
-    for label, policies in lineup.policies.items():
-        if any(isinstance(one, Agent) and not recovers(one, lineup.known) for one in policies):
-            warnings.warn(f"{label}: {NO_RECOVERY}", Caveat, stacklevel=3)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from aoc_experiments.comparison import Played
 from aoc_experiments.comparison.seeds import pooled
 from aoc_experiments.comparison.tables import interval_note
-from aoc_experiments.figures import (
+from aoc_experiments.output.figures import (
     COLORS,
     COLUMN,
     LINES,
@@ -22,7 +22,7 @@ from aoc_experiments.figures import (
     save_figure,
     wrapped,
 )
-from aoc_experiments.formatting import format_cost, mean_label
+from aoc_experiments.output.formatting import format_cost, mean_label
 
 _RAREST = 1e-4  # the share of slots at which a distribution is cut off
 
@@ -49,7 +49,7 @@ def means(networks: Mapping[str, Played], own: Sequence[str]) -> Figure:
 def _draw_bars(axes: Any, played: Played, own: Sequence[str]) -> None:
     rows = played.document["policies"]
     costs, errors = (
-        [0 if row["drifting"] else row[key] for row in rows] for key in ("mean_cost", "cost_ci95")
+        [0 if row["no_mean"] else row[key] for row in rows] for key in ("mean_cost", "cost_ci95")
     )
     bars = axes.barh(
         range(len(rows)),
@@ -58,7 +58,7 @@ def _draw_bars(axes: Any, played: Played, own: Sequence[str]) -> None:
         color=[COLORS[0] if row["policy"] in own else COLORS[-1] for row in rows],
         tick_label=[wrapped(row["policy"], 24) for row in rows],
     )
-    labels = ["drifting" if row["drifting"] else format_cost(row["mean_cost"]) for row in rows]
+    labels = ["drifting" if row["no_mean"] else format_cost(row["mean_cost"]) for row in rows]
     axes.bar_label(bars, labels, padding=4)
     axes.set_xlabel(mean_label(played.document["has_costs"]))
     if bound := played.document["bound"]:

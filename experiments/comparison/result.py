@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aoc_experiments.comparison import Played, tables
-from aoc_experiments.tables import Table
+from aoc_experiments.output.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

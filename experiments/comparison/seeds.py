@@ -16,7 +16,7 @@ from aoc_policies.evaluation import Difference, Evaluation
 
 Runs = Sequence[Evaluation]  # one for each training seed
 _INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95", "source_aoc": "source_ci95"}
-_NOT_MEANS = ("drifting", "slots", "warmup", "seed", "network")
+_NOT_MEANS = ("drifting", "no_mean", "slots", "warmup", "seed", "network")
 
 
 def pooled(runs: Runs) -> Evaluation:
@@ -34,7 +34,8 @@ def pooled(runs: Runs) -> Evaluation:
         name: tuple(mean.tolist()) if mean.ndim else float(mean) for name, mean in means.items()
     }
     drifting = tuple(sorted({source for run in runs for source in run.drifting}))
-    return dataclasses.replace(runs[0], **plain, drifting=drifting)
+    no_mean = max(run.no_mean for run in runs)
+    return dataclasses.replace(runs[0], **plain, drifting=drifting, no_mean=no_mean)
 
 
 def difference(own: Runs, other: Runs) -> Difference:

@@ -7,11 +7,11 @@ from typing import Any
 
 from aoc_env.control import control_of, links_of
 from aoc_env.support.statistics import format_aoc
-from aoc_experiments.comparison import BY_SOURCE, Document, Played, in_csv_order, share_above_key
-from aoc_experiments.formatting import LINKS_SEEN, QUIET_SPELLS, describe, format_cost
-from aoc_experiments.tables import Table
+from aoc_experiments.comparison import BY_SOURCE, Document, Played, share_above_key
+from aoc_experiments.output.formatting import LINKS_SEEN, QUIET_SPELLS, describe, format_cost
+from aoc_experiments.output.tables import Table
+from aoc_policies.baselines.optimal import is_exact
 from aoc_policies.evaluation import RARE_AGES
-from aoc_policies.optimal import is_exact
 
 Row = Mapping[str, Any]  # a policy's figures
 # The header and the format of each figure that --tail adds.
@@ -40,7 +40,7 @@ def of_network(played: Played, tail: bool = False) -> Table:
         rows.append([f"({bound['kind']})", _written(document, bound["mean_aoc"], None)])
         gap = f"; gap: above the {bound['kind']}"
     notes = [f"± is a 95% interval, paired for differences{gap}.", interval_note([played])]
-    title = describe(played.network.to_dict(), brief=True)
+    title = describe(document["network"], brief=True)
     return Table(list(columns), rows, title, [*notes, *_notes(played)])
 
 
@@ -56,7 +56,9 @@ def side_by_side(networks: Mapping[str, Played], own: Sequence[str]) -> Table:
     notes = ["± is a 95% interval, paired for differences.", interval_note(networks.values())]
     reference = references[0]
     if len(set(references)) > 1:
-        reference = "best policy" if set(references) <= set(own) else "best baseline"
+        is_known = not any("no_verdict" in document for document in documents)
+        baseline = "best baseline" if is_known else "baseline"
+        reference = "best policy" if set(references) <= set(own) else baseline
         lines[f"({reference})"] = [one[name] for one, name in zip(columns, references, strict=True)]
         names = (f"{name} on {label}" for label, name in zip(networks, references, strict=True))
         notes.append(f"The {reference} is {', '.join(names)}.")
@@ -103,25 +105,25 @@ def interval_note(networks: Iterable[Played]) -> str:
 
 def _notes(played: Played) -> Iterator[str]:
     document, network = played.document, played.network
-    yield f"{document['slots']:,} slots for each policy, on seed {document['seed']}."
+    is_longer = any(run.slots > document["slots"] for runs in played.runs.values() for run in runs)
+    slots = f"{'At least ' * is_longer}{document['slots']:,}"
+    yield f"{slots} slots for each policy, on seed {document['seed']}."
     if network.channel is not None:
         yield LINKS_SEEN[links_of(network)]
     if seen := document.get("trained_on_test_slots"):
         yield f"This is no test on unseen slots: {', '.join(seen)} trained on some."
     elif "known_network" in document:
         yield "These are the held-out slots. Each policy knows only the traces before them."
+    if cause := document.get("no_verdict"):
+        yield f"The best baseline is not known: {cause}."
     if document["left_out"]:
         yield _left_out_line(document["left_out"])
     if not is_exact(network) and "optimal" in played.runs:
         yield "'optimal' ignores the soft penalty, so it is not exact here."
     for row in document["policies"]:
-        if sources := row["drifting"]:
-            listed = ", ".join(map(str, sources[:8])) + (", ..." if len(sources) > 8 else "")
+        if row["no_mean"]:
             spells = f" {QUIET_SPELLS}" if network.arrivals or network.channel else ""
-            yield (
-                f"{row['policy']} has no long-run mean here: the AoC of source {listed} "
-                f"was still drifting. It starves them, or needs more --slots.{spells}"
-            )
+            yield f"{row['policy']} has no long-run mean here: {row['no_mean']}.{spells}"
         elif row["cost_ci95"] == math.inf:
             yield f"{row['policy']}: {RARE_AGES}; give more --slots."
 
@@ -133,7 +135,7 @@ def csv_rows(document: Document) -> list[dict[str, Any]]:
         sources = {f"aoc_{index}": aoc for index, aoc in enumerate(row.pop("source_aoc"))}
         for name in BY_SOURCE:
             sources |= {f"{name}_{index}": value for index, value in enumerate(row.pop(name))}
-        rows.append(in_csv_order(row | {"against": document["against"]} | sources))
+        rows.append(row | {"against": document["against"]} | sources)
     return rows
 
 
@@ -147,7 +149,8 @@ def _columns(played: Played, tail: bool) -> dict[str, list[str]]:
     columns["gap"] = [_shown(row["gap"], ".1%") for row in rows]
     if costs:
         columns["mean AoC"] = [
-            "" if row["drifting"] else format_aoc(row["mean_aoc"], row["ci95"]) for row in rows
+            "drifting" if row["drifting"] else format_aoc(row["mean_aoc"], row["ci95"])
+            for row in rows
         ]
     others = {"throughput": ("throughput", ".4f"), "late_share": ("late", ".1%")}
     if control_of(network).has_rows:
@@ -176,7 +179,7 @@ def _written(document: Document, mean: float, ci95: float | None, sign: str = ""
 
 
 def _mean(row: Row, document: Document) -> str:
-    return "drifting" if row["drifting"] else _written(document, row["mean_cost"], row["cost_ci95"])
+    return "drifting" if row["no_mean"] else _written(document, row["mean_cost"], row["cost_ci95"])
 
 
 def _difference(row: Row, document: Document) -> str:

@@ -29,7 +29,7 @@ _QUICK_EFFORT = 0.05
 
 def reproduce_figure(name: str, folder: Path, quick: bool) -> "list[Claim]":
     """Write one of `FIGURES` into the folder as PNG, PDF and CSV, and return its judged claims."""
-    from aoc_experiments.figures import save_figure
+    from aoc_experiments.output.figures import save_figure
 
     make = pkgutil.resolve_name(f"{__name__}.{FIGURES[name]}")
     result: Reproduction = make(_QUICK_EFFORT if quick else 1.0)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aoc_env import tandem
-from aoc_experiments.figures import COLORS, new_figure
+from aoc_experiments.output.figures import COLORS, new_figure
 from aoc_experiments.paper.results import Claim, Reproduction, Row, column
 
 DEADLINE, COMPUTE_RATE, TRANSMIT_RATES = 0.5, 3.0, (2.0, 3.0)

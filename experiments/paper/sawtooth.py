@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from aoc_env import trace
-from aoc_experiments.figures import COLORS, new_figure
+from aoc_experiments.output.figures import COLORS, new_figure
 from aoc_experiments.paper.results import Claim, Reproduction, Row
 
 DEADLINE = 3.0

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from aoc_env import Network
-from aoc_experiments import catalog
-from aoc_experiments.figures import COLORS, new_figure
+from aoc_experiments.loading import catalog
+from aoc_experiments.output.figures import COLORS, new_figure
 from aoc_experiments.paper.results import Claim, Reproduction, Row, column
 from aoc_policies.evaluation import measure
 
@@ -28,7 +28,7 @@ def scheduling(effort: float) -> Reproduction:
         runs = {name: measure(catalog.build(name, network), network, slots, 0) for name in POLICIES}
         for name, run in runs.items():
             difference = run - runs["max-weight"]
-            row = place | {"policy": name, "mean_aoc": run.mean_aoc, "ci95": run.ci95}
+            row = place | {"policy": name, "mean_aoc": run.to_dict()["mean_aoc"], "ci95": run.ci95}
             rows.append(row | {"above_max_weight": difference.mean, "above_ci95": difference.ci95})
 
     figure, panels = new_figure(2, 2, (9.5, 7), sharex=True)

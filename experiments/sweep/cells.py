@@ -14,20 +14,22 @@ import numpy as np
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
 from aoc_agents.training.loop import Training
-from aoc_env.fields.storing import plain_data
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.model.storing import plain_data
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import to_json
-from aoc_experiments import catalog, screening
 from aoc_experiments.comparison import summary
-from aoc_experiments.held_out import split
-from aoc_experiments.own_code import TriedCode, reporting_errors
-from aoc_experiments.own_fields import loaded
-from aoc_experiments.own_files import changed_file
-from aoc_experiments.saved_model import SavedModel
+from aoc_experiments.comparison.held_out import split
+from aoc_experiments.loading import catalog
+from aoc_experiments.loading.own_code import TriedCode, reporting_errors
+from aoc_experiments.loading.own_fields import loaded
+from aoc_experiments.loading.own_files import changed_file
+from aoc_experiments.loading.saved_model import SavedModel
 from aoc_experiments.sweep.code_version import code_version, digest
-from aoc_policies.evaluation import LEAST_REPLICAS, measure
+from aoc_policies.baselines import screening
+from aoc_policies.evaluation import Evaluation, measure
+from aoc_policies.evaluation.run import LEAST_REPLICAS
 
 FORMAT_VERSION = 1
 BEST_BASELINE = "best baseline"  # the player that is the winner of the screening
@@ -175,14 +177,10 @@ def _play(cell: Cell) -> CellOutcome:
 
     def measured(policy: Any, files: dict[str, bytes] | None = None, **more: Any) -> CellOutcome:
         evaluation = measure(policy, played, cell.slots, cell.seed, known=known)
-        groups = np.reshape(evaluation.replica_costs, (LEAST_REPLICAS, -1)).mean(axis=1)
-        figures = {"slots": evaluation.slots, "group_costs": groups.tolist(), **more}
-        return CellOutcome(summary(evaluation) | figures, files or {})
+        return CellOutcome(_figures(evaluation) | more, files or {})
 
     if player == BEST_BASELINE:
-        with _globals_lock:  # screening changes the filters of warnings
-            name, best = next(iter(screening.winners(known, played, cell.slots).items()))
-        return measured(best, baseline=name)
+        return CellOutcome(_best_baseline(cell, known, played))
     if isinstance(player, str):
         return measured(catalog.build(player, known))
     if isinstance(player, SavedAgent):
@@ -199,6 +197,27 @@ def _play(cell: Cell) -> CellOutcome:
         files = {file.name: file.read_bytes() for file in folder.iterdir()}
     curve = [[point["steps"], point["mean_cost"]] for point in training.curve]
     return measured(agent, files, curve=curve)
+
+
+def _best_baseline(cell: Cell, known: Network, played: Network) -> CellFigures:
+    """The figures of the first winner that has a long-run mean, or else of the last."""
+    with _globals_lock:  # screening changes the filters of warnings
+        screened, results = screening.screened(known, played, cell.slots), {}
+    for name, policy in screened.winners.items():
+        results[name] = measure(policy, played, cell.slots, cell.seed, known=known)
+        if not results[name].no_mean:
+            break
+    cause = screening.no_verdict(screened, results)
+    return _figures(results[name]) | {"baseline": name, "no_verdict": cause}
+
+
+def _figures(evaluation: Evaluation) -> CellFigures:
+    groups = np.reshape(evaluation.replica_costs, (LEAST_REPLICAS, -1)).mean(axis=1)
+    return summary(evaluation) | {
+        "slots": evaluation.slots,
+        "group_costs": groups.tolist(),
+        "shared_error": evaluation.shared_error,
+    }
 
 
 def _describe(player: Player) -> object:

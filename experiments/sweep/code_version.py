@@ -10,7 +10,7 @@ import aoc_env
 import aoc_experiments
 import aoc_policies
 from aoc_agents.runs import WEIGHTS
-from aoc_env.support.files import read_text, to_json
+from aoc_env.support.files import to_json
 
 # The files that can affect a cell, as patterns within each package. Most of `aoc_experiments`
 # only arranges or draws results, and an edit there should not repeat hours of training.
@@ -19,15 +19,10 @@ _SOURCE_PATTERNS = {
     aoc_policies: ["**/*.py"],
     aoc_agents: ["**/*.py"],
     aoc_experiments: [
-        "catalog.py",
         "comparison/__init__.py",
+        "comparison/held_out.py",
         "comparison/seeds.py",
-        "held_out.py",
-        "own_code.py",
-        "own_fields.py",
-        "own_files.py",
-        "saved_model.py",
-        "screening.py",
+        "loading/*.py",
         "sweep/cells.py",
         "sweep/code_version.py",
     ],
@@ -53,7 +48,7 @@ def source_digest() -> str:
         for file in (file for pattern in patterns for file in root.glob(pattern)):
             name = Path(package.__name__, file.relative_to(root)).as_posix()
             if "/." not in name:  # editors keep their locks and copies under hidden names
-                texts[name] = read_text(file)
+                texts[name] = file.read_text("utf-8")
     texts["generalist"] = digest((WEIGHTS / "generalist.safetensors").read_bytes())  # runs adapt it
     return digest(to_json(sorted(texts.items())).encode())
 

@@ -4,10 +4,10 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from aoc_env.fields.kinds import EXTENSION, EXTENSION_KINDS, as_table, listed_extensions
-from aoc_env.network import Network
+from aoc_env.model.kinds import EXTENSION, EXTENSION_KINDS, as_table, listed_extensions
+from aoc_env.model.network import Network
 from aoc_env.support.errors import InputError
-from aoc_experiments.own_fields import own_code
+from aoc_experiments.loading.own_fields import own_code
 
 # Each axis with its kind and its setting. In a name, options turn hyphens into underscores.
 SETTING_AXES = {

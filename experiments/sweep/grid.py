@@ -8,23 +8,24 @@ from typing import Any, NamedTuple
 
 from aoc_agents.recipes import ALGORITHMS, algorithms_for, make_recipe
 from aoc_env.control import control_of
-from aoc_env.control.base import CENTRAL
-from aoc_env.fields import field_values
-from aoc_env.fields.kinds import PROCESS
-from aoc_env.fields.storing import spelled
-from aoc_env.network import RATE_OF, Network
+from aoc_env.control.central import CENTRAL
+from aoc_env.model.fields import field_values
+from aoc_env.model.kinds import PROCESS
+from aoc_env.model.network import RATE_OF, Network
+from aoc_env.model.scenarios import scenario
+from aoc_env.model.storing import spelled
 from aoc_env.processes import Replay
-from aoc_env.scenarios import scenario
 from aoc_env.support.errors import TooLargeError, located
-from aoc_experiments import catalog
 from aoc_experiments.comparison import checked_slots
-from aoc_experiments.held_out import default_hold_out, has_seen_test, split
-from aoc_experiments.own_code import OwnCode, TriedCode
-from aoc_experiments.own_fields import own_code, tried_network
+from aoc_experiments.comparison.held_out import default_hold_out, has_seen_test, split
+from aoc_experiments.loading import catalog
+from aoc_experiments.loading.own_code import OwnCode, TriedCode
+from aoc_experiments.loading.own_fields import own_code, tried_network
 from aoc_experiments.sweep.cells import BEST_BASELINE, Cell, Player, SavedAgent, may_use_torch
 from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.extension_axes import SETTING_AXES, with_settings
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
+from aoc_policies.baselines.catalog import UNTRAINED
 
 
 class Point(NamedTuple):
@@ -169,7 +170,7 @@ def _recipe(
 def _players(name: str, network: Network, seeds: Sequence[int]) -> list[Player]:
     """Return what stands for a policy on each seed, after checking that it can run."""
     player: Player = name
-    if name in catalog.UNTRAINED:
+    if name in UNTRAINED:
         catalog.require_buildable(name, network)
     elif isinstance(own := catalog.own_policy(name), OwnCode):
         player = own.try_out(network, seeds[0])

@@ -6,16 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from aoc_agents.recipes import ALGORITHMS
-from aoc_env.fields import Switch
-from aoc_env.fields.kinds import beside
-from aoc_env.network import FIELDS
-from aoc_env.scenarios import SCENARIOS
+from aoc_env.model.fields import Switch
+from aoc_env.model.kinds import beside
+from aoc_env.model.network import FIELDS
+from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError, located
 from aoc_env.support.files import read_toml
-from aoc_experiments import catalog
-from aoc_experiments.own_fields import own_code
+from aoc_experiments.loading import catalog
+from aoc_experiments.loading.own_fields import own_code
 from aoc_experiments.sweep.extension_axes import SETTING_AXES
+from aoc_policies.baselines.catalog import UNTRAINED
 
 FORMAT_VERSION = 1
 MOST_CELLS = 100_000
@@ -74,7 +75,7 @@ class Settings:
         if self.baselines is not None:
             return Switch().checked("baselines", self.baselines)
         names = self.policy_names()
-        return not (names and all(name in catalog.UNTRAINED for name in names))
+        return not (names and all(name in UNTRAINED for name in names))
 
     def seed_list(self) -> list[int]:
         """Return the checked seeds, whether they were given as a count or as a list."""

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from aoc_agents import runs
-from aoc_env.fields.storing import NeedsNetworkError
+from aoc_env.model.storing import NeedsNetworkError
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import read_text, to_json, write_atomically, write_json
 from aoc_experiments.sweep.cells import Cell, CellFigures, CellOutcome

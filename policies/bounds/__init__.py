@@ -10,10 +10,10 @@ import math
 from typing import Any, NamedTuple
 
 from aoc_env.control import as_central
-from aoc_env.fields import Shape
-from aoc_env.network import Network, require_network
+from aoc_env.model.fields import Shape
+from aoc_env.model.network import Network, require_network
 from aoc_env.support.checks import require_choice
-from aoc_policies import optimal
+from aoc_policies.baselines import optimal
 from aoc_policies.bounds import coarse_clock, price, rate, shared_view
 from aoc_policies.bounds.easier import easier_network
 from aoc_policies.fingerprints import cached_by_network

@@ -15,8 +15,8 @@ be. They assume nothing of a user's own process, not even its mean.
 
 from typing import Any
 
-from aoc_env.fields.scope import Scope
-from aoc_env.network import RATE_OF, Network
+from aoc_env.model.network import RATE_OF, Network
+from aoc_env.model.scope import Scope
 
 
 def easier_network(network: Network, scope: Scope) -> Network | None:

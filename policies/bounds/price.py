@@ -7,7 +7,7 @@ is loose where deadlines are short.
 """
 
 from aoc_env.costs import Above, Power
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, has_small_tables
 
 # The tables end at some age, so the cost must be known never to fall.

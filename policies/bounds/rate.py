@@ -10,10 +10,10 @@ each price.
 import numpy as np
 
 from aoc_env.costs import Above, Power
-from aoc_env.fields import Shape, by_link
-from aoc_env.network import LEAST_DELAY, Network, mean_chances
+from aoc_env.model.fields import Shape, by_link
+from aoc_env.model.network import LEAST_DELAY, Network, mean_chances
+from aoc_env.model.scales import fair_rates, has_costs, link_service_slots
 from aoc_env.processes import Bursty, Periodic, Replay
-from aoc_env.scales import fair_rates, has_costs, link_service_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_policies.markov.relaxation import Relaxation

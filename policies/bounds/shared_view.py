@@ -17,8 +17,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from aoc_env.network import Network
-from aoc_env.scales import cycle_slots, slot_value
+from aoc_env.model.network import Network
+from aoc_env.model.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array
 from aoc_env.support.progress import tracked
 from aoc_policies.markov.caps import age_caps, own_delay_caps

@@ -4,34 +4,32 @@ import dataclasses
 import math
 import reprlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.control.copies import Copies
-from aoc_env.engine.random import spawn_seeds
-from aoc_env.engine.state import LANES
-from aoc_env.network import Network, require_network
-from aoc_env.scales import has_costs, memory_slots, spell_spacing
-from aoc_env.scenarios import NetworkLike, as_network
-from aoc_env.support.checks import Range, checked_seed, whole_number
+from aoc_env.control import memory_slots
+from aoc_env.model.network import Network
+from aoc_env.model.scales import has_costs, spell_spacing, time_scales
+from aoc_env.model.scenarios import NetworkLike, as_network
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import Range, whole_number
 from aoc_env.support.errors import InputError
-from aoc_env.support.progress import working
 from aoc_env.support.statistics import ci95, ci95_by_column, format_aoc, is_too_skewed
-from aoc_policies.evaluation.drift import LEAST_SPELLS, drifting_sources
-from aoc_policies.evaluation.rollout import player, wrapped_player
-from aoc_policies.evaluation.tally import MOST_AGE, Tally
+from aoc_policies.evaluation.drift import LEAST_SPELLS, Drift, cost_depends_on_age
+from aoc_policies.evaluation.models import Chosen, can_draw
+from aoc_policies.evaluation.recovery import NO_RECOVERY, recovers
+from aoc_policies.evaluation.run import LEAST_REPLICAS, Run
+from aoc_policies.evaluation.tally import MOST_AGE
+from aoc_policies.evaluation.window import HUGE, Window
 from aoc_policies.evaluation.wrapped import Wrapper
 
 DEFAULT_SLOTS = 10_000_000
-LEAST_SLOTS = 1000
-LEAST_REPLICAS = 2 * LANES
 SLOWDOWN_OF_EXTENSIONS = 5  # default runs with extensions are so many times shorter
-RARE_AGES = "the cost depends on ages that the run met too rarely for an interval"
-_HUGE = 1e150  # the square of a larger cost overflows
+RARE_AGES = "the cost depends on ages or events that the run met too rarely for an interval"
 _PERCENT = Range("from 0 to 100", lambda value: 0 <= value <= 100)
-_BULKY = ("network", "replica_means", "replica_costs", "aoc_shares")
+_BULKY = ("network", "replica_means", "replica_costs", "aoc_shares", "shared_error")
 _DERIVED = ("jain_index", "p50_aoc", "p95_aoc", "p99_aoc")
 
 
@@ -52,15 +50,16 @@ class Evaluation:
         source_aoc: each source's mean c_i, without its weight.
         throughput: results per slot over all sources. A hard deadline's late tasks give none.
         late_share: the late share of the finished tasks.
-        drifting: the sources whose AoC had not settled, as when a policy starves them.
-        slots: the slots measured, over all replicas.
+        drifting: the sources whose AoC had not settled, as when a policy starves them. The figures
+            of the AoC then describe this run alone.
+        slots: the slots measured, over all replicas. Extensions may need more than were asked for.
         warmup: the slots that each replica played before that.
         seed: the seed of the evaluation.
         network: the network that was simulated.
         replica_means: the mean AoC of each independent replica.
         mean_cost: the time average of minus the reward. It equals `mean_aoc` unless the network
             has an `age_cost`, an `energy_cost` or an extension that adds a cost.
-        cost_ci95: the half-width of its 95% interval; infinite while AoC is drifting, or if ages
+        cost_ci95: the half-width of its 95% interval; infinite with `no_mean`, or if ages or events
             that the run met too rarely decide the cost.
         attempts: attempts to transmit per slot, over all nodes.
         mean_peak_aoc: a source's AoC in the slot before a result, averaged over its results and
@@ -76,6 +75,9 @@ class Evaluation:
         source_attempts: each source's attempts per slot.
         source_ci95: the half-width of the 95% interval of each value in `source_aoc`; infinite
             while that source is drifting.
+        no_mean: why the cost has no long-run mean, or "" if it has one. A cost that ignores the age
+            has one even while the AoC is drifting.
+        shared_error: the part of `cost_ci95` for a cycle in which all replicas share their phase.
     """
 
     mean_aoc: float
@@ -89,17 +91,19 @@ class Evaluation:
     seed: int
     network: Network
     replica_means: tuple[float, ...]
-    mean_cost: float = math.nan
-    cost_ci95: float = math.nan
-    attempts: float = math.nan
-    mean_peak_aoc: float = math.nan
-    replica_costs: tuple[float, ...] = ()
-    aoc_shares: tuple[float, ...] = ()
-    collisions: float = 0.0
-    energy: float = math.nan
-    source_energy: tuple[float, ...] = ()
-    source_attempts: tuple[float, ...] = ()
-    source_ci95: tuple[float, ...] = ()
+    mean_cost: float
+    cost_ci95: float
+    attempts: float
+    mean_peak_aoc: float
+    replica_costs: tuple[float, ...]
+    aoc_shares: tuple[float, ...]
+    collisions: float
+    energy: float
+    source_energy: tuple[float, ...]
+    source_attempts: tuple[float, ...]
+    source_ci95: tuple[float, ...]
+    no_mean: str
+    shared_error: float
 
     @property
     def jain_index(self) -> float:
@@ -155,7 +159,7 @@ class Evaluation:
         """Take the paired difference from another evaluation.
 
         Args:
-            other: An evaluation with the same network, seed, slots and warm-up.
+            other: An evaluation with the same network and seed, and about as many slots.
 
         Returns:
             This mean cost less the other's, with an interval that is infinite if either's is.
@@ -163,41 +167,49 @@ class Evaluation:
         Raises:
             ValueError: The two did not meet the same random numbers.
         """
-        for field in ("network", "seed", "slots", "warmup"):
-            if getattr(self, field) != getattr(other, field):
+        own, others = self.replica_costs, other.replica_costs
+        shared = {
+            "network": (self.network, other.network),
+            "seed": (self.seed, other.seed),
+            "number of replicas, so the same slots": (len(own), len(others)),
+        }
+        for name, (first, second) in shared.items():
+            if first != second:
                 raise InputError(
-                    f"a paired difference needs the same {field}, "
-                    f"got {getattr(self, field)} and {getattr(other, field)}"
+                    f"a paired difference needs the same {name}, got {first} and {second}"
                 )
-        own, others = (one.replica_costs or one.replica_means for one in (self, other))
-        if max(own + others) >= _HUGE:
+        if max(own + others) >= HUGE or math.inf in (self.cost_ci95, other.cost_ci95):
             return Difference(self.mean_cost - other.mean_cost, math.inf)
         gaps = np.subtract(own, others)
-        settled = not (
-            self.drifting or other.drifting or math.inf in (self.cost_ci95, other.cost_ci95)
-        )
-        return Difference(float(gaps.mean()), ci95(gaps) if settled else math.inf)
+        error = self.shared_error + other.shared_error if gaps.any() else 0
+        return Difference(float(gaps.mean()), ci95(gaps) + error)
 
     def to_dict(self) -> dict[str, Any]:
         """Gather the figures as plain data, such as a row for `pandas.DataFrame`.
 
         Returns:
             Each attribute by its name, with `jain_index` and the percentiles 50, 95 and 99. The
-            network, the values of each replica and `aoc_shares` are left out.
+            network, the values of each replica and `aoc_shares` are left out. A long-run figure
+            that does not exist is NaN.
         """
         names = [field.name for field in dataclasses.fields(self) if field.name not in _BULKY]
-        derived = _DERIVED if self.aoc_shares else ()
-        return {name: getattr(self, name) for name in (*names, *derived)}
+        figures = {name: getattr(self, name) for name in (*names, *_DERIVED)}
+        missing = ["mean_aoc", "mean_peak_aoc", *_DERIVED] if self.drifting else []
+        missing += ["mean_cost"] if self.no_mean else []
+        ages = np.array(self.source_aoc)
+        ages[list(self.drifting)] = math.nan
+        return figures | dict.fromkeys(missing, math.nan) | {"source_aoc": tuple(ages.tolist())}
 
     def __repr__(self) -> str:
         shown = (f"{name}={reprlib.repr(value)}" for name, value in self.to_dict().items())
         return f"Evaluation({', '.join(shown)})"
 
     def __str__(self) -> str:
-        if self.drifting:
-            return f"no long-run mean: the AoC of sources {list(self.drifting)} is still drifting"
+        if self.no_mean:
+            return f"no long-run mean: {self.no_mean}"
         cost = f", mean cost {self.mean_cost:.4g} ± {self.cost_ci95:.2g}" * has_costs(self.network)
-        return f"mean AoC {format_aoc(self.mean_aoc, self.ci95)}{cost}"
+        aoc = "drifting" if self.drifting else format_aoc(self.mean_aoc, self.ci95)
+        return f"mean AoC {aoc}{cost}"
 
 
 def evaluate(
@@ -209,6 +221,7 @@ def evaluate(
     warmup: int | None = None,
     wrappers: Sequence[Wrapper] | None = None,
     known: Network | None = None,
+    deterministic: bool | None = None,
 ) -> Evaluation:
     """Play a policy for about `slots` slots, split over independent replicas.
 
@@ -221,14 +234,17 @@ def evaluate(
         seed: Fixes the network's random numbers and a Policy's own. Evaluations with the same
             seed have common random numbers, so their difference is paired.
         warmup: The slots that each replica plays before it is measured. By default about 50
-            times the slowest source's time between results, with its outages and queueing.
+            times the slowest source's time between results, with its outages and queueing. With
+            extensions, it then grows until their state has settled.
         wrappers: Functions that each wrap a single environment, innermost first, as for
             `gym.make_vec`. The policy observes and acts through them. The result is still the
             true AoC, on the same random numbers. An empty list states that a model needs none
             of the Gymnasium wrappers that it was trained in.
         known: The network whose rates the first observation shows, and an agent or a model's
-            features read. For a held-out trace, give the training split. A policy that was
-            built for a network, such as `MaxWeight`, keeps to that one anyway.
+            features read. By default it is the network itself, or the training split of a test
+            split. A policy that was built for a network, such as `MaxWeight`, keeps to that one.
+        deterministic: Whether a model takes its likeliest actions, or else draws them. By default
+            it takes them, unless sources share it under random access.
 
     Returns:
         The long-run mean AoC with its 95% interval, and more.
@@ -239,14 +255,14 @@ def evaluate(
             wrapper ends an episode.
 
     Warns:
-        RuntimeWarning: The AoC of some source had not settled, or the cost has no interval.
+        RuntimeWarning: The cost has no long-run mean, or no interval.
 
     Notes:
         The default warm-up lasts at least 1,000 slots, and otherwise no longer than the measured
         part. A source is drifting in any of these cases:
 
         - Its mean AoC differs between the two halves of the run by more than half a slot, and by
-          more than noise explains. This test gives one false alarm in a million runs.
+          more than noise or a cycle explains. This test gives one false alarm in a million runs.
         - In some replica, it got no result in all the measured slots.
         - In some replica, its last AoC or its mean over half the run is over 40 times the usual
           value. That value is the lower quartile of the replicas' means, or the source's time scale
@@ -254,7 +270,16 @@ def evaluate(
         - The run is too short to tell. A replica must last 9 mixing times, and all replicas
           together must meet 300 of the longest outages (`spell_spacing`) of each process. With
           several nodes, only the links that the policy tried count. The mixing time adds up the
-          `time_scale` of each process and extension, and the time that a queue needs to settle.
+          `time_scale` of each process, and the time that a queue needs to settle. With its warm-up,
+          a replica must also outlast the `time_scale` of the extensions.
+
+        Every source is drifting if the cost or an extension's state has a trend, or if the policy
+        is a trained `Agent` that does not recover from very old ages. With extensions and no
+        `warmup`, a drifting run doubles its length and measures its second half. It stops at four
+        times its first length, or at 5·10^6 slots for up to 10 links if that is more.
+
+        If the replicas' means rise and fall together, as with a day and a night, each interval
+        grows by the most that an unfinished period can add to its mean.
 
         The cost has no interval if the replicas number fewer than 25 times their squared skewness
         (Cochran's rule), or if they all have the same cost although their ages differ.
@@ -264,10 +289,8 @@ def evaluate(
 
         - Features are computed, frames are stacked, and the statistics of `VecNormalize` are
           applied but left unchanged. Monitors, time limits and reward wrappers are ignored.
-        - A Gymnasium wrapper of observations or actions is refused until you pass `wrappers`. Any
-          other, or an `AsyncVectorEnv` that `gym.make_vec` did not make, gives a warning.
-        - Any other `VecEnvWrapper` gives a warning. If it changes observations, pass a function
-          that does the same and then predicts.
+        - Any other wrapper, of Gymnasium or of a `VecEnv`, is refused until you pass `wrappers`.
+          So is an `AsyncVectorEnv` that `gym.make_vec` did not make.
         - Without its environment, only the model's spaces and last observations can show that
           something is missing. The same holds once a `SubprocVecEnv` is closed, and for your own
           subclass of the environment inside one.
@@ -278,10 +301,13 @@ def evaluate(
         `NormalizeObservation` needs the `obs_rms` of the training, and `update_running_mean =
         False`.
     """
+    if deterministic is not None:
+        if not can_draw(policy):
+            raise InputError("deterministic is only for a model, such as one of Stable-Baselines3")
+        policy = Chosen(policy, deterministic)
     result = measure(policy, as_network(network), slots, seed, warmup, wrappers, known)
-    if result.drifting:
-        advice = "the policy starves them, or the run needs more slots"
-        warnings.warn(f"{result}; {advice}", RuntimeWarning, stacklevel=2)
+    if result.no_mean:
+        warnings.warn(str(result), RuntimeWarning, stacklevel=2)
     elif result.cost_ci95 == math.inf:
         warnings.warn(f"{result}; {RARE_AGES}, so give it more slots", RuntimeWarning, stacklevel=2)
     return result
@@ -297,67 +323,45 @@ def measure(
     known: Network | None = None,
 ) -> Evaluation:
     """`evaluate` without the warning, for callers that report drift themselves."""
-    require_network(network)
-    slots, seed = whole_number("slots", slots, LEAST_SLOTS), checked_seed(seed)
-    memory = memory_slots(network)
-    settling = max(1000, math.ceil(50 * memory.max()))
-    # Many replicas make batched policies quick, but each one pays for a warm-up.
-    replicas = LEAST_REPLICAS * min(max(slots // (LEAST_REPLICAS * 10 * settling), 1), 8)
-    half = -(-slots // (2 * replicas))
-    if warmup is None:
-        warmup = min(settling, max(1000, 2 * half))
-    warmup = whole_number("warmup", warmup, 0)
+    run = Run(policy, network, slots, seed, warmup, wrappers, known)
+    window, drift = run.settle()
+    # A run that never meets very old ages cannot show that an agent is lost there.
+    if getattr(policy, "is_learned", False) and wrappers is None and not drift.sources:
+        ages = window.tally.aoc_sums().mean(axis=0) / window.tally.slots
+        if not recovers(policy, network, ages, known):
+            matters = cost_depends_on_age(network).any()
+            drift = Drift(tuple(range(network.num_sources)), NO_RECOVERY if matters else "")
+    return _evaluation(run, window, drift)
 
-    replica_seeds = spawn_seeds(seed, "evaluation", replicas)
-    copies = Copies.started(network, replica_seeds, known)
-    if wrappers is None:
-        play = player(policy, copies, seed)
-    elif known is not None:
-        raise InputError("wrappers read the simulated network, so they cannot be given with known")
-    else:
-        play = wrapped_player(policy, copies, seed, wrappers, replica_seeds)
-    with working(f"simulating {slots:,} slots", total=warmup + 2 * half) as report:
-        tally = Tally(copies, warmup, with_costs=False)
-        tally.on_progress = report
-        play(warmup, tally)
-        tally = Tally(copies, 2 * half)
-        tally.on_progress = lambda done: report(warmup + done)
-        play(half, tally)
-        first = tally.aoc_sums() / half
-        play(half, tally)
-    means = tally.aoc_sums() / tally.slots
 
-    last, tried = copies.per_source("aoc"), tally.tried_links()
-    drifting = drifting_sources(first, 2 * means - first, last, tally.slots, network, tried)
-    (finished, late, results), measured = tally.tasks(), tally.slots * replicas
-    attempts, energy = tally.attempts_and_energy()
+def _evaluation(run: Run, window: Window, drift: Drift) -> Evaluation:
+    network, tally = run.simulator.network, window.tally
+    means, measured = tally.aoc_sums() / tally.slots, tally.slots * run.simulator.count
+    (finished, late, results), (attempts, energy) = tally.tasks(), tally.attempts_and_energy()
     replica_means = (means * network.weights).mean(axis=1)
-    age_costs = tally.age_costs / tally.slots
-    replica_costs = age_costs - tally.sums.rewards.ravel() / tally.slots
-    if not has_costs(network):  # the two then differ only by rounding
-        replica_costs = replica_means
-    # A cost that is the same in replicas with different ages has not met those that change it.
-    rare_ages = network.age_cost is not None and (
-        replica_costs.max() >= _HUGE
-        or is_too_skewed(age_costs)
-        or np.ptp(age_costs) == 0 < np.ptp(replica_means)
+    replica_costs, (aoc_error, cost_error) = (
+        tally.cost_sums() / tally.slots,
+        window.totals.shared_error(),
     )
-    source_intervals = ci95_by_column(means)
-    source_intervals[list(drifting)] = math.inf
+    if not has_costs(network):  # the two then differ only by rounding
+        replica_costs, cost_error = replica_means, aoc_error
+    lacks_interval = drift.no_mean or _depends_on_rare_events(window, replica_means, replica_costs)
+    source_intervals = ci95_by_column(means) + window.ages.shared_error()
+    source_intervals[list(drift.sources)] = math.inf
     return Evaluation(
         mean_aoc=float(replica_means.mean()),
-        ci95=math.inf if drifting else ci95(replica_means),
+        ci95=math.inf if drift.sources else ci95(replica_means) + float(aoc_error),
         source_aoc=tuple(means.mean(axis=0).tolist()),
         throughput=float(results.sum()) / measured,
         late_share=float(late.sum() / finished.sum()) if finished.any() else math.nan,
-        drifting=drifting,
+        drifting=drift.sources,
         slots=measured,
-        warmup=warmup,
-        seed=seed,
+        warmup=run.warmup,
+        seed=run.seed,
         network=network,
         replica_means=tuple(replica_means.tolist()),
         mean_cost=float(replica_costs.mean()),
-        cost_ci95=math.inf if drifting or rare_ages else ci95(replica_costs),
+        cost_ci95=math.inf if lacks_interval else ci95(replica_costs) + float(cost_error),
         attempts=float(attempts.sum()) / measured,
         mean_peak_aoc=float(tally.mean_peaks().mean()),
         replica_costs=tuple(replica_costs.tolist()),
@@ -367,14 +371,37 @@ def measure(
         source_energy=tuple((energy / measured).tolist()),
         source_attempts=tuple((attempts / measured).tolist()),
         source_ci95=tuple(source_intervals.tolist()),
+        no_mean=drift.no_mean,
+        shared_error=float(cost_error),
     )
 
 
+def _depends_on_rare_events(window: Window, ages: Array, costs: Array) -> bool:
+    """Whether the replicas' mean `costs` would give too narrow an interval."""
+    network, age_costs = window.simulator.network, window.tally.age_costs
+    overflows = window.tally.cost_sums().max() >= HUGE
+    if overflows or (network.extensions and has_costs(network) and is_too_skewed(costs)):
+        return True
+    if network.age_cost is None or not cost_depends_on_age(network).any():
+        return False
+    # A cost that is the same in replicas with different ages has not met those that change it.
+    return bool(is_too_skewed(age_costs) or np.ptp(age_costs) == 0 < np.ptp(ages))
+
+
 def slots_to_settle(network: Network) -> int:
-    """The slots in which each replica lasts 20 times the slowest source's memory."""
-    return int(20 * LEAST_REPLICAS * memory_slots(network).max())
+    """The slots in which each replica lasts 20 times the slowest source's memory.
+
+    The extensions' hints count only twice, since a run goes on by itself if their state needs it.
+    """
+    hints = time_scales(network)
+    return int(LEAST_REPLICAS * (20 * (memory_slots(network) - hints) + 2 * hints).max())
 
 
 def slots_for_an_interval(network: Network) -> int:
     """Enough slots to settle, and to meet many of the rarest quiet spells."""
     return max(slots_to_settle(network), math.ceil(2 * LEAST_SPELLS * spell_spacing(network).max()))
+
+
+def ranked(results: Mapping[str, Evaluation]) -> list[str]:
+    """The names from the lowest mean cost to the highest, with those that have none last."""
+    return sorted(results, key=lambda name: (bool(results[name].no_mean), results[name].mean_cost))

@@ -1,50 +1,88 @@
-"""Telling whether the AoC of a run has reached a steady state, without which it has no mean."""
+"""Telling whether a run has reached a steady state, without which it has no long-run mean."""
 
-import math
+import contextlib
+from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.network import Network
-from aoc_env.scales import memory_slots, mixing_slots, spell_spacing
+from aoc_env.control import memory_slots
+from aoc_env.costs import checked_costs
+from aoc_env.model.network import Network
+from aoc_env.model.scales import has_costs, mixing_slots, spell_spacing, time_scales
 from aoc_env.support.arrays import Array
+from aoc_policies.evaluation.window import HUGE, Window
 
-_FALSE_ALARM = 1e-6  # the chance that the test for a trend fires on a steady run
+FALSE_ALARM = 1e-6  # the probability that a test for a trend fires on a steady run
 # In a steady state the tail of an age is about exponential, so this has a chance near e^-40.
 _COLLAPSE = 40
 _LEAST_MIXING_TIMES, LEAST_SPELLS = 9, 300
+# Without randomness, where the halves cut a cycle makes a small change that is no trend.
+_LEAST_TREND_OF_AOC, _LEAST_TREND_OF_COST = 0.5, 0.005  # in slots, and as a share
+_GROWS = "It grows for ever, or the run needs more slots"
+_AGES = np.append(np.arange(1.0, 100), np.geomspace(100, 1e9, 100).round())
 
 
-def drifting_sources(
-    first: Array, second: Array, last: Array, slots: int, network: Network, tried: Array
-) -> tuple[int, ...]:
-    """The sources whose AoC has not settled. Arrays have a row per replica and a column per source.
+class Drift(NamedTuple):
+    """The sources whose AoC has no long-run mean, and why the cost has none, or ""."""
 
-    Args:
-        first: The mean AoC in the first half of the measured slots.
-        second: The mean AoC in the second half.
-        last: The AoC in the last slot.
-        slots: The slots that each replica was measured for.
-        network: The network that was simulated.
-        tried: Whether the policy made an attempt on each link. No other link's outages matter.
+    sources: tuple[int, ...] = ()
+    no_mean: str = ""
+
+
+def drift_in(window: Window, state_alarm: float = FALSE_ALARM) -> Drift:
+    """Judge a window by its ages, its cost and the extensions' state.
+
+    `state_alarm` is the probability of a false alarm about the state.
     """
-    silent = (last > slots).any(axis=0)
-    # A run may look steady before a queue has filled, or without having met the rare outages.
-    too_short = slots < _LEAST_MIXING_TIMES * mixing_slots(network, tried)
-    too_short |= slots * len(last) < LEAST_SPELLS * spell_spacing(network, tried)
-    # A collapse in a few replicas inflates the variance, and so hides from the test for a trend.
-    ordinary = np.maximum(np.quantile((first + second) / 2, 0.25, axis=0), memory_slots(network))
-    collapsed = np.max([first, second, last], axis=(0, 1)) > _COLLAPSE * ordinary
-    return tuple(
-        np.flatnonzero(silent | too_short | collapsed | _has_trend(second - first)).tolist()
+    network = window.simulator.network
+    everyone = tuple(range(network.num_sources))
+    for owner, name, course in window.states:
+        if course.has_trend(state_alarm / len(window.states)).any():
+            cause = f"the state {name!r} of {owner} is still drifting. {_GROWS}"
+            advice = f"If no figure depends on it, write counters = ({name!r},) in the class"
+            return Drift(everyone, f"{cause}. {advice}")
+    too_short = _is_too_short(window)
+    drifting = too_short | _is_drifting(window)
+    sources = tuple(np.flatnonzero(drifting).tolist())
+    if too_short.any() or (drifting & cost_depends_on_age(network)).any():
+        listed = ", ".join(map(str, sources[:8])) + ", ..." * (len(sources) > 8)
+        who, them = ("sources", "them") if len(sources) > 1 else ("source", "it")
+        cause = f"The policy starves {them}, or the run needs more slots"
+        return Drift(sources, f"the AoC of {who} {listed} is still drifting. {cause}")
+    least = _LEAST_TREND_OF_COST * np.abs(window.totals.halves()[0].mean(axis=0))
+    overflows = window.tally.cost_sums().max() >= HUGE  # which leaves the cost without an interval
+    if has_costs(network) and not overflows and window.totals.has_trend(FALSE_ALARM, least)[1]:
+        return Drift(everyone, f"the cost is still drifting. {_GROWS}")
+    return Drift(sources)
+
+
+def cost_depends_on_age(network: Network) -> Array:
+    """For each source, whether any two ages cost differently."""
+    if network.age_cost is not None:
+        with contextlib.suppress(ValueError, IndexError):  # a table of costs may end at some age
+            costs = checked_costs(network.age_cost, np.outer(_AGES, np.ones(network.num_sources)))
+            return np.asarray(np.ptp(costs, axis=0) > 0)
+    return np.ones(network.num_sources, bool)
+
+
+def _is_too_short(window: Window) -> Array:
+    """A run may look steady before a queue has filled, or without having met the rare outages."""
+    simulator, slots, tried = window.simulator, window.tally.slots, window.tally.tried_links()
+    network = simulator.network
+    hints = time_scales(network)  # which count for less, as the extensions' state is watched
+    return np.asarray(
+        (slots < _LEAST_MIXING_TIMES * (mixing_slots(network, tried) - hints))
+        | (slots * simulator.count < LEAST_SPELLS * spell_spacing(network, tried))
+        | (simulator.per_copy("steps").max() < hints)
     )
 
 
-def _has_trend(changes: Array) -> Array:
-    """For each source, whether its mean changed between the halves of the replicas."""
-    from scipy.special import stdtrit
-
-    replicas, sources = changes.shape
-    quantile = stdtrit(replicas - 1, 1 - _FALSE_ALARM / (2 * sources))
-    noise = quantile * changes.std(axis=0, ddof=1) / math.sqrt(replicas)
-    # Without randomness, where the halves cut a cycle makes a small change that is no trend.
-    return np.asarray(np.abs(changes.mean(axis=0)) > np.maximum(noise, 0.5))
+def _is_drifting(window: Window) -> Array:
+    """For each source, whether its AoC has a trend, or has run away in some replica."""
+    (first, second), last = window.ages.halves(), window.simulator.per_source("aoc")
+    silent = (last > window.tally.slots).any(axis=0)
+    # A collapse in a few replicas inflates the variance, and so hides from the test for a trend.
+    usual = np.quantile((first + second) / 2, 0.25, axis=0)
+    ordinary = np.maximum(usual, memory_slots(window.simulator.network))
+    collapsed = np.max([first, second, last], axis=(0, 1)) > _COLLAPSE * ordinary
+    return np.asarray(silent | collapsed | window.ages.has_trend(FALSE_ALARM, _LEAST_TREND_OF_AOC))

@@ -1,6 +1,7 @@
 """Models of other libraries, and plain functions, as policies that `evaluate` can play."""
 
 import contextlib
+import dataclasses
 import inspect
 import sys
 from collections.abc import Callable, Iterator
@@ -9,13 +10,28 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from aoc_env.control import layout_of
-from aoc_env.control.actions import joint_actions, source_masks
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.spaces import layout_of
+from aoc_env.spaces.actions import joint_actions, source_masks
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
-from aoc_policies.evaluation.training_env import decides_by_row, observation_transforms
+from aoc_policies.base import Policy
+from aoc_policies.evaluation.model_wrappers import decides_by_row, observation_transforms
+
+
+@dataclasses.dataclass(frozen=True)
+class Chosen:
+    """A model with the user's choice between its likeliest actions and drawn ones."""
+
+    model: Any
+    deterministic: bool
+
+
+def can_draw(policy: Any) -> bool:
+    """Whether a policy is a model whose `predict` honours `deterministic`."""
+    is_model = hasattr(policy, "predict") and not isinstance(policy, Policy | type)
+    return is_model and "deterministic" in inspect.signature(policy.predict).parameters
 
 
 def as_function(
@@ -26,20 +42,33 @@ def as_function(
     The function may remember earlier slots, so it serves one run. `wrapped` is one of the
     replicas, if the user has given wrappers.
     """
+    deterministic = None
+    if isinstance(policy, Chosen):
+        policy, deterministic = policy.model, policy.deterministic
     if isinstance(policy, type) or not (hasattr(policy, "predict") or callable(policy)):
         raise InputError(
             "policy must be an object with predict(), such as MaxWeight(network), or a function "
             f"from a batch of observations to actions, got {policy!r}"
         )
-    decide = _deciding(policy, network, wrapped)
-    if not decides_by_row(policy, network):
-        return decide
+    by_row = decides_by_row(policy, network)
+    # Sources that share a policy need its draws, or they would act alike and collide.
+    # A DQN draws only to explore.
+    is_shared = by_row or getattr(getattr(policy, "policy", None), "draws", False)
+    draws = is_shared and not hasattr(policy, "exploration_rate")
+    draws = draws if deterministic is None else not deterministic
+    decide = _deciding(policy, network, wrapped, draws)
     rng, layout = np.random.default_rng(spawn_seeds(seed, "model", 2)), layout_of(network)
+
+    def decide_seeded(observations: Any, masks: Array) -> Any:
+        with _torch_seeded_by(rng):
+            return decide(observations, masks)
+
+    if not by_row:
+        return decide_seeded if draws else decide
 
     def decide_rows(observations: Any, masks: Array) -> Any:
         count = len(masks) * network.num_sources
-        with _torch_seeded_by(rng):
-            actions = decide(np.reshape(observations, (count, -1)), source_masks(masks, network))
+        actions = decide_seeded(np.reshape(observations, (count, -1)), source_masks(masks, network))
         if layout.choosers and np.shape(actions) == (len(masks), *layout.actions_shape):
             return actions  # a Policy has joined its rows
         if np.shape(actions) != (shape := (count, *layout.row_actions_shape)):
@@ -63,15 +92,12 @@ def _torch_seeded_by(rng: np.random.Generator) -> Iterator[None]:
 
 
 def _deciding(
-    policy: Any, network: Network, wrapped: gym.Env[Any, Any] | None
+    policy: Any, network: Network, wrapped: gym.Env[Any, Any] | None, draws: bool
 ) -> Callable[[Any, Array], Any]:
     if not hasattr(policy, "predict"):
         return lambda observations, masks: policy(observations)
     transforms = observation_transforms(policy, network, wrapped)
     accepted = inspect.signature(policy.predict).parameters
-    # Sources that share a policy need its draws, or they would act alike and collide.
-    # A DQN draws only to explore.
-    draws = decides_by_row(policy, network) and not hasattr(policy, "exploration_rate")
     memory = None  # a recurrent model's
 
     def decide(observations: Any, masks: Array) -> Any:

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from aoc_env.control.actions import checked_actions
-from aoc_env.control.batch import NO_ACTIONS, fresh_outputs, step_copies
-from aoc_env.control.copies import Copies
-from aoc_env.control.layers import play_slot, set_action, show
 from aoc_env.engine.observing import place
 from aoc_env.engine.state import LANES, State
+from aoc_env.simulator import Simulator
+from aoc_env.simulator.reports import Report
+from aoc_env.simulator.slot import play_slot, set_action, show
 from aoc_env.support.arrays import Array, aligned_zeros
 from aoc_env.support.compiling import by_address, kernel, specialized, thread_count
 from aoc_env.support.errors import InputError
@@ -28,7 +27,7 @@ from aoc_policies.compiled import (
     rule_of,
 )
 from aoc_policies.evaluation.models import as_function
-from aoc_policies.evaluation.tally import Sums, Tally, add_delivered, add_slot
+from aoc_policies.evaluation.tally import Sums, Tally, add_slot, add_step
 from aoc_policies.evaluation.wrapped import WrappedReplicas, Wrapper
 
 Player = Callable[[int, Tally], None]  # plays so many slots, and adds them to the tally
@@ -48,31 +47,40 @@ class _Rollout(NamedTuple):
     ages: Array  # each AoC as (slots, LANES, N), or empty if no cost of the age needs them
 
 
-def player(policy: Any, copies: Copies, seed: int) -> Player:
+def player(policy: Any, simulator: Simulator, seed: int) -> Player:
     """The quickest way to play `policy` on the copies, which come in whole groups."""
     if isinstance(policy, Policy):
-        policy = policy.copy_for_run(copies.known, seed)
-        kind = type(policy)
-        # A subclass that changes the decisions must not be played by its parent's rule.
-        if kind.act is CompiledPolicy.act and kind.predict is Policy.predict:
-            return (_extended_player if copies.extensions else _compiled_player)(policy, copies)
-    decide, batch = as_function(policy, copies.known, seed), _Batch(copies)
+        policy = policy.copy_for_run(simulator.known, seed)
+    kind = type(policy)
+    # A subclass that changes the decisions must not be played by its parent's rule.
+    is_rule = isinstance(policy, Policy) and kind.act is CompiledPolicy.act
+    is_rule = is_rule and kind.predict is Policy.predict
+    if is_rule and not simulator.extensions:  # which run in NumPy, so every slot returns to Python
+        return _compiled_player(policy, simulator)
+    decide = (
+        _batch_rule(policy, simulator) if is_rule else as_function(policy, simulator.known, seed)
+    )
+    batch = _Batch(simulator)
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
-            batch.step(decide(batch.observations, batch.outputs.action_mask), tally)
+            batch.step(decide(batch.observations, batch.masks), tally)
 
     return play
 
 
 def wrapped_player(
-    policy: Any, copies: Copies, seed: int, wrappers: Sequence[Wrapper], replica_seeds: list[int]
+    policy: Any,
+    simulator: Simulator,
+    seed: int,
+    wrappers: Sequence[Wrapper],
+    replica_seeds: list[int],
 ) -> Player:
     """Play `policy` through the user's wrappers, and repeat each slot on the copies."""
     if isinstance(policy, Policy):
-        policy = policy.copy_for_run(copies.network, seed)
-    replicas = WrappedReplicas(policy, copies.network, wrappers, replica_seeds)
-    batch = _Batch(copies)
+        policy = policy.copy_for_run(simulator.network, seed)
+    replicas = WrappedReplicas(policy, simulator.network, wrappers, replica_seeds)
+    batch = _Batch(simulator)
 
     def play(slots: int, tally: Tally) -> None:
         for _ in range(slots):
@@ -84,60 +92,85 @@ def wrapped_player(
     return play
 
 
-def _extended_player(policy: CompiledPolicy, copies: Copies) -> Player:
-    """Extensions run in NumPy, so every slot returns to Python."""
-    batch, (rule, arguments) = _Batch(copies), batch_call(policy, copies.count)
-    decide = specialized(rule, batch.outputs.observations, *arguments)
+class _Batch:
+    """Steps the simulator with actions from Python, and keeps its latest observations and masks."""
 
-    def play(slots: int, tally: Tally) -> None:
-        for _ in range(slots):
-            decide(batch.outputs.observations, *arguments)
-            batch.play(arguments[-1], tally)
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._add = specialized(add_step, simulator.state, Tally(simulator, 0).sums)
+        self._keep(simulator.observe())
 
-    return play
+    def step(self, actions: Any, tally: Tally) -> None:
+        self._keep(self._simulator.step(actions, charges_age=False))
+        self._add(self._simulator.state, tally.sums)
+        if tally.needs_ages:
+            with np.errstate(over="ignore"):
+                tally.age_costs += self._simulator.age_costs(may_overflow=True)
+        tally.count_slots(1)
+
+    def _keep(self, report: Report) -> None:
+        self.observations, _, info = report
+        self.masks = info["action_mask"]
 
 
-def _compiled_player(policy: CompiledPolicy, copies: Copies) -> Player:
-    state, layout = copies.state, copies.state.layout
-    memories = policy.rule_memories(copies.count)
+def _batch_rule(policy: CompiledPolicy, simulator: Simulator) -> Callable[[Array, Array], Array]:
+    """A policy's rule without the checks of `predict`, which would take longer than it does."""
+    layout, (rule, arguments) = simulator.state.layout, batch_call(policy, simulator.count)
+    compiled = specialized(rule, np.empty((simulator.count, layout.size), np.float32), *arguments)
+    actions: Array = arguments[-1].reshape(simulator.count, *layout.actions_shape)
+
+    def decide(observations: Array, masks: Array) -> Array:
+        compiled(observations.reshape(simulator.count, -1), *arguments)
+        return actions
+
+    return decide
+
+
+def _compiled_player(policy: CompiledPolicy, simulator: Simulator) -> Player:
+    state, layout = simulator.state, simulator.state.layout
+    memories, sums = policy.rule_memories(simulator.count), Tally(simulator, 0).sums
     # Each thread takes neighbouring groups, or two would compete for the same cache lines.
     shares = np.array_split(range(len(state.shared)), min(thread_count(), len(state.shared)))
+    pool = ThreadPoolExecutor(len(shares))  # whose threads end with this player
 
-    def arguments(slots: int, tally: Tally) -> tuple[Any, ...]:
+    def room() -> tuple[_Rollout, Decision]:
         run = _Rollout(
             state,
-            tally.sums,
+            sums,
             always_decides=always_decides(policy),
             deciding=aligned_zeros((LANES,), np.uint64),
             observations=aligned_zeros((LANES, layout.size), np.float32),
-            ages=np.empty((slots * tally.needs_ages, LANES, layout.num_sources)),
+            ages=np.empty((0, LANES, layout.num_sources)),
         )
-        return run, slots, policy.rule_data, memories, new_decision(policy)
+        return run, new_decision(policy)
 
-    examples = arguments(0, Tally(copies, 0))
-    step = by_address(_step, examples[0], 0, 0)
-    play_group = specialized(_compile_player(rule_of(policy)), step, 0, *examples)
+    rooms, data = [room() for _ in shares], policy.rule_data
+    step = by_address(_step, rooms[0][0], 0, 0)
+    examples = step, 0, rooms[0][0], 0, data, memories, rooms[0][1]
+    play_group = specialized(_compile_player(rule_of(policy)), *examples)
 
-    def play_share(groups: Array, slots: int, tally: Tally) -> None:
-        run, *others = arguments(slots, tally)
-        for group in groups:
-            play_group(step, group, run, *others)
+    def play_share(share: int, slots: int, tally: Tally) -> None:
+        ages = np.empty((slots * tally.needs_ages, LANES, layout.num_sources))
+        run, decision = rooms[share][0]._replace(sums=tally.sums, ages=ages), rooms[share][1]
+        for group in shares[share]:
+            play_group(step, group, run, slots, data, memories, decision)
             if tally.needs_ages:
                 with np.errstate(over="ignore"):
-                    costs = copies.age_costs(run.ages, may_overflow=True).sum(axis=0)
+                    costs = simulator.age_costs(run.ages, may_overflow=True).sum(axis=0)
                     tally.age_costs[group * LANES :][:LANES] += costs
 
     def play(slots: int, tally: Tally) -> None:
         values, done = LANES * layout.num_sources * layout.num_nodes, 0
         chunk = max(1, (_CHUNK_WITH_COST if tally.needs_ages else _CHUNK) // values)
-        with ThreadPoolExecutor(len(shares)) as pool:
-            while done < slots:
-                length = min(slots - done, chunk, copies.prepare())
-                for job in [pool.submit(play_share, groups, length, tally) for groups in shares]:
-                    job.result()
-                copies.played(length)
-                tally.count_slots(length)
-                done += length
+        while done < slots:
+            length = min(slots - done, chunk, simulator.prepare())
+            jobs = [pool.submit(play_share, one, length, tally) for one in range(1, len(shares))]
+            play_share(0, length, tally)
+            for job in jobs:
+                job.result()
+            simulator.played(length)
+            tally.count_slots(length)
+            done += length
 
     return play
 
@@ -186,50 +219,3 @@ def _step(run: _Rollout, group: int, slot: int) -> int:
     for lane in run.deciding[:deciding]:
         show(state, group, (lane,), run.observations)
     return deciding
-
-
-class _Batch:
-    """Steps all copies with actions from Python, and keeps their latest `outputs`."""
-
-    def __init__(self, copies: Copies) -> None:
-        self._copies, self._fresh = copies, fresh_outputs(copies.state.layout, copies.count)
-        self._step = specialized(step_copies, copies.state, NO_ACTIONS, next(self._fresh))
-        self._add = specialized(_add_all, copies.state, Tally(copies, 0).sums, np.empty((0, 0, 0)))
-        self._report(NO_ACTIONS)
-
-    @property
-    def observations(self) -> Array:
-        return self.outputs.observations.reshape(-1, *self._copies.state.layout.shape)
-
-    def _report(self, actions: Array) -> None:
-        self.outputs = next(self._fresh)
-        self._step(self._copies.state, actions, self.outputs)
-        if extensions := self._copies.extensions:
-            extensions.complete(self.outputs.observations, self.outputs.action_mask)
-
-    def step(self, actions: Any, tally: Tally) -> None:
-        self.play(checked_actions(actions, self._copies.state.layout, self._copies.count), tally)
-
-    def play(self, actions: Array, tally: Tally) -> None:
-        copies, delivered = self._copies, []
-        copies.prepare()
-        if copies.extensions:
-            copies.extensions.play(actions)
-            actions, delivered = NO_ACTIONS, copies.extensions.delivered
-        self._report(actions)
-        copies.played(1)
-        self._add(copies.state, tally.sums, np.array(delivered, float, ndmin=3))
-        if copies.extensions:
-            tally.extended_energy += self.outputs.energy
-        if tally.needs_ages:
-            with np.errstate(over="ignore"):
-                tally.age_costs += copies.age_costs(may_overflow=True)
-        tally.count_slots(1)
-
-
-@kernel
-def _add_all(state: State, sums: Sums, delivered: Array) -> None:
-    for group in range(len(state.shared)):
-        add_slot(state.shared[group], state.nodes[group], state.sources[group], sums, group)
-    for delays in delivered:
-        add_delivered(state, sums, delays)

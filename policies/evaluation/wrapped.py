@@ -12,8 +12,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
 
-from aoc_env.env import AoCEnv, Info
-from aoc_env.network import Network
+from aoc_env.env import AoCEnv
+from aoc_env.model.network import Network
+from aoc_env.simulator.reports import Info
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_policies.evaluation.models import as_function

@@ -24,7 +24,7 @@ import math
 import numpy as np
 
 from aoc_env.engine.state import NOBODY
-from aoc_env.network import Network
+from aoc_env.model.network import Network
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import kernel
 from aoc_env.support.errors import InputError

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.layout import ABSENT, Layout
+from aoc_env.engine.layout import ABSENT, Layout
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array, Record, Records
 from aoc_env.support.compiling import inner_kernel

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from aoc_env.fields import by_link
-from aoc_env.network import Network
-from aoc_env.scales import cycle_slots, has_costs, outage_slots, service_slots, valid_share
+from aoc_env.model.fields import by_link
+from aoc_env.model.network import Network
+from aoc_env.model.scales import cycle_slots, has_costs, outage_slots, service_slots, valid_share
 from aoc_policies.markov.spacing import best_spacing
 from aoc_policies.sources import expiring_delays
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aoc_env.network import Network, link_persistence, mean_chances, process_estimate
+from aoc_env.model.network import Network, link_persistence, mean_chances, process_estimate
 from aoc_env.processes import Bursty, sample_of
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from aoc_env.engine.state import NOBODY
-from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.network import Network
+from aoc_env.model.network import Network
+from aoc_env.model.scope import PAPER_MODEL
 from aoc_policies.markov.lone_source import Activity, LoneSource
 from aoc_policies.markov.transitions import Branch, SlotChain
 

@@ -20,9 +20,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aoc_env.engine.state import NOBODY
-from aoc_env.fields import Shape
-from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.network import Network
+from aoc_env.model.fields import Shape
+from aoc_env.model.network import Network
+from aoc_env.model.scope import PAPER_MODEL
 from aoc_env.processes import Bursty
 from aoc_env.support.arrays import Array
 from aoc_policies.markov.transitions import Branch, SlotChain, Transitions, Transmission

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.fields import Shape
-from aoc_env.network import Network
-from aoc_env.scales import cycle_slots, slot_value
+from aoc_env.model.fields import Shape
+from aoc_env.model.network import Network
+from aoc_env.model.scales import cycle_slots, slot_value
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import TooLargeError
 from aoc_env.support.progress import tracked

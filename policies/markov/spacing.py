@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aoc_env.costs import Power, checked_costs
-from aoc_env.network import LEAST_DELAY, Network
+from aoc_env.model.network import LEAST_DELAY, Network
 from aoc_env.support.arrays import Array
 
 # The spacings that are tried: all small ones, and then steps of 2%.

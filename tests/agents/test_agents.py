@@ -85,7 +85,9 @@ def test_the_compiled_agent_decides_as_the_torch_network(network):
         scorer.score.bias -= scores[:, :-1][ready[:, :-1]].mean()  # so that it idles at times
         scores, ready, values = scorer(features)
         padded = scorer(torch.nn.functional.pad(features, (0, 2 * 18)))
-    agent = Agent({name: value.numpy() for name, value in scorer.state_dict().items()}, network)
+    agent = Agent(
+        {name: value.numpy() for name, value in scorer.state_dict().items()}, network, "basic"
+    )
     chosen = agent.predict(batch)[0]
     scores = scores.masked_fill(~ready, -math.inf).numpy()
     assert scores[np.arange(len(batch)), chosen] == pytest.approx(scores.max(axis=1), abs=1e-6)
@@ -136,7 +138,7 @@ def test_the_adapter_bootstraps_from_the_last_observation(mode):
 def test_an_sb3_model_is_evaluated_or_refused():
     model = PPO("MlpPolicy", gym.make("AoC-Pair-v0"), device="cpu")
     model.policy.action_net.bias.data[0] = 1e6  # always source 0
-    with pytest.warns(RuntimeWarning, match=r"sources \[1\]"):
+    with pytest.warns(RuntimeWarning, match="source 1 is"):
         assert evaluate(model, PAIR, 10_000, warmup=100).throughput > 0.1
     with pytest.raises(ValueError, match=r"shape \(13,\).*num_sources=5 gives \(31,\)"):
         evaluate(model, SPARSE)

@@ -49,7 +49,7 @@ def test_a_source_draws_from_the_softmax_of_the_logits_of_its_features():
     units = values @ weights["encode.weight"].T
     logits = values @ weights["direct.weight"] + units / (1 + abs(units)) @ weights["score.weight"]
     odds = np.column_stack([np.ones(4), np.exp(logits)])
-    actions, _ = Agent(weights, network).predict(np.tile(rows, (copies, 1, 1)))
+    actions, _ = Agent(weights, network, "access-memory").predict(np.tile(rows, (copies, 1, 1)))
     shares = (actions[..., None] == range(3)).mean(axis=0)
     assert shares == pytest.approx(odds / odds.sum(axis=1)[:, None], abs=4 * 0.5 / copies**0.5)
 

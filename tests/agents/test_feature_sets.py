@@ -31,8 +31,6 @@ def test_an_agent_reads_a_further_block():
     observation, _ = AoCEnv(network).reset(seed=0)
     Observation(observation, network).queued = [2, 7, 3]
     assert Agent(weights, network, name).predict(observation)[0] == 1
-    with pytest.raises(ValueError, match="no set of features has 28 inputs"):
-        Agent(weights, network)
     with pytest.raises(ValueError, match="28 inputs, unlike the set 'link'"):
         Agent(weights, network, "link")
 

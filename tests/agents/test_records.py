@@ -23,7 +23,7 @@ from aoc_env.engine.random import spawn_seeds
 from aoc_env.features.constants import SPELL
 from aoc_env.processes import Replay
 from aoc_env.wrappers import Features
-from aoc_experiments import catalog
+from aoc_experiments.loading import catalog
 from aoc_policies import MaxAgeFirst, MaxWeight, evaluate
 from aoc_policies.evaluation import measure
 
@@ -48,14 +48,14 @@ KNOWN, LATER = WHOLE.hold_out(0.3)
 def random_agent(network):
     rng, shapes = np.random.default_rng(0), layer_shapes(8, "link-memory")
     weights = {name: rng.normal(size=shape).astype("f4") for name, shape in shapes.items()}
-    return Agent(weights | {"score.bias": np.full(1, 1e4, "f4")}, network)
+    return Agent(weights | {"score.bias": np.full(1, 1e4, "f4")}, network, "link-memory")
 
 
 def test_holding_out_cuts_each_record():
     network = Network(3, arrivals=Replay([1, 1, 0, 1]), channel=Replay([1, 0, 0, 0, 0, 0, 1, 1]))
     known, later = network.hold_out(0.25)
     assert known == Network(3, arrivals=Replay([1, 1, 0]), channel=Replay([1, 0, 0, 0, 0, 0]))
-    assert later == Network(3, arrivals=Replay([1]), channel=Replay([1, 1]))
+    assert (later.arrivals.values.tolist(), later.channel.values.tolist()) == ([[1]], [[1], [1]])
     with pytest.raises(ValueError, match="only a trace can be held out"):
         scenario("fading").hold_out(0.3)
     with pytest.raises(ValueError, match="share to hold out must be between 0 and 1"):
@@ -100,12 +100,14 @@ def test_an_agent_decides_by_the_features_that_a_stock_learner_gets():
 
 @pytest.mark.filterwarnings("ignore:no long-run mean")
 def test_known_keeps_the_later_rates_from_agents_and_models():
-    def figures(policy, **options):
-        return evaluate(policy, LATER, 20_000, warmup=50, **options).replica_means
+    unsplit = Network(channel=Replay(LATER.channel.values))
+
+    def figures(policy, network=unsplit, **options):
+        return evaluate(policy, network, 20_000, warmup=50, **options).replica_means
 
     agent = random_agent(KNOWN)
     blind = figures(lambda batch: agent.predict(batch)[0], known=KNOWN)
-    assert figures(agent, known=KNOWN) == blind != figures(agent)
+    assert figures(agent, known=KNOWN) == figures(agent, LATER) == blind != figures(agent)
 
     model = PPO("MlpPolicy", gym.make("AoC-Scaled-v0", network=KNOWN, memory=True), seed=0)
     features = Features(KNOWN, memory=True)
@@ -113,10 +115,10 @@ def test_known_keeps_the_later_rates_from_agents_and_models():
     blind = figures(
         lambda batch: model.predict(features(batch, memory), deterministic=True)[0], known=KNOWN
     )
-    assert figures(model, known=KNOWN) == blind != figures(model)
+    assert figures(model, known=KNOWN) == figures(model, LATER) == blind != figures(model)
     with pytest.raises(ValueError, match="known has num_sources=5"):
         figures(agent, known=scenario("fading"))
-    with pytest.raises(ValueError, match="cannot be given with known"):
+    with pytest.raises(ValueError, match="give no known with them"):
         figures(agent, known=KNOWN, wrappers=[])
 
 

@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from aoc_env import Observation
-from aoc_env.scenarios import SCENARIOS, environment_id
+from aoc_env.model.scenarios import SCENARIOS, environment_id
 
 
 def actions(steps, copies, seed=0):
@@ -19,7 +19,7 @@ def actions(steps, copies, seed=0):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_both_checkers_pass(name):
+def test_the_checkers_of_gymnasium_and_sb3_pass(name):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
     check_env(gym.make(environment_id(name)).unwrapped, skip_render_check=True)
@@ -32,7 +32,9 @@ def test_both_checkers_pass(name):
 def test_reset_gives_slot_one():
     env = gym.make("AoC-v0", arrival_rate=[1, 1])
     assert env.reset()[0].tolist() == [1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 1]
-    assert Observation(env.reset(options={"initial_aoc": [3, 0.5]})[0]).aoc.tolist() == [4, 1.5]
+    assert Observation(
+        env.reset(options={"initial_aoc": [3, 0.5]})[0], env.unwrapped.network
+    ).aoc.tolist() == [4, 1.5]
     with pytest.raises(ValueError, match=r"initial_aoc .* got -1"):
         env.reset(options={"initial_aoc": -1})
     with pytest.raises(ValueError, match="did you mean 'initial_aoc'"):

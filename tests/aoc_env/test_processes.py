@@ -67,7 +67,8 @@ def test_columns_share_their_place():
 
 def test_split_gives_the_earlier_and_the_later_part():
     earlier, later = Replay([1, 1, 1, 0, 1, 1, 1, 0, 0, 1]).split(0.7)
-    assert (earlier, later) == (Replay([1, 1, 1, 0, 1, 1, 1]), Replay([0, 0, 1]))
+    assert earlier == later.training == Replay([1, 1, 1, 0, 1, 1, 1])
+    assert later.values.ravel().tolist() == [0, 0, 1]
     with pytest.raises(ValueError, match=r"split\(0.5\) at slot 2: column 0 .* all zeros"):
         Replay([1, 1, 0, 0]).split(0.5)
     with pytest.raises(ValueError, match="share must be between 0 and 1, got 70"):

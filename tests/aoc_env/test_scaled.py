@@ -9,14 +9,14 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 
 from aoc_env import Network, scenario
-from aoc_env.scenarios import SCENARIOS, environment_id
+from aoc_env.model.scenarios import SCENARIOS, environment_id
 from aoc_env.trace import RecordTasks
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 from aoc_policies import MaxWeight
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_both_checkers_are_silent(name):
+def test_the_checkers_of_gymnasium_and_sb3_are_silent(name):
     from stable_baselines3.common.env_checker import check_env as check_for_sb3
 
     env = gym.make(environment_id(name, scaled=True))

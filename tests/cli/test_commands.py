@@ -10,8 +10,10 @@ import pytest
 from aoc_agents import load
 from aoc_cli.train.report import _verdict
 from aoc_env import scenario
-from aoc_experiments import catalog, generalization
+from aoc_experiments.comparison import generalization
+from aoc_experiments.loading import catalog
 from aoc_policies import MaxWeight, evaluate
+from aoc_policies.baselines.catalog import UNTRAINED
 
 
 def rows(outcome):
@@ -52,13 +54,13 @@ def test_a_drifting_policy_shows_no_number(cli):
 
 @pytest.mark.slow
 def test_every_named_policy_plays_and_is_in_the_help(cli):
-    names = [*catalog.UNTRAINED, "generalist", "pretrained", "pretrained:pair"]
+    names = [*UNTRAINED, "generalist", "pretrained", "pretrained:pair"]
     central = {name for name in names if "central" in catalog.controls_of(name)}
     for control, own in (("central", central), ("distributed", set(names) - central)):
         outcome = cli("evaluate", *sorted(own), "--control", control, "--slots", "1e5", "--json")
         assert set(rows(outcome)) - {"central"} == own
     text = "".join(cli("evaluate", "--help").out.split())
-    assert all(name in text for name in catalog.UNTRAINED)
+    assert all(name in text for name in UNTRAINED)
 
 
 def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, monkeypatch):
@@ -91,7 +93,7 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
     [(-1, 0.1, "beats.*by 5.0%"), (1, 0.1, "loses to"), (-1, 2, "ties"), (-0.01, 0.001, "ties")],
 )
 def test_the_verdict(difference, ci95, verdict):
-    row = {"policy": "agent", "drifting": [], "mean_cost": 20 + difference}
+    row = {"policy": "agent", "no_mean": "", "mean_cost": 20 + difference}
     row |= {"difference": difference, "difference_ci95": ci95}
     document = {"against": "index", "policies": [row], "recovers": True, "has_costs": False}
     assert re.search(verdict, _verdict(document))
@@ -103,7 +105,7 @@ def test_a_generalist_is_trained_and_tallied(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("aoc_agents.training.validation._NETWORKS", 2)
     options = "--set", "num_envs=64", "--steps", "2048", "--slots", "2e4", "--out", tmp_path
     document = json.loads(cli("train", "--generalist", *options, "--json").out)
-    wins = [row["agent_aoc"] <= row["max_weight_aoc"] for row in document["trials"]]
+    wins = [row["agent_aoc"] <= row["max_weight_aoc"] for row in document["trials"] if row["ratio"]]
     assert (document["networks"], document["at_least_as_good"]) == (4, sum(wins))
     assert load(tmp_path).generalist
     assert "at least as good" in cli("train", "--resume", tmp_path, "--slots", "2e4").out
@@ -146,15 +148,9 @@ def test_an_agent_that_idles_at_old_ages_is_never_called_a_winner(cli, tmp_path)
     observation, _ = env.reset(seed=0, options={"initial_aoc": 300})
     for _ in range(500):
         observation, reward, *_ = env.step(agent.predict(observation)[0])
-    assert reward > -300 or "does not recover" in verdict
-    row = {
-        "policy": "agent",
-        "drifting": [],
-        "mean_cost": 9,
-        "difference": -1,
-        "difference_ci95": 0,
-    }
-    assert "beats" not in _verdict({"against": "index", "policies": [row], "recovers": False})
+    assert reward > -300 or "no long-run mean" in verdict
+    row = {"policy": "agent", "no_mean": "it starves a source", "difference": -1}
+    assert "no verdict" in _verdict({"against": "index", "policies": [row]})
 
 
 @pytest.mark.slow
@@ -168,12 +164,12 @@ def test_the_curve_of_a_quiet_network_has_settled_and_is_paired_with_its_baselin
     assert 10 < point["ci95"] < 60
 
 
-def test_the_bound_takes_an_effort_and_is_still_a_flag(cli, refused, monkeypatch):
+def test_the_bound_takes_an_effort_or_is_left_out(cli, refused, monkeypatch):
     efforts = []
     monkeypatch.setattr(
         "aoc_experiments.comparison.playing.best_bound", lambda _, effort: efforts.append(effort)
     )
-    for words in ("--bound thorough", "--bound=thorough", "--bound", "--no-bound"):
+    for words in ("--bound thorough", "--bound=thorough", "", "--no-bound"):
         assert (
             cli("evaluate", *words.split(), "round-robin", "--no-baselines", "--slots", 1e4).status
             == 0

@@ -6,8 +6,8 @@ import json
 import pytest
 
 from aoc_env import scenario
-from aoc_experiments import screening
 from aoc_policies import Index, evaluate
+from aoc_policies.baselines import screening
 
 QUICK = "--slots", "1e5", "--no-bound"
 
@@ -27,7 +27,7 @@ def test_the_table_has_the_baselines_that_apply_and_a_central_scheduler(cli, con
     assert names <= shown <= set(screening.candidates(pair.replace(control=control)))
     assert document["central"]["mean_aoc"] == evaluate(Index(pair), pair, 100_000).mean_aoc
     collided = {row["policy"] for row in document["policies"] if row["collisions"]}
-    assert collided == {name for name in shown if "aloha" in name}
+    assert collided == (shown - {"time-division"} if control == "distributed" else set())
     table = cli(*arguments).out
     assert "(central index)" in table
     assert ("collisions" in table) == (control == "distributed")

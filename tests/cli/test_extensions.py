@@ -11,7 +11,7 @@ import pytest
 from aoc_agents import load
 from aoc_env import Network, extensions, scenario
 from aoc_env.extensions import Battery, Interference, LocalComputing
-from aoc_env.fields.storing import spelled
+from aoc_env.model.storing import spelled
 from aoc_policies import MaxWeight, evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore:a generation takes", "ignore:no long-run mean")
@@ -126,7 +126,7 @@ def test_a_run_folder_stores_built_in_extensions(cli, control):
     options = "--extension", "local:3+battery:4:[0.2,0.4]", "--control", control
     assert cli("train", *options, *TRAINING, *BRIEF, "--out", "run").status == 0
     stored = [LocalComputing(3), Battery(4, [0.2, 0.4])]
-    assert load("run").network == scenario("sparse").replace(extensions=stored, control=control)
+    assert load("run").network == scenario("paper").replace(extensions=stored, control=control)
     assert cli("train", "--resume", "run", *BRIEF).status == 0
     assert cli("evaluate", "run", "--no-baselines", *BRIEF).status == 0
 

@@ -12,8 +12,9 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from aoc_env import scenario
+from aoc_env.support.files import json_value
 from aoc_env.wrappers import ScaledObservation
-from aoc_experiments import catalog
+from aoc_experiments.loading import catalog
 from aoc_experiments.sweep.cells import compute
 from aoc_experiments.sweep.grid import build_grid
 from aoc_experiments.sweep.settings import Settings, read_settings
@@ -24,14 +25,14 @@ PAIR, SLOTS = scenario("pair"), 6400
 OPTIONS = "--scenario", "pair", "--slots", SLOTS, "--json"
 MINE = """
 from pathlib import Path
-from aoc_env import Observation, scenario
+from aoc_env import Network, Observation, scenario
 from aoc_policies import Policy
 import my_rule
 print("loading")
 BIAS = float(Path("bias.txt").read_text())
 
 def function(batch):
-    return my_rule.choose(Observation(batch), BIAS)
+    return my_rule.choose(Observation(batch, Network(batch.shape[1] // 6)), BIAS)
 
 class Mine(Policy):
     def act(self, observation):
@@ -67,7 +68,7 @@ def evaluated(cli):
 
 
 def expected(policy):
-    return list(measure(policy, PAIR, SLOTS, 0).source_aoc)
+    return json_value(measure(policy, PAIR, SLOTS, 0).to_dict()["source_aoc"])
 
 
 def with_bias(bias):
@@ -221,7 +222,7 @@ def test_a_model_travels_with_its_cell_whose_key_follows_both_files():
     assert len({first.key, second.key, cell(name).key}) == 3
     Path("model.zip").unlink()
     Path("norm.pkl").unlink()
-    assert list(compute(first).result["source_aoc"]) == result
+    assert json_value(compute(first).result["source_aoc"]) == result
 
 
 @pytest.mark.slow

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from aoc_cli.tandem.times import parse_time
-from aoc_env.random_times import as_time
 from aoc_env.tandem import formulas
+from aoc_env.times.random_times import as_time
 
 QUICK = ("tandem", "--tasks", "2e5")
 
@@ -50,6 +50,16 @@ def test_json_with_distributions(cli):
 def test_spellings(text, mean, variance):
     time = as_time("arrival", parse_time("--arrival", text))
     assert (time.mean, time.variance) == pytest.approx((mean, variance))
+
+
+def test_a_file_of_measured_times_is_a_distribution(tmp_path):
+    file = tmp_path / "Times.txt"
+    file.write_text("1\n2.5\n2.5\n\n")
+    time = as_time("compute", parse_time("--compute", f"empirical:{file}"))
+    assert (time.mean, time.variance) == pytest.approx((2, 0.5))
+    file.write_text("1,5\n")
+    with pytest.raises(ValueError, match=r"one time in each line.*'1,5'"):
+        parse_time("--compute", f"empirical:{file}")
 
 
 def test_simulation_stands_where_the_solver_fails(cli):
@@ -103,6 +113,7 @@ def test_check_catches_the_papers_claim_of_symmetry(cli, monkeypatch):
         (("--compute", "gamma:2"), "gamma:SHAPE,MEAN"),
         (("--compute", "gamma:0,1"), "positive"),
         (("--compute", "uniform:1,1"), "LOW below HIGH"),
+        (("--compute", "empirical:missing.txt"), "missing.txt"),
         (("--compute", "fast"), "takes a rate or"),
         (("--compute", "1/0"), "takes a rate or"),
         (("--min-throughput", 5), "infeasible"),

@@ -24,7 +24,9 @@ from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_cli.main import app, main
 from aoc_env import Network, scenario
+from aoc_env.extensions import ComputeTime, Extension
 from aoc_env.processes import Replay
+from aoc_env.tandem import Constant
 from aoc_env.wrappers import Features
 
 PACKAGES = (
@@ -37,8 +39,9 @@ PACKAGES = (
     "aoc_env.trace",
     "aoc_policies",
     "aoc_agents",
+    "aoc_experiments",
 )
-ENTRY_POINTS = ("aoc_env.env:AoCEnv", "aoc_env.vector:AoCVectorEnv", "aoc_cli.main:main")
+ENTRY_POINTS = ("aoc_env.env:AoCEnv", "aoc_env.vector:AoCVectorEnv")
 PROTOCOLS = ("hold", "release", "pipelined")
 INFO_KEYS = ("action_mask", "finished_source", "delay", "late")
 BASELINES = ("MaxWeight", "MaxAgeFirst", "StationaryRandom", "RoundRobin")
@@ -78,6 +81,14 @@ CONTROLLED = {
     "access": {"control": "distributed", "energy_cost": (0.3, 0, 1.7), "protocol": "hold"},
     "access-all": VARIANTS["all"] | {"control": "distributed"},
 }
+# Changes to UNEVEN for hidden links and for extensions.
+EXTENDED = {
+    "hidden": {"channel": "bursty:6:0.95:0.2", "hidden_links": True},
+    "extended": {"extensions": "local:rate=0.4+battery:3:0.4", "energy_cost": 2},
+    "extended-queues": {"extensions": "local:3+interference:0.4", "num_nodes": 2, "queue": "fifo"},
+    "extended-access": {"extensions": "local:2+battery:2:0.5", "control": "distributed"},
+    "extended-polling": {"extensions": "compute-time:2", "compute_rate": 1, "control": "polling"},
+}
 CONTROL_BASELINES = {
     "polling": ("MaxWeight", "RoundRobin"),
     "polling-nodes": ("MaxWeight", "StationaryRandom"),
@@ -85,7 +96,7 @@ CONTROL_BASELINES = {
 }
 EVALUATED = ("paper", "mixed", "uneven", "edge", "nodes", "replay")
 TRAINING = {"steps": 2000, "num_envs": 16, "width": 4, "batch_size": 256}
-SEARCH = {"steps": 100_000, "population": 8, "trial_cycles": 5}
+SEARCH = {"steps": 200_000, "population": 8, "trial_cycles": 5}
 SWEEP = [
     *("--scenario", "pair", "--vary", "deadline=3,inf", "--policy", "max-weight", "--seeds", "1"),
     *("--algorithm", "a2c", "--steps", "500", "--set", "num_envs=16", "--set", "width=4"),
@@ -93,21 +104,45 @@ SWEEP = [
 ]
 
 
+class Overheating(Extension):
+    """Stands for a user's own extension, whose code no run folder stores."""
+
+    def __init__(self, limit):
+        self.limit = limit
+
+    def initial_state(self, network):
+        return {"heat": np.zeros(network.num_sources)}
+
+    def blocked(self, state):
+        return state["heat"] > self.limit
+
+    def after_slot(self, state, slot):
+        state["heat"] = 0.9 * state["heat"] + slot.attempts
+
+
 def named_network(name):
+    if name == "own-extension":
+        return Network(**UNEVEN, extensions=[Overheating(2)])
+    if name == "interrupted":
+        return named_network("extended")
     if name == "replay":
         return Network(channel=Replay(RECORD), arrivals=Replay(RECORD[:17, 0]))
     if name == "held-out":
         return named_network("replay").hold_out(0.3)[0]
-    if name in (changes := {"uneven": {}} | VARIANTS | CONTROLLED):
+    if name in (changes := {"uneven": {}} | VARIANTS | CONTROLLED | EXTENDED):
         return Network(**UNEVEN | changes[name])
     return scenario(name)
+
+
+def network_with_a_random_time():
+    return Network(channel=Replay(RECORD), extensions=[ComputeTime(Constant(2.5))])
 
 
 def fixed_actions(env, slots, copies):
     """A fixed hash, as NumPy does not promise the streams of its generators."""
     shape = (slots, copies, *env.action_space.shape)
     numbers = np.arange(np.prod(shape)).reshape(shape)
-    choices = env.action_space.nvec[0] if env.action_space.shape else env.action_space.n
+    choices = env.action_space.nvec if env.action_space.shape else env.action_space.n
     return (numbers**2 // 7 % 1009) % choices
 
 
@@ -190,6 +225,11 @@ def control_evaluations(name):
     return figures
 
 
+def stored_agent(folder):
+    has_own_code = folder.name == "own-extension"
+    return aoc_agents.load(folder, named_network(folder.name) if has_own_code else None)
+
+
 def agent_aoc(agent):
     network = scenario("mixed") if agent.generalist else agent.network
     with warnings.catch_warnings(action="ignore"):  # a briefly trained agent may drift
@@ -205,9 +245,9 @@ def parameters(function):
 
 
 def interface(thing):
-    """Where a function or class is defined, its parameters, and a class's own public members."""
-    described = {"module": thing.__module__, "members": {}}
-    if not (inspect.isclass(thing) and issubclass(thing, Exception)):
+    """The parameters of a function or class, and a class's own public members."""
+    described = {"members": {}}
+    if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
         described["parameters"] = parameters(thing)
     ours = [one for one in getattr(thing, "__mro__", ()) if one.__module__.startswith("aoc_")]
     for name in sorted({name for one in ours for name in vars(one) if name[0] != "_"}):
@@ -235,9 +275,17 @@ def command_options():
 
 def store_runs(folder):
     """A run for each set of features. Those on a trace have link memory."""
-    for name in ("replay", "edge", "polling", "access"):
-        settings = SEARCH if name == "access" else TRAINING
-        aoc_agents.train(named_network(name), folder=folder / name, **settings)
+    for name in ("replay", "edge", "polling", "hidden"):
+        aoc_agents.train(named_network(name), folder=folder / name, **TRAINING)
+    for name in ("access", "extended", "own-extension"):
+        aoc_agents.train(named_network(name), folder=folder / name, **SEARCH, width=2)
+    aoc_agents.train(
+        named_network("interrupted"),
+        folder=folder / "interrupted",
+        callback=lambda agent, validation: validation["steps"] < 0.6 * SEARCH["steps"],
+        **SEARCH,
+        width=2,
+    )
     settings = dict(TRAINING)
     steps = settings.pop("steps")
     recipe = make_recipe(named_network("replay"), None, steps, 0, False, settings, hold_out=0.3)
@@ -251,7 +299,7 @@ def store(folder):
         for name in importlib.import_module(package).__all__
     ]
     ids = [name for name in gym.registry if name.startswith("AoC-")]
-    variants = [*VARIANTS, *CONTROLLED, "replay"]
+    variants = [*VARIANTS, *CONTROLLED, *EXTENDED, "replay"]
     store_runs(folder / "trained")
     agents = {name: aoc_agents.pretrained(name) for name in aoc_agents.runs.PRETRAINED}
     documents = {
@@ -267,7 +315,7 @@ def store(folder):
         },
         "control-evaluations": {name: control_evaluations(name) for name in CONTROL_BASELINES},
         "pretrained": {name: agent_aoc(agent) for name, agent in agents.items()},
-        "trained": {run.name: agent_aoc(aoc_agents.load(run)) for run in folder.glob("trained/*")},
+        "trained": {run.name: agent_aoc(stored_agent(run)) for run in folder.glob("trained/*")},
         "names": {path: interface(find(path)) for path in (*exported, *ENTRY_POINTS)},
         "options": command_options(),
     }
@@ -275,6 +323,8 @@ def store(folder):
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
         (folder / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     (folder / "network.pickle").write_bytes(pickle.dumps(Network(**UNEVEN)))
+    (folder / "harvest.pickle").write_bytes(pickle.dumps(scenario("harvest")))
+    (folder / "random-time.pickle").write_bytes(pickle.dumps(network_with_a_random_time()))
     shutil.copy(Path("examples", "factory.toml"), folder / "scenario.toml")
     main(["sweep", *SWEEP, "--out", str(folder / "sweep")])
 

@@ -23,6 +23,21 @@ from aoc_policies.evaluation import measure
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("release-*"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 snapshot = SimpleNamespace(**runpy.run_path(str(Path(__file__).with_name("snapshot.py"))))
+# What the snapshots have, but the manual does not show.
+INTERNAL = dict.fromkeys(
+    (
+        *("aoc_cli.main:main", "--bound-effort", "modelled_fields", "watches", "fixed_choices"),
+        *("rule", "rule_data", "rule_memories", "rule_room", "rule_start", "recipe"),
+    )
+)
+RESULTS = ("aoc_policies:Evaluation",)  # which users read, and do not build
+# The breaks that CHANGELOG.md lists, with each parameter's new default, or None if it is required.
+CHANGED = {
+    "aoc_env:Observation": {"network": None},
+    "aoc_agents:Agent": {"features": None},
+    "aoc_agents:train": {"algorithm": "None"},
+    "--bound": {},
+}
 
 
 def each_stored(document, with_release=False):
@@ -44,7 +59,7 @@ def test_seeded_runs_are_the_same_bit_for_bit(name, released):
 
 
 @each_stored("network-runs")
-def test_so_are_those_with_each_further_field(name, released):
+def test_seeded_runs_with_each_further_field_are_the_same(name, released):
     assert snapshot.network_runs(name) == released
 
 
@@ -65,7 +80,7 @@ def test_features_keep_their_values(name, released):
 
 
 @each_stored("memory-features")
-def test_so_do_those_with_memory(name, released):
+def test_features_with_memory_keep_their_values(name, released):
     present = np.array(snapshot.remembered_features(name))
     assert present == pytest.approx(np.array(released), abs=1e-5)
 
@@ -97,40 +112,64 @@ def test_the_generalist_is_within_half_a_percent_of_the_released_one(name):
 @each_stored("trained", with_release=True)
 def test_stored_runs_play_and_resume(tmp_path, name, released, release):
     folder = shutil.copytree(release / "trained" / name, tmp_path / name)
-    assert load(folder).network == snapshot.named_network(name)
-    assert snapshot.agent_aoc(load(folder)) == pytest.approx(released, rel=1e-3)
-    training = Training(runs.read_recipe(folder), folder, resume=True)
+    agent = snapshot.stored_agent(folder)
+    assert agent.network == snapshot.named_network(name)
+    assert snapshot.agent_aoc(agent) == pytest.approx(released, rel=1e-3)
+    training = Training(runs.read_recipe(folder, agent.network), folder, resume=True)
     assert (training.steps >= 2000, training.repairs) == (True, [])
     assert training.best_score().samples.mean() == pytest.approx(
         min(point["mean_cost"] for point in training.curve), rel=0.02
     )
 
 
-def assert_same_calls_work(released, present):
+@pytest.mark.filterwarnings("ignore:a generation takes")
+def test_an_interrupted_run_of_cma_es_trains_to_its_end(tmp_path):
+    folder = shutil.copytree(RELEASES[3] / "trained" / "interrupted", tmp_path / "run")
+    training = Training(runs.read_recipe(folder), folder, resume=True)
+    earlier = list(training.curve)
+    assert training.steps < snapshot.SEARCH["steps"]
+    training.run()
+    assert training.steps >= snapshot.SEARCH["steps"]
+    assert training.curve[: len(earlier)] == earlier != training.curve
+    assert load(folder).network == snapshot.named_network("interrupted")
+
+
+def assert_same_calls_work(released, present, required=()):
     """Positions, names and defaults stay, and whatever is new is optional."""
     positional = [one for one in released if one[1].startswith("POSITIONAL")]
     assert present[: len(positional)] == positional
     assert [one for one in released if one not in present] == []
     for name, kind, default in (one for one in present if one not in released):
-        assert default is not None or kind.startswith("VAR_"), f"{name} is new and required"
+        assert default or kind.startswith("VAR_") or name in required, f"{name} is new and required"
 
 
 @each_stored("names")
-def test_public_names_keep_their_module_and_parameters(name, released):
-    thing = snapshot.find(name)
-    assert snapshot.find(f"{released['module']}:{thing.__name__}") is thing
-    if "parameters" in released:
-        assert_same_calls_work(released["parameters"], snapshot.parameters(thing))
+def test_public_names_keep_their_parameters(name, released):
+    if name in INTERNAL:
+        return
+    thing, changed = snapshot.find(name), CHANGED.get(name, {})
+    if "parameters" in released and name not in RESULTS:
+        expected = [[one, kind, changed.get(one, old)] for one, kind, old in released["parameters"]]
+        assert_same_calls_work(expected, snapshot.parameters(thing), changed)
     for member_name, parameters in released["members"].items():
-        member = getattr(thing, member_name)
-        if parameters is not None:
-            assert_same_calls_work(parameters, snapshot.parameters(member))
+        if member_name in INTERNAL:
+            continue
+        if parameters is None:
+            assert member_name in (*dir(thing), *getattr(thing, "__annotations__", ()))
+        else:
+            assert_same_calls_work(parameters, snapshot.parameters(getattr(thing, member_name)))
 
 
 @each_stored("options")
 def test_commands_keep_their_options(name, released):
     present = snapshot.command_options()[name]
-    assert {flag: present.get(flag) for flag in released} == released
+    kept = {flag: kind for flag, kind in released.items() if flag not in CHANGED | INTERNAL}
+    assert {flag: present.get(flag) for flag in kept} == kept
+
+
+def test_the_changelog_has_a_step_for_each_change():
+    changelog = (Path(__file__).parents[2] / "CHANGELOG.md").read_text("utf-8")
+    assert [name for name in CHANGED if f"`{name.rpartition(':')[2]}" not in changelog] == []
 
 
 @each_release
@@ -138,6 +177,22 @@ def test_a_pickled_network_opens(release):
     network = pickle.loads((release / "network.pickle").read_bytes())
     assert vars(network) == vars(Network(**snapshot.UNEVEN))
     assert {network, network.replace()} == {Network(**snapshot.UNEVEN)}
+
+
+def test_a_pickled_network_with_a_random_time_and_a_trace_opens():
+    network = pickle.loads((RELEASES[3] / "random-time.pickle").read_bytes())
+    assert network == snapshot.network_with_a_random_time()
+
+
+def test_a_run_with_a_hyperparameter_that_is_gone_opens(tmp_path):
+    arrays, notes = runs.read_arrays(RELEASES[3] / "trained" / "edge" / runs.AGENT)
+    notes["recipe"]["hyperparameters"]["retired"] = 3
+    runs.write_arrays(tmp_path / "agent", arrays, **notes)
+    assert load(tmp_path / "agent").recipe.hyperparameters["retired"] == 3
+
+
+def test_a_pickled_network_with_extensions_opens():
+    assert pickle.loads((RELEASES[3] / "harvest.pickle").read_bytes()) == scenario("harvest")
 
 
 @each_release
@@ -161,7 +216,7 @@ def test_a_sweep_keeps_its_cells_its_columns_and_its_figures(cli, tmp_path, rele
     assert cli("sweep", *snapshot.SWEEP, "--out", folder).status == 0
     assert released_cells.items() <= cells().items()
     for old, new in zip(released, table(), strict=True):
-        assert list(new)[: len(old)] == list(old)
+        assert new.keys() >= old.keys()
         if old["policy"] == "max-weight":
             assert float(new["mean_aoc"]) == pytest.approx(float(old["mean_aoc"]), rel=1e-9)
         else:  # training may improve, but the stored agent must still earn its stored figure

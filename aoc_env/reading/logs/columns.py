@@ -40,6 +40,10 @@ class Columns:
         self.places: dict[str, int] = {}
         self.duration_from = "arrival"
         self.notes: list[str] = []
+        if "source" not in options.named and all(
+            one.column != "list" for one in options.conditions
+        ):
+            table.require_one_list("give --source list if each is a source, or --where list=NAME")
         for role, name in options.named.items():
             if name:
                 self._take_named(role, name)

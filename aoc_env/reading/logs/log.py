@@ -1,16 +1,13 @@
 """The steps from a file or a data frame to checked times."""
 
+import functools
 import os
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from aoc_env.reading.cells import null_unless
-from aoc_env.reading.containers import unpack
-from aoc_env.reading.formats import read_table, refusing_damage
-from aoc_env.reading.frames import read_frame
-from aoc_env.reading.header import Header, find_header
+from aoc_env.reading.formats import open_log, refusing_damage
 from aoc_env.reading.logs.clock import Timeline, read_times
 from aoc_env.reading.logs.columns import Columns, count_times
 from aoc_env.reading.logs.options import ReadingOptions
@@ -59,16 +56,9 @@ def _date_failures(table: TaskTable, clock: Timeline, failed: pl.Series) -> None
 
 
 def _load(log: Any, options: ReadingOptions) -> TaskTable:
-    if not isinstance(log, str | os.PathLike):
-        return load_tasks(origin := read_frame(log), Columns(origin, options))
-
-    def header_rule(lines: list[str]) -> Header:
-        return find_header(lines, lambda names: count_times(names, options))
-
-    notes: list[str] = []
-    name = "standard input" if str(log) == "-" else str(log)
+    name = str(log) if isinstance(log, str | os.PathLike) else "the log"
+    name = "standard input" if name == "-" else name
+    count_names = functools.partial(count_times, options=options)
     with refusing_damage(name):
-        content, remedy = unpack(Path(log), notes), "set another with --encoding"
-        origin = read_table(content, name, header_rule, options.encoding, remedy)
-        origin.notes[:0] = notes
+        origin = open_log(log, count_names, name, options.encoding, "set another with --encoding")
         return load_tasks(origin, Columns(origin, options))

@@ -21,16 +21,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.fields import Shape, by_link
-from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.network import Network
+from aoc_env.model.fields import Shape, by_link
+from aoc_env.model.network import Network
+from aoc_env.model.scales import cycle_slots, outage_slots
+from aoc_env.model.scope import PAPER_MODEL
 from aoc_env.processes import Bursty
-from aoc_env.scales import cycle_slots, outage_slots
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
 from aoc_env.support.compiling import thread_count
 from aoc_env.support.progress import working
-from aoc_policies.baselines import MaxWeight
+from aoc_policies.baselines.max_weight import MaxWeight
 from aoc_policies.bounds.coarse_clock.ages import Clocks, clocks_for
 from aoc_policies.bounds.coarse_clock.iteration import Iteration, needed_bytes
 from aoc_policies.bounds.coarse_clock.slot import SlotProgram, count_states, matrices, record_slot

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.network import LEAST_DELAY
+from aoc_env.model.network import LEAST_DELAY
 from aoc_env.support.arrays import Array
 
 _ZONES = (1.1, 1.1, 2.0)  # the range of ages at each of the three spacings, in mean ages

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from aoc_env import AoCEnv, Network, Observation
 from aoc_env.costs import Above, Power
-from aoc_env.fields import by_link
-from aoc_env.fields.scope import PAPER_MODEL
+from aoc_env.model.fields import by_link
+from aoc_env.model.scope import PAPER_MODEL
 from aoc_env.processes import Bursty, Process
 
 PAGE = Path(__file__).parents[3] / "docs" / "background" / "slot.md"
@@ -164,13 +164,13 @@ def test_the_plain_slot_equals_the_kernel_on_mixes_of_all_fields(network, seed):
 
 
 @given(networks(), st.integers(0, 2**32))
-def test_and_on_the_papers_model(network, seed):
+def test_the_compiled_slot_is_the_plain_one_on_the_papers_model(network, seed):
     first_link = {name: by_link(network, name)[:, 0] for name in ("transmit_rate", "compute_rate")}
     fields = {name: getattr(network, name) for name in PAPER_MODEL.fields}
     assert_same_run(Network(**fields | first_link), seed, 100)
 
 
-def test_and_across_the_blocks_of_a_numpy_process():
+def test_the_compiled_slot_is_the_plain_one_across_the_blocks_of_a_process():
     assert_same_run(Network(num_nodes=2, arrivals=Wave(), channel=Wave()), 0, 1100)
 
 

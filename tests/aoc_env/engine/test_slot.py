@@ -101,11 +101,11 @@ def transitions(network, seed):
     env = gym.make("AoC-v0", network=network)
     observation, info = env.reset(seed=seed)
     for action in np.random.default_rng(seed).integers(network.num_sources + 1, size=150):
-        before, acts = Observation(observation), info["action_mask"][action]
+        before, acts = Observation(observation, network), info["action_mask"][action]
         observation, reward, _, _, info = env.step(action)
         assert observation in env.observation_space
         scheduled = np.arange(network.num_sources) == (action if acts else -1)
-        yield before, scheduled, Observation(observation), reward, info
+        yield before, scheduled, Observation(observation, network), reward, info
 
 
 @given(networks(), st.integers(0, 2**32))
@@ -152,7 +152,7 @@ def test_luck_does_not_depend_on_the_actions():
         env = gym.make("AoC-v0", protocol="pipelined", arrival_rate=[1, 1, 0.3, 0.3])
         env.reset(seed=3)
         steps = [env.step(choose(slot)) for slot in range(300)]
-        views = Observation([step[0] for step in steps])
+        views = Observation([step[0] for step in steps], env.unwrapped.network)
         successes = [step[4]["finished_source"] >= 0 for step in steps]
         return (views.has_task & (views.delay == 1)).tolist(), successes[::3]
 

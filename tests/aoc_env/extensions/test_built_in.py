@@ -11,8 +11,8 @@ from scipy import stats
 from aoc_env import AoCEnv, Network, Observation, scenario
 from aoc_env.extensions import Battery, ComputeTime, Interference, LocalComputing
 from aoc_env.tandem import Constant, TaskGraph
-from aoc_experiments import catalog
 from aoc_policies import Index, MaxWeight, Offloading, evaluate, lower_bound
+from aoc_policies.baselines.catalog import UNTRAINED
 
 TABLE = Path(__file__).parents[2] / "data" / "extensions.jsonl"
 ROWS = [json.loads(line) for line in TABLE.read_text().splitlines()]
@@ -26,7 +26,7 @@ def test_the_reference_table(row, guide):
         for one in row["network"]["extensions"]
     ]
     network = Network(**row["network"] | {"extensions": extensions})
-    policy = catalog.UNTRAINED[row["policy"]].kind(network, **row["settings"])
+    policy = UNTRAINED[row["policy"]].kind(network, **row["settings"])
     result = evaluate(policy, network, 1_500_000, warmup=1000)
     for name, interval in (("mean_aoc", result.ci95), ("mean_cost", result.cost_ci95)):
         error = math.hypot(interval / 1.96, row[f"{name}_error"])

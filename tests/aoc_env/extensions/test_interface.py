@@ -13,7 +13,6 @@ from pettingzoo.test import parallel_api_test
 from aoc_agents import pretrained
 from aoc_env import AoCEnv, AoCVectorEnv, Network, Observation, parallel_env, scenario
 from aoc_env.extensions import Battery, ComputeTime, Extension, Interference, LocalComputing
-from aoc_env.trace import RecordTasks
 from aoc_env.wrappers import Features
 from aoc_policies import Aloha, MaxAgeFirst, MaxWeight, Policy, evaluate
 
@@ -334,7 +333,7 @@ def test_a_hooks_mistake_names_the_class_and_the_hook(hook, does, message):
         ),
     ],
 )
-def test_so_does_a_mistake_in_what_it_declares(members, message):
+def test_a_mistake_in_what_an_extension_declares_is_named(members, message):
     with pytest.raises(ValueError, match=message):
         AoCEnv(extensions=[type("Mine", (Extension,), members)()]).reset()
 
@@ -352,15 +351,6 @@ def test_what_a_network_cannot_have_is_refused(fields, does, message):
     env.reset(seed=0)
     with pytest.raises(ValueError, match=message):
         env.step(0)
-
-
-@pytest.mark.parametrize(
-    ("name", "meant"), [("after_step", "after_slot"), ("option", "options"), ("block", "blocked")]
-)
-def test_a_misspelt_hook_gives_a_warning(name, meant):
-    mine = type("Mine", (Extension,), {name: 2})
-    with pytest.warns(UserWarning, match=f"Mine has '{name}' but no '{meant}'"):
-        Network(extensions=[mine()])
 
 
 def test_a_class_in_place_of_its_object_is_refused():
@@ -386,7 +376,5 @@ def test_what_cannot_follow_extensions_refuses_them():
     network = Network(extensions=[Interference(0.5)])
     with pytest.raises(ValueError, match="does not model extensions"):
         pretrained("generalist").on(network)
-    with pytest.raises(ValueError, match="RecordTasks cannot follow"):
-        RecordTasks(AoCEnv(network))
     with pytest.raises(ValueError, match="Battery has other spaces"):
         AoCEnv(extensions=[ComputeTime(2)]).network = Network(extensions=[Battery(1, 1)])

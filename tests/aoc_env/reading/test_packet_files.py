@@ -13,7 +13,7 @@ from aoc_env import Network
 PACKETS = Path(__file__).parents[2] / "data" / "packets"
 # The slots, the packets that each column received, and a note.
 FIGURES = {
-    "late-packets-as-a-reset.csv": (15, [12], "longest gap: 1$"),
+    "late-packets-as-a-reset.csv": (15, [12], "sequence='seq'$"),
     "reset-on-a-poor-link.csv": (252, [12], "resets of a counter.*: 1"),
     "batch-of-two-senders.jsonl": (4, {"elm": 2, "oak": 4}, "sender='packets.node'"),
     "nested-batches.json": (60, {"kite": 60}, "sequence='packets.rx.seqNumber'"),
@@ -22,12 +22,7 @@ FIGURES = {
     "name-and-eui.jsonl": (5, {"barn": 4}, "sender='devEUI'"),
     "status-event.jsonl": (5, {"barn": 4}, "row 3 has no 'fCnt'"),
     "counter-zero-left-out.jsonl": (5, {"barn": 4}, "taken as 0: 1"),
-    "ping.txt": (5, {"192.0.2.7": 4}, "ping's replies"),
-    "cut-to-the-shortest.csv": (
-        2,
-        {"elm": 2, "oak": 2},
-        "most of the log is dropped.*without='elm'",
-    ),
+    "ping.txt": (5, {"192.0.2.7": 4}, "sender='from'"),
 }
 
 
@@ -44,13 +39,15 @@ def test_a_log_loads_without_options(read_packets, name):
     assert re.search(note, notes)
 
 
-def test_a_short_sender_can_be_left_out(read_packets):
+def test_a_sender_that_would_cut_most_of_the_log_must_be_left_out(read_packets):
+    with pytest.raises(ValueError, match=r"most of the log would be dropped.*without='elm'"):
+        read_packets(PACKETS / "cut-to-the-shortest.csv")
     trace, _ = read_packets(PACKETS / "cut-to-the-shortest.csv", without="elm")
     assert received(trace) == (20, {"oak": 7})
 
 
 def test_a_random_id_is_no_counter(read_packets):
-    with pytest.raises(ValueError, match="'packet_id' is no counter"):
+    with pytest.raises(ValueError, match=r"'packet_id' of .*is no counter"):
         read_packets(PACKETS / "random-packet-id.csv")
     trace, _ = read_packets(PACKETS / "random-packet-id.csv", sequence="payload")
     assert received(trace) == (5, {"!0a0b0c0d": 4})
@@ -62,7 +59,7 @@ def test_a_gateway_that_is_missing_from_the_training_slots_is_named(cli):
     outcome = cli("evaluate", "max-weight", "--hold-out", 0.3, "--channel", channel)
     assert outcome.status == 2
     assert re.search("error: .*all zeros.*without='mill'", outcome.err)
-    with pytest.warns(UserWarning, match="took each row|longest gap"):
+    with pytest.warns(UserWarning, match="took each row"):
         training, _ = Network(channel=f"{channel}:without=mill").hold_out(0.3)
     assert received(training.channel) == (7, {"barn": 6})
 
@@ -113,10 +110,9 @@ def test_the_log_of_a_lorawan_server(read_packets, saved, events, as_document):
     heard = {0: ["barn"], 1: ["mill", "barn"], 2: ["mill"], 4: ["barn", "mill"]}
     rows = [row for number in heard for row in events(number, heard[number])]
     text = json.dumps(rows, indent=1) if as_document else "\n".join(map(json.dumps, rows))
-    trace, notes = read_packets(saved(text))
+    trace, _ = read_packets(saved(text))
     assert trace.names == ("barn", "mill")
     assert trace.values.T.tolist() == [[1, 1, 0, 0, 1], [0, 1, 1, 0, 1]]
-    assert "doubtful" not in notes
 
 
 def test_a_long_chirpstack_log_of_eleven_gateways(read_packets, saved):
@@ -127,12 +123,12 @@ def test_a_long_chirpstack_log_of_eleven_gateways(read_packets, saved):
     rows = []
     for slot, heard in enumerate(links):
         device = {"deviceName": "pond" if slot < 30 else "lake", "devEUI": "aa01"}
+        device["_timestamp"] = 1_687_514_516_746 + 604_000 * slot
         antennas = [{"gatewayID": f"gw{n}"} for n in np.flatnonzero(heard)] * 2
         rows += [device | {"fCnt": 1151 + slot, "rxInfo": antennas}] if antennas else []
         rows += [device | {"margin": 7}] if slot % 32 == 8 else []
-    trace, notes = read_packets(saved(gzip.compress("\n".join(map(json.dumps, rows)).encode(), 1)))
+    trace, _ = read_packets(saved(gzip.compress("\n".join(map(json.dumps, rows)).encode(), 1)))
     assert np.array_equal(trace.values, links)
-    assert "doubtful" not in notes
 
 
 REPLY = "64 bytes from 192.0.2.7: icmp_seq={} ttl=61 time=11.5 ms"

@@ -12,6 +12,8 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from aoc_env.support.errors import InputError
+
 FAULTS = ("outages", "resets", "duplicates", "reordering", "damage")
 MOST_ROWS_LATE = 3
 
@@ -84,10 +86,13 @@ def is_truth(trace, log):
 @settings(max_examples=200)
 @given(log=logs())
 def test_a_reading_is_the_truth_or_names_the_option_that_settles_it(read_packets, log):
-    trace, notes = read_packets({"seq": log.numbers})
-    named = re.findall(r"is doubtful: .* give (\w+)", notes)
-    assert is_truth(trace, log) or named
-    assert set(named) <= set(log.options)
+    try:
+        assert is_truth(read_packets({"seq": log.numbers})[0], log)
+    except InputError as error:
+        named = re.search(r"; give (\w+)", str(error))[1]
+    else:
+        return
+    assert named in log.options
 
 
 @settings(max_examples=200)
@@ -95,24 +100,18 @@ def test_a_reading_is_the_truth_or_names_the_option_that_settles_it(read_packets
 def test_stating_the_options_gives_the_truth_without_doubt(read_packets, log):
     # With wider limits, a damaged number or a reset is itself a gap or a late packet within them.
     assume(log.options["max_gap"] + log.options["max_late"] < 2 ** log.options["counter_bits"] // 3)
-    trace, notes = read_packets({"seq": log.numbers}, **log.options)
-    assert is_truth(trace, log)
-    assert "doubtful" not in notes
+    assert is_truth(read_packets({"seq": log.numbers}, **log.options)[0], log)
 
 
 @settings(max_examples=100)
 @given(log=logs(["duplicates", "reordering"], bits=[16, 32], delivery=[1, 0.9]))
 def test_a_clear_log_is_read_without_doubt(read_packets, log):
     assume(abs(log.numbers[0] - log.numbers[3]) < 100)  # One row before a wrap looks damaged.
-    trace, notes = read_packets({"seq": log.numbers})
-    assert is_truth(trace, log)
-    assert "doubtful" not in notes
+    assert is_truth(read_packets({"seq": log.numbers})[0], log)
 
 
 @settings(max_examples=100)
 @given(log=logs(["outages", "duplicates"]))
-def test_the_width_alone_settles_a_counter_that_only_wraps(read_packets, log):
-    # A lone first or last packet beyond an outage looks damaged, and needs max_gap too.
-    assume(any(log.truth[1:16]) and any(log.truth[-16:-1]))
-    trace, _ = read_packets({"seq": log.numbers}, counter_bits=log.options["counter_bits"])
-    assert is_truth(trace, log)
+def test_the_width_and_the_longest_gap_settle_a_counter_that_only_wraps(read_packets, log):
+    options = {name: log.options[name] for name in ("counter_bits", "max_gap")}
+    assert is_truth(read_packets({"seq": log.numbers}, **options)[0], log)

@@ -22,17 +22,15 @@ def lost(record):
     ("numbers", "slots", "losses", "note"),
     [
         ([7], 1, [], "sequence='seq'"),
-        ([3, 4, 7, 9], 7, [2, 3, 5], "longest gap: 2"),
+        ([3, 4, 7, 9], 7, [2, 3, 5], "sequence='seq'$"),
         ([3, 4, 4, 6, 4], 4, [2], "duplicates, counted once: 2"),
-        ([1, 3, 2, 6, 4], 6, [4], "longest gap: 1"),
-        ([9, 7, 4, 3], 7, [2, 3, 5], "longest gap: 2"),
+        ([1, 3, 2, 6, 4], 6, [4], "sequence='seq'$"),
+        ([9, 7, 4, 3], 7, [2, 3, 5], "sequence='seq'$"),
         ([500, 501, 503, 0, 1, 3], 8, [2, 6], "resets of a counter.*: 1"),
-        ([*range(20), *range(20), 21], 42, [40], "resets of a counter.*: 1"),
-        ([252, 253, 1, 2], 7, [2, 3, 4], "wraps of a counter.*: 1"),
-        ([65534, 65535, 0, 2], 5, [3], "wraps of a counter.*: 1"),
-        ([5, 6, 60000, 8, 9], 5, [2], "passed over: 1"),
+        ([252, 253, 1, 2], 7, [2, 3, 4], "sequence='seq'$"),
+        ([65534, 65535, 0, 2], 5, [3], "sequence='seq'$"),
         ([*range(5, 100), 2, 3, 4, *range(100, 140)], 138, [], "sequence='seq'$"),
-        ([2**40, 2**40 + 2], 3, [1], "longest gap: 1"),
+        ([2**40, 2**40 + 2], 3, [1], "sequence='seq'$"),
     ],
 )
 def test_a_gap_is_a_loss(read_packets, numbers, slots, losses, note):
@@ -98,7 +96,7 @@ def test_files_as_people_have_them(read_packets, tmp_path, content):
     assert (lost(record), record.names) == ((4, [2]), ("0a",))
 
 
-@pytest.mark.filterwarnings("ignore:took each row", "ignore:packets lost")
+@pytest.mark.filterwarnings("ignore:took each row")
 def test_options_and_scenario_files_name_the_log(tmp_path):
     (tmp_path / "log.csv").write_text("n,who\n1,a\n4,a\n")
     (tmp_path / "a.toml").write_text('channel = "packets:log.csv:sequence=n:sender=who"')
@@ -118,11 +116,14 @@ def test_options_and_scenario_files_name_the_log(tmp_path):
         ("seq,src\n", {}, "has no packets"),
         ("seq,src\n1,a\n2.5,a\n", {}, "row 3 has no whole number in 'seq'"),
         ("seq,src\n1,a\n-1,a\n", {}, "row 3 has no whole number"),
-        ("seq\n1\n2\n999999998\n999999999\n", {}, "max_gap.*more than the 50,000,000 values"),
+        ("seq\n1\n2\n99999998\n99999999\n", {"max_gap": 10**8}, "than the 50,000,000 values"),
+        ("seq\n5\n6\n60000\n8\n9\n", {}, "why 60000 follows 6; give max_gap"),
+        ("seq\n1\n2\n9\n30\n50\n70\n", {"max_gap": 0}, "most of its numbers are beyond"),
+        ("seq,seq\n1,1\n", {}, "'seq' spans several columns"),
         ("seq,tx,rx\n1,a,x\n1,b,y\n", {"receiver": "rx"}, "'y' has no packet of 'a'"),
         ("seq,rx\n900,x\n901,x\n0,x\n1,x\n2,x\n900,y\n", {}, "different resets"),
         ("seq\n" + "\n".join(str(n * 377 % 1000) for n in range(1000)), {}, "no counter"),
-        ("seq\n10\n50\n11\n52\n12\n53\n13\n", {}, "'seq' is no counter.*sender=NAME"),
+        ("seq\n10\n50\n11\n52\n12\n53\n13\n", {}, "'seq': .*is no counter.*sender=NAME"),
         ("seq\n300\n301\n", {"counter_bits": 8}, "reaches 301, which is beyond counter_bits=8"),
         ("seq\n1\n", {"counter_bits": 256}, "counter_bits must be at most 64"),
         ("seq\n1\n", {"max_gap": -1}, "max_gap must be a whole number"),
@@ -132,7 +133,7 @@ def test_options_and_scenario_files_name_the_log(tmp_path):
         ("seq,src\n1,a\n", {"without": "a"}, "has no packets"),
         ('{"seq": [1, 2, 3], "src": ["a", "b"]}\n' * 2, {}, "lists of different lengths"),
     ],
-    ids=range(19),
+    ids=range(22),
 )
 def test_a_bad_log_is_refused(read_packets, tmp_path, text, columns, message):
     (tmp_path / "log.csv").write_text(text)
@@ -146,7 +147,7 @@ def test_the_size_is_checked_before_the_trace_is_allocated(read_packets):
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match="more than the 50,000,000 values"):
-            read_packets(log)
+            read_packets(log, max_gap=10**8)
         assert tracemalloc.get_traced_memory()[1] < 20e6  # half of what one sender would take
     finally:
         tracemalloc.stop()
@@ -155,8 +156,10 @@ def test_the_size_is_checked_before_the_trace_is_allocated(read_packets):
 def test_options_spell_the_limits_and_the_names_to_leave_out(tmp_path):
     rows = [*(f"{n},a" for n in (200, 201, 0, 1)), "1,b", "1,c"]
     (tmp_path / "log.csv").write_text("\n".join(["seq,src", *rows]))
-    (tmp_path / "a.toml").write_text('channel = "packets:log.csv:counter_bits=8:without=b,c"')
-    table = '{kind="replay", packets="log.csv", counter_bits={a=8}, without=["b", "c"]}'
+    (tmp_path / "a.toml").write_text(
+        'channel = "packets:log.csv:counter_bits=8:max_gap=60:time=:without=b,c"'
+    )
+    table = '{kind="replay", packets="log.csv", counter_bits={a=8}, max_gap=60, without=["b", "c"]}'
     (tmp_path / "b.toml").write_text(f"channel = {table}")
     with pytest.warns(UserWarning, match="."):
         networks = {scenario(tmp_path / name) for name in ("a.toml", "b.toml")}
@@ -178,16 +181,18 @@ def test_a_row_that_cannot_be_read_is_passed_over(read_packets, saved, content, 
     assert f"{note}; such rows, passed over as no packets: 1" in notes
 
 
-def test_two_names_for_one_sender_are_no_ambiguity(read_packets):
+def test_two_columns_that_may_be_the_sender_are_settled_by_naming_one(read_packets):
     log = {"node": list("abab"), "src": list("xyxy"), "seq": [1, 1, 2, 2]}
-    assert read_packets(log)[0].names == ("a", "b")
+    with pytest.raises(ValueError, match="among 'node', 'src'; name it as sender=NAME"):
+        read_packets(log)
+    assert read_packets(log, sender="node")[0].names == ("a", "b")
 
 
-def test_receivers_are_merged_if_one_never_hears_a_sender(read_packets):
+def test_a_receiver_that_never_hears_a_sender_is_refused_with_both_remedies(read_packets):
     log = {"tx": list("aaabb"), "rx": list("xyyxx"), "seq": [1, 1, 3, 1, 3]}
-    record, notes = read_packets(log)
-    assert record.values.T.tolist() == [[1, 0, 1], [1, 0, 1]]
-    assert re.search("'y' has no packet of 'b', so all receivers count as one.*without='y'", notes)
+    with pytest.raises(ValueError, match=r"'y' has no packet of 'b'.*without='y'.*receiver=''"):
+        read_packets(log)
+    assert read_packets(log, receiver="")[0].values.T.tolist() == [[1, 0, 1], [1, 0, 1]]
     assert read_packets(log, without="b")[0].values.T.tolist() == [[1, 0, 0], [1, 0, 1]]
 
 
@@ -218,15 +223,26 @@ def test_the_items_of_a_list_stay_paired(read_packets, tmp_path, columns, form):
     assert record.values.T.tolist() == [[1, 1, 1], [1, 0, 1]]
 
 
-def test_a_flat_table_may_have_a_column_for_each_item(read_packets, saved):
-    text = "p.0.node,p.0.seq,p.1.node,p.1.seq\na,1,b,1\na,2,,\nb,3,a,3\n"
-    record, notes = read_packets(saved(text))
-    assert record.values.T.tolist() == [[1, 1, 1], [1, 0, 1]]
-    assert "passed over" not in notes
+def test_a_list_that_was_spread_over_columns_is_refused(read_packets, saved):
+    with pytest.raises(ValueError, match=r"'p\.seq' spans several columns"):
+        read_packets(saved("p.0.node,p.0.seq,p.1.node,p.1.seq\na,1,b,1\na,2,,\nb,3,a,3\n"))
 
 
-def test_a_document_says_which_of_its_lists_was_read_packets(read_packets, saved):
-    document = {"oak": [{"seq": 1}, {"seq": 3}], "elm": [{"seq": 1}]}
-    record, notes = read_packets(saved(json.dumps(document)))
-    assert lost(record) == (3, [1])
-    assert "only the longest of the document's 2 lists" in notes
+def test_the_lists_of_a_document_are_senders_only_if_stated(read_packets, saved):
+    path = saved(json.dumps({"oak": [{"seq": 1}, {"seq": 3}], "elm": [{"seq": 5}, {"seq": 6}]}))
+    with pytest.raises(ValueError, match=r"lists \['oak', 'elm'\]; give sender='list'"):
+        read_packets(path)
+    record, _ = read_packets(path, sender="list")
+    assert (record.names, record.values.T.tolist()) == (("elm", "oak"), [[1, 1], [1, 0]])
+
+
+@pytest.mark.parametrize("space", ["\u00a0", "\u202f", "\u2009"])
+def test_a_space_that_groups_digits_does_not_split_a_counter(read_packets, saved, space):
+    rows = [f"17000600{n:02}040 1 1{space}{n:03} 21.5 2.9" for n in (0, 1, 3, 4)]
+    assert lost(read_packets(saved("\n".join(rows)), sequence=3, sender=2)[0]) == (5, [2])
+
+
+def test_a_senders_name_is_the_same_however_its_accent_is_encoded():
+    log = pl.DataFrame({"sender": ["é", "e\u0301", "é"], "seq": [1, 2, 4]})
+    with pytest.warns(UserWarning, match="took each row"):
+        assert Replay.from_packets(log).values.T.tolist() == [[1, 1, 0, 1]]

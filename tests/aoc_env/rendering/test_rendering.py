@@ -63,7 +63,7 @@ def pixels_of(color, image):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.slow
-def test_both_checkers_pass(mode):
+def test_the_checkers_of_gymnasium_and_sb3_pass(mode):
     check_env(gym.make("AoC-v0", render_mode=mode).unwrapped)
     sb3_check_env(gym.make("AoC-v0", render_mode=mode), skip_render_check=False)
 
@@ -105,7 +105,7 @@ def test_text_agrees_with_observations_and_infos(protocol, kind, word):
     for action in np.random.default_rng(0).integers(6, size=200):
         observation, _, _, _, info = env.step(action)
         _, news, _, *rows, _ = env.render().splitlines()
-        view, finished = Observation(observation), info["finished_source"]
+        view, finished = Observation(observation, env.unwrapped.network), info["finished_source"]
         counts[finished] += info["late"], finished >= 0
         assert (f"source {finished} {word}" in news) == info["late"]
         for source, row in enumerate(rows):

@@ -52,3 +52,12 @@ def test_a_reader_on_windows_is_waited_for(tmp_path, monkeypatch, refusals, cont
         with pytest.raises(ValueError, match="another program has it open"):
             write_atomically(file, b"new")
     assert [one.read_text() for one in tmp_path.iterdir()] == [content]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Łódź", "utf-8"), ("λ₁≠😀", "utf-8"), ("delay (µs)", "cp1252"), ("a", "utf-16-le")],
+)
+def test_a_few_names_do_not_mislead_the_decoding(name, encoding):
+    text = "source,arrival,finish\n" + f"{name},1,2\nother,2,3\n" * 4
+    assert files.decoded(text.encode(encoding))[0] == text

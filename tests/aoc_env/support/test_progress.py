@@ -1,37 +1,57 @@
-"""A Python call says early that it will take long."""
+"""Long work shows as bars on a terminal, and otherwise as a line a minute."""
 
-import itertools
+import io
 
 import pytest
+from rich.console import Console
 
-from aoc_env import scenario, tandem
+from aoc_env import Network, scenario, tandem
 from aoc_env.support import progress
-from aoc_policies import MaxWeight, evaluate
+from aoc_env.support.progress import showing_progress, tracked, working
+from aoc_policies import MaxWeight, Optimal, evaluate
 
 
 @pytest.fixture
-def pace(monkeypatch):
-    """Let so many seconds pass between two reports."""
-
-    def set_pace(seconds):
-        clock = itertools.count(0, seconds)
-        monkeypatch.setattr(progress, "monotonic", lambda: next(clock))
-
-    return set_pace
+def clock(monkeypatch):
+    """The time in seconds, as a list of one that a test can change."""
+    now = [0.0]
+    monkeypatch.setattr(progress._work, "get_time", lambda: now[0])
+    return now
 
 
-@pytest.mark.parametrize(
-    ("items", "said"), [(40, []), (604, ["tuning will take about 40 more minutes"])]
-)
-def test_long_work_is_announced_once(pace, caplog, items, said):
-    pace(4)  # after the fourth item, 12 seconds have been timed
-    assert sum(1 for _ in progress.tracked(range(items), "tuning")) == items
-    assert caplog.messages == said
+def test_long_work_writes_a_line_a_minute(clock, caplog):
+    with working("outer"):
+        for _ in tracked(range(20), "inner"):
+            clock[0] += 7
+    # After 63 and 126 seconds, 11 and 2 items of 7 seconds each are left.
+    assert caplog.messages == [
+        "outer; inner: 45%, about 0:01:17 left",
+        "outer; inner: 90%, about 0:00:14 left",
+    ]
 
 
-def test_evaluate_and_the_tandem_announce_it(pace, caplog):
-    pace(1000)
+def test_a_terminal_gets_a_bar_once_the_work_has_lasted(clock, caplog, monkeypatch):
+    screen = io.StringIO()
+    terminal = Console(file=screen, force_terminal=True, force_interactive=True, width=100)
+    monkeypatch.setattr(progress._work.live, "console", terminal)
+    with showing_progress(), working("tuning", 4) as report:
+        report(3)
+        progress._work.refresh()
+        assert "tuning" not in screen.getvalue()
+        clock[0] = 100
+        report(3)
+        progress._work.refresh()
+        assert "75%" in screen.getvalue()
+    assert (progress._work.live.is_started, caplog.messages) == (False, [])
+
+
+def test_evaluate_the_tandem_and_the_solver_report_their_progress(caplog, monkeypatch):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 1e-9)
     evaluate(MaxWeight(scenario("paper")), scenario("paper"), 10_000)
     tandem.simulate(1, 2, 3, 0.5, tasks=2_000_000)
-    subjects = [message.partition(" will")[0] for message in caplog.messages]
-    assert subjects == ["simulating 10,000 slots", "simulating 2,000,000 tasks"]
+    Optimal(Network(1, arrival_rate=0.72))
+    assert {message.partition(":")[0] for message in caplog.messages} >= {
+        "simulating 10,112 slots",
+        "simulating 2,000,000 tasks",
+        "solving for the optimum, pass 1",
+    }

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 from aoc_env import tandem
-from aoc_env.random_times import as_time
 from aoc_env.support.errors import InputError
 from aoc_env.tandem import Constant, simulation
+from aoc_env.times.random_times import as_time
 
 NAMES = ("aoi", "soft_aoc", "hard_aoc", "throughput", "late_share")
 

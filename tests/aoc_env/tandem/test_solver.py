@@ -116,7 +116,7 @@ def test_a_deadline_below_the_least_delay():
         ((1, 2, 3, 1e-4), "deadline is close to the least possible delay"),
     ],
 )
-def test_it_says_when_it_cannot_converge(system, cause):
+def test_the_solver_says_when_it_cannot_converge(system, cause):
     with pytest.raises(tandem.ConvergenceError, match=cause):
         tandem.solve(*system)
 

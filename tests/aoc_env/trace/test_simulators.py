@@ -28,10 +28,10 @@ def test_the_slotted_hard_aoc_is_the_curve_of_its_log(protocol, compute_rate, tm
         )
     )
     env.action_space.seed(0)
-    ages, late = [Observation(env.reset(seed=0)[0]).aoc.copy()], 0
+    ages, late = [Observation(env.reset(seed=0)[0], env.unwrapped.network).aoc.copy()], 0
     for _ in range(1000):
         observation, *_, info = env.step(env.action_space.sample())
-        ages.append(Observation(observation).aoc.copy())
+        ages.append(Observation(observation, env.unwrapped.network).aoc.copy())
         late += info["late"]
     env.save(tmp_path / "tasks.csv")
     report = trace.measure_log(tmp_path / "tasks.csv", deadline=4)

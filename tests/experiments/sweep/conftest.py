@@ -33,7 +33,7 @@ def computed(monkeypatch):
 @pytest.fixture
 def sweep(cli, computed, monkeypatch):
     """Run a short sweep in this process, and return its JSON document. It saves no figure."""
-    monkeypatch.setattr("aoc_experiments.figures.save_figure", lambda figure, path: None)
+    monkeypatch.setattr("aoc_experiments.output.figures.save_figure", lambda figure, path: None)
 
     def run(*arguments, status=0):
         computed.clear()
@@ -54,7 +54,7 @@ def without_training(monkeypatch):
         raise InputError("no need to train")
 
     monkeypatch.setattr(Training, "__init__", note_and_stop)
-    monkeypatch.setattr("aoc_experiments.figures.save_figure", lambda figure, path: None)
+    monkeypatch.setattr("aoc_experiments.output.figures.save_figure", lambda figure, path: None)
     return recipes
 
 

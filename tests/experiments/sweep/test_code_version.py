@@ -11,7 +11,6 @@ import aoc_agents
 import aoc_env
 import aoc_experiments
 import aoc_policies
-from aoc_env.support.files import read_text
 from aoc_experiments.sweep import code_version
 from aoc_experiments.sweep.cells import compute
 from aoc_experiments.sweep.grid import build_grid
@@ -33,13 +32,13 @@ def folder_of(package):
 def edit(monkeypatch):
     """Make one source file, and no other, read as if a comment had been added."""
 
-    read_once, resolved = functools.cache(read_text), functools.cache(Path.resolve)
+    read_once, resolved = functools.cache(Path.read_text), functools.cache(Path.resolve)
 
     def pretend(file):
-        def read(path):
-            return read_once(path) + "#" * (resolved(path) == resolved(file))
+        def read(path, *rest, **options):
+            return read_once(path, *rest, **options) + "#" * (resolved(path) == resolved(file))
 
-        monkeypatch.setattr(code_version, "read_text", read)
+        monkeypatch.setattr(Path, "read_text", read)
 
     return pretend
 
@@ -60,7 +59,7 @@ def test_an_edit_to_any_file_that_can_affect_a_cell_changes_the_digest(edit):
 
 def test_an_edit_to_the_look_of_figures_keeps_the_cells(edit):
     original = code_version.source_digest()
-    edit(folder_of(aoc_experiments) / "figures.py")
+    edit(folder_of(aoc_experiments) / "output" / "figures.py")
     assert code_version.source_digest() == original
 
 
@@ -81,7 +80,7 @@ def test_the_digest_ignores_the_place_of_installation_and_hidden_files(monkeypat
 
 def test_edited_source_is_another_cell_and_a_worker_without_the_edit_refuses_it(edit):
     cell = build_grid(Settings())[0].cells[0]
-    edit(folder_of(aoc_env) / "engine" / "slot.py")
+    edit(folder_of(aoc_env) / "engine" / "stages.py")
     edited = dataclasses.replace(cell, code_version=code_version.code_version.__wrapped__(False))
     assert edited.key != cell.key
     assert "the worker has aoc-env source" in compute(edited).error

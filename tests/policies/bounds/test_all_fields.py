@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from aoc_env import Network
 from aoc_env.costs import Above, Power
-from aoc_env.fields import Shape
-from aoc_env.fields.scope import PAPER_MODEL
+from aoc_env.model.fields import Shape
+from aoc_env.model.scope import PAPER_MODEL
 from aoc_env.processes import Bursty, Periodic, Process, Replay
 from aoc_policies import Index, MaxWeight, RoundRobin, lower_bound
 from aoc_policies.bounds import best_bound, coarse_clock, rate
@@ -65,7 +65,7 @@ def networks(draw):
 def test_no_policy_is_below_the_bound(network):
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(coarse_clock.EFFORTS, "quick", SMALL_EFFORT)
-        patch.setattr("aoc_policies.index.trial_slots", lambda *_: 100_000)
+        patch.setattr("aoc_policies.baselines.index.trial_slots", lambda *_: 100_000)
         bound = lower_bound(network)
         policies = [MaxWeight(network, link_aware=True), RoundRobin(network)]
         if Index.modelled_fields.covers(network) and has_small_tables(network):

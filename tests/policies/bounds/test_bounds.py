@@ -122,8 +122,9 @@ def test_any_size_has_a_bound_but_not_an_optimum():
 
 
 def test_a_large_network_gets_untuned_but_strong_policies():
-    network = Network(transmit_rate=np.resize([0.2, 0.8], 150))
+    huge = Network(transmit_rate=np.resize([0.2, 0.8], 2000))
     with pytest.warns(UserWarning, match="MaxWeight is not tuned"):
-        assert MaxWeight.tuned(network).beta[:2] == pytest.approx([0.2**-0.5, 0.8**-0.5])
+        assert MaxWeight.tuned(huge).beta[:2] == pytest.approx([0.2**-0.5, 0.8**-0.5])
+    network = Network(transmit_rate=np.resize([0.2, 0.8], 150))
     result = evaluate(Index(network), network, 1_000_000)
     assert lower_bound(network) < result.mean_aoc < 1.05 * lower_bound(network)

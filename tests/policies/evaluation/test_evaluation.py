@@ -35,7 +35,7 @@ def test_pairing_narrows_the_interval():
 
 
 def oldest_ready(observations):
-    view = Observation(observations)
+    view = Observation(observations, Network(np.shape(observations)[-1] // 6))
     return (view.has_task * (view.aoc + np.arange(view.num_sources) / 10)).argmax(axis=1)
 
 
@@ -72,7 +72,7 @@ def test_throughput_and_late_share():
 
 def test_a_starved_source_gets_no_confident_number():
     network = Network(3)
-    with pytest.warns(RuntimeWarning, match=r"sources \[1\] is still drifting"):
+    with pytest.warns(RuntimeWarning, match="source 1 is still drifting"):
         result = evaluate(StationaryRandom(network, [0.5, 0, 0.5]), network, 100_000)
     assert (result.drifting, result.ci95) == ((1,), math.inf)
     assert (result - evaluate(MaxWeight(network), network, 100_000)).ci95 == math.inf
@@ -80,7 +80,7 @@ def test_a_starved_source_gets_no_confident_number():
 
 def test_a_source_that_settles_too_slowly_is_drifting():
     network = Network(2)
-    with pytest.warns(RuntimeWarning, match=r"sources \[1\]"):
+    with pytest.warns(RuntimeWarning, match="source 1 is"):
         evaluate(StationaryRandom(network, [0.9, 0.0005]), network, 200_000)
 
 
@@ -110,7 +110,7 @@ def test_a_collapse_in_one_replica_is_drift(collapses_at):
             actions[17] = 2
         return actions
 
-    with pytest.warns(RuntimeWarning, match=r"sources \[0, 1\]"):
+    with pytest.warns(RuntimeWarning, match="sources 0, 1 is"):
         result = evaluate(policy, Network(2), 64 * 2000, warmup=1000)
     assert result.ci95 == math.inf
 

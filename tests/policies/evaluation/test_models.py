@@ -16,7 +16,7 @@ from stable_baselines3.common import vec_env
 from stable_baselines3.common.env_util import make_vec_env
 
 from aoc_agents import SB3VecEnv
-from aoc_env import Observation, parallel_env, scenario
+from aoc_env import Network, Observation, parallel_env, scenario
 from aoc_env.wrappers import Features, ScaledObservation, ScaledVectorObservation
 from aoc_policies import MaxWeight, RoundRobin, StationaryRandom
 from aoc_policies.evaluation import evaluate, measure
@@ -30,7 +30,7 @@ def run(policy, wrappers=None):
 
 
 def oldest(observations):
-    view = Observation(observations)
+    view = Observation(observations, Network(np.shape(observations)[-1] // 6))
     return (view.has_task * view.aoc).argmax(axis=1)
 
 
@@ -132,12 +132,19 @@ def test_wrappers_of_rewards_need_not_be_given():
     assert run(model) == run(model, []) == by_hand(model, np.asarray)
 
 
-def test_an_unknown_vec_env_wrapper_gets_a_warning():
-    class Halved(vec_env.VecMonitor):
-        pass
+def test_an_unknown_vec_env_wrapper_is_refused_until_wrappers_are_given():
+    class Tenth(vec_env.VecEnvWrapper):
+        def reset(self):
+            return self.venv.reset() / 10
 
-    with pytest.warns(RuntimeWarning, match="trained in Halved, which evaluate cannot repeat"):
-        run(PPO("MlpPolicy", Halved(vec_env.DummyVecEnv([lambda: gym.make(ID)]))))
+        def step_wait(self):
+            observations, *rest = self.venv.step_wait()
+            return observations / 10, *rest
+
+    model = trained(Tenth(make_vec_env(ID)))
+    with pytest.raises(ValueError, match=r"trained in Tenth, which .* wrappers="):
+        run(model)
+    assert run(model, [tenth]) == by_hand(model, lambda batch: batch / 10)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +175,7 @@ def test_each_slot_that_a_wrapper_skips_is_measured():
     class DecisionsOnly(gym.Wrapper):
         def step(self, action):
             result = self.env.step(action)
-            while not Observation(result[0]).can_schedule:
+            while not Observation(result[0], PAIR).can_schedule:
                 result = self.env.step(2)
             return result
 
@@ -196,7 +203,7 @@ class Stalling(gym.Wrapper):
     [
         ([lambda env: wrappers.TimeLimit(env, 5)], "ended the episode"),
         ([lambda env: Meddling(env, lambda base: base.reset())], "resets the environment"),
-        ([lambda env: Meddling(env, lambda base: base._copies.seed({0: 1}))], "random numbers"),
+        ([lambda env: Meddling(env, lambda base: base._simulator.seed({0: 1}))], "random numbers"),
         ([Stalling], "played no slot"),
         ([wrappers.NormalizeObservation], "would learn new statistics"),
         ([ScaledVectorObservation], "must wrap the single environment"),
@@ -228,13 +235,14 @@ def test_the_recipes_of_the_guides(capsys):
 
 
 @each_way_to_train
-def test_a_wrapper_that_may_be_harmless_gets_a_warning_and_a_figure(make):
+def test_a_wrapper_that_may_be_harmless_is_refused_until_wrappers_are_given(make):
     class Logged(gym.Wrapper):
         pass
 
     model = trained(make(Logged))
-    with pytest.warns(RuntimeWarning, match=f"trained in {named(make, 'Logged')}, which may"):
-        assert run(model) == by_hand(model, np.asarray)
+    with pytest.raises(ValueError, match=f"trained in {named(make, 'Logged')}, which may"):
+        run(model)
+    assert run(model, []) == by_hand(model, np.asarray)
     model.get_env().close()
 
 
@@ -260,10 +268,11 @@ def test_our_own_scaling_in_another_process_is_repeated(make):
     model.get_env().close()
 
 
-def test_processes_whose_wrappers_cannot_be_seen_get_a_warning():
+def test_processes_whose_wrappers_cannot_be_seen_are_refused_until_wrappers_are_given():
     model = trained(SB3VecEnv(gym.vector.AsyncVectorEnv([lambda: gym.make(ID)])))
-    with pytest.warns(RuntimeWarning, match="trained in AsyncVectorEnv, which may change"):
-        assert run(model) == run(model, [])
+    with pytest.raises(ValueError, match="trained in AsyncVectorEnv, which may change"):
+        run(model)
+    assert run(model, []) == by_hand(model, np.asarray)
     model.get_env().close()
 
 

@@ -4,9 +4,9 @@ import pytest
 from aoc_agents import pretrained
 from aoc_agents.training.validation import Score
 from aoc_env import Network, Observation, scenario
-from aoc_env.fields.scope import PAPER_MODEL
-from aoc_env.scenarios import SCENARIOS
-from aoc_policies import MaxWeight, StationaryRandom
+from aoc_env.model.scenarios import SCENARIOS
+from aoc_env.model.scope import PAPER_MODEL
+from aoc_policies import MaxWeight, StationaryRandom, evaluate
 from aoc_policies.evaluation.recovery import recovers
 
 
@@ -29,11 +29,24 @@ def test_the_baselines_recover(policy, network):
 )
 def test_a_policy_that_gives_up_does_not(gives_up):
     def policy(observations):
-        view = Observation(observations)
+        view = Observation(observations, Network(3))
         scores = view.aoc * view.has_task * ~gives_up(view.aoc)
         return np.where(scores.any(axis=1), scores.argmax(axis=1), 3)
 
     assert not recovers(policy, Network(3))
+
+
+def test_an_agent_that_gives_up_on_old_sources_has_no_mean_although_no_run_meets_them():
+    def policy(observations):
+        view = Observation(observations, Network(3))
+        scores = view.aoc * view.has_task * (view.aoc < 2000)
+        return np.where(scores.any(axis=1), scores.argmax(axis=1), 3)
+
+    assert not evaluate(policy, Network(3), 100_000).no_mean
+    policy.is_learned = True
+    with pytest.warns(RuntimeWarning, match="does not recover"):
+        result = evaluate(policy, Network(3), 100_000)
+    assert np.isnan([result.to_dict()["mean_aoc"], result.to_dict()["mean_cost"]]).all()
 
 
 @pytest.mark.parametrize("name", SCENARIOS)

@@ -1,0 +1,1 @@
+"""Random times, for the tandem and for `ComputeTime`."""

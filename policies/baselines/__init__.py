@@ -1,0 +1,1 @@
+"""The schedulers that need no training, their names, and the choice of the best."""

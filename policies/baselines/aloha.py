@@ -1,0 +1,186 @@
+"""The baselines of random access. Each rule decides for a source from that source's row alone.
+
+A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i > 0. On a fifo
+queue c_i takes the place of w_i, since a task that lowers nothing still blocks those behind it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aoc_env.control.random_access import THRESHOLD_FACTORS, WAIT
+from aoc_env.engine.layout import ABSENT, Layout
+from aoc_env.engine.observing import is_engaged, is_open, read_source
+from aoc_env.engine.stages import aoc_drop
+from aoc_env.model.fields import Shape, by_source
+from aoc_env.model.network import Network
+from aoc_env.model.scales import cycle_slots
+from aoc_env.model.scope import reads_only
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE
+from aoc_env.support.compiling import inner_kernel
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
+from aoc_policies.settings import Setting
+
+SHARPNESS = 8
+_READS_DEADLINES = reads_only(deadline=Shape.PER_SOURCE, deadline_type=Shape.ONE)
+
+
+class AccessData(NamedTuple):
+    """The deadline of each source, and the settings of any of these rules."""
+
+    deadlines: Array
+    hard: bool
+    chance: float = 1.0
+    threshold: float = 0.0
+    sharpness: float = 1.0
+
+
+@inner_kernel
+def _own_drop(row: Array, layout: Layout, data: AccessData, i: int) -> float:
+    """w_i, or c_i on a queue. It is 0 for a source that has nothing to send."""
+    source = read_source(row, layout, 0)
+    if not source.has_task or is_engaged(source):
+        return 0.0
+    if layout.queued != ABSENT:
+        return source.aoc
+    return aoc_drop(source.aoc, source.delay, source.late_ratio, data.deadlines[i], data.hard)
+
+
+class _RandomAccess(CompiledPolicy):
+    controls = ("distributed",)
+
+    def __init__(self, network: Network, *, seed: int | None = None) -> None:
+        super().__init__(network, seed=seed)
+        hard = network.deadline_type == "hard"
+        self.rule_data = AccessData(by_source(network, "deadline"), hard)
+
+
+@inner_kernel
+def _aloha(
+    observation: Array, layout: Layout, data: AccessData, memory: Memory, decision: Decision
+) -> None:
+    for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+        drop = _own_drop(row, layout, data, i)
+        decision.actions[i] = WAIT
+        if drop > 0 and drop >= data.threshold and random_share(memory) < data.chance:
+            decision.actions[i] = 1 + int(random_share(memory) * layout.num_nodes)
+
+
+class Aloha(_RandomAccess):
+    """Slotted ALOHA, or with a threshold, threshold ALOHA. A source draws its node uniformly.
+
+    Args:
+        network: The network that the policy is for, with distributed control.
+        chance: The probability that a source sends. By default min(1, K/N).
+        threshold: The least w_i with which it does. w_i is the drop in AoC, as for `MaxWeight`.
+            On a fifo queue, the AoC takes its place.
+        seed: Fixes the choices of `predict`.
+
+    Raises:
+        ValueError: `chance` is not in (0, 1], or `threshold` is negative.
+    """
+
+    rule = _aloha
+    modelled_fields = _READS_DEADLINES
+
+    def __init__(
+        self,
+        network: Network,
+        chance: float | None = None,
+        threshold: float = 0,
+        *,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(network, seed=seed)
+        even = min(1, network.num_nodes / network.num_sources)
+        self.chance = RATE.checked("chance", even if chance is None else chance)
+        self.threshold = NOT_NEGATIVE.checked("threshold", threshold)
+        self.rule_data = self.rule_data._replace(chance=self.chance, threshold=self.threshold)
+
+    @classmethod
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Return the ranges of `chance` and `threshold` for `network`."""
+        even = min(1, network.num_nodes / network.num_sources)
+        cycle = float(np.median(cycle_slots(network)))
+        # A higher threshold leaves fewer senders, which can then afford a higher chance.
+        return {
+            "chance": Setting(even / 100, 1, starts=sorted({min(n * even, 1) for n in (1, 2, 4)})),
+            "threshold": Setting(0, 4 * cycle, starts=(0, cycle), open_ended=True),
+        }
+
+
+@inner_kernel
+def adaptive_aloha(
+    observation: Array, layout: Layout, data: AccessData, memory: Memory, decision: Decision
+) -> None:
+    """The rule of `AdaptiveAloha`, whose memory holds Γ_k."""
+    thresholds = memory.kept  # every source hears the same, so one Γ_k stands for all of theirs
+    for k in range(layout.num_nodes):
+        factor = THRESHOLD_FACTORS[int(observation[layout.heard + k])]
+        thresholds[k] = max(thresholds[k] * factor, 1.0)
+    for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+        drop = _own_drop(row, layout, data, i)
+        decision.actions[i] = WAIT
+        if drop > 0:
+            k = int(random_share(memory) * layout.num_nodes)
+            is_round = is_open(row, layout, k)
+            if is_round and random_share(memory) < (drop / thresholds[k]) ** data.sharpness:
+                decision.actions[i] = k + 1
+
+
+class AdaptiveAloha(_RandomAccess):
+    """ALOHA whose threshold Γ_k follows the feedback of channel k.
+
+    A source draws a node k, and sends with probability min(1, (w_i / Γ_k)^sharpness). Γ_k starts at
+    N. A round with no sender multiplies it by 0.94, one sender by 0.98 and a collision by 1.12, but
+    it stays at least 1. So give `predict` the observation of every slot, once.
+
+    Args:
+        network: The network that the policy is for, with distributed control.
+        sharpness: How steeply the probability falls below the threshold.
+        seed: Fixes the choices of `predict`.
+
+    Raises:
+        ValueError: `sharpness` is not positive.
+    """
+
+    rule = adaptive_aloha
+    modelled_fields = _READS_DEADLINES
+
+    def __init__(
+        self, network: Network, sharpness: float = SHARPNESS, *, seed: int | None = None
+    ) -> None:
+        super().__init__(network, seed=seed)
+        self.sharpness = POSITIVE.checked("sharpness", sharpness)
+        self.rule_data = self.rule_data._replace(sharpness=self.sharpness)
+        self.rule_start = np.full(network.num_nodes, float(network.num_sources))
+
+    @classmethod
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Return the range of `sharpness`, which is the same for every `network`."""
+        return {"sharpness": Setting(1, 1000, starts=(SHARPNESS, 32), open_ended=True)}
+
+
+@inner_kernel
+def _time_division(
+    observation: Array, layout: Layout, data: AccessData, memory: Memory, decision: Decision
+) -> None:
+    for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
+        decision.actions[i] = WAIT
+        for k in range(layout.num_nodes):
+            if row[layout.turn + k] == 0 and is_open(row, layout, k):
+                decision.actions[i] = k + 1 if _own_drop(row, layout, data, i) > 0 else WAIT
+                break
+
+
+class TimeDivision(_RandomAccess):
+    """Each source sends to the first node that can schedule and where its `turn` is 0.
+
+    Args:
+        network: The network that the policy is for, with distributed control.
+        seed: Has no effect, since the policy uses no random numbers.
+    """
+
+    rule = _time_division
+    modelled_fields = _READS_DEADLINES

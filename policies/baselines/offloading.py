@@ -1,0 +1,256 @@
+"""The threshold rule, for networks on which an attempt costs energy or harms another."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aoc_env.control import control_of
+from aoc_env.control.random_access import WAIT
+from aoc_env.engine.beliefs import expected_drop
+from aoc_env.engine.layout import ABSENT, Layout
+from aoc_env.engine.observing import expected_chance, place, read_source
+from aoc_env.engine.stages import aoc_drop
+from aoc_env.extensions import Battery, LocalComputing
+from aoc_env.extensions.battery import ROUNDING
+from aoc_env.model.fields import by_source
+from aoc_env.model.network import Network
+from aoc_env.model.scales import cycle_slots
+from aoc_env.spaces import extension_blocks
+from aoc_env.support.arrays import Array
+from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, Range, whole_number
+from aoc_env.support.compiling import inner_kernel
+from aoc_env.support.errors import InputError
+from aoc_policies.baselines.aloha import SHARPNESS, AccessData, AdaptiveAloha, adaptive_aloha
+from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, max_weight_data
+from aoc_policies.compiled import CompiledPolicy, Decision, Memory
+from aoc_policies.pairing import take_best_pairs
+from aoc_policies.settings import Setting
+
+_THRESHOLD = Range("at least 0", lambda value: value >= 0)
+_THRIFT = Range("from 0 to 8", lambda value: 0 <= value <= 8)
+
+
+class _OffloadingData(NamedTuple):
+    max_weight: MaxWeightData
+    access: AccessData
+    send: float
+    start: float
+    keep: float
+    thrift: float
+    senders: int
+    weights: Array
+    slots: Array  # s, for each source
+    needed: Array  # the level of its battery from which a source may start
+    capacities: Array
+    rarity: Array  # the mean harvest of all sources, over a source's own
+    first_choice: int  # where those for the processors begin among all choices
+    local_delay: int  # where this block begins, or ABSENT
+    local_served: int  # likewise
+    battery: int  # likewise
+
+
+@inner_kernel
+def _offloading(
+    observation: Array, layout: Layout, data: _OffloadingData, memory: Memory, decision: Decision
+) -> None:
+    count = layout.num_sources
+    for i in range(count):
+        # Under random access a source has a row of its own, in which it is source 0.
+        row = observation[i * layout.row_size * layout.has_rows :]
+        _weigh_source(row, layout, data, i, 0 if layout.has_rows else i, decision)
+    if layout.has_rows:
+        adaptive_aloha(observation, layout, data.access, memory, decision)
+        for i, action in enumerate(decision.actions):
+            if action != WAIT and decision.scores[place(action - 1, count, i)] == -np.inf:
+                decision.actions[i] = WAIT
+    else:
+        take_best_pairs(observation, layout, memory, decision)
+        if data.senders < layout.num_nodes:
+            _limit_senders(observation, layout, data.senders, decision)
+
+
+@inner_kernel
+def _weigh_source(
+    row: Array, layout: Layout, data: _OffloadingData, i: int, own: int, decision: Decision
+) -> None:
+    """Score the links of source i, which is number `own` in this row, and choose for it."""
+    source, rule, has_queues = (
+        read_source(row, layout, own),
+        data.max_weight,
+        layout.queued != ABSENT,
+    )
+    scarcity, can_pay, at_stake = 1.0, True, 0.0
+    if data.battery != ABSENT:
+        level = row[data.battery + own]
+        emptiness = 1 - max(level, 0) / data.capacities[i]
+        scarcity = (np.exp(emptiness) * data.rarity[i]) ** data.thrift if data.thrift else 1.0
+        can_pay = level >= data.needed[i]
+    if data.local_delay != ABSENT:
+        slots, running = data.slots[i], row[data.local_delay + own]
+        aoc, delay = source.aoc + slots - 1, source.delay + slots - 1
+        drop = aoc_drop(aoc, delay, source.late_ratio, rule.deadlines[i], rule.hard)
+        gain = data.weights[i] * (source.aoc if has_queues else drop) / slots
+        starts = gain > data.start * scarcity and source.has_task and not running and can_pay
+        decision.choices[data.first_choice + i] = starts
+        if running:
+            left = max(slots - row[data.local_served + own], 1)
+            at_stake = data.weights[i] * max(source.aoc - running, 0) / left
+    drop = expected_drop(row, layout, own, rule.arrival_rates[i], rule.deadlines[i], rule.hard)
+    drop = source.aoc * source.has_task if has_queues else drop
+    for node in range(layout.num_nodes):
+        pair = place(node, layout.num_sources, i)
+        rate, persistence, evidence = rule.rates[pair], rule.persistence[pair], rule.evidence[pair]
+        link = expected_chance(row, layout, own, node, rate, persistence, evidence) / rate
+        score = rule.factors[pair] * drop * link
+        margin = score - data.send * scarcity - data.keep * at_stake
+        decision.scores[pair] = margin if margin > 0 else -np.inf
+
+
+@inner_kernel
+def _limit_senders(observation: Array, layout: Layout, most: int, decision: Decision) -> None:
+    """Let the nodes with the lowest scores idle, until at most so many sources make an attempt."""
+    count, actions, senders = layout.num_sources, decision.actions, 0
+    for i in range(count):
+        source = read_source(observation, layout, i)
+        senders += source.transmitting > source.blocked
+    for action in actions:
+        senders += action < count
+    for _ in range(senders - most):
+        worst, lowest = 0, np.inf
+        for node, action in enumerate(actions):
+            if action < count and decision.scores[place(node, count, action)] < lowest:
+                worst, lowest = node, decision.scores[place(node, count, action)]
+        actions[worst] = count
+
+
+class Offloading(CompiledPolicy):
+    """Sends a task if its score is high enough, and starts it locally if that gains enough.
+
+    A pair's score is that of link-aware Max-Weight, and the pairs that are furthest above their
+    thresholds are scheduled. Under random access, a source sends as in `AdaptiveAloha`, but only
+    on a link whose score is above its threshold. Let s be a processor's `slots` or 1/`rate`, and
+    g_i the drop in AoC from a result that takes s slots. On a fifo queue, c_i takes the place of
+    w_i and g_i.
+
+    Args:
+        network: The network that the policy is for.
+        send: The score that a pair must exceed. With inf, the sources compute only locally.
+        start: A source with an idle processor starts its task if weights_i · g_i / s is above this.
+        reserve: It does so only if its battery holds this much beyond the `energy` · s it needs.
+        keep: An attempt drops the local task. So `send` rises by this multiple of that task's
+            weighted drop in AoC, over the slots that it has left.
+        thrift: Where energy is scarce, `send` and `start` rise by a factor (e^x · h / h_i)^thrift.
+            Here x is the empty share of the battery, h_i its mean harvest, and h that of all.
+        senders: The most sources that make an attempt in one slot, which limits interference. By
+            default one for each node. Random access takes no limit.
+        sharpness: That of `AdaptiveAloha`, under random access.
+        seed: Fixes the choices of `predict`.
+
+    Raises:
+        ValueError: A setting is out of its range, or is given although the network has no use
+            for it.
+    """
+
+    rule = _offloading
+    controls = ("central", "polling", "distributed")
+    modelled_fields = MaxWeight.modelled_fields
+
+    def __init__(
+        self,
+        network: Network,
+        send: float = 0,
+        start: float = 0,
+        reserve: float = 0,
+        *,
+        keep: float = 0,
+        thrift: float = 0,
+        senders: int | None = None,
+        sharpness: float | None = None,
+        seed: int | None = None,
+    ) -> None:
+        super().__init__(network, seed=seed)
+        self.send, self.start = _THRESHOLD.checked("send", send), _THRESHOLD.checked("start", start)
+        self.reserve = NOT_NEGATIVE.checked("reserve", reserve)
+        self.keep, self.thrift = (
+            NOT_NEGATIVE.checked("keep", keep),
+            _THRIFT.checked("thrift", thrift),
+        )
+        self.senders = senders if senders is None else whole_number("senders", senders, 1)
+        self.sharpness = (
+            sharpness if sharpness is None else POSITIVE.checked("sharpness", sharpness)
+        )
+        local, battery = _find(network, LocalComputing), _find(network, Battery)
+        has_rows = control_of(network).has_rows
+        for name, (needs, has) in {
+            "start": ("LocalComputing", local),
+            "keep": ("LocalComputing", local),
+            "reserve": ("a Battery and LocalComputing", battery and local),
+            "thrift": ("a Battery", battery),
+            "senders": ("a scheduler", not has_rows),
+            "sharpness": ("random access", has_rows),
+        }.items():
+            if getattr(self, name) and not has:
+                raise InputError(f"{name} needs {needs}")
+
+        starts = {block.name: start for block, start in extension_blocks(network).items()}
+        earlier = network.extensions[: network.extensions.index(local)] if local else ()
+        slots = np.full(network.num_sources, local.time_scale(network) if local else 1, float)
+        harvests, rule = _harvests(network), max_weight_data(network, network.weights, True)
+        self.rule_start = np.full(network.num_nodes, float(network.num_sources))  # Γ_k
+        self.rule_data = _OffloadingData(
+            max_weight=rule,
+            access=AccessData(
+                rule.deadlines, rule.hard, sharpness=float(self.sharpness or SHARPNESS)
+            ),
+            send=self.send,
+            start=self.start,
+            keep=self.keep,
+            thrift=self.thrift,
+            senders=self.senders or network.num_nodes,
+            weights=by_source(network, "weights"),
+            slots=slots,
+            needed=slots * (local.energy if local else 0) + self.reserve - ROUNDING,
+            capacities=np.full(network.num_sources, battery.capacity if battery else 1, float),
+            rarity=harvests.mean() / harvests,
+            first_choice=network.num_sources * sum(one.options > 1 for one in earlier),
+            local_delay=starts["local_delay"] if local else ABSENT,
+            local_served=starts["local_served"] if local else ABSENT,
+            battery=starts["battery"] if battery else ABSENT,
+        )
+
+    @classmethod
+    def tunable(cls, network: Network) -> dict[str, Setting]:
+        """Return the ranges of the settings that `network` has a use for."""
+        local, battery = _find(network, LocalComputing), _find(network, Battery)
+        cycles = np.maximum(cycle_slots(network), 1 / _harvests(network).mean())
+        usual, energy = (
+            float(np.median(cycles * network.weights)),
+            float(np.mean(network.energy_cost)),
+        )
+        settings = {"send": Setting(0, 2 * usual + 4 * energy, (0, usual / 4), open_ended=True)}
+        if local:
+            per_slot = usual / float(np.median(local.time_scale(network)))
+            settings["start"] = Setting(
+                0, 2 * per_slot + energy, (0, per_slot / 2), open_ended=True
+            )
+            settings["keep"] = Setting(0, 8, starts=(0, 1), open_ended=True)
+        if battery:
+            settings["thrift"] = Setting(0, 4, starts=(0, 1))
+        if local and battery:
+            settings["reserve"] = Setting(0, float(np.max(battery.capacity)), starts=(0,))
+        if control_of(network).has_rows:
+            settings |= AdaptiveAloha.tunable(network)
+        elif network.num_nodes > 1 and network.extensions:
+            settings["senders"] = Setting(1, network.num_nodes, (network.num_nodes, 1), whole=True)
+        return settings
+
+
+def _find(network: Network, kind: type) -> Any:
+    return next((one for one in network.extensions if isinstance(one, kind)), None)
+
+
+def _harvests(network: Network) -> Array:
+    """Each source's mean harvest in a slot, or 1 without batteries."""
+    battery = _find(network, Battery)
+    mean = np.multiply(battery.harvest_rate, battery.amount) if battery else 1
+    return np.full(network.num_sources, mean, float)
