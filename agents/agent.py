@@ -2,17 +2,15 @@
 
 import copy
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from aoc_agents.architecture import Architecture
+from aoc_agents.playing import architecture_of
+from aoc_agents.playing.shared import SCHEDULER
 from aoc_agents.recipes import Recipe
-from aoc_agents.scheduler import SCHEDULER
-from aoc_agents.shared_policy import SHARED, SHARED_SCHEDULER
-from aoc_env.features.further import CONSTANT
 from aoc_env.features.sets import feature_set
 from aoc_env.features.stream import Features
 from aoc_env.model.fields import Shape
@@ -29,21 +27,19 @@ _ANY_NETWORK = Relaxation.modelled_fields.plus(
 ).with_any_kind()
 
 
-def _architecture(features: str) -> Architecture:
-    """A scheduler that CMA-ES has found is the one with a constant feature, in place of biases."""
-    if feature_set(features).has_rows:
-        return SHARED
-    return SHARED_SCHEDULER if CONSTANT in feature_set(features).blocks else SCHEDULER
-
-
 def further_options(network: Network | None) -> int:
     """The options that a network's extensions offer each source, without option 0 of each."""
     return sum(count - 1 for count in options_of(network)) if network else 0
 
 
-def layer_shapes(width: int, features: str, options: int = 0) -> dict[str, tuple[int, ...]]:
-    """The weights that an agent with this set of features and `further_options` needs, by name."""
-    return _architecture(features).shapes(width, feature_set(features).width, options)
+def layer_shapes(
+    width: int, features: str, options: int = 0, like: Container[str] = ()
+) -> dict[str, tuple[int, ...]]:
+    """The weights that an agent with this set of features and `further_options` needs, by name.
+
+    The agent is of today's kind, or of the kind whose weights have the names in `like`.
+    """
+    return architecture_of(like, features).shapes(width, feature_set(features).width, options)
 
 
 class Agent(CompiledPolicy):
@@ -77,9 +73,8 @@ class Agent(CompiledPolicy):
         self, weights: Mapping[str, Array], network: Network | None, features: str
     ) -> None:
         self.features = features
-        names = layer_shapes(
-            0, self.features, further_options(network and require_network(network))
-        )
+        options = further_options(network and require_network(network))
+        names = layer_shapes(0, features, options, like=weights)
         self.weights = {name: weights[name] for name in names}
         self.generalist, chosen = network is None, feature_set(self.features)
         self.controls = ("central" if network is None else require_network(network).control,)
@@ -141,14 +136,13 @@ class Agent(CompiledPolicy):
 
     def _bind(self, network: Network) -> None:
         CompiledPolicy.__init__(self, network, seed=0)
-        features, architecture = Features(network, name=self.features), _architecture(self.features)
+        features = Features(network, name=self.features)
+        architecture = architecture_of(self.weights, self.features)
         width, inputs = np.shape(self.weights["encode.weight"])
         if inputs != feature_set(self.features).width:
             raise InputError(f"the weights have {inputs} inputs, unlike the set {self.features!r}")
         vars(self)["rule"] = architecture.rule
         self.rule_data = architecture.rule_data(self.weights, features.data, network)
-        self.rule_room = architecture.room(
-            network.num_sources, width, inputs, further_options(network)
-        )
+        self.rule_room = architecture.room(self.layout, width, inputs, further_options(network))
         self.rule_start = features.new_memory()
         self.watches = self.rule_start.size > 0

@@ -6,12 +6,15 @@
 - Format 4 adds `own_code`, the hashes of the user's processes and cost, and `start`, the agent
   whose weights the run began with. It also stores the name of the features with the weights.
 - Format 5 adds the `settings` of each extension of the user's, which must be the same to open it.
+  Its checkpoints hold a learner whose step is a slot. Earlier ones held CMA-ES, or a learner whose
+  step was a decision.
 """
 
 import uuid
 from collections.abc import Mapping
 from typing import Any
 
+from aoc_agents.recipes import RETIRED, Recipe, make_recipe
 from aoc_env.support.arrays import Array
 
 FORMAT_VERSION = 5
@@ -39,3 +42,17 @@ def migrated_notes(notes: Mapping[str, Any], arrays: Mapping[str, Array]) -> dic
             for one in notes["curve"]
         ]
     return notes
+
+
+def migrated_arrays(arrays: dict[str, Array], notes: Mapping[str, Any]) -> dict[str, Array]:
+    """A file's arrays. Of an earlier learner, only the weights of the best agent are of use."""
+    if "curve" in notes and notes["format_version"] < 5:
+        return {name: array for name, array in arrays.items() if name.startswith("best/")}
+    return arrays
+
+
+def for_todays_learner(recipe: Recipe) -> Recipe:
+    """The recipe with which an interrupted run goes on. One of CMA-ES becomes a default one."""
+    if recipe.algorithm != RETIRED:
+        return recipe
+    return make_recipe(recipe.whole_network, seed=recipe.seed, hold_out=recipe.hold_out)

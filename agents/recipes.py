@@ -4,34 +4,36 @@ import dataclasses
 import functools
 from typing import Any
 
-from aoc_agents.learning.environments import best_features
+from aoc_agents.learning.environments import PPO_SETTINGS, best_features
 from aoc_agents.learning.potentials import best_potential
-from aoc_env.control import require_control
+from aoc_env.control import CONTROLS, require_control
 from aoc_env.control.central import CENTRAL
-from aoc_env.features.further import CONSTANT
 from aoc_env.model.network import Network
 from aoc_env.model.scope import PAPER_MODEL
 from aoc_env.model.storing import plain_data
+from aoc_env.spaces import options_of
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, SHARE, require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_policies.fingerprints import fingerprints
 from aoc_policies.sources import source_classes
 
-_SHARED = {"num_envs": 256, "width": 32, "gamma": 0.97}
-# All but `num_envs` and `width` go to Stable-Baselines3. The step size decays to 0.
+RETIRED = "cma"  # the algorithm of some stored runs
+# The controls that each algorithm can train for. DQN makes one choice at a time.
+ALGORITHMS = {"ppo": (*CONTROLS,), "a2c": (*CONTROLS,), "dqn": ("central", "polling")}
+_SHARED = {"num_envs": 256, "width": 32}
+# These go to Stable-Baselines3. The step size falls from `learning_rate` to 0.
 _HYPERPARAMETERS: dict[str, dict[str, Any]] = {
-    "ppo": {
-        "learning_rate": 1e-2,
-        "n_steps": 32,
-        "batch_size": 2048,
-        "n_epochs": 2,
-        "gae_lambda": 0.3,
-        "ent_coef": 0.005,
+    "ppo": PPO_SETTINGS | {"learning_rate": PPO_SETTINGS["learning_rate"](1)},
+    "a2c": {
+        "learning_rate": 3e-3,
+        "gamma": 0.98,
+        "gae_lambda": 0.8,
+        "n_steps": 8,
+        "ent_coef": 3e-3,
     },
-    "a2c": {"learning_rate": 1e-2, "n_steps": 4, "gae_lambda": 0.5, "ent_coef": 0.003},
     "dqn": {
-        "learning_rate": 1e-2,
-        "gamma": 0.8,
+        "learning_rate": 3e-3,
+        "gamma": 0.95,
         "batch_size": 512,
         "buffer_size": 100_000,
         "learning_starts": 2048,
@@ -39,43 +41,36 @@ _HYPERPARAMETERS: dict[str, dict[str, Any]] = {
         "target_update_interval": 10_000,
     },
 }
-# Without the relaxation, a choice shows in the reward only some steps later.
-_LATER_REWARD: dict[str, dict[str, Any]] = {
+# The relaxation shows the worth of a choice at once, which allows larger steps.
+_WITH_RELAXATION: dict[str, dict[str, Any]] = {
+    "ppo": {"learning_rate": 1e-2, "gae_lambda": 0.7, "ent_coef": 0.01},
+    "a2c": {"learning_rate": 1e-2, "gae_lambda": 0.7, "ent_coef": 0.01},
+    "dqn": {"learning_rate": 1e-2, "gamma": 0.8},
+}
+_IMITATION = 0.1  # the share of the steps
+_LEAST_TO_IMITATE = 100_000  # steps; a shorter run is not worth the search for the best baseline
+# A learner that has imitated is nearly there, and gains most by small steps with a long horizon.
+_AFTER_IMITATION: dict[str, dict[str, Any]] = {
     "ppo": {
         "learning_rate": 3e-3,
-        "gamma": 0.98,
-        "gae_lambda": 0.8,
-        "n_epochs": 4,
-        "ent_coef": 0.0,
+        "gamma": 0.99,
+        "gae_lambda": 0.9,
+        "batch_size": 2048,
+        "ent_coef": 1e-3,
     },
-    "a2c": {"learning_rate": 3e-3, "gamma": 0.98, "gae_lambda": 0.8, "n_steps": 8},
-    "dqn": {"learning_rate": 3e-3, "gamma": 0.95},
+    "a2c": {"gamma": 0.99, "gae_lambda": 0.9},
 }
 # With a link history to learn from, a run does better to adapt the generalist, in small steps.
 _FROM_GENERALIST = {"width": 96, "learning_rate": 1e-3}
-# A trial of the evolution strategy lasts so many of the slowest source's times between results.
-_EVOLUTION = {"width": 4, "population": 32, "sigma": 1.5, "trial_cycles": 15}
-_WITH_EXTENSIONS = {"width": 8, "population": 24, "sigma": 0.3, "trial_cycles": 8}
-# The controls that each algorithm can train for, without extensions.
-ALGORITHMS = dict.fromkeys(_HYPERPARAMETERS, ("central", "polling")) | {"cma": ("distributed",)}
-_EVOLUTION_WORK, _EXTENDED_WORK = 2.4e9, 1.28e9  # steps times links
-# The ways to learn. The first three are named for the potential that shapes the reward.
-METHODS = {
-    "relaxation": "a reward that is shaped by the Lagrangian relaxation",
-    "age": "a reward that is shaped by the ages, without a model",
-    "plain": "the environment's own reward",
-    "evolution": "the cost of whole episodes",
-}
 # The relaxation is quick to learn from, above all for equal sources in the paper's model.
-SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, GENERALIST_STEPS = 200_000, 1_000_000, 2_000_000, 3_000_000
-_SHORT_PPO = {"num_envs": 128, "batch_size": 1024}  # gives a short run enough updates
-_LEAST = {"n_steps": 2, "batch_size": 2, "population": 4}
+SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, GENERALIST_STEPS = 600_000, 2_000_000, 4_000_000, 4_000_000
+_LEAST = {"n_steps": 2, "batch_size": 2}
 _RANGES = {
     "learning_rate": POSITIVE,
-    "sigma": POSITIVE,
     "gamma": SHARE,
     "gae_lambda": SHARE,
     "ent_coef": NOT_NEGATIVE,
+    "imitation": SHARE,
 }
 
 
@@ -110,18 +105,14 @@ class Recipe:
         return whole.hold_out(self.hold_out)[1] if whole and self.hold_out else self.network
 
     @functools.cached_property
-    def method(self) -> str:
-        """Its name among METHODS. A generalist's networks are made to have a relaxation."""
-        if self.algorithm == "cma":
-            return "evolution"
-        return "plain" if self.plain else best_potential(self.network or Network())
+    def potential(self) -> str:
+        """What shapes the reward. A generalist's networks are made to have a relaxation."""
+        return "none" if self.plain else best_potential(self.network or Network())
 
     @property
     def features(self) -> str:
         """The name of the set of features that a new agent takes."""
-        if self.network is None:
-            return CENTRAL.memory_features
-        return best_features(self.network) + f"+{CONSTANT}" * bool(self.network.extensions)
+        return best_features(self.network) if self.network else CENTRAL.memory_features
 
     def __deepcopy__(self, copied: object) -> "Recipe":
         return self  # it never changes, and its traces may be large
@@ -138,11 +129,14 @@ class Recipe:
         return {"network": whole and plain_data(whole)} | settings
 
 
-def algorithms_for(network: Network) -> list[str]:
-    """The algorithms that can train on a network. The first is the default."""
-    if network.extensions:  # the others play each copy at its own pace, in compiled code
-        return ["cma"]
-    return [name for name, controls in ALGORITHMS.items() if network.control in controls]
+def require_algorithm(name: str) -> None:
+    """Refuse what is not among the ALGORITHMS."""
+    if name == RETIRED:
+        raise InputError(
+            "the algorithm cma is retired; leave it out or choose ppo, which now trains on every "
+            "network. Agents that cma has trained play as before"
+        )
+    require_choice("algorithm", name, ALGORITHMS)
 
 
 def make_recipe(
@@ -156,12 +150,11 @@ def make_recipe(
 ) -> Recipe:
     """A checked recipe, with the defaults filled in."""
     own = network or Network()  # a generalist's networks are central
-    algorithm = algorithms_for(own)[0] if algorithm is None else algorithm
-    require_choice("algorithm", algorithm, ALGORITHMS)
-    if not own.extensions:
-        require_control(f"the algorithm {algorithm}", ALGORITHMS[algorithm], own)
-    elif algorithm not in algorithms_for(own):
-        raise InputError(f"the algorithm {algorithm} cannot train with extensions, so use cma")
+    algorithm = "ppo" if algorithm is None else algorithm
+    require_algorithm(algorithm)
+    require_control(f"the algorithm {algorithm}", ALGORITHMS[algorithm], own)
+    if algorithm == "dqn" and options_of(own):
+        raise InputError("the algorithm dqn cannot make the choices of extensions, so use ppo")
     if plain and network is None:
         raise InputError("a generalist cannot be trained with plain=True")
     if hold_out is not None and network is None:
@@ -187,29 +180,30 @@ def make_recipe(
 def _adapts_the_generalist(recipe: Recipe, changes: dict[str, Any]) -> bool:
     """Whether the generalist's weights fit. They are no values of actions, which a DQN needs."""
     fits = changes.get("width", _FROM_GENERALIST["width"]) == _FROM_GENERALIST["width"]
-    remembers_links = recipe.method == "age" and recipe.features == CENTRAL.memory_features
+    remembers_links = recipe.potential == "age" and recipe.features == CENTRAL.memory_features
     return bool(fits and remembers_links and recipe.algorithm != "dqn")
 
 
 def _usual_steps(recipe: Recipe) -> int:
     if (network := recipe.network) is None:
         return GENERALIST_STEPS
-    if recipe.method == "evolution":
-        work = _EXTENDED_WORK if network.extensions else _EVOLUTION_WORK
-        return int(work / max(network.num_sources * network.num_nodes, 16))
-    if recipe.method == "relaxation":
+    if recipe.potential == "relaxation":
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         return SHORT_STEPS if is_simple else SHAPED_STEPS
-    # The generalist has never polled, so a poller has more to learn.
-    return SHAPED_STEPS if recipe.start and network.control == CENTRAL.name else LONG_STEPS
+    return SHAPED_STEPS if recipe.start else LONG_STEPS
 
 
 def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:
-    if recipe.method == "evolution":
-        return _EVOLUTION | (
-            _WITH_EXTENSIONS if recipe.network and recipe.network.extensions else {}
-        )
-    usual, is_ppo = _SHARED | _HYPERPARAMETERS[recipe.algorithm], recipe.algorithm == "ppo"
-    if recipe.method == "relaxation":
-        return usual | (_SHORT_PPO if is_ppo and recipe.network and steps <= SHAPED_STEPS else {})
-    return usual | _LATER_REWARD[recipe.algorithm] | (_FROM_GENERALIST if recipe.start else {})
+    usual = _SHARED | _HYPERPARAMETERS[recipe.algorithm]
+    if recipe.potential == "relaxation":
+        usual |= _WITH_RELAXATION[recipe.algorithm]
+    if recipe.network and not recipe.plain and recipe.algorithm in _AFTER_IMITATION:
+        usual["imitation"] = 0.0
+        if _imitation_helps(recipe, recipe.network) and steps >= _LEAST_TO_IMITATE:
+            usual |= _AFTER_IMITATION[recipe.algorithm] | {"imitation": _IMITATION}
+    return usual | (_FROM_GENERALIST if recipe.start else {})
+
+
+def _imitation_helps(recipe: Recipe, network: Network) -> bool:
+    """Whether a state lasts so long that a learner's first mistakes keep it from good states."""
+    return not recipe.start and bool(network.extensions or network.queue == "fifo")

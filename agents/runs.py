@@ -22,7 +22,7 @@ import safetensors
 import safetensors.numpy
 
 from aoc_agents.agent import Agent, further_options, layer_shapes
-from aoc_agents.migrations import FORMAT_VERSION, migrated_notes, migrated_settings
+from aoc_agents.migrations import FORMAT_VERSION, migrated_arrays, migrated_notes, migrated_settings
 from aoc_agents.recipes import Recipe, make_recipe
 from aoc_env.model.kinds import is_users_code
 from aoc_env.model.network import RATE_OF, Network
@@ -46,7 +46,7 @@ SETTINGS, AGENT, CHECKPOINT = "settings.json", "agent.safetensors", "checkpoint.
 RECORDS = "records.safetensors"
 WEIGHTS = Path(__file__).parent / "weights"
 PRETRAINED = (*SCENARIOS, "generalist")
-_LIBRARIES = ("aoc-env", "cmaes", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
+_LIBRARIES = ("aoc-env", "gymnasium", "numba", "numpy", "stable-baselines3", "torch")
 _LOCK = ".aoc-env.lock"
 
 
@@ -89,7 +89,8 @@ def stored_agent(
     """The agent of weights from a file, and of that file's notes."""
     try:
         width, features = len(weights["encode.weight"]), notes["features"]
-        for name, shape in layer_shapes(width, features, further_options(recipe.network)).items():
+        shapes = layer_shapes(width, features, further_options(recipe.network), like=weights)
+        for name, shape in shapes.items():
             if weights[name].shape != shape or not width or not np.isfinite(weights[name]).all():
                 raise ValueError(f"{name} is not a finite array of shape {shape}")
     except (KeyError, TypeError, ValueError) as error:
@@ -170,17 +171,22 @@ def writing(folder: Path) -> Iterator[None]:
 def create(folder: Path, recipe: Recipe, fill: Callable[[Path], None]) -> None:
     """Make a run folder, with the settings and what `fill` writes. An empty one is filled."""
     require_unused(folder)
-    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    versions["python"] = platform.python_version()
-    settings = {"format_version": FORMAT_VERSION, **recipe.to_dict(), "versions": versions}
 
     def write(place: Path) -> None:
         fill(place)
         if recipe.whole_network and (records := records_of(recipe.whole_network)):
             write_arrays(place / RECORDS, records)
-        write_json(place / SETTINGS, settings)  # last, because it marks the folder as a run
+        write_settings(place, recipe)  # last, because it marks the folder as a run
 
     (_fill_in_place if folder.exists() else _create_whole)(folder, write)
+
+
+def write_settings(folder: Path, recipe: Recipe) -> None:
+    """Write the recipe of a run, with the versions of the libraries."""
+    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
+    versions["python"] = platform.python_version()
+    settings = {"format_version": FORMAT_VERSION, **recipe.to_dict(), "versions": versions}
+    write_json(folder / SETTINGS, settings)
 
 
 def _fill_in_place(folder: Path, write: Callable[[Path], None]) -> None:
@@ -278,7 +284,7 @@ def read_arrays(file: Path) -> tuple[dict[str, Array], dict[str, Any]]:
         raise damaged(file, error) from None
     _require_known(file, notes.get("format_version"))
     try:
-        return arrays, migrated_notes(notes, arrays)
+        return migrated_arrays(arrays, notes), migrated_notes(notes, arrays)
     except (IndexError, KeyError, TypeError) as error:
         raise damaged(file, error) from None
 

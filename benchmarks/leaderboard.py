@@ -21,11 +21,10 @@ from aoc_agents.training.loop import Training
 from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.files import write_csv, write_json
 from aoc_env.support.statistics import ci95
-from aoc_experiments.comparison import checked_slots
 from aoc_experiments.loading import catalog
 from aoc_policies.baselines import screening
 from aoc_policies.bounds import Bound, best_bound
-from aoc_policies.evaluation import measure
+from aoc_policies.evaluation import checked_slots, measure
 
 ROOT = Path(__file__).parents[1]
 STORE = ROOT / "runs" / "leaderboard"

@@ -10,11 +10,10 @@ import warnings
 from aoc_agents import pretrained, train
 from aoc_env import Network
 from aoc_env.processes import Replay
-from aoc_experiments.comparison import checked_slots
 from aoc_experiments.loading import catalog
 from aoc_policies.baselines import screening
 from aoc_policies.baselines.catalog import UNTRAINED
-from aoc_policies.evaluation import measure, ranked
+from aoc_policies.evaluation import checked_slots, measure, ranked
 
 SEEDS, TEST_SEED, HELD_OUT = (0, 1, 2), 2025, 0.3
 SHOWN = "max-weight", "max-weight-link-aware", "running-mean", "running-mean-tuned"

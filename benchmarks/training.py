@@ -11,9 +11,8 @@ from aoc_agents import pretrained, train
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import scenario
-from aoc_experiments.comparison import checked_slots
 from aoc_policies.baselines import screening
-from aoc_policies.evaluation import measure
+from aoc_policies.evaluation import checked_slots, measure
 
 TARGET, NETWORK = 19.35, scenario("sparse")
 

@@ -130,11 +130,7 @@ def test_the_guide_to_polling_and_random_access():
 @pytest.mark.slow
 def test_the_guide_to_extensions():
     code, names = "\n".join(code_blocks(DOCS / "how-to" / "extensions.md", "python")), {}
-    with pytest.warns(UserWarning, match="a generation takes"):
-        exec(
-            code.replace("steps=15_000_000", "steps=3_000_000").replace("1_000_000", "200_000"),
-            names,
-        )
+    exec(code.replace("1_000_000", "200_000"), names)
     gain = names["results"]["Max-Weight"] - names["results"]["agent"]
     assert gain.mean > 2 * gain.ci95
 

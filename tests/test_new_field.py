@@ -90,7 +90,7 @@ def test_tables_leave_out_what_does_not_model_it_and_training_does_without_the_r
     assert best_bound(LOSSY) is None
     left_out = set(screening.candidates(PAIR)) - set(screening.candidates(LOSSY))
     assert left_out == {"index", "optimal"}
-    assert (make_recipe(LOSSY).method, make_recipe(PAIR).method) == ("age", "relaxation")
+    assert (make_recipe(LOSSY).potential, make_recipe(PAIR).potential) == ("age", "relaxation")
 
 
 def test_an_agent_plays_only_with_fields_that_it_has_met():

@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from aoc_agents.learning.potentials import POTENTIALS, Step, best_potential
+from aoc_agents.learning.potentials import POTENTIALS, NoPotential, Step, best_potential
 from aoc_env.control import control_of, links_of, memory_slots
 from aoc_env.engine.layout import HIDDEN_LINKS
 from aoc_env.features.further import extension_features
@@ -94,12 +94,14 @@ class ShapedReward(ArrayVectorWrapper):
         return observations, shaped, terminated, truncated, info
 
     def _follow(self, network: Network) -> None:
-        self._network = network
+        self._network, self._potential = network, self._new_potential(known_network(network))
+        self._count = self._sum = self._squares = 0.0
+
+    def _new_potential(self, network: Network) -> NoPotential:
         best = best_potential(network)
         if self._chosen == "relaxation" and best != "relaxation":
             raise InputError("the relaxation does not model this network, so use potential='age'")
-        self._potential = POTENTIALS[self._chosen or best](self._base, known_network(network))
-        self._count = self._sum = self._squares = 0.0
+        return POTENTIALS[self._chosen or best](self._base, network)
 
     def _begin(self, observations: Array, which: Array) -> None:
         self._before = observations.copy()  # which an outer wrapper or the caller may change
@@ -140,10 +142,13 @@ def training_envs(
     from aoc_agents.adapter import SB3VecEnv  # which loads torch
 
     network = require_no_test_split("network", as_network(network))
-    # An episode must far outlast the effect of its start.
-    slots = max(2000, math.ceil(50 * memory_slots(network).max()))
-    envs = ShapedReward(AoCVectorEnv(num_envs, network, slots), potential)
+    envs = ShapedReward(raw_envs(network, num_envs), potential)
     return SB3VecEnv(ScaledVectorObservation(envs, name=best_features(network)))
+
+
+def raw_envs(network: Network, num_envs: int) -> AoCVectorEnv:
+    """The vector environment, with episodes that far outlast the effect of their start."""
+    return AoCVectorEnv(num_envs, network, max(2000, math.ceil(50 * memory_slots(network).max())))
 
 
 def best_features(network: Network) -> str:

@@ -32,6 +32,8 @@ class SharedPolicy(ActorCriticPolicy):
         ValueError: The spaces are not those of a scaled environment.
     """
 
+    _network_class = SharedNetwork
+
     def __init__(
         self,
         observation_space: gym.Space[Any],
@@ -49,7 +51,7 @@ class SharedPolicy(ActorCriticPolicy):
         super().__init__(observation_space, action_space, lr_schedule, **optimizer)
 
     def _build(self, lr_schedule: Any) -> None:
-        self.network = SharedNetwork(self.observation_space, self.action_space, **self._sizes)
+        self.network = self._network_class(self.observation_space, self.action_space, **self._sizes)
         self.draws = self.network.sizes.has_rows
         options = self.optimizer_kwargs | {"lr": lr_schedule(1)}
         self.optimizer = self.optimizer_class(self.parameters(), **options)

@@ -37,7 +37,7 @@ from aoc_env.vector import AoCVectorEnv
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, has_small_tables
 
-MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
+_MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
 
 
 class Step(NamedTuple):
@@ -53,12 +53,13 @@ class Step(NamedTuple):
 class NoPotential:
     """The environment's own cost. The potentials change it."""
 
+    meaning = "the environment's own reward"
     # Unshaped rewards stay alike for many steps, so they must be smaller to give returns near 1.
     reward_size = 0.04
 
     def __init__(self, envs: AoCVectorEnv, network: Network) -> None:
         self._envs, self._layout = envs, layout_of(network)
-        self._most = MOST_COST * usual_cost(network)
+        self._most = _MOST_COST * usual_cost(network)
 
     def begin(self, which: Array) -> None:
         """Note that an episode begins in some environments."""
@@ -71,6 +72,7 @@ class NoPotential:
 class AgePotential(NoPotential):
     """The potential of the age."""
 
+    meaning = "a reward that is shaped by the ages"
     reward_size = 0.2
 
     def __init__(self, envs: AoCVectorEnv, network: Network) -> None:
@@ -98,14 +100,15 @@ class AgePotential(NoPotential):
 
 
 class RelaxationPotential(NoPotential):
-    """The value function of the Lagrangian relaxation."""
+    """The value function of the Lagrangian relaxation, of the network or of a simpler `model`."""
 
+    meaning = "a reward that is shaped by the Lagrangian relaxation"
     reward_size = 0.2
 
-    def __init__(self, envs: AoCVectorEnv, network: Network) -> None:
+    def __init__(self, envs: AoCVectorEnv, network: Network, model: Network | None = None) -> None:
         super().__init__(envs, network)
-        self._table = benefit_table(cleared_relaxation(network, for_scheduling=True))
-        self._has_penalties = network.deadline_type == "soft"
+        self._table = benefit_table(cleared_relaxation(model or network, for_scheduling=True))
+        self._has_penalties = network.deadline_type == "soft" and network.queue != "fifo"
         self._last_sources = np.full(envs.num_envs, NOBODY)  # that were scheduled
         constants = feature_constants(network, feature_set("basic"))[0]
         # Only under `hold` does one action go on until the task gets through.
@@ -126,7 +129,11 @@ class RelaxationPotential(NoPotential):
         return costs
 
 
-POTENTIALS = {"relaxation": RelaxationPotential, "age": AgePotential, "none": NoPotential}
+POTENTIALS: dict[str, type[NoPotential]] = {
+    "relaxation": RelaxationPotential,
+    "age": AgePotential,
+    "none": NoPotential,
+}
 
 
 def best_potential(network: Network) -> str:
@@ -161,13 +168,13 @@ def _lost_values(
                     chosen, last_sources[copy] = node, i
                     costs[copy] -= table.prices[node]
             if can_send(observation, layout, own, i):
-                costs[copy] += lost_value(observation, layout, table, i, chosen)
+                costs[copy] += _lost_value(observation, layout, table, i, chosen)
             elif chosen != NOBODY:
                 costs[copy] += waste[i, chosen]
 
 
 @inner_kernel
-def lost_value(
+def _lost_value(
     observation: Array, layout: Layout, table: BenefitTable, index: int, chosen_node: int
 ) -> float:
     """What a source loses against its best action, by sending to a node or, for NOBODY, waiting."""

@@ -15,7 +15,7 @@ from aoc_env.features.sets import FEATURE_SETS
 from aoc_env.support.checks import whole_number
 from aoc_env.support.errors import InputError
 
-_MASKED = -1e9  # the logit of a link that is not ready
+MASKED = -1e9  # the logit of a link that is not ready
 
 
 class Sizes(NamedTuple):
@@ -87,7 +87,7 @@ class SharedNetwork(nn.Module):
         picker = _Picker(given, deterministic)
         if sizes.has_rows:
             links = observations.reshape(batch * sizes.sources, sizes.nodes, -1)
-            logits, options = self._logits(links)
+            logits, options = self.logits(links)
             picker.pick(logits.roll(1, -1).view(batch, sizes.sources, -1))  # 0 waits
             options = options.sum(1)
         else:
@@ -114,8 +114,16 @@ class SharedNetwork(nn.Module):
         links = observations.reshape(len(observations), -1, self.sizes.features)
         return torch.as_tensor(self.critic(self.critic_encode(links).relu_().mean(1)))
 
-    def _logits(self, links: Tensor) -> tuple[Tensor, Tensor]:
-        """The logits of links that compete, and then of idling. And each link's of the options."""
+    def logits(self, links: Tensor) -> tuple[Tensor, Tensor]:
+        """Score links that compete in one choice.
+
+        Args:
+            links: Their features, in shape (choices, links, features).
+
+        Returns:
+            For each choice the logits of its links and then of idling, and for each link what it
+            adds to the logits of its source's options.
+        """
         ready = links[..., READY] > 0
         scores, options = links.new_zeros(ready.shape), links.new_zeros(*ready.shape, 0)
         # In many slots there is nothing to choose.
@@ -124,8 +132,7 @@ class SharedNetwork(nn.Module):
         hidden = (self.own(codes) + self.context(codes.mean(1, keepdim=True))).relu_()
         scores = scores.index_copy(0, rows, self.score(hidden)[..., 0])
         options = self.options(hidden) if self.sizes.options else options
-        allowed = pad(ready, (0, 1), value=True)
-        return pad(scores, (0, 1)).masked_fill(~allowed, _MASKED), options
+        return pad(scores.masked_fill(~ready, MASKED), (0, 1)), options
 
     def _schedule(self, links: Tensor, picker: "_Picker") -> Tensor:
         """Let each node pick a source. Return the options' logits, summed over the nodes."""
@@ -135,7 +142,7 @@ class SharedNetwork(nn.Module):
             if node:
                 own = own.clone()
                 own[..., READY] *= ~taken[:, :-1]
-            logits, options = self._logits(own)
+            logits, options = self.logits(own)
             taken.scatter_(1, picker.pick(logits[:, None], passing=self.sizes.sources), True)
             all_options.append(options)
         return torch.stack(all_options).sum(0)
@@ -154,7 +161,7 @@ class _Picker:
         logarithms = logits.log_softmax(-1)
         if self._given is not None:
             picked, self._given = self._given.tensor_split([logits.shape[1]], 1)
-            picked = picked.where(logits.gather(-1, picked[..., None])[..., 0] > _MASKED, passing)
+            picked = picked.where(logits.gather(-1, picked[..., None])[..., 0] > MASKED, passing)
         elif self._deterministic:
             picked = logits.argmax(-1)
         else:  # The largest logit plus Gumbel noise is a sample.

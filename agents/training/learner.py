@@ -3,77 +3,105 @@
 from typing import Any
 
 import torch
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import DQN
 from stable_baselines3.common.logger import Logger
 
 from aoc_agents.adapter import SB3VecEnv
+from aoc_agents.learning.environments import ShapedReward, raw_envs
+from aoc_agents.learning.policy import SharedPolicy
+from aoc_agents.learning.shared_network import SharedNetwork
 from aoc_agents.recipes import Recipe
 from aoc_agents.runs import pretrained
-from aoc_agents.training.discounting import TimedReplay, TimedRollouts
-from aoc_agents.training.environment import TrainingEnv
-from aoc_agents.training.made_up_links import ChangingLinks
-from aoc_agents.training.player import Lesson
-from aoc_agents.training.random_networks import random_networks, training_networks
-from aoc_agents.training.scorer import ScorerPolicy, ScorerQPolicy
+from aoc_agents.training.generalist import PaddedNetwork, PaddedPolicy, RandomNetworks
+from aoc_agents.training.imitation import ImitatingA2C, ImitatingPPO, Labelling
+from aoc_agents.training.node_by_node import NodeByNode, SharedQPolicy
 from aoc_agents.training.streams import seed_streams
+from aoc_agents.training.synthetic_links import ChangingLinks
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.features.sets import feature_set
 from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_memory
+from aoc_env.wrappers import ScaledVectorObservation
+from aoc_policies.base import Policy
 
 
 class Learner:
-    """The model of a recipe. `done` is how many steps an earlier part of the run has taken.
+    """The model of a recipe. `done` is how many steps an earlier part of the run has taken."""
 
-    It takes the set of `features` that this part took, or else that of the recipe.
-    """
-
-    def __init__(self, recipe: Recipe, done: int, features: str) -> None:
-        options = dict(recipe.hyperparameters)
-        num_envs, width, rate = (options.pop(key) for key in ("num_envs", "width", "learning_rate"))
-        inputs = feature_set(features).width
-        _require_room(recipe, inputs)
-        seed = spawn_seeds(recipe.seed, f"training from {done}", 1)[0] % 2**32
-        lessons = _lessons(recipe, num_envs, features)
-        env = TrainingEnv(lessons, num_envs // len(lessons), features)
-        kind: Any = {"ppo": PPO, "a2c": A2C, "dqn": DQN}[recipe.algorithm]
-        if kind is A2C:
-            options.update(use_rms_prop=False, normalize_advantage=True)
-        if kind is DQN:
-            options.update(exploration_initial_eps=0.2, exploration_final_eps=0.2)
-            buffer = {"env": env, "gamma": options["gamma"]}
-            options.update(replay_buffer_class=TimedReplay, replay_buffer_kwargs=buffer, gamma=1)
+    def __init__(self, recipe: Recipe, done: int) -> None:
+        features = recipe.features
+        _require_room(recipe, feature_set(features).width)
+        self.steps, self._labelling, self._turns = done, None, 1
+        envs: Any
+        if (network := recipe.network) is None:
+            envs = RandomNetworks(recipe.hyperparameters["num_envs"], recipe.seed, features)
         else:
-            options.update(rollout_buffer_class=TimedRollouts, rollout_buffer_kwargs={"env": env})
-        self.steps, envs = done, SB3VecEnv(env)
+            if isinstance(network.channel, Replay) and not recipe.plain:
+                network = network.replace(channel=ChangingLinks(network.channel))
+            envs = raw_envs(network, recipe.hyperparameters["num_envs"])
+            self._labelling = Labelling(ShapedReward(envs, recipe.potential))
+            envs = ScaledVectorObservation(self._labelling, name=features)
+            if recipe.algorithm == "dqn":
+                envs, self._turns = NodeByNode(envs, network), network.num_nodes
+        seed, envs = (
+            spawn_seeds(recipe.seed, f"training from {done}", 1)[0] % 2**32,
+            SB3VecEnv(envs),
+        )
         seed_streams(seed)
         envs.seed(seed)
         envs.action_space.seed(seed)
-        self.model = kind(
-            ScorerQPolicy if kind is DQN else ScorerPolicy,
-            envs,
-            learning_rate=lambda _: rate * max(1 - self.steps / recipe.steps, 0),
-            policy_kwargs={"width": width, "features": inputs},
-            device="cpu",
-            **options,
-        )
+        self.model = self._new_model(recipe, envs)
+        self.model.labels = self._labelling.labels if self._labelling else []
         self.model.set_logger(Logger(None, []))  # or else it would make a folder
-        if recipe.start:  # an agent has no estimate of the value, so that is learnt anew
-            first = {
-                name: torch.tensor(one) for name, one in pretrained(recipe.start).weights.items()
-            }
-            self.model.policy.scorer.load_state_dict(first, strict=False)
+        if recipe.start:
+            self.take_actor(pretrained(recipe.start).weights)
 
-    def learn_one_rollout(self) -> None:
-        """Collect 32 steps of each copy, or one longer rollout, and update the networks."""
-        before = self.model.num_timesteps
-        self.model.learn(32 * self.model.n_envs, log_interval=None, reset_num_timesteps=False)
-        self.steps += self.model.num_timesteps - before
+    def _new_model(self, recipe: Recipe, envs: SB3VecEnv) -> Any:
+        options, network = dict(recipe.hyperparameters), recipe.network
+        width, rate = options.pop("width"), options["learning_rate"]
+        options = {
+            name: one for name, one in options.items() if name not in ("num_envs", "imitation")
+        }
+        options |= {
+            "learning_rate": lambda _: rate * max(1 - self.steps / recipe.steps, 0),
+            "policy_kwargs": {"width": width, "optimizer_kwargs": {"eps": 1e-5, "fused": True}},
+            "device": "cpu",
+        }
+        if recipe.algorithm == "dqn":
+            options["policy_kwargs"]["kind"] = SharedNetwork if network else PaddedNetwork
+            options["gamma"] **= 1 / self._turns
+            exploration = {"exploration_initial_eps": 0.2, "exploration_final_eps": 0.2}
+            return DQN(SharedQPolicy, envs, **options | exploration)
+        options["policy_kwargs"]["num_nodes"] = network.num_nodes if network else 1
+        policy = SharedPolicy if network else PaddedPolicy
+        if recipe.algorithm == "a2c":
+            return ImitatingA2C(
+                policy, envs, use_rms_prop=False, normalize_advantage=True, **options
+            )
+        return ImitatingPPO(policy, envs, **options)
+
+    def learn_one_rollout(self, teacher: Policy | None = None) -> None:
+        """Play 32 slots in each environment, or one longer rollout, and learn from them.
+
+        With a `teacher`, the model learns that policy's actions and not from the reward.
+        """
+        if self._labelling:
+            self._labelling.teacher = teacher
+        before, steps = self.model.num_timesteps, 32 * self._turns * self.model.n_envs
+        self.model.learn(steps, log_interval=None, reset_num_timesteps=False)
+        self.steps += (self.model.num_timesteps - before) // self._turns
 
     def weights(self) -> dict[str, Array]:
-        """The arrays of the Scorer."""
-        return _arrays(self.model.policy.scorer.state_dict())
+        """The arrays of the actor and the critic."""
+        return _arrays(self.model.policy.network.state_dict())
+
+    def take_actor(self, weights: dict[str, Array]) -> None:
+        """Go on from an agent's weights. It has no critic, so that is learnt anew."""
+        tensors = {name: torch.tensor(array) for name, array in weights.items()}
+        self.model.policy.network.load_state_dict(tensors, strict=False)
+        if isinstance(self.model, DQN):
+            self.model.q_net_target.load_state_dict(self.model.q_net.state_dict())
 
     def state(self) -> dict[str, Array]:
         """The networks and the optimiser's moments."""
@@ -101,27 +129,14 @@ def _arrays(tensors: dict[str, torch.Tensor], prefix: str = "") -> dict[str, Arr
     return {prefix + name: tensor.numpy().copy() for name, tensor in tensors.items()}
 
 
-def _lessons(recipe: Recipe, count: int, features: str) -> list[Lesson]:
-    """The recipe's network, or for a generalist so many random ones."""
-    if network := recipe.network:
-        played = network
-        if isinstance(network.channel, Replay) and not recipe.plain:
-            played = network.replace(channel=ChangingLinks(network.channel))
-        return [Lesson(network, played, recipe.method)]
-    if feature_set(features).remembers:
-        networks = training_networks(count, recipe.seed)
-    else:  # a run that began without memory keeps to the paper's model
-        networks = random_networks(count, "training", recipe.seed)
-    return [Lesson(one, one, recipe.method) for one in networks]
-
-
 def _require_room(recipe: Recipe, inputs: int) -> None:
-    options, count = recipe.hyperparameters, recipe.network.num_sources if recipe.network else 50
+    options, network = recipe.hyperparameters, recipe.network
+    links = network.num_sources * network.num_nodes if network else 50
     rollout = options["num_envs"] * options.get("n_steps", 1)
     stored = 4 * inputs * 2 * (rollout + options.get("buffer_size", 0))
     working = 4 * options["width"] * 6 * options.get("batch_size", rollout)
     sizes = ", ".join(f"{key}={value}" for key, value in options.items() if isinstance(value, int))
     require_memory(
-        f"training on num_sources={count:,} with {sizes}",
-        count * (stored + working),
+        f"training on {links:,} links with {sizes}",
+        links * (stored + working),
     )

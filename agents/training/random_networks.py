@@ -37,14 +37,13 @@ from typing import Any
 
 import numpy as np
 
-from aoc_agents.training.made_up_links import (
+from aoc_agents.training.synthetic_links import (
     OUTAGES,
     HiddenBursty,
     log_uniform,
     lost_shares,
-    made_up_link,
+    synthetic_link,
 )
-from aoc_agents.training.potentials import relaxed_model
 from aoc_env.costs import Above, Power
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.model.network import Network
@@ -79,8 +78,18 @@ def training_networks(count: int, seed: int) -> list[Network]:
     return networks
 
 
+def relaxed_model(network: Network) -> Network:
+    """The simpler network whose relaxation gives the potential of a training network."""
+    if isinstance(network.channel, HiddenBursty):
+        network = network.replace(channel=Bursty(**vars(network.channel)))
+    if network.queue != "fifo":
+        return network
+    fields = {"deadline": np.inf, "deadline_type": "soft", "age_cost": None, "energy_cost": 0}
+    return network.replace(queue="replace", **fields)
+
+
 def _with_outages(network: Network, rng: np.random.Generator) -> Network:
-    """The network with links like those of `made_up_link`, but with only one kind of outage."""
+    """The network with links like those of `synthetic_link`, but with only one kind of outage."""
     is_long, nodes = rng.random() < 0.75, network.num_nodes
     good = np.prod(1 - lost_shares(rng, 1 + is_long))  # short outages count as losses here
     good_shares = 0.98 - lost_shares(rng, (rng.choice([1, 4]), nodes))
@@ -132,12 +141,12 @@ def _of_any_fields(rng: np.random.Generator) -> Network:
 
 
 def _process(rng: np.random.Generator, rates: Array, shares: list[float]) -> Process | None:
-    """None, a bursty or a periodic process, or a made-up record, with these probabilities."""
+    """None, a bursty or a periodic process, or a synthetic trace, with these probabilities."""
     kind = rng.choice(["none", "bursty", "periodic", "record"], p=shares)
     if kind == "bursty":
         good, bad = rng.uniform(rates.max(), 1), rng.uniform(0, min(rates.min(), 0.2))
         return Bursty(log_uniform(rng, 2, 50), good, bad)
     if kind == "record":
         columns = 1 if rng.random() < 0.25 else rates.size
-        return Replay(np.column_stack([made_up_link(rng, _RECORD_SLOTS) for _ in range(columns)]))
+        return Replay(np.column_stack([synthetic_link(rng, _RECORD_SLOTS) for _ in range(columns)]))
     return Periodic() if kind == "periodic" else None

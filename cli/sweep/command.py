@@ -45,7 +45,7 @@ _POLICY = typer.Option(
 _ALGORITHM = typer.Option(
     "--algorithm",
     metavar="A,B",
-    help="ppo, a2c, dqn or cma, trained anew in each cell. Repeatable.",
+    help="ppo, a2c or dqn, trained anew in each cell. Repeatable.",
 )
 
 

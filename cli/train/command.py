@@ -40,11 +40,13 @@ def train(
     scenario: ScenarioOption = None,
     algorithm: Annotated[
         str | None,
-        typer.Option(help="ppo (default), a2c or dqn; cma for distributed control and extensions."),
+        typer.Option(help="ppo (default), a2c or dqn."),
     ] = None,
     steps: Annotated[
         float | None,
-        typer.Option(metavar="N", help="How long to train. The default depends on the network."),
+        typer.Option(
+            metavar="N", help="The slots to train for. The default depends on the network."
+        ),
     ] = None,
     seed: Annotated[
         int | None, typer.Option(help="The seed of the training, by default 0.")
@@ -54,7 +56,9 @@ def train(
     generalist: Annotated[
         bool, typer.Option("--generalist", help="Train one agent on many random networks.")
     ] = False,
-    plain: Annotated[bool, typer.Option("--plain", help="Learn without reward shaping.")] = False,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Learn without imitation or reward shaping.")
+    ] = False,
     hold_out: HoldOutOption = None,
     tuning: HyperparametersOption = None,
     slots: SlotsOption = None,
@@ -74,11 +78,11 @@ def train(
     is `sparse`.
     """
     from aoc_agents import runs
-    from aoc_agents.recipes import METHODS, make_recipe
+    from aoc_agents.recipes import make_recipe
     from aoc_agents.training.loop import Training
     from aoc_cli.train.report import report
-    from aoc_experiments.comparison import checked_slots
     from aoc_experiments.loading.own_fields import with_code
+    from aoc_policies.evaluation import checked_slots
 
     effort = None if no_bound else bound
     if latex and latex.parent not in (out, resume):
@@ -120,13 +124,11 @@ def train(
                 training, folder = _in_default_folder(recipe, tensorboard)
         stack.enter_context(runs.writing(folder))
         note(f"run folder: {folder}")
-        start = f", from the weights of the {recipe.start}" if recipe.start else ""
-        note(f"method: {recipe.algorithm} on {METHODS[recipe.method]}{start}")
         if any(map(is_users_code, fields.values())):
             note("note: the folder stores no code, so name yours again to resume or evaluate it")
         for repair in training.repairs:
             note(f"note: {repair}")
-        if training.steps >= recipe.steps:
+        if training.is_finished:
             note("note: this run has finished training, so it is only evaluated")
         try:
             report(training, _run(training), folder, slots, effort, json, latex)
@@ -140,6 +142,9 @@ def _run(training: "Training") -> "Agent":
 
     network = training.recipe.network
     costs = network is not None and has_costs(network)
+    if not training.is_finished:
+        with running_own_code():
+            note(f"method: {training.describe()}")
     with working("training", training.recipe.steps) as report, running_own_code():
 
         def show() -> None:

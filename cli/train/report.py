@@ -13,13 +13,14 @@ from aoc_cli.train.plot import AGENT, save_figures, save_records
 from aoc_env.processes import Replay
 from aoc_env.support.files import to_json, write_csv, write_json
 from aoc_env.support.progress import working
-from aoc_experiments.comparison import FORMAT_VERSION, Document, checked_slots, generalization
+from aoc_experiments.comparison import FORMAT_VERSION, Document, generalization
 from aoc_experiments.comparison.entrants import Entrants
 from aoc_experiments.comparison.playing import play
 from aoc_experiments.comparison.tables import csv_rows, of_network
 from aoc_experiments.output.formatting import format_cost
 from aoc_experiments.output.tables import Table
 from aoc_policies.baselines import screening
+from aoc_policies.evaluation import checked_slots
 from aoc_policies.evaluation.recovery import NO_RECOVERY
 
 _TIE = 0.001  # a smaller share of the cost is a tie, however certain

@@ -13,17 +13,17 @@ from typing import Any, NamedTuple
 from aoc_env.model.network import Network
 from aoc_env.model.scales import has_costs
 from aoc_env.model.storing import plain_data
-from aoc_env.support.checks import whole_number
+from aoc_env.support.checks import whole_number as whole_number
 from aoc_experiments.comparison.seeds import Runs, difference, pooled
 from aoc_policies.bounds import Bound
+from aoc_policies.evaluation import DEFAULT_SLOTS as DEFAULT_SLOTS
+from aoc_policies.evaluation import SLOWDOWN_OF_EXTENSIONS as SLOWDOWN_OF_EXTENSIONS
 from aoc_policies.evaluation import (
-    DEFAULT_SLOTS,
-    SLOWDOWN_OF_EXTENSIONS,
     Evaluation,
     ranked,
-    slots_for_an_interval,
 )
-from aoc_policies.evaluation.run import LEAST_SLOTS
+from aoc_policies.evaluation import slots_for_an_interval as slots_for_an_interval
+from aoc_policies.evaluation.run import LEAST_SLOTS as LEAST_SLOTS
 
 FORMAT_VERSION = 1
 # Figures of an `Evaluation` that exist only in a steady state.
@@ -31,7 +31,6 @@ INTERVALS = {"mean_aoc": "ci95", "mean_cost": "cost_ci95"}  # each mean with its
 TAIL = ("attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "collisions", "energy", "jain_index")
 BY_SOURCE = ("source_attempts", "source_energy", "source_ci95")
 _WITHOUT_AGES = ("mean_cost", "cost_ci95", "attempts", "collisions", "energy")
-_MOST_WORK = 5e9  # slots times links
 Document = dict[str, Any]  # what `aoc-env evaluate --json` prints
 
 
@@ -42,17 +41,6 @@ class Played(NamedTuple):
     runs: Mapping[str, Runs]
     network: Network
     above: Sequence[int]
-
-
-def checked_slots(slots: float | None, network: Network) -> int:
-    """By default, fewer slots where each costs more, but enough to settle if that is affordable."""
-    if slots is None:
-        links = network.num_sources * network.num_nodes
-        cost = max(links, 10) * (SLOWDOWN_OF_EXTENSIONS if network.extensions else 1)
-        usual = max(DEFAULT_SLOTS * 10 // cost, 100_000)
-        settled = slots_for_an_interval(network)
-        return max(usual, settled) if settled * links <= _MOST_WORK else usual
-    return whole_number("slots", slots, LEAST_SLOTS)
 
 
 def summary(result: Evaluation, above: Sequence[int] = ()) -> dict[str, Any]:

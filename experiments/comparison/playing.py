@@ -12,14 +12,14 @@ from aoc_env.model.storing import plain_data
 from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
-from aoc_experiments.comparison import Document, Played, checked_slots, comparison, summary
+from aoc_experiments.comparison import Document, Played, comparison, summary
 from aoc_experiments.comparison.entrants import Entrants, entrants
 from aoc_experiments.comparison.result import Comparison
 from aoc_experiments.comparison.seeds import pooled
 from aoc_experiments.loading import catalog
 from aoc_policies.baselines import screening
 from aoc_policies.bounds import EFFORTS, best_bound
-from aoc_policies.evaluation import measure, ranked
+from aoc_policies.evaluation import checked_slots, measure, ranked
 from aoc_policies.evaluation.models import Chosen, can_draw
 from aoc_policies.evaluation.tally import MOST_AGE
 

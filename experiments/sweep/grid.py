@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from aoc_agents.recipes import ALGORITHMS, algorithms_for, make_recipe
+from aoc_agents.recipes import ALGORITHMS, make_recipe
 from aoc_env.control import control_of
 from aoc_env.control.central import CENTRAL
 from aoc_env.model.fields import field_values
@@ -16,7 +16,6 @@ from aoc_env.model.scenarios import scenario
 from aoc_env.model.storing import spelled
 from aoc_env.processes import Replay
 from aoc_env.support.errors import TooLargeError, located
-from aoc_experiments.comparison import checked_slots
 from aoc_experiments.comparison.held_out import default_hold_out, has_seen_test, split
 from aoc_experiments.loading import catalog
 from aoc_experiments.loading.own_code import OwnCode, TriedCode
@@ -26,6 +25,7 @@ from aoc_experiments.sweep.code_version import code_version
 from aoc_experiments.sweep.extension_axes import SETTING_AXES, with_settings
 from aoc_experiments.sweep.settings import MOST_CELLS, Settings, check_settings, require_distinct
 from aoc_policies.baselines.catalog import UNTRAINED
+from aoc_policies.evaluation import checked_slots
 
 
 class Point(NamedTuple):
@@ -102,7 +102,7 @@ def _names_at(network: Network, names: list[str], controls: set[str]) -> Sequenc
     kept = []
     for name in names:
         own = catalog.controls_of(name)
-        if network.control in own or name in algorithms_for(network) or controls.isdisjoint(own):
+        if network.control in own or controls.isdisjoint(own):
             kept.append(name)
     return kept or names or control_of(network).baselines
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from aoc_agents.recipes import ALGORITHMS
+from aoc_agents.recipes import ALGORITHMS, require_algorithm
 from aoc_env.model.fields import Switch
 from aoc_env.model.kinds import beside
 from aoc_env.model.network import FIELDS
@@ -151,7 +151,7 @@ def _check_policies(settings: Settings) -> None:
             raise InputError(f"{name} is trained: give it under algorithms, or as --algorithm")
         catalog.require_known(name)
     for name in settings.algorithms:
-        require_choice("algorithm", name, ALGORITHMS)
+        require_algorithm(name)
     require_distinct("the list of policies and algorithms", settings.policy_names())
     sets_training = settings.steps is not None or settings.plain or settings.hyperparameters
     if sets_training and not settings.algorithms:

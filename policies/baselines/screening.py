@@ -39,11 +39,12 @@ _MOST_TUNED_OPTIONS = 3  # of one extension
 
 
 class Screening(NamedTuple):
-    """The best candidate and those that were not clearly worse, by their names.
+    """The name of the best candidate, and by their names it and those that were not clearly worse.
 
     `untuned` tells which search was out of reach, so that none of them is known to be best, or "".
     """
 
+    best: str
     winners: dict[str, Any]
     untuned: str
 
@@ -85,7 +86,7 @@ def screened(known: Network, played: Network, slots: int) -> Screening:
         for name, policy in field.policies.items()
         if policy.untuned_because
     )
-    return Screening(field.winners(), next(untuned, ""))
+    return Screening(ranked(field.results)[0], field.winners(), next(untuned, ""))
 
 
 class _Field:

@@ -20,7 +20,7 @@ from aoc_env.support.statistics import ci95, ci95_by_column, format_aoc, is_too_
 from aoc_policies.evaluation.drift import LEAST_SPELLS, Drift, cost_depends_on_age
 from aoc_policies.evaluation.models import Chosen, can_draw
 from aoc_policies.evaluation.recovery import NO_RECOVERY, recovers
-from aoc_policies.evaluation.run import LEAST_REPLICAS, Run
+from aoc_policies.evaluation.run import LEAST_REPLICAS, LEAST_SLOTS, Run
 from aoc_policies.evaluation.tally import MOST_AGE
 from aoc_policies.evaluation.window import HUGE, Window
 from aoc_policies.evaluation.wrapped import Wrapper
@@ -28,6 +28,7 @@ from aoc_policies.evaluation.wrapped import Wrapper
 DEFAULT_SLOTS = 10_000_000
 SLOWDOWN_OF_EXTENSIONS = 5  # default runs with extensions are so many times shorter
 RARE_AGES = "the cost depends on ages or events that the run met too rarely for an interval"
+_MOST_WORK = 5e9  # slots times links
 _PERCENT = Range("from 0 to 100", lambda value: 0 <= value <= 100)
 _BULKY = ("network", "replica_means", "replica_costs", "aoc_shares", "shared_error")
 _DERIVED = ("jain_index", "p50_aoc", "p95_aoc", "p99_aoc")
@@ -400,6 +401,17 @@ def slots_to_settle(network: Network) -> int:
 def slots_for_an_interval(network: Network) -> int:
     """Enough slots to settle, and to meet many of the rarest quiet spells."""
     return max(slots_to_settle(network), math.ceil(2 * LEAST_SPELLS * spell_spacing(network).max()))
+
+
+def checked_slots(slots: float | None, network: Network) -> int:
+    """By default, fewer slots where each costs more, but enough to settle if that is affordable."""
+    if slots is None:
+        links = network.num_sources * network.num_nodes
+        cost = max(links, 10) * (SLOWDOWN_OF_EXTENSIONS if network.extensions else 1)
+        usual = max(DEFAULT_SLOTS * 10 // cost, 100_000)
+        settled = slots_for_an_interval(network)
+        return max(usual, settled) if settled * links <= _MOST_WORK else usual
+    return whole_number("slots", slots, LEAST_SLOTS)
 
 
 def ranked(results: Mapping[str, Evaluation]) -> list[str]:

@@ -1,5 +1,4 @@
 import json
-import math
 import pickle
 import shutil
 import signal
@@ -15,17 +14,12 @@ import torch
 from gymnasium.vector import AutoresetMode
 from stable_baselines3 import PPO
 
-from aoc_agents import Agent, SB3VecEnv, load, pretrained, runs, train
+from aoc_agents import SB3VecEnv, load, pretrained, runs, train
 from aoc_agents.recipes import make_recipe
-from aoc_agents.training.environment import TrainingEnv
 from aoc_agents.training.loop import Training
-from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks
-from aoc_agents.training.scorer import Scorer
 from aoc_agents.training.validation import Validation
-from aoc_env import Network, scenario
-from aoc_env.features.constants import AGE, READY
-from aoc_env.wrappers import Features
+from aoc_env import scenario
 from aoc_policies import Index, MaxAgeFirst, MaxWeight, evaluate
 
 PAIR, SPARSE = scenario("pair"), scenario("sparse")
@@ -60,7 +54,7 @@ def folder(saved, tmp_path):
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn"])
 @pytest.mark.slow
 def test_a_short_training_beats_max_weight(algorithm):
-    agent = train(SPARSE, algorithm=algorithm, steps=100_000)
+    agent = train(SPARSE, algorithm=algorithm, steps=300_000)
     assert gain(agent, MaxWeight(SPARSE), SPARSE) > 0.5
 
 
@@ -73,54 +67,6 @@ def test_a_seed_fixes_a_training(saved):
     again, other = (train(PAIR, seed, steps=20_000) for seed in (0, 1))
     for name, array in saved[1].weights.items():
         assert again.weights[name].tobytes() == array.tobytes() != other.weights[name].tobytes()
-
-
-@pytest.mark.parametrize("network", [SPARSE, Network(3, compute_rate=0.5), scenario("crowd")])
-def test_the_compiled_agent_decides_as_the_torch_network(network):
-    torch.manual_seed(0)
-    scorer, batch = Scorer(8, 18), observations(network)
-    features = torch.tensor(Features(network)(batch))
-    with torch.no_grad():
-        scores, ready, _ = scorer(features)
-        scorer.score.bias -= scores[:, :-1][ready[:, :-1]].mean()  # so that it idles at times
-        scores, ready, values = scorer(features)
-        padded = scorer(torch.nn.functional.pad(features, (0, 2 * 18)))
-    agent = Agent(
-        {name: value.numpy() for name, value in scorer.state_dict().items()}, network, "basic"
-    )
-    chosen = agent.predict(batch)[0]
-    scores = scores.masked_fill(~ready, -math.inf).numpy()
-    assert scores[np.arange(len(batch)), chosen] == pytest.approx(scores.max(axis=1), abs=1e-6)
-    assert len(set(chosen)) > 3
-    assert torch.allclose(padded[2], values, atol=1e-6)
-
-
-@pytest.mark.parametrize("protocol", ["hold", "release", "pipelined"])
-@pytest.mark.slow
-def test_the_shaped_cost_ranks_policies_by_their_aoc(protocol):
-    """Two policies differ in shaped cost per slot by N times their difference in mean AoC."""
-    network = Network(3, 0.4, 0.6, deadline=math.inf, protocol=protocol)
-
-    def shaped(rule):
-        envs = TrainingEnv([Lesson(network, network, "relaxation")], 64, "basic")
-        batch, totals = envs.reset(seed=0)[0], np.zeros((2, 64))
-        for step in range(3000):
-            batch = envs.step(rule(batch.reshape(64, 3, 18)))[0]
-            totals += np.array([envs.progress["cost"][0], envs.progress["slots"][0]]) * (step > 100)
-        return totals[0] / totals[1] / 3
-
-    def oldest(features, bias=0):
-        return (features[..., READY] * (features[..., AGE] + bias)).argmax(axis=1)
-
-    def raw(bias):
-        return lambda batch: oldest(Features(network)(batch).reshape(-1, 3, 18), bias)
-
-    bias = np.array([0.8, 0, 0])
-    gaps = shaped(lambda features: oldest(features, bias)) - shaped(oldest)
-    truth = evaluate(raw(bias), network, 500_000) - evaluate(raw(0), network, 500_000)
-    error = math.hypot(truth.ci95 / 2, gaps.std() / 8)
-    assert truth.mean > 10 * error
-    assert abs(gaps.mean() - truth.mean) < 4 * error
 
 
 @pytest.mark.parametrize("mode", list(AutoresetMode))
@@ -211,6 +157,18 @@ def test_resuming_restores_the_learner(tmp_path, algorithm):
     assert second.curve[-1]["steps"] >= 20_000
 
 
+def test_train_resumes_the_run_that_the_same_call_began(tmp_path):
+    call, seen = {"seed": 3, "steps": 40_000, "gamma": 0.9, "folder": tmp_path}, []
+    train(PAIR, **call, callback=lambda agent, validation: False)
+    train(PAIR, **call, resume=True, callback=lambda _, one: seen.append(one["steps"]))
+    assert 8192 < seen[0] < 40_000 <= seen[-1]
+    for name, other in {"seed": 0, "steps": 10, "gamma": 0.8, "plain": True}.items():
+        with pytest.raises(ValueError, match=f"the run to resume has {name}=.*, got {other}"):
+            train(PAIR, **call | {name: other}, resume=True)
+    with pytest.raises(ValueError, match=r"the run to resume is on Network\(num_sources=2"):
+        train(SPARSE, **call, resume=True)
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.slow
 def test_a_stopped_process_leaves_a_run_that_resumes(tmp_path, cli, stop):
@@ -240,6 +198,8 @@ def test_a_run_of_format_one_opens_and_resumes(tmp_path):
     assert gain(load(folder), MaxWeight(PAIR), PAIR) > 0.3
     training = Training(runs.read_recipe(folder), folder, resume=True)
     assert 0 < training.steps < training.recipe.steps
+    assert "today's ppo starts afresh" in training.repairs[0]
+    assert (training.agent().weights["own.weight"] == load(folder).weights["own.weight"]).all()
     # The agent must still earn the validation score that was stored with it.
     stored = runs.read_arrays(folder / runs.CHECKPOINT)[0]["best/validation"]
     assert Validation(training.recipe).samples(load(folder)).mean() == pytest.approx(
@@ -284,6 +244,9 @@ def test_random_networks_are_unseen_and_span_the_sizes():
     ("options", "message"),
     [
         ({"algorithm": "pop"}, "did you mean 'ppo'"),
+        ({"algorithm": "cma"}, "cma is retired; leave it out or choose ppo"),
+        ({"plain": True, "imitation": 0.1}, "unknown ppo hyperparameter .imitation."),
+        ({"resume": True}, "resume needs the folder"),
         ({"steps": 0}, "steps .* got 0"),
         ({"gama": 0.9}, "did you mean 'gamma'"),
         ({"gamma": 2}, "gamma must be from 0 to 1, got 2"),

@@ -41,9 +41,7 @@ def test_a_run_stores_the_name_of_its_set(tmp_path, monkeypatch):
         patch.setattr(Recipe, "features", "basic+computing")
         Training(recipe, tmp_path).run()
     assert load(tmp_path).features == "basic+computing"
-    assert (
-        Training(runs.read_recipe(tmp_path), tmp_path, True).agent().features == "basic+computing"
-    )
+    assert Training(runs.read_recipe(tmp_path), tmp_path, True).run().features == "basic+computing"
 
 
 def test_weights_without_a_name_get_it_on_loading():

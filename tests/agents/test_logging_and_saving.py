@@ -19,7 +19,7 @@ from aoc_env.costs import Power
 from aoc_env.processes import Replay
 from aoc_policies import evaluate
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*need more steps", "ignore:a generation takes")
+pytestmark = pytest.mark.filterwarnings("ignore:.*need more steps")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Agents that remember, trained on one part of a made-up record and tested on the other."""
+"""Agents that remember, trained on one part of a synthetic trace and tested on the other."""
 
 import functools
 import json
@@ -13,14 +13,12 @@ from aoc_agents import Agent, load, pretrained, train
 from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
 from aoc_agents.runs import read_recipe
-from aoc_agents.training.environment import TrainingEnv
+from aoc_agents.training.generalist import SampledLinks
 from aoc_agents.training.loop import Training
-from aoc_agents.training.made_up_links import ChangingLinks, HiddenBursty, made_up_link
-from aoc_agents.training.player import Lesson
 from aoc_agents.training.random_networks import random_networks
-from aoc_env import Network, scenario
+from aoc_agents.training.synthetic_links import ChangingLinks, HiddenBursty, synthetic_link
+from aoc_env import Network, Observation, scenario
 from aoc_env.engine.random import spawn_seeds
-from aoc_env.features.constants import SPELL
 from aoc_env.processes import Replay
 from aoc_env.wrappers import Features
 from aoc_experiments.loading import catalog
@@ -168,9 +166,22 @@ def test_half_of_the_changing_links_are_the_records():
     assert np.mean(chances == 0.5) == pytest.approx(0.5, abs=4 * 0.5 / 800**0.5)
 
 
-def test_made_up_links_have_the_derived_mean():
+def test_changing_links_leave_the_features_as_those_of_the_trace():
+    changing = KNOWN.replace(channel=ChangingLinks(KNOWN.channel))
+    first, second = (Features(one, memory=True).data.constants for one in (KNOWN, changing))
+    assert first.tobytes() == second.tobytes()
+
+
+@pytest.mark.filterwarnings("ignore:the agent does not recover")
+def test_train_holds_out_the_end_of_a_trace(tmp_path):
+    agent = train(WHOLE, hold_out=0.3, steps=1, num_envs=32, folder=tmp_path)
+    assert agent.network == load(tmp_path).network == KNOWN
+    assert read_recipe(tmp_path).test_network == LATER
+
+
+def test_synthetic_links_have_the_derived_mean():
     rng = np.random.default_rng(0)
-    means = np.array([made_up_link(rng, 2000).mean() for _ in range(1000)])
+    means = np.array([synthetic_link(rng, 2000).mean() for _ in range(1000)])
     # Each of three causes loses 0.7 U², whose mean is 0.7/3.
     assert means.mean() == pytest.approx((1 - 0.7 / 3) ** 3, abs=4 * means.std() / 1000**0.5)
 
@@ -178,10 +189,10 @@ def test_made_up_links_have_the_derived_mean():
 def test_a_hidden_link_shows_draws_with_the_stated_correlation():
     link = HiddenBursty(10, good=0.8)
     network = Network(1, 1, 0.4, protocol="pipelined", channel=link)
-    envs = TrainingEnv([Lesson(network, network, "relaxation")], 200, "link-memory")
+    envs = SampledLinks(gym.make_vec("AoC-v0", 200, network=network), network)
     envs.reset(seed=0)
-    spells = [envs.step(np.zeros(200, int))[0][:, SPELL] for _ in range(500)]
-    seen = np.array(spells) > 0
+    shown = (Observation(envs.step(np.zeros(200, int))[0], network).link for _ in range(500))
+    seen = np.array(list(shown))[..., 0, 0] > 0
     # Half of the slots are good. Two neighbours both get through with 0.5 · 0.95 · 0.8².
     both = (seen[1:] & seen[:-1]).mean(axis=0)
     assert both.mean() == pytest.approx(0.304, abs=4 * both.std() / 200**0.5)

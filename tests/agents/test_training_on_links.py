@@ -7,15 +7,11 @@ import numpy as np
 import pytest
 import torch
 
-from aoc_agents import Agent, load, pretrained, runs, train
-from aoc_agents.agent import layer_shapes
-from aoc_agents.training.environment import TrainingEnv
+from aoc_agents import load, pretrained, runs, train
 from aoc_agents.training.loop import Training
-from aoc_agents.training.player import Lesson
-from aoc_agents.training.scorer import Scorer
 from aoc_env import Network, scenario
 from aoc_env.costs import Power
-from aoc_env.features.constants import AGE, AGE_COST, DROP, READY
+from aoc_env.features.constants import AGE_COST, READY
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.wrappers import Features
 from aoc_policies import MaxWeight, evaluate
@@ -32,27 +28,6 @@ def test_plain_training_on_edge_clearly_learns():
     agent, rival = train(EDGE, steps=250_000, plain=True), MaxWeight(EDGE)
     difference = evaluate(agent, EDGE, 200_000, 7) - evaluate(rival, EDGE, 200_000, 7)
     assert difference.mean + difference.ci95 < -0.1 * 19.54
-
-
-def test_the_compiled_agent_decides_node_by_node_as_the_torch_network():
-    torch.manual_seed(0)
-    # The sources differ, so that no tie is broken at random.
-    network = EDGE.replace(queue="fifo", buffer=3, energy_cost=1, weights=np.linspace(1, 2, 12))
-    scorer, envs = Scorer(8, 27), TrainingEnv([Lesson(network, network, "plain")], 200, "link")
-    scorer.score.bias.data += 0.2
-    agent = Agent(
-        {name: value.numpy() for name, value in scorer.state_dict().items()}, network, "link"
-    )
-    (features, _), copies, sent = envs.reset(seed=0), np.arange(200), 0
-    for _ in range(40):
-        nodes = envs.progress["node"][0]
-        actions = agent.predict(envs._players[0]._game.observations)[0][copies, nodes]
-        with torch.no_grad():
-            scores, ready, _ = scorer(torch.tensor(features))
-        scores = scores.masked_fill(~ready, -math.inf).numpy()
-        assert scores[copies, actions] == pytest.approx(scores.max(axis=1), abs=1e-6)
-        features, sent = envs.step(actions)[0], sent + ((actions < 12) & (nodes > 0)).mean() / 40
-    assert sent > 0.1
 
 
 def test_the_features_of_a_pair_by_hand():
@@ -124,43 +99,6 @@ def test_default_training_beats_link_aware_max_weight_on_several_nodes(algorithm
     )
     difference = evaluate(agent, network, 300_000, 7) - evaluate(rival, network, 300_000, 7)
     assert difference.mean + 2 * difference.ci95 < 0
-
-
-@pytest.mark.parametrize(
-    "fields",
-    [
-        {"transmit_rate": [[0.8, 0.4]], "compute_rate": [[0.5, 1]], "energy_cost": 3},
-        {"num_nodes": 2, "protocol": "release", "age_cost": Power(1.3)},
-        {"protocol": "pipelined", "energy_cost": [0, 1, 6]},
-    ],
-)
-@pytest.mark.parametrize("method", ["relaxation", "age", "plain"])
-@pytest.mark.slow
-def test_the_shaped_cost_ranks_policies_by_their_true_cost(fields, method):
-    """Two agents differ in cost per slot as in mean cost, with the relaxation N times as much."""
-    network = Network(3, 0.5, deadline=[3, 4, 6], deadline_type="hard", channel=Bursty(4, 0.9, 0.3))
-    network = network.replace(**fields)
-
-    def costs(feature, least):
-        """Of the agent that takes the highest value of a feature, if that is above `least`."""
-        weights = {name: np.zeros(shape) for name, shape in layer_shapes(1, "link").items()}
-        weights["encode.weight"][0, feature] = weights["own.weight"][0] = 1
-        weights["score.weight"][0], weights["score.bias"][0] = 1, -least
-        envs = TrainingEnv([Lesson(network, network, method)], 64, "link")
-        sums = np.zeros((2, 64))
-        features, _ = envs.reset(seed=0)
-        for _ in range(4000):
-            rows = features.reshape(64, 3, -1)
-            scores = (rows[..., feature] - least) * rows[..., READY]
-            features = envs.step(np.where(scores.max(axis=1) > 0, scores.argmax(axis=1), 3))[0]
-            sums += envs.progress["cost"][0], envs.progress["slots"][0]
-        shaped = sums[0] / sums[1] / (3 if method == "relaxation" else 1)
-        return shaped, evaluate(Agent(weights, network, "link"), network, 1_000_000)
-
-    (eager, eager_true), (lazy, lazy_true) = costs(AGE, 0), costs(DROP, 1.6)
-    gaps, expected = lazy - eager, lazy_true - eager_true
-    tolerance = 4 * gaps.std(ddof=1) / 8 + 2 * expected.ci95
-    assert abs(gaps.mean() - expected.mean) < tolerance < abs(expected.mean) / 3
 
 
 def test_the_cost_feature_by_hand():

@@ -202,7 +202,7 @@ for name in "aoc_env", "aoc_policies", "aoc_agents":
     for module in pkgutil.walk_packages(importlib.import_module(name).__path__, name + "."):
         print(importlib.import_module(module.name).__name__)
 """
-    assert "aoc_agents.training.environment" in python(code)
+    assert "aoc_agents.training.generalist" in python(code)
 
 
 def test_a_vector_environment_keeps_its_autoreset_mode_to_itself():

@@ -14,7 +14,7 @@ from aoc_env.extensions import Battery, Interference, LocalComputing
 from aoc_env.model.storing import spelled
 from aoc_policies import MaxWeight, evaluate
 
-pytestmark = pytest.mark.filterwarnings("ignore:a generation takes", "ignore:no long-run mean")
+pytestmark = pytest.mark.filterwarnings("ignore:no long-run mean")
 REFERENCE = Path(__file__).parents[2] / "docs" / "reference" / "extensions.md"
 OWN = """
 from aoc_env.extensions import Extension
@@ -24,7 +24,7 @@ class Jam(Extension):
         slot.transmit_probability *= {factor}
 """
 BRIEF = "--slots", "2e4"
-TRAINING = "--steps", "3e4", "--set", "population=4", "--set", "trial_cycles=2"
+TRAINING = "--steps", "3e4"
 
 
 @pytest.fixture(autouse=True)
@@ -112,7 +112,7 @@ def test_mistakes_are_named(refused):
     )
     assert "did you mean 'battery.capacity'" in refused("sweep", "--vary", "battery.capacty=1")
     assert "did you mean 'battery'" in refused("evaluate", "--extension", "batery:8:0.1")
-    assert "so use cma" in refused("train", "--scenario", "offload", "--algorithm", "ppo")
+    assert "cma is retired" in refused("train", "--scenario", "offload", "--algorithm", "cma")
     assert "does not model extensions" in refused("evaluate", "generalist", "--scenario", "offload")
     assert "takes no arguments" in refused("evaluate", "--extension", "mine.py:Jam:3")
     Path("mine.py").write_text(OWN.format(factor=3))

@@ -20,8 +20,6 @@ import typer
 
 import aoc_agents
 import aoc_policies
-from aoc_agents.recipes import make_recipe
-from aoc_agents.training.loop import Training
 from aoc_cli.main import app, main
 from aoc_env import Network, scenario
 from aoc_env.extensions import ComputeTime, Extension
@@ -96,7 +94,6 @@ CONTROL_BASELINES = {
 }
 EVALUATED = ("paper", "mixed", "uneven", "edge", "nodes", "replay")
 TRAINING = {"steps": 2000, "num_envs": 16, "width": 4, "batch_size": 256}
-SEARCH = {"steps": 200_000, "population": 8, "trial_cycles": 5}
 SWEEP = [
     *("--scenario", "pair", "--vary", "deadline=3,inf", "--policy", "max-weight", "--seeds", "1"),
     *("--algorithm", "a2c", "--steps", "500", "--set", "num_envs=16", "--set", "width=4"),
@@ -275,21 +272,13 @@ def command_options():
 
 def store_runs(folder):
     """A run for each set of features. Those on a trace have link memory."""
-    for name in ("replay", "edge", "polling", "hidden"):
+    for name in ("replay", "edge", "polling", "hidden", "access", "extended", "own-extension"):
         aoc_agents.train(named_network(name), folder=folder / name, **TRAINING)
-    for name in ("access", "extended", "own-extension"):
-        aoc_agents.train(named_network(name), folder=folder / name, **SEARCH, width=2)
+    stopping = {"callback": lambda agent, validation: False}
     aoc_agents.train(
-        named_network("interrupted"),
-        folder=folder / "interrupted",
-        callback=lambda agent, validation: validation["steps"] < 0.6 * SEARCH["steps"],
-        **SEARCH,
-        width=2,
+        named_network("interrupted"), folder=folder / "interrupted", **stopping, **TRAINING
     )
-    settings = dict(TRAINING)
-    steps = settings.pop("steps")
-    recipe = make_recipe(named_network("replay"), None, steps, 0, False, settings, hold_out=0.3)
-    Training(recipe, folder / "held-out").run()
+    aoc_agents.train(named_network("replay"), folder=folder / "held-out", hold_out=0.3, **TRAINING)
 
 
 def store(folder):

@@ -15,9 +15,10 @@ import numpy as np
 import pytest
 
 from aoc_agents import load, pretrained, runs
+from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
-from aoc_policies import evaluate
+from aoc_policies import AdaptiveAloha, evaluate
 from aoc_policies.evaluation import measure
 
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("release-*"))
@@ -108,7 +109,6 @@ def test_the_generalist_is_within_half_a_percent_of_the_released_one(name):
     assert (new - old).mean < 0.005 * old.mean_aoc + (new - old).ci95
 
 
-@pytest.mark.filterwarnings("ignore:a generation takes")
 @each_stored("trained", with_release=True)
 def test_stored_runs_play_and_resume(tmp_path, name, released, release):
     folder = shutil.copytree(release / "trained" / name, tmp_path / name)
@@ -122,16 +122,18 @@ def test_stored_runs_play_and_resume(tmp_path, name, released, release):
     )
 
 
-@pytest.mark.filterwarnings("ignore:a generation takes")
-def test_an_interrupted_run_of_cma_es_trains_to_its_end(tmp_path):
+def test_an_interrupted_run_of_cma_es_starts_afresh_and_keeps_its_weights(tmp_path):
     folder = shutil.copytree(RELEASES[3] / "trained" / "interrupted", tmp_path / "run")
-    training = Training(runs.read_recipe(folder), folder, resume=True)
-    earlier = list(training.curve)
-    assert training.steps < snapshot.SEARCH["steps"]
-    training.run()
-    assert training.steps >= snapshot.SEARCH["steps"]
-    assert training.curve[: len(earlier)] == earlier != training.curve
-    assert load(folder).network == snapshot.named_network("interrupted")
+    network, earlier = snapshot.named_network("interrupted"), load(folder)
+    for _ in range(2):  # the first is as if it were killed before its first checkpoint
+        training = Training(runs.read_recipe(folder), folder, resume=True)
+        assert "retired, so today's ppo starts afresh" in training.repairs[0]
+        assert (training.steps, runs.read_recipe(folder)) == (0, make_recipe(network))
+    training._teacher = "aloha", AdaptiveAloha(network)
+    training.run(callback=lambda agent, validation: False)  # whose weights are still poor
+    assert snapshot.agent_aoc(load(folder)) == snapshot.agent_aoc(earlier)
+    again = Training(runs.read_recipe(folder), folder, resume=True)
+    assert (again.steps, again.repairs) == (training.steps, [])
 
 
 def assert_same_calls_work(released, present, required=()):

@@ -164,7 +164,7 @@ def test_a_heading_shows_the_settings_that_were_played():
     assert "extensions=code:Overheating:_limit=20\n" in str(results)
 
 
-@pytest.mark.filterwarnings("ignore:.*(cannot store the code|a generation takes|does not recover)")
+@pytest.mark.filterwarnings("ignore:.*(cannot store the code|does not recover)")
 def test_a_run_opens_and_resumes_only_with_the_settings_that_it_had(tmp_path, cli, refused):
     def hot(limit):
         return Network(2, extensions=[Overheating(limit)])

@@ -68,7 +68,7 @@ def test_a_sweep_says_if_its_cells_train_by_different_methods(cli, computed, wit
     training = "--algorithm", "ppo", "--steps", 1, "--set", "num_envs=8", "--set", "batch_size=256"
     outcome = cli("sweep", "--vary", "queue=replace,fifo", *training, "--seeds", 1, "--slots", 1e4)
     assert "shapes the reward in only some cells" in outcome.err
-    assert [cell.player.method for cell in computed if cell.trains] == ["relaxation", "age"]
+    assert [cell.player.potential for cell in computed if cell.trains] == ["relaxation", "age"]
 
 
 def test_a_record_starts_from_the_files_folder_is_read_once_and_is_in_the_key(monkeypatch):

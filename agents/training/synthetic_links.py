@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.model.network import Network
 from aoc_env.processes import Bursty, Process, Replay
 from aoc_env.support.arrays import Array
 
@@ -31,7 +30,7 @@ def lost_shares(rng: np.random.Generator, size: Any) -> Array:
     return np.asarray(0.7 * rng.random(size) ** 2)
 
 
-def made_up_link(rng: np.random.Generator, slots: int) -> Array:
+def synthetic_link(rng: np.random.Generator, slots: int) -> Array:
     """A link's successes: the product of independent losses, short outages and long outages."""
     lost, *outage_shares = lost_shares(rng, 3)
     link = rng.random(slots) >= lost
@@ -45,9 +44,9 @@ def made_up_link(rng: np.random.Generator, slots: int) -> Array:
 
 
 class HiddenBursty(Bursty):
-    """A Gilbert-Elliott link that shows only a success or a loss in each slot, as a record does.
+    """A Gilbert-Elliott link that shows only a success or a loss in each slot, as a trace does.
 
-    `Player` draws those. Its shaped reward knows the state, which the learner must infer.
+    `SampledLinks` draws those. Its shaped reward knows the state, which the learner must infer.
     """
 
     def persistence(self, rate: Array) -> Array:
@@ -55,18 +54,12 @@ class HiddenBursty(Bursty):
         return np.asarray(super().persistence(rate) * variance / (rate * (1 - rate)))
 
 
-def revealed(network: Network) -> Network:
-    """The network with the state of any hidden link in view."""
-    hidden = isinstance(network.channel, HiddenBursty)
-    return network.replace(channel=Bursty(**vars(network.channel))) if hidden else network
-
-
 @dataclasses.dataclass(frozen=True)
 class ChangingLinks(Process):
-    """Stretches from random places of a record. A third of the links in each are made up instead.
+    """Stretches from random places of a trace. A third of the links in each are synthetic instead.
 
-    In half of them the links also trade places. A quarter of all stretches have only made-up links,
-    which also lose a common share of their packets. So the network's rates are only a hint.
+    In half of them the links also trade places. A quarter of all stretches have only synthetic
+    links, which also lose a common share of their packets. So the network's rates are only a hint.
     """
 
     record: Replay
@@ -81,12 +74,18 @@ class ChangingLinks(Process):
             state = np.concatenate([state, self._stretch(rate, rng)])
         return state[:slots].reshape(slots, *rate.shape), state[slots:]
 
+    def persistence(self, rate: Array) -> Array:
+        return self.record.persistence(rate)  # so that the features are those of the trace
+
+    def time_scale(self, rate: Array) -> Array:
+        return self.record.time_scale(rate)
+
     def _stretch(self, rate: Array, rng: np.random.Generator) -> Array:
         if rng.random() < 0.25:
-            poor = np.column_stack([made_up_link(rng, _STRETCH) for _ in range(rate.size)])
+            poor = np.column_stack([synthetic_link(rng, _STRETCH) for _ in range(rate.size)])
             return np.asarray(poor & (rng.random(poor.shape) < log_uniform(rng, 0.03, 1)))
         place = self.record.initial_state(rate, rng)
         links = self.record.generate(rate, _STRETCH, rng, place)[0].reshape(_STRETCH, -1)
         for link in np.flatnonzero(rng.random(rate.size) < 1 / 3):
-            links[:, link] = made_up_link(rng, _STRETCH)
+            links[:, link] = synthetic_link(rng, _STRETCH)
         return rng.permutation(links, axis=1) if rng.random() < 0.5 else links

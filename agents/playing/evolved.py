@@ -1,4 +1,4 @@
-"""The small neural network that all sources share, as a compiled rule. CMA-ES finds its weights.
+"""The neural network of the stored agents that CMA-ES found, as a compiled rule. None is trained.
 
 It gives a source a logit for each node that it can send to, against 0 for waiting, and one for each
 further option of an extension, against 0 for option 0. A logit is linear in the features, plus a
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_agents.architecture import Architecture
+from aoc_agents.playing.base import Architecture, take_best_options
 from aoc_env.control.random_access import WAIT
 from aoc_env.engine.layout import Layout
 from aoc_env.features.access import is_ready, listen, write_access
@@ -31,7 +31,7 @@ from aoc_policies.pairing import take_best_pairs
 _MOST_LOGIT = 50.0
 
 
-class SharedData(NamedTuple):
+class _Weights(NamedTuple):
     """The features and the weights. `encode` has a row for each feature."""
 
     features: FeatureData
@@ -54,20 +54,18 @@ def _shapes(width: int, inputs: int, options: int) -> dict[str, tuple[int, ...]]
     return sending | (choosing if options else {})
 
 
-def _shared_data(
-    weights: Mapping[str, Array], features: FeatureData, network: Network
-) -> SharedData:
+def _as_weights(weights: Mapping[str, Array], features: FeatureData, network: Network) -> _Weights:
     direct, encode, score = (
         np.array(weights[name].T, np.float32, order="C") for name in _shapes(0, 0, 0)
     )
     option_direct = np.array(weights.get("options.direct", []), np.float32, ndmin=2, order="C")
     option_score = np.array(weights.get("options.score", []), np.float32, ndmin=2, order="C")
     options = np.array(options_of(network), np.int64)
-    return SharedData(features, direct, encode, score, option_direct, option_score, options)
+    return _Weights(features, direct, encode, score, option_direct, option_score, options)
 
 
 @inner_kernel
-def _logit(features: Array, data: SharedData, units: Array) -> float:
+def _logit(features: Array, data: _Weights, units: Array) -> float:
     logit = np.float32(0)
     units[:] = 0
     for index, value in enumerate(features):
@@ -80,7 +78,7 @@ def _logit(features: Array, data: SharedData, units: Array) -> float:
 
 
 @inner_kernel
-def _add_options(features: Array, units: Array, data: SharedData, logits: Array) -> None:
+def _add_options(features: Array, units: Array, data: _Weights, logits: Array) -> None:
     """Add the logit of each option, from the `units` that `_logit` left."""
     for option in range(len(logits)):
         for index, value in enumerate(features):
@@ -90,20 +88,7 @@ def _add_options(features: Array, units: Array, data: SharedData, logits: Array)
 
 
 @inner_kernel
-def _choose(logits: Array, data: SharedData, choices: Array) -> None:
-    """For each source and extension, take the option whose logit, over all nodes, is best."""
-    for i, own in enumerate(logits):
-        first = 0
-        for extension, count in enumerate(data.options):
-            best, choice = np.float32(0), 0
-            for option in range(1, count):
-                if own[first + option - 1] > best:
-                    best, choice = own[first + option - 1], option
-            choices[extension * len(logits) + i], first = choice, first + count - 1
-
-
-@inner_kernel
-def _parts(layout: Layout, data: SharedData, room: Array) -> tuple[Array, Array, Array]:
+def _parts(layout: Layout, data: _Weights, room: Array) -> tuple[Array, Array, Array]:
     """Room for the hidden units, and with a row for each source, its features and its options."""
     count, (inputs, width) = layout.num_sources, data.encode.shape
     features, logits = room[width:][: count * inputs], room[width + count * inputs :]
@@ -117,7 +102,7 @@ def _parts(layout: Layout, data: SharedData, room: Array) -> tuple[Array, Array,
 
 @inner_kernel
 def _draw_senders(
-    observation: Array, layout: Layout, data: SharedData, memory: Memory, decision: Decision
+    observation: Array, layout: Layout, data: _Weights, memory: Memory, decision: Decision
 ) -> None:
     """Draw each source's action from the softmax of its logits."""
     units, features, options = _parts(layout, data, decision.room)
@@ -134,12 +119,12 @@ def _draw_senders(
                 # A node replaces the earlier choice with its share of the odds so far.
                 if random_share(memory) * total < odds:
                     decision.actions[i] = k + 1
-    _choose(options, data, decision.choices)
+    take_best_options(options, data.options, decision.choices)
 
 
 @inner_kernel
 def _best_logits(
-    observation: Array, layout: Layout, data: SharedData, memory: Memory, decision: Decision
+    observation: Array, layout: Layout, data: _Weights, memory: Memory, decision: Decision
 ) -> None:
     """Schedule the pairs of a node and a ready source whose logits are best, and above 0."""
     units, features, options = _parts(layout, data, decision.room)
@@ -151,13 +136,13 @@ def _best_logits(
             _add_options(own, units, data, options[i])
             decision.scores[k * len(features) + i] = logit if own[READY] and logit > 0 else -np.inf
     take_best_pairs(observation, layout, memory, decision)
-    _choose(options, data, decision.choices)
+    take_best_options(options, data.options, decision.choices)
 
 
-SHARED = Architecture(
+SENDERS = Architecture(
     _draw_senders,
     _shapes,
-    _shared_data,
-    lambda count, width, inputs, options: width + count * (inputs + options),
+    _as_weights,
+    lambda layout, width, inputs, options: width + layout.num_sources * (inputs + options),
 )
-SHARED_SCHEDULER = SHARED._replace(rule=_best_logits)
+SCHEDULER = SENDERS._replace(rule=_best_logits)

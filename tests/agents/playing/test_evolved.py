@@ -1,4 +1,4 @@
-"""Agents on networks with extensions, whose choices are outputs of the shared neural network."""
+"""The stored agents that CMA-ES found play as their neural network is stated."""
 
 import numpy as np
 import pytest
@@ -6,12 +6,13 @@ import pytest
 from aoc_agents import Agent, pretrained
 from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
-from aoc_agents.training.standardizing import standard_basis
-from aoc_env import AoCVectorEnv, Network, scenario
+from aoc_env import AoCEnv, AoCVectorEnv, Network
 from aoc_env.extensions import Battery, Extension, LocalComputing
-from aoc_env.features.sets import feature_set
+from aoc_env.features.access import READY
 from aoc_env.wrappers import Features
 from aoc_policies import evaluate
+
+EVOLVED = ["direct.weight"]
 
 
 class ThreeWays(Extension):
@@ -25,9 +26,10 @@ def test_each_choice_is_the_best_logit_of_the_stated_network(control):
         Network(num_nodes=2, control=control, extensions=extensions),
         np.random.default_rng(0),
     )
-    name = make_recipe(network).features
+    name = make_recipe(network).features + "+constant"
     w = {
-        key: rng.normal(size=shape).astype("f4") for key, shape in layer_shapes(5, name, 3).items()
+        key: rng.normal(size=shape).astype("f4")
+        for key, shape in layer_shapes(5, name, 3, EVOLVED).items()
     }
     agent, features, envs = (
         Agent(w, network, name),
@@ -64,21 +66,24 @@ def test_each_choice_is_the_best_logit_of_the_stated_network(control):
     assert len(chosen) > 1
 
 
-def test_the_search_has_a_constant_and_no_coordinate_for_what_never_changes():
-    network = scenario("harvest")
-    name = make_recipe(network).features
-    basis, envs = standard_basis(network, name), AoCVectorEnv(4, network)
-    rows = Features(network, name=name)(envs.reset(seed=0)[0]).reshape(32, -1)
-    assert rows @ basis[-1] == pytest.approx(1)
-    assert len(basis) < rows.shape[1] - 11  # the fixed features are the same for all its sources
-
-
-def test_the_search_can_weigh_a_block_that_only_a_choice_changes():
-    network = scenario("offload")
-    name = make_recipe(network).features
-    blocks = feature_set(name).blocks
-    weights = standard_basis(network, name)[:, -len(blocks) :]
-    assert np.abs(weights[:, blocks.index("local_served")]).max() > 0.1
+def test_a_source_draws_from_the_softmax_of_the_logits_of_its_features():
+    network, rng, copies = (
+        Network(4, 1, 0.8, deadline_type="hard", num_nodes=2, control="distributed"),
+        np.random.default_rng(0),
+        20_000,
+    )
+    shapes = layer_shapes(3, "access-memory", like=EVOLVED)
+    weights = {name: rng.normal(0, 0.3, shape) for name, shape in shapes.items()}
+    rows, _ = AoCEnv(network).reset(seed=0, options={"initial_aoc": [3, 6, 9, 20]})
+    features = Features(network, memory=True)
+    values = features(rows, features.new_memory()).reshape(4, 2, 14)
+    assert values[..., READY].all()
+    units = values @ weights["encode.weight"].T
+    logits = values @ weights["direct.weight"] + units / (1 + abs(units)) @ weights["score.weight"]
+    odds = np.column_stack([np.ones(4), np.exp(logits)])
+    actions, _ = Agent(weights, network, "access-memory").predict(np.tile(rows, (copies, 1, 1)))
+    shares = (actions[..., None] == range(3)).mean(axis=0)
+    assert shares == pytest.approx(odds / odds.sum(axis=1)[:, None], abs=4 * 0.5 / copies**0.5)
 
 
 @pytest.mark.parametrize(("name", "target"), [("offload", 10.2), ("harvest", 11.45)])
