@@ -4,10 +4,11 @@ import dataclasses
 import functools
 from typing import Any
 
-from aoc_agents.learning.environments import PPO_SETTINGS, best_features
+from aoc_agents.learning.environments import PPO_SETTINGS
 from aoc_agents.learning.potentials import best_potential
 from aoc_env.control import CONTROLS, require_control
 from aoc_env.control.central import CENTRAL
+from aoc_env.features.sets import best_features
 from aoc_env.model.network import Network
 from aoc_env.model.scope import PAPER_MODEL
 from aoc_env.model.storing import plain_data

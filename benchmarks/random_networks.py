@@ -96,8 +96,8 @@ def main() -> None:
             )
     behind = [one["behind"] for one in outcomes]
     print(
-        f"starves a source on {sum(one['starves'] for one in outcomes)} of {len(behind)}; at most 1% "
-        f"behind on {sum(one <= 0.01 for one in behind)}, over 1% ahead on "
+        f"starves a source on {sum(one['starves'] for one in outcomes)} of {len(behind)}; "
+        f"at most 1% behind on {sum(one <= 0.01 for one in behind)}, over 1% ahead on "
         f"{sum(one < -0.01 for one in behind)}; median {statistics.median(behind):+.1%}, worst "
         f"{max(behind):+.1%}"
     )

@@ -8,12 +8,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from aoc_agents.learning.potentials import POTENTIALS, NoPotential, Step, best_potential
-from aoc_env.control import control_of, links_of, memory_slots
-from aoc_env.engine.layout import HIDDEN_LINKS
-from aoc_env.features.further import extension_features
+from aoc_env.control import memory_slots
+from aoc_env.features.sets import best_features
 from aoc_env.model.network import Network, known_network, require_no_test_split
 from aoc_env.model.scenarios import NetworkLike, as_network
-from aoc_env.processes import Bursty
 from aoc_env.spaces.observation import require_raw_space
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
@@ -149,13 +147,3 @@ def training_envs(
 def raw_envs(network: Network, num_envs: int) -> AoCVectorEnv:
     """The vector environment, with episodes that far outlast the effect of their start."""
     return AoCVectorEnv(num_envs, network, max(2000, math.ceil(50 * memory_slots(network).max())))
-
-
-def best_features(network: Network) -> str:
-    """The name of the set of features that a learner should see."""
-    control = control_of(network)
-    # A bursty link's last slot says all that its past does, but a source needs past feedback.
-    has_model = type(network.channel) in (Bursty, type(None))
-    remembers = control.has_rows or not has_model or links_of(network) == HIDDEN_LINKS
-    first = control.memory_features if remembers else control.features
-    return "+".join([first, *extension_features(network)])

@@ -69,7 +69,7 @@ class FeatureData(NamedTuple):
     remembers: bool
     counts_late_tasks: bool
     places: Array  # the start and the stride of each further feature in the observation
-    settings: Array  # for each of those and each source, its value if it has no such place
+    settings: Array  # for each of those and each source, its limit, or its value if it has no place
 
 
 def feature_constants(network: Network, features: FeatureSet) -> Records:

@@ -8,19 +8,27 @@ import numpy as np
 from aoc_env.control import control_of
 from aoc_env.engine.layout import ABSENT
 from aoc_env.model.declarations import numeric_settings
+from aoc_env.model.fields import by_link
 from aoc_env.model.network import Network
+from aoc_env.model.scales import has_costs, usual_ages
 from aoc_env.spaces import extension_blocks, layout_of
 from aoc_env.support.arrays import Array
 
 CONSTANT = "constant"  # a feature that serves as a bias
+_FIELDS = "arrival_rate", "transmit_rate", "compute_rate", "deadline", "weights", "energy_cost"
+_OLDEST = 3  # in usual ages
+_LONGEST_DEADLINE = 1e6  # stands for none
 
 
 class Column(NamedTuple):
-    """Source i has this feature at start + i · stride in the observation, or else in `values`."""
+    """Source i has this feature at start + i · stride in the observation, up to its `values`.
+
+    Without a start, the feature is its value.
+    """
 
     start: int = ABSENT
     stride: int = 0
-    values: Array = np.zeros(())
+    values: Array = np.full((), np.inf)
 
 
 def further_columns(network: Network) -> dict[str, Column]:
@@ -28,7 +36,33 @@ def further_columns(network: Network) -> dict[str, Column]:
     layout, blocks = layout_of(network), control_of(network).blocks
     starts = {one.name: getattr(layout, one.name) for one in blocks if one.per == "source"}
     of_control = {name: Column(start, 1) for name, start in starts.items() if start != ABSENT}
-    return of_control | _of_extensions(network) | {CONSTANT: Column(values=np.ones(()))}
+    derived = {
+        CONSTANT: Column(values=np.ones(())),
+        # Sources that went by ages which they never met in training could collide for ever.
+        "limited_aoc": Column(layout.aoc, 1, _OLDEST * usual_ages(network)),
+    }
+    return of_control | _of_fields(network) | _of_extensions(network) | derived
+
+
+def own_features(network: Network) -> list[str]:
+    """What the features of random access leave out, which are made for equal sources.
+
+    These are the fields in which the sources differ. Where the usual time between results says
+    little of what an age costs, they are also the age, and the length of a queue.
+    """
+    names = [name for name, one in _of_fields(network).items() if np.ptp(one.values) > 0]
+    if network.queue == "fifo":
+        return [*names, "limited_aoc", "queued"]
+    return [*names, "limited_aoc"] if network.extensions or has_costs(network) else names
+
+
+def _of_fields(network: Network) -> dict[str, Column]:
+    """Each source's value of a field, against the mean of all."""
+    columns = {}
+    for name in _FIELDS:
+        values = by_link(network, name).mean(axis=1).clip(max=_LONGEST_DEADLINE)
+        columns[name] = Column(values=values / (values.mean() or 1))
+    return columns
 
 
 def extension_features(network: Network) -> list[str]:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aoc_env.control import control_of, memory_slots
-from aoc_env.features.further import extension_features
+from aoc_env.control import control_of, links_of, memory_slots
+from aoc_env.engine.layout import HIDDEN_LINKS
+from aoc_env.features.further import extension_features, own_features
 from aoc_env.model.network import Network
 from aoc_env.model.scales import usual_ages
+from aoc_env.processes import Bursty
 from aoc_env.spaces import layout_of, make_layout
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
@@ -130,3 +132,14 @@ def usual_name(network: Network, memory: bool) -> str:
     control, is_simple = control_of(network), layout_of(network) == make_layout(network.num_sources)
     first = control.memory_features if memory else "basic" if is_simple else control.features
     return "+".join([first, *extension_features(network)])
+
+
+def best_features(network: Network) -> str:
+    """The set that a learner should see."""
+    control = control_of(network)
+    # A bursty link's last slot says all that its past does, but a source needs past feedback.
+    has_model = type(network.channel) in (Bursty, type(None))
+    remembers = control.has_rows or not has_model or links_of(network) == HIDDEN_LINKS
+    first = control.memory_features if remembers else control.features
+    own = own_features(network) if control.has_rows else []
+    return "+".join([first, *own, *extension_features(network)])

@@ -49,7 +49,8 @@ def write_features(
 def write_further(observation: Array, data: FeatureData, i: int, index: int, row: Array) -> None:
     """End the row of source i, number `index` in the observation, with the further features."""
     for number, (start, stride) in enumerate(data.places):
-        value = data.settings[number, i] if start == ABSENT else observation[start + stride * index]
+        value = data.settings[number, i]
+        value = value if start == ABSENT else min(observation[start + stride * index], value)
         row[len(row) - len(data.places) + number] = _compress(value)
 
 

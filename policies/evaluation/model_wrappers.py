@@ -18,7 +18,7 @@ import numpy as np
 
 from aoc_env.control import control_of
 from aoc_env.features.constants import PRESENT, READY
-from aoc_env.features.sets import feature_set, usual_name
+from aoc_env.features.sets import best_features, feature_set, usual_name
 from aoc_env.features.stream import Features, FeatureStream
 from aoc_env.model.network import Network
 from aoc_env.spaces import describe_spaces, layout_of
@@ -106,9 +106,8 @@ def _streamed(name: str, network: Network) -> Transform:
 
 
 def _features_in(space: gym.Space[Any], network: Network) -> Features | None:
-    """The features, without memory or with it, that have this space."""
-    names = [usual_name(network, memory) for memory in (False, True)]
-    names.append(names[0].replace("basic", "link"))  # which `training_envs` shows in its place
+    """The features of a scaled id or of `training_envs` that have this space."""
+    names = usual_name(network, False), usual_name(network, True), best_features(network)
     candidates = (Features(network, name=name) for name in names)
     return next((one for one in candidates if _is_all_or_a_row(space, one.space)), None)
 

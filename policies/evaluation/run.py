@@ -31,7 +31,7 @@ _FIRST_ALARM, _LATER_ALARM = 0.01, 0.2
 
 
 class Run:
-    """Replicas in slot 1 with a policy. The arguments are those of `evaluate`.
+    """Replicas in slot 1 with a policy. All arguments but `replicas` are those of `evaluate`.
 
     Attributes:
         simulator: That of the replicas.
@@ -48,11 +48,12 @@ class Run:
         warmup: int | None = None,
         wrappers: Sequence[Wrapper] | None = None,
         known: Network | None = None,
+        replicas: int | None = None,
     ) -> None:
         slots, self.seed = whole_number("slots", slots, LEAST_SLOTS), checked_seed(seed)
         settling = max(1000, math.ceil(50 * memory_slots(require_network(network)).max()))
         # Many replicas make batched policies quick, but each one pays for a warm-up.
-        replicas = LEAST_REPLICAS * min(max(slots // (LEAST_REPLICAS * 10 * settling), 1), 8)
+        replicas = replicas or replicas_for(slots, 10 * settling)
         self.half = -(-slots // (2 * replicas))
         usual = min(settling, max(1000, 2 * self.half))
         self.warmup = whole_number("warmup", usual if warmup is None else warmup, 0)
@@ -98,6 +99,11 @@ class Run:
             tally.on_progress = report
             self._play(warmup, tally)
             return Window(self.simulator, self._play, self.half, lambda done: report(warmup + done))
+
+
+def replicas_for(slots: float, length: float) -> int:
+    """The most replicas, within limits, among which `slots` leave each one this `length`."""
+    return LEAST_REPLICAS * int(min(max(slots // (LEAST_REPLICAS * length), 1), 8))
 
 
 def mean_costs(simulator: Simulator, play: Player, warmup: int, slots: int) -> Array:

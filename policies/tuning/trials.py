@@ -11,13 +11,15 @@ from aoc_env.support.arrays import Array
 from aoc_policies.base import Policy
 from aoc_policies.evaluation import SLOWDOWN_OF_EXTENSIONS
 from aoc_policies.evaluation.rollout import player
-from aoc_policies.evaluation.run import LEAST_REPLICAS, LEAST_SLOTS, Run, mean_costs
+from aoc_policies.evaluation.run import LEAST_REPLICAS, LEAST_SLOTS, Run, mean_costs, replicas_for
 
 _SEED = 2**62  # far from the seeds that users evaluate on
 _MOST_WORK = 2e8  # slots times links of one trial
 _LEAST_CYCLES, _CYCLES_OF_ALL_SOURCES = 4, 150  # between results, in each replica
 # Of each replica with extensions: a trial lasts ten of their hints, but no more than so many slots.
 _MOST_HINTED_SLOTS, _LONGEST_HINT = 6000, 100_000
+_QUICK_SLOTS = 2000  # of each replica
+_CYCLES_TO_SETTLE = 10  # in fewer, a run cannot tell whether it has
 
 
 def usual_slots(network: Network) -> int:
@@ -53,6 +55,7 @@ class Trials:
     def __init__(self, first: Policy) -> None:
         network = first.network
         self._settled: Simulator | None = None
+        self._replicas: int | None = None
         self.slots = None if network.extensions else trial_slots(network, _MOST_WORK)
         if not network.extensions or (hint := time_scales(network).max()) > _LONGEST_HINT:
             return
@@ -61,13 +64,17 @@ class Trials:
         cycle = (memory_slots(network) - time_scales(network)).max()
         if _LEAST_CYCLES * LEAST_REPLICAS * cycle > reach:
             return
-        run = Run(first, network, max(usual, int(LEAST_REPLICAS * hint)), _SEED)
+        cycles = max(_LEAST_CYCLES, _CYCLES_OF_ALL_SOURCES / network.num_sources)
+        # A step in NumPy takes little longer with more replicas, so a long trial gets more.
+        length = max(2 * _LEAST_CYCLES * cycle, min(10 * hint, _MOST_HINTED_SLOTS), _QUICK_SLOTS)
+        self._replicas = replicas_for(min(LEAST_REPLICAS * cycles * cycle, reach), length)
+        slots = int(self._replicas * max(usual / LEAST_REPLICAS, hint, _CYCLES_TO_SETTLE * cycle))
+        run = Run(first, network, slots, _SEED, replicas=self._replicas)
         window, drift = run.settle()
         if not drift.no_mean:  # a state that has run away, such as a debt, would mislead too
             self._settled = run.simulator
         if not drift.sources:
             cycle = max(cycle, window.tally.aoc_sums().mean(axis=0).max() / window.tally.slots)
-        cycles = max(_LEAST_CYCLES, _CYCLES_OF_ALL_SOURCES / network.num_sources)
         wanted = LEAST_REPLICAS * max(cycles * cycle, min(10 * hint, _MOST_HINTED_SLOTS))
         if _LEAST_CYCLES * LEAST_REPLICAS * cycle <= reach:
             self.slots = int(max(usual, min(wanted, reach)))
@@ -76,7 +83,7 @@ class Trials:
         """Each replica's mean cost under `policy`."""
         assert self.slots is not None
         if self._settled is None:
-            return trial_costs(policy, self.slots)
+            return Run(policy, policy.network, self.slots, _SEED, replicas=self._replicas).costs()
         network, slots = self._settled.network, self.slots // self._settled.count
         shared = {id(one): one for one in (network, *vars(network).values(), *network.extensions)}
         simulator = copy.deepcopy(self._settled, shared)

@@ -24,6 +24,18 @@ def test_further_blocks_follow_the_features_of_each_source(control, name):
     assert longer[:, -2:] == pytest.approx(2 * np.log([[3, 1], [7, 2], [11, 4]]))
 
 
+def test_under_random_access_a_learner_sees_how_its_source_differs_and_what_its_age_is():
+    network = Network(2, weights=[1, 3], age_cost="above:9", control="distributed")
+    features = Features(network, name=make_recipe(network).features)
+    observation, _ = AoCEnv(network).reset(seed=0, options={"initial_aoc": [1, 5]})
+    assert features.name == "access-memory+weights+limited_aoc"
+    expected = 2 * np.log1p([[0.5, 2], [1.5, 6]])  # the weights against their mean, and the ages
+    assert features(observation, features.new_memory())[:, -2:] == pytest.approx(expected)
+    old = (AoCEnv(network).reset(seed=0, options={"initial_aoc": one})[0] for one in (999, 9999))
+    assert np.array_equal(*(features(one, features.new_memory())[:, -1] for one in old))
+    assert make_recipe(scenario("contention")).features == "access-memory"
+
+
 def test_an_agent_reads_a_further_block():
     network, name = Network(3, 1, queue="fifo"), "link+queued"
     weights = {key: np.zeros(shape) for key, shape in layer_shapes(1, name).items()}

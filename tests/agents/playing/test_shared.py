@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from aoc_agents import Agent, SharedNetwork
-from aoc_agents.learning.environments import best_features
 from aoc_env import AoCVectorEnv, Network, scenario
 from aoc_env.extensions import Battery, Extension, LocalComputing
+from aoc_env.features.sets import best_features
 from aoc_env.wrappers import Features
 
 torch.set_num_threads(1)
