@@ -8,6 +8,7 @@ from aoc_agents.learning.environments import PPO_SETTINGS
 from aoc_agents.learning.potentials import best_potential
 from aoc_env.control import CONTROLS, require_control
 from aoc_env.control.central import CENTRAL
+from aoc_env.control.polling import POLLING
 from aoc_env.features.sets import best_features
 from aoc_env.model.network import Network
 from aoc_env.model.scope import PAPER_MODEL
@@ -24,7 +25,7 @@ ALGORITHMS = {"ppo": (*CONTROLS,), "a2c": (*CONTROLS,), "dqn": ("central", "poll
 _SHARED = {"num_envs": 256, "width": 32}
 # These go to Stable-Baselines3. The step size falls from `learning_rate` to 0.
 _HYPERPARAMETERS: dict[str, dict[str, Any]] = {
-    "ppo": PPO_SETTINGS | {"learning_rate": PPO_SETTINGS["learning_rate"](1)},
+    "ppo": PPO_SETTINGS | {"learning_rate": PPO_SETTINGS["learning_rate"](1), "ent_coef": 1e-3},
     "a2c": {
         "learning_rate": 3e-3,
         "gamma": 0.98,
@@ -57,14 +58,13 @@ _AFTER_IMITATION: dict[str, dict[str, Any]] = {
         "gamma": 0.99,
         "gae_lambda": 0.9,
         "batch_size": 2048,
-        "ent_coef": 1e-3,
     },
     "a2c": {"gamma": 0.99, "gae_lambda": 0.9},
 }
 # With a link history to learn from, a run does better to adapt the generalist, in small steps.
 _FROM_GENERALIST = {"width": 96, "learning_rate": 1e-3}
 # The relaxation is quick to learn from, above all for equal sources in the paper's model.
-SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, GENERALIST_STEPS = 600_000, 2_000_000, 4_000_000, 4_000_000
+SHORT_STEPS, SHAPED_STEPS, LONG_STEPS, POLLING_STEPS = 600_000, 2_000_000, 4_000_000, 5_000_000
 _LEAST = {"n_steps": 2, "batch_size": 2}
 _RANGES = {
     "learning_rate": POSITIVE,
@@ -180,6 +180,8 @@ def make_recipe(
 
 def _adapts_the_generalist(recipe: Recipe, changes: dict[str, Any]) -> bool:
     """Whether the generalist's weights fit. They are no values of actions, which a DQN needs."""
+    if recipe.network is None or recipe.network.control != CENTRAL.name:  # it has never polled
+        return False
     fits = changes.get("width", _FROM_GENERALIST["width"]) == _FROM_GENERALIST["width"]
     remembers_links = recipe.potential == "age" and recipe.features == CENTRAL.memory_features
     return bool(fits and remembers_links and recipe.algorithm != "dqn")
@@ -187,10 +189,12 @@ def _adapts_the_generalist(recipe: Recipe, changes: dict[str, Any]) -> bool:
 
 def _usual_steps(recipe: Recipe) -> int:
     if (network := recipe.network) is None:
-        return GENERALIST_STEPS
+        return LONG_STEPS
     if recipe.potential == "relaxation":
         is_simple = PAPER_MODEL.covers(network) and source_classes(network).max() == 0
         return SHORT_STEPS if is_simple else SHAPED_STEPS
+    if network.control == POLLING.name:
+        return POLLING_STEPS
     return SHAPED_STEPS if recipe.start else LONG_STEPS
 
 

@@ -1,6 +1,6 @@
 """How long training needs to reach a mean AoC of 19.35 on `sparse`: the default against --plain.
 
-With the names of scenarios, it compares a default training on each with the best baseline.
+With the names of scenarios, it compares three default trainings on each with the best baseline.
 """
 
 import statistics
@@ -12,9 +12,10 @@ from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import scenario
 from aoc_policies.baselines import screening
-from aoc_policies.evaluation import checked_slots, measure
+from aoc_policies.evaluation import checked_slots, measure, ranked
 
 TARGET, NETWORK = 19.35, scenario("sparse")
+SEEDS, TEST_SEED = (0, 1, 2), 2025
 
 
 class ReachedError(Exception):
@@ -43,17 +44,23 @@ def time_to_target(seed: int, plain: bool) -> tuple[float, int]:
 
 
 def compare_default_training(name: str) -> None:
-    network = scenario(name)
+    """Print a row of the manual's table. Only the first training has to find the best baseline."""
+    network, agents, seconds = scenario(name), [], []
+    for seed in SEEDS:
+        began = time.perf_counter()
+        agents.append(train(network, seed))
+        seconds.append(time.perf_counter() - began)
     slots = checked_slots(None, network)
     baselines = screening.screened(network, network, slots).winners
-    policies = baselines | {"default": train(network), "shipped": pretrained(name)}
-    results = {key: measure(one, network, slots, seed=2025) for key, one in policies.items()}
-    best = min(baselines, key=lambda baseline: results[baseline].mean_cost)
-    gaps = (
-        "{:+.3f} ± {:.3f}".format(*results[key] - results[best]) for key in ("default", "shipped")
-    )
+    results = {key: measure(one, network, slots, TEST_SEED) for key, one in baselines.items()}
+    best = results[best_name := ranked(results)[0]]
+    gaps = [measure(one, network, slots, TEST_SEED) - best for one in (*agents, pretrained(name))]
+    *trained, shipped = (f"{gap.mean:+.3f}".replace("-", "−") for gap in gaps)
     print(
-        f"{name}: {best} {results[best]}; default and shipped agent:", *gaps, sep="  ", flush=True
+        f"| `{name}` | {best.mean_cost:.3f} ± {best.cost_ci95:.3f} ({best_name}) "
+        f"| {', '.join(trained)} | {shipped} | ± {max(gap.ci95 for gap in gaps):.3f} "
+        f"| {max(seconds):.0f} |",
+        flush=True,
     )
 
 
@@ -65,7 +72,7 @@ def main() -> None:
     medians = []
     for plain in (False, True):
         Training(make_recipe(NETWORK, steps=1, plain=plain), None).run()  # imports and compiles
-        runs = [time_to_target(seed, plain) for seed in range(3)]
+        runs = [time_to_target(seed, plain) for seed in SEEDS]
         medians.append(statistics.median(seconds for seconds, _ in runs))
         listed = ", ".join(f"{seconds:.2f} s ({steps:,} steps)" for seconds, steps in runs)
         print(f"{'plain' if plain else 'default':8}{listed}")

@@ -52,7 +52,7 @@ def train(
         algorithm: "ppo", "a2c" or "dqn", by default "ppo". DQN needs a scheduler, and cannot make
             the choices of extensions.
         steps: The slots to train for, over all parallel environments. The default is from 6·10^5
-            to 4·10^6, depending on the network.
+            to 5·10^6, depending on the network.
         folder: A new or empty folder in which the run is saved as it goes. None saves nothing.
         resume: Whether to continue the run in `folder`. Repeat the call that began it.
         hold_out: The share at the end of each trace that is kept for a test, which `compare` then

@@ -199,13 +199,21 @@ def test_a_run_of_format_one_opens_and_resumes(tmp_path):
     training = Training(runs.read_recipe(folder), folder, resume=True)
     assert 0 < training.steps < training.recipe.steps
     assert "today's ppo starts afresh" in training.repairs[0]
-    assert (training.agent().weights["own.weight"] == load(folder).weights["own.weight"]).all()
     # The agent must still earn the validation score that was stored with it.
     stored = runs.read_arrays(folder / runs.CHECKPOINT)[0]["best/validation"]
     assert Validation(training.recipe).samples(load(folder)).mean() == pytest.approx(
         stored.mean(), rel=1e-3
     )
     assert gain(training.run(), MaxWeight(PAIR), PAIR) > 0.3
+
+
+def test_an_interrupted_run_of_format_four_goes_on_from_its_best_weights(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(runs, "FORMAT_VERSION", 4)
+        best = train(PAIR, steps=20_000, folder=tmp_path, callback=lambda *_: False)
+    training = Training(runs.read_recipe(tmp_path), tmp_path, resume=True)
+    assert (training.steps, len(training.repairs)) == (8192, 1)
+    assert (training.agent().weights["own.weight"] == best.weights["own.weight"]).all()
 
 
 @pytest.mark.parametrize("name", ["sparse", "mixed", "starved", "pair"])

@@ -248,7 +248,8 @@ def test_one_command_trains_and_compares_on_the_later_part(cli, refused, tmp_pat
     ("network", "options", "adapts"),
     [
         (KNOWN, {}, True),
-        (scenario("polled"), {"algorithm": "a2c"}, True),
+        (scenario("fading").replace(hidden_links=True), {"algorithm": "a2c"}, True),
+        (scenario("polled"), {}, False),
         (KNOWN, {"plain": True}, False),
         (KNOWN, {"algorithm": "dqn"}, False),
         (KNOWN, {"hyperparameters": {"width": 8}}, False),

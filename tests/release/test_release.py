@@ -18,7 +18,7 @@ from aoc_agents import load, pretrained, runs
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
 from aoc_env import Network, scenario
-from aoc_policies import AdaptiveAloha, evaluate
+from aoc_policies import MaxWeight, evaluate
 from aoc_policies.evaluation import measure
 
 RELEASES = sorted((Path(__file__).parents[1] / "data").glob("release-*"))
@@ -116,6 +116,8 @@ def test_stored_runs_play_and_resume(tmp_path, name, released, release):
     assert agent.network == snapshot.named_network(name)
     assert snapshot.agent_aoc(agent) == pytest.approx(released, rel=1e-3)
     training = Training(runs.read_recipe(folder, agent.network), folder, resume=True)
+    if name == "interrupted":  # which the next test resumes
+        return
     assert (training.steps >= 2000, training.repairs) == (True, [])
     assert training.best_score().samples.mean() == pytest.approx(
         min(point["mean_cost"] for point in training.curve), rel=0.02
@@ -129,7 +131,7 @@ def test_an_interrupted_run_of_cma_es_starts_afresh_and_keeps_its_weights(tmp_pa
         training = Training(runs.read_recipe(folder), folder, resume=True)
         assert "retired, so today's ppo starts afresh" in training.repairs[0]
         assert (training.steps, runs.read_recipe(folder)) == (0, make_recipe(network))
-    training._teacher = "aloha", AdaptiveAloha(network)
+    training._teacher = "max-weight", MaxWeight(network)
     training.run(callback=lambda agent, validation: False)  # whose weights are still poor
     assert snapshot.agent_aoc(load(folder)) == snapshot.agent_aoc(earlier)
     again = Training(runs.read_recipe(folder), folder, resume=True)

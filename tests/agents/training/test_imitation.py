@@ -57,7 +57,7 @@ def test_a_learner_takes_on_even_a_poor_teachers_choices(algorithm):
 
 
 def test_without_a_teacher_the_labels_stop():
-    learner = Learner(make_recipe(QUEUES, hyperparameters={"num_envs": 32}), 0)
+    learner = Learner(make_recipe(QUEUES, hyperparameters={"num_envs": 64}), 0)
     learner.learn_one_rollout(RoundRobin(QUEUES))
     assert "train/policy_gradient_loss" not in learner.model.logger.name_to_value
     learner.learn_one_rollout()
