@@ -60,13 +60,13 @@ class _Imitating(OnPolicyAlgorithm):
         self.labels.clear()
         self._update_learning_rate(optimizer)
         for _ in range(_EPOCHS):
-            for rows in torch.randperm(len(labels)).split(_BATCH):
+            for rows in torch.split(torch.randperm(len(labels)), _BATCH):
                 values, logarithms, _ = self.policy.evaluate_actions(
                     observations[rows], labels[rows]
                 )
                 errors = (values[:, 0] - returns[rows]).square()
                 optimizer.zero_grad()
-                (self.vf_coef * errors - logarithms).mean().backward()
+                torch.autograd.backward((self.vf_coef * errors - logarithms).mean())
                 torch.nn.utils.clip_grad_norm_(self.policy.parameters(), self.max_grad_norm)
                 optimizer.step()
         self.logger.record("train/imitation_loss", -logarithms.mean().item())

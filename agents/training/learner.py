@@ -71,8 +71,8 @@ class Learner:
         if recipe.algorithm == "dqn":
             options["policy_kwargs"]["kind"] = SharedNetwork if network else PaddedNetwork
             options["gamma"] **= 1 / self._turns
-            exploration = {"exploration_initial_eps": 0.2, "exploration_final_eps": 0.2}
-            return DQN(SharedQPolicy, envs, **options | exploration)
+            options.update(exploration_initial_eps=0.2, exploration_final_eps=0.2)
+            return DQN(SharedQPolicy, envs, **options)
         options["policy_kwargs"]["num_nodes"] = network.num_nodes if network else 1
         policy = SharedPolicy if network else PaddedPolicy
         if recipe.algorithm == "a2c":

@@ -42,6 +42,8 @@ class Training:
     `repairs` tells in words what resuming had to mend in the folder.
     """
 
+    _best: Agent
+
     def __init__(
         self,
         recipe: Recipe,
