@@ -32,11 +32,11 @@ PAGE = ROOT / "docs" / "reference" / "leaderboard.md"
 SEEDS, TEST_SEED = (0, 1, 2), 2025
 # Steps, and the hyperparameters that differ from the defaults. The slowest come first.
 RECIPES: dict[str, tuple[int, dict[str, float]]] = {
-    "harvest": (80_000_000, {}),
-    "offload": (80_000_000, {}),
+    "harvest": (8_000_000, {}),
+    "offload": (8_000_000, {}),
     "crowd": (3_000_000, {"gamma": 0.8, "n_steps": 8, "batch_size": 1024, "n_epochs": 1}),
     "starved": (10_000_000, {"width": 64, "gamma": 0.98}),
-    "contention": (150_000_000, {}),
+    "contention": (8_000_000, {}),
     "polled": (4_000_000, {}),
     "edge": (4_000_000, {}),
     "sparse": (6_000_000, {"width": 64, "gamma": 0.98}),
