@@ -80,6 +80,8 @@ class Training:
                 runs.create(folder, recipe, self._save)
         # The log may lie within the run folder, so it is made after that.
         self._logger = self._new_logger(tensorboard_log)
+        if not self.is_finished:
+            self._learner.model.set_logger(self._logger)
 
     @property
     def is_finished(self) -> bool:
@@ -127,7 +129,6 @@ class Training:
                 # The network is too small to gain from threads, which would change its sums.
                 torch.set_num_threads(1)
                 before, started = self.steps, time.perf_counter()
-                self._learner.model.set_logger(self._logger)
                 self._learner.learn_one_rollout(teacher)
                 self.steps = self._learner.steps
                 self.seconds += time.perf_counter() - started

@@ -31,12 +31,12 @@ class Feed:
         self._rows_made[copy] = next_row - next_row % self._ahead.shape[1]
         self._make_block(copy)
 
-    def refill(self, steps: Array) -> Array:
-        """Make the blocks that the next step needs, and return for how many steps each lasts."""
+    def refill(self, steps: Array) -> int:
+        """Make the blocks that the next step needs, and return for how many steps all last."""
         next_rows = steps + 1 - self._lag
         for copy in np.flatnonzero(next_rows >= self._rows_made):
             self._make_block(copy)
-        return np.asarray(self._rows_made - next_rows)
+        return int((self._rows_made - next_rows).min())
 
     def _make_block(self, copy: Any) -> None:
         block, rng = self._ahead[copy], self._generators[copy]

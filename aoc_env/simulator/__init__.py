@@ -70,9 +70,8 @@ class Simulator:
             for name, chances, lag in processes
             if chances.ahead.size
         ]
-        self.uses_numpy = bool(self._feeds) or network.age_cost is not None
         self.extensions = ExtensionLayer(network, state, count) if network.extensions else None
-        self._is_compiled = not (self.uses_numpy or self.extensions)
+        self._is_compiled = not (self._feeds or self.extensions) and network.age_cost is None
         self._prepared_slots = 0
         self._weights = np.array(network.weights)
 
@@ -172,13 +171,9 @@ class Simulator:
     def prepare(self) -> int:
         """Make the chances that are needed next, and return for how many slots they last."""
         if self._prepared_slots <= 0:
-            self._prepared_slots = int(self.prepare_each().min())
+            lasting = [feed.refill(self.per_copy("steps")) for feed in self._feeds]
+            self._prepared_slots = min(lasting, default=NO_LIMIT)
         return self._prepared_slots
-
-    def prepare_each(self) -> Array:
-        """`prepare` for copies that move at their own pace, with the slots that each can play."""
-        lasting = [feed.refill(self.per_copy("steps")) for feed in self._feeds]
-        return np.asarray(np.min([np.full(self.count, NO_LIMIT), *lasting], axis=0))
 
     def played(self, slots: int) -> None:
         """Note that the kernel has played so many of the prepared slots."""

@@ -40,9 +40,9 @@ def trial_slots(network: Network, most_work: float = 0) -> int | None:
     return max(usual, needed) if needed <= max(usual, most_work / links) else None
 
 
-def trial_costs(policy: Policy, slots: int) -> Array:
+def trial_costs(policy: Policy, slots: int, replicas: int | None = None) -> Array:
     """Each replica's mean cost in a trial from slot 1."""
-    return Run(policy, policy.network, slots, _SEED).costs()
+    return Run(policy, policy.network, slots, _SEED, replicas=replicas).costs()
 
 
 class Trials:
@@ -83,7 +83,7 @@ class Trials:
         """Each replica's mean cost under `policy`."""
         assert self.slots is not None
         if self._settled is None:
-            return Run(policy, policy.network, self.slots, _SEED, replicas=self._replicas).costs()
+            return trial_costs(policy, self.slots, self._replicas)
         network, slots = self._settled.network, self.slots // self._settled.count
         shared = {id(one): one for one in (network, *vars(network).values(), *network.extensions)}
         simulator = copy.deepcopy(self._settled, shared)
