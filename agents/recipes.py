@@ -6,7 +6,7 @@ from typing import Any
 
 from aoc_agents.learning.environments import PPO_SETTINGS
 from aoc_agents.learning.potentials import best_potential
-from aoc_env.control import CONTROLS, require_control
+from aoc_env.control import CONTROLS, control_of, require_control
 from aoc_env.control.central import CENTRAL
 from aoc_env.control.polling import POLLING
 from aoc_env.features.sets import best_features
@@ -55,7 +55,7 @@ _LEAST_TO_IMITATE = 100_000  # steps; a shorter run is not worth the search for 
 _AFTER_IMITATION: dict[str, dict[str, Any]] = {
     "ppo": {
         "learning_rate": 3e-3,
-        "gamma": 0.99,
+        "gamma": 0.995,
         "gae_lambda": 0.9,
         "batch_size": 2048,
     },
@@ -210,5 +210,9 @@ def _usual_hyperparameters(recipe: Recipe, steps: int) -> dict[str, Any]:
 
 
 def _imitation_helps(recipe: Recipe, network: Network) -> bool:
-    """Whether a state lasts so long that a learner's first mistakes keep it from good states."""
-    return not recipe.start and bool(network.extensions or network.queue == "fifo")
+    """Whether a learner's first mistakes would keep it from good states.
+
+    They do where a state lasts long, and where unequal sources settle into an order of their own.
+    """
+    contends = control_of(network).has_rows and source_classes(network).any()
+    return not recipe.start and bool(network.extensions or network.queue == "fifo" or contends)

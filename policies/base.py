@@ -127,8 +127,8 @@ class Policy:
             than six kinds of source, a value is instead a product of powers of μ_t,i, λ_i and v_i.
 
             If a trial would take over 2·10^8 slots times links, or a fifth of that with extensions,
-            the search is skipped with a warning, and a comparison gives no verdict. β and q are
-            then proportional to √(v_i / μ_t,i), and other settings keep their defaults.
+            the search is skipped with a warning, and a comparison gives no verdict. Each setting
+            then has its first starting value. Max-Weight's β, and q, follow √(v_i / μ_t,i).
         """
         from aoc_policies.tuning import tune  # which imports this file
 

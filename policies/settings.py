@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoc_env.model.fields import by_link
 from aoc_env.model.network import Network
+from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 
 _STEPS = 8  # across a range
@@ -75,8 +77,11 @@ class Setting:
         return (np.rint(value).astype(int) if self.whole else value)[()]
 
 
-def source_factors(network: Network) -> Setting:
-    """A positive factor for each source, which starts from the square-root law or the weights."""
-    weights = np.array(network.weights)
-    starts = np.sqrt(weights / by_link(network, "transmit_rate").mean(axis=1)), weights
+def square_root_law(network: Network) -> Array:
+    """√(weights_i / μ_t,i), the β with which Max-Weight suits sources that always have a task."""
+    return np.asarray(np.sqrt(network.weights / by_link(network, "transmit_rate").mean(axis=1)))
+
+
+def source_factors(*starts: ArrayLike) -> Setting:
+    """A positive factor for each source, within a wide range around its `starts`."""
     return Setting(np.min(starts) / 100, np.max(starts) * 100, starts, per_source=True)

@@ -66,7 +66,9 @@ class SharedNetwork(nn.Module):
             nn.init.constant_(self.score.bias, -math.log(sizes.sources))
         if sizes.options:
             self.options = nn.Linear(width, sum(sizes.options) - len(sizes.options))
-        self.critic_encode = nn.Linear(sizes.features, width)
+        self.critic_encode = nn.Sequential(
+            nn.Linear(sizes.features, width), nn.ReLU(inplace=True), nn.Linear(width, width)
+        )
         self.critic = nn.Sequential(nn.Linear(width, 2 * width), nn.ReLU(), nn.Linear(2 * width, 1))
 
     def forward(

@@ -125,10 +125,8 @@ class PaddedPolicy(SharedPolicy):
     _network_class = PaddedNetwork
 
 
-def _encoded(layer: nn.Linear, links: Tensor, present: Tensor) -> tuple[Tensor, Tensor]:
+def _encoded(layers: nn.Module, links: Tensor, present: Tensor) -> tuple[Tensor, Tensor]:
     """The codes of the links that are present, and their mean for each observation."""
-    codes = layer(links[present]).relu_()
-    sums = codes.new_zeros(len(links), layer.out_features).index_add(
-        0, present.nonzero()[:, 0], codes
-    )
+    codes = layers(links[present]).relu_()
+    sums = codes.new_zeros(len(links), codes.shape[1]).index_add(0, present.nonzero()[:, 0], codes)
     return codes, sums / present.sum(1, keepdim=True).clamp(min=1)

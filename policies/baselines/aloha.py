@@ -7,33 +7,56 @@ queue c_i takes the place of w_i, since a task that lowers nothing still blocks 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aoc_env.control.random_access import THRESHOLD_FACTORS, WAIT
 from aoc_env.engine.layout import ABSENT, Layout
-from aoc_env.engine.observing import is_engaged, is_open, read_source
+from aoc_env.engine.observing import is_engaged, is_open, place, read_source
 from aoc_env.engine.stages import aoc_drop
-from aoc_env.model.fields import Shape, by_source
+from aoc_env.model.fields import Shape
 from aoc_env.model.network import Network
 from aoc_env.model.scales import cycle_slots
 from aoc_env.model.scope import reads_only
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE
+from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE, Range, per_source
 from aoc_env.support.compiling import inner_kernel
+from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, link_factor, max_weight_data
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
-from aoc_policies.settings import Setting
+from aoc_policies.settings import Setting, source_factors, square_root_law
+from aoc_policies.sources import source_classes
 
-SHARPNESS = 8
+_SHARPNESS = 8
+_PACE = Range("above 0 and at most 32", lambda value: 0 < value <= 32)
 _READS_DEADLINES = reads_only(deadline=Shape.PER_SOURCE, deadline_type=Shape.ONE)
 
 
 class AccessData(NamedTuple):
-    """The deadline of each source, and the settings of any of these rules."""
+    """What Max-Weight knows of the links, and the settings of any of these rules."""
 
-    deadlines: Array
-    hard: bool
+    links: MaxWeightData  # link-aware only for weighted adaptive ALOHA
+    sharpness: float
+    feedback: Array  # the factor of Γ_k for each thing that is heard
+    floor: float
     chance: float = 1.0
     threshold: float = 0.0
-    sharpness: float = 1.0
+
+
+def access_data(
+    network: Network,
+    beta: ArrayLike | None = None,
+    sharpness: float = _SHARPNESS,
+    pace: float = 1,
+    floor: float = 1,
+) -> AccessData:
+    """The data of a rule, with the checked settings of `AdaptiveAloha`."""
+    links = max_weight_data(network, network.weights if beta is None else beta, beta is not None)
+    return AccessData(
+        # Scores keep the size of a drop in AoC, for which Γ_k's start and floor are made.
+        links._replace(factors=links.factors / links.factors.mean()),
+        sharpness=POSITIVE.checked("sharpness", sharpness),
+        feedback=np.power(THRESHOLD_FACTORS, _PACE.checked("pace", pace)),
+        floor=POSITIVE.checked("floor", floor),
+    )
 
 
 @inner_kernel
@@ -44,7 +67,8 @@ def _own_drop(row: Array, layout: Layout, data: AccessData, i: int) -> float:
         return 0.0
     if layout.queued != ABSENT:
         return source.aoc
-    return aoc_drop(source.aoc, source.delay, source.late_ratio, data.deadlines[i], data.hard)
+    deadline, hard = data.links.deadlines[i], data.links.hard
+    return aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, hard)
 
 
 class _RandomAccess(CompiledPolicy):
@@ -52,8 +76,7 @@ class _RandomAccess(CompiledPolicy):
 
     def __init__(self, network: Network, *, seed: int | None = None) -> None:
         super().__init__(network, seed=seed)
-        hard = network.deadline_type == "hard"
-        self.rule_data = AccessData(by_source(network, "deadline"), hard)
+        self.rule_data = access_data(network)
 
 
 @inner_kernel
@@ -117,16 +140,28 @@ def adaptive_aloha(
     """The rule of `AdaptiveAloha`, whose memory holds Γ_k."""
     thresholds = memory.kept  # every source hears the same, so one Γ_k stands for all of theirs
     for k in range(layout.num_nodes):
-        factor = THRESHOLD_FACTORS[int(observation[layout.heard + k])]
-        thresholds[k] = max(thresholds[k] * factor, 1.0)
+        factor = data.feedback[int(observation[layout.heard + k])]
+        thresholds[k] = max(thresholds[k] * factor, data.floor)
     for i, row in enumerate(observation.reshape(layout.num_sources, layout.row_size)):
         drop = _own_drop(row, layout, data, i)
         decision.actions[i] = WAIT
-        if drop > 0:
-            k = int(random_share(memory) * layout.num_nodes)
+        if drop <= 0:
+            continue
+        first, is_weighted = int(random_share(memory) * layout.num_nodes), data.links.link_aware
+        for later in range(layout.num_nodes if is_weighted else 1):
+            k, score = (first + later) % layout.num_nodes, drop
+            if is_weighted:
+                score *= data.links.factors[place(k, layout.num_sources, i)]
+                score *= link_factor(row, layout, data.links, i, k)
             is_round = is_open(row, layout, k)
-            if is_round and random_share(memory) < (drop / thresholds[k]) ** data.sharpness:
+            if is_round and random_share(memory) < (score / thresholds[k]) ** data.sharpness:
                 decision.actions[i] = k + 1
+                break
+
+
+def usual_beta(network: Network) -> Array:
+    """√(weights_i / (μ_t,i · λ_i)), since a source with rare tasks loses most by a missed one."""
+    return np.asarray(square_root_law(network) / np.sqrt(network.arrival_rate))
 
 
 class AdaptiveAloha(_RandomAccess):
@@ -139,27 +174,49 @@ class AdaptiveAloha(_RandomAccess):
     Args:
         network: The network that the policy is for, with distributed control.
         sharpness: How steeply the probability falls below the threshold.
+        beta: β, a positive factor for all sources or for each, which makes the rule weighted. The
+            score of link-aware `MaxWeight`, over the mean of β_i · μ_t,ik, then takes the place of
+            w_i. A source that does not send to the node that it drew tries the others in turn.
+        pace: The power to which the three factors are raised. Few sources need a quick Γ_k.
+        floor: The least Γ_k. A high one keeps the channel free for the sources that matter most.
         seed: Fixes the choices of `predict`.
 
     Raises:
-        ValueError: `sharpness` is not positive.
+        ValueError: A setting is out of its range, or `beta` has the wrong length.
     """
 
     rule = adaptive_aloha
-    modelled_fields = _READS_DEADLINES
+    modelled_fields = MaxWeight.modelled_fields
 
     def __init__(
-        self, network: Network, sharpness: float = SHARPNESS, *, seed: int | None = None
+        self,
+        network: Network,
+        sharpness: float = _SHARPNESS,
+        *,
+        beta: ArrayLike | None = None,
+        pace: float = 1,
+        floor: float = 1,
+        seed: int | None = None,
     ) -> None:
         super().__init__(network, seed=seed)
-        self.sharpness = POSITIVE.checked("sharpness", sharpness)
-        self.rule_data = self.rule_data._replace(sharpness=self.sharpness)
+        count = network.num_sources
+        self.beta = None if beta is None else per_source("beta", beta, count, POSITIVE.checked)
+        self.sharpness, self.pace, self.floor = sharpness, pace, floor
+        self.rule_data = access_data(network, self.beta, sharpness, pace, floor)
         self.rule_start = np.full(network.num_nodes, float(network.num_sources))
 
     @classmethod
     def tunable(cls, network: Network) -> dict[str, Setting]:
-        """Return the range of `sharpness`, which is the same for every `network`."""
-        return {"sharpness": Setting(1, 1000, starts=(SHARPNESS, 32), open_ended=True)}
+        """Return the ranges of the settings, without β if all links of `network` are alike."""
+        cycle = float(np.median(cycle_slots(network)))
+        settings = {
+            "sharpness": Setting(1, 1000, starts=(_SHARPNESS, 32), open_ended=True),
+            "pace": Setting(0.125, 32, starts=(1, 4)),
+            "floor": Setting(0.1, 4 * cycle, starts=(1, max(cycle / 2, 1)), open_ended=True),
+        }
+        if source_classes(network).any() or network.channel or network.num_nodes > 1:
+            settings["beta"] = source_factors(usual_beta(network))
+        return settings
 
 
 @inner_kernel

@@ -20,7 +20,7 @@ from aoc_env.support.checks import POSITIVE, per_source
 from aoc_env.support.compiling import inner_kernel
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory
 from aoc_policies.pairing import take_best_pairs
-from aoc_policies.settings import Setting, source_factors
+from aoc_policies.settings import Setting, source_factors, square_root_law
 from aoc_policies.sources import source_classes
 
 
@@ -70,11 +70,11 @@ def score_pairs(observation: Array, layout: Layout, data: MaxWeightData, scores:
 
 
 @inner_kernel
-def link_factor(observation: Array, layout: Layout, data: MaxWeightData, i: int, node: int) -> Any:
-    """A link's expected probability in this slot, over its mean."""
-    pair = place(node, layout.num_sources, i)
+def link_factor(row: Array, layout: Layout, data: MaxWeightData, i: int, node: int) -> Any:
+    """A link's expected probability in this slot, over its mean. `row` is what source i is in."""
+    pair, own = place(node, layout.num_sources, i), 0 if layout.has_rows else i
     rate, persistence, evidence = data.rates[pair], data.persistence[pair], data.evidence[pair]
-    return expected_chance(observation, layout, i, node, rate, persistence, evidence) / rate
+    return expected_chance(row, layout, own, node, rate, persistence, evidence) / rate
 
 
 @inner_kernel
@@ -144,7 +144,8 @@ class MaxWeight(CompiledPolicy):
     @classmethod
     def tunable(cls, network: Network) -> dict[str, Setting]:
         """Return the range of β, unless all sources of `network` are equal."""
-        return {"beta": source_factors(network)} if source_classes(network).any() else {}
+        factors = source_factors(square_root_law(network), network.weights)
+        return {"beta": factors} if source_classes(network).any() else {}
 
 
 def simple_rival(network: Network) -> MaxWeight:

@@ -8,7 +8,7 @@ from aoc_env.control import control_of
 from aoc_env.control.random_access import WAIT
 from aoc_env.engine.beliefs import expected_drop
 from aoc_env.engine.layout import ABSENT, Layout
-from aoc_env.engine.observing import expected_chance, place, read_source
+from aoc_env.engine.observing import place, read_source
 from aoc_env.engine.stages import aoc_drop
 from aoc_env.extensions import Battery, LocalComputing
 from aoc_env.extensions.battery import ROUNDING
@@ -17,16 +17,23 @@ from aoc_env.model.network import Network
 from aoc_env.model.scales import cycle_slots
 from aoc_env.spaces import extension_blocks
 from aoc_env.support.arrays import Array
-from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, Range, whole_number
+from aoc_env.support.checks import NOT_NEGATIVE, Range, whole_number
 from aoc_env.support.compiling import inner_kernel
 from aoc_env.support.errors import InputError
-from aoc_policies.baselines.aloha import SHARPNESS, AccessData, AdaptiveAloha, adaptive_aloha
-from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, max_weight_data
+from aoc_policies.baselines.aloha import (
+    AccessData,
+    AdaptiveAloha,
+    access_data,
+    adaptive_aloha,
+    usual_beta,
+)
+from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, link_factor, max_weight_data
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory
 from aoc_policies.pairing import take_best_pairs
 from aoc_policies.settings import Setting
 
 _THRESHOLD = Range("at least 0", lambda value: value >= 0)
+_OF_ACCESS = "sharpness", "pace", "floor"
 _THRIFT = Range("from 0 to 8", lambda value: 0 <= value <= 8)
 
 
@@ -99,9 +106,7 @@ def _weigh_source(
     drop = source.aoc * source.has_task if has_queues else drop
     for node in range(layout.num_nodes):
         pair = place(node, layout.num_sources, i)
-        rate, persistence, evidence = rule.rates[pair], rule.persistence[pair], rule.evidence[pair]
-        link = expected_chance(row, layout, own, node, rate, persistence, evidence) / rate
-        score = rule.factors[pair] * drop * link
+        score = rule.factors[pair] * drop * link_factor(row, layout, rule, i, node)
         margin = score - data.send * scarcity - data.keep * at_stake
         decision.scores[pair] = margin if margin > 0 else -np.inf
 
@@ -127,10 +132,10 @@ class Offloading(CompiledPolicy):
     """Sends a task if its score is high enough, and starts it locally if that gains enough.
 
     A pair's score is that of link-aware Max-Weight, and the pairs that are furthest above their
-    thresholds are scheduled. Under random access, a source sends as in `AdaptiveAloha`, but only
-    on a link whose score is above its threshold. Let s be a processor's `slots` or 1/`rate`, and
-    g_i the drop in AoC from a result that takes s slots. On a fifo queue, c_i takes the place of
-    w_i and g_i.
+    thresholds are scheduled. Under random access, a source sends as in `AdaptiveAloha` with β_i =
+    √(weights_i / (μ_t,i · λ_i)), but only on a link whose score is above its threshold. Let s be a
+    processor's `slots` or 1/`rate`, and g_i the drop in AoC from a result that takes s slots. On a
+    fifo queue, c_i takes the place of w_i and g_i.
 
     Args:
         network: The network that the policy is for.
@@ -144,6 +149,8 @@ class Offloading(CompiledPolicy):
         senders: The most sources that make an attempt in one slot, which limits interference. By
             default one for each node. Random access takes no limit.
         sharpness: That of `AdaptiveAloha`, under random access.
+        pace: Likewise.
+        floor: Likewise.
         seed: Fixes the choices of `predict`.
 
     Raises:
@@ -166,6 +173,8 @@ class Offloading(CompiledPolicy):
         thrift: float = 0,
         senders: int | None = None,
         sharpness: float | None = None,
+        pace: float | None = None,
+        floor: float | None = None,
         seed: int | None = None,
     ) -> None:
         super().__init__(network, seed=seed)
@@ -176,9 +185,7 @@ class Offloading(CompiledPolicy):
             _THRIFT.checked("thrift", thrift),
         )
         self.senders = senders if senders is None else whole_number("senders", senders, 1)
-        self.sharpness = (
-            sharpness if sharpness is None else POSITIVE.checked("sharpness", sharpness)
-        )
+        self.sharpness, self.pace, self.floor = sharpness, pace, floor
         local, battery = _find(network, LocalComputing), _find(network, Battery)
         has_rows = control_of(network).has_rows
         for name, (needs, has) in {
@@ -187,7 +194,7 @@ class Offloading(CompiledPolicy):
             "reserve": ("a Battery and LocalComputing", battery and local),
             "thrift": ("a Battery", battery),
             "senders": ("a scheduler", not has_rows),
-            "sharpness": ("random access", has_rows),
+            **dict.fromkeys(_OF_ACCESS, ("random access", has_rows)),
         }.items():
             if getattr(self, name) and not has:
                 raise InputError(f"{name} needs {needs}")
@@ -196,12 +203,14 @@ class Offloading(CompiledPolicy):
         earlier = network.extensions[: network.extensions.index(local)] if local else ()
         slots = np.full(network.num_sources, local.time_scale(network) if local else 1, float)
         harvests, rule = _harvests(network), max_weight_data(network, network.weights, True)
+        given = {
+            name: getattr(self, name) for name in _OF_ACCESS if getattr(self, name) is not None
+        }
+        access = access_data(network, usual_beta(network), **given)
         self.rule_start = np.full(network.num_nodes, float(network.num_sources))  # Γ_k
         self.rule_data = _OffloadingData(
             max_weight=rule,
-            access=AccessData(
-                rule.deadlines, rule.hard, sharpness=float(self.sharpness or SHARPNESS)
-            ),
+            access=access,
             send=self.send,
             start=self.start,
             keep=self.keep,
@@ -239,7 +248,7 @@ class Offloading(CompiledPolicy):
         if local and battery:
             settings["reserve"] = Setting(0, float(np.max(battery.capacity)), starts=(0,))
         if control_of(network).has_rows:
-            settings |= AdaptiveAloha.tunable(network)
+            settings |= {name: AdaptiveAloha.tunable(network)[name] for name in _OF_ACCESS}
         elif network.num_nodes > 1 and network.extensions:
             settings["senders"] = Setting(1, network.num_nodes, (network.num_nodes, 1), whole=True)
         return settings

@@ -54,15 +54,16 @@ def candidates(network: Network) -> list[str]:
     sources_differ, links_change = source_classes(network).any(), network.channel is not None
     has_index = Index.modelled_fields.covers(network)
     has_index = has_index and has_small_tables(fitted_networks(network)[-1])
-    # Index has thresholds of its own, and so has ALOHA, although it knows no extension.
-    has_thresholds = has_index or (control_of(network).has_rows and not network.extensions)
+    # Adaptive ALOHA has a threshold of its own, its floor, but it knows no extension.
+    aloha_suffices = control_of(network).has_rows and not network.extensions
     applies = {
         "max-weight-tuned": sources_differ,
         "stationary-random-tuned": sources_differ,
         "running-mean": links_change,
         "running-mean-tuned": links_change or network.num_nodes > 1,
         "offloading": any(isinstance(one, LocalComputing) for one in network.extensions),
-        "offloading-tuned": any(network.energy_cost) or not has_thresholds,
+        "offloading-tuned": not aloha_suffices and (any(network.energy_cost) or not has_index),
+        "adaptive-aloha-tuned": aloha_suffices,
         "index": has_index,
         "optimal": quick_solution(network) is not None,
     }

@@ -3,7 +3,7 @@
 import copy
 import math
 
-from aoc_env.control import memory_slots
+from aoc_env.control import control_of, memory_slots
 from aoc_env.model.network import Network
 from aoc_env.model.scales import time_scales
 from aoc_env.simulator import Simulator
@@ -18,6 +18,7 @@ _MOST_WORK = 2e8  # slots times links of one trial
 _LEAST_CYCLES, _CYCLES_OF_ALL_SOURCES = 4, 150  # between results, in each replica
 # Of each replica with extensions: a trial lasts ten of their hints, but no more than so many slots.
 _MOST_HINTED_SLOTS, _LONGEST_HINT = 6000, 100_000
+_SLOWDOWN_OF_ROWS = 4  # of a slot in which each source decides
 _QUICK_SLOTS = 2000  # of each replica
 _CYCLES_TO_SETTLE = 10  # in fewer, a run cannot tell whether it has
 
@@ -27,7 +28,8 @@ def usual_slots(network: Network) -> int:
     links = network.num_sources * network.num_nodes
     if network.extensions:  # which run in NumPy
         return max(min(100_000, 10_000_000 // SLOWDOWN_OF_EXTENSIONS // links), LEAST_SLOTS)
-    return min(1_000_000, 10_000_000 // links)
+    slots = min(1_000_000, 10_000_000 // links)
+    return slots // _SLOWDOWN_OF_ROWS if control_of(network).has_rows else slots
 
 
 def trial_slots(network: Network, most_work: float = 0) -> int | None:

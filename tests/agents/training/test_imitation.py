@@ -71,6 +71,7 @@ def test_without_a_teacher_the_labels_stop():
         (QUEUES, {"plain": True}, "ppo on the environment's own reward$"),
         (QUEUES, {"algorithm": "dqn"}, "dqn on a reward that is shaped by the ages$"),
         (scenario("pair"), {}, "shaped by the Lagrangian relaxation$"),
+        (Network(weights=[1, 9], control="distributed"), {}, "after imitating adaptive-aloha"),
         (scenario("pair"), {"hyperparameters": {"imitation": 0.5}}, "after imitating optimal"),
         (Network(2, channel=Replay([1, 0, 1])), {}, "from the weights of the generalist$"),
     ],

@@ -242,6 +242,9 @@ def test_a_policy_that_was_built_for_another_control_is_refused():
         (Aloha, "chance", 1.5),
         (Aloha, "threshold", -1),
         (AdaptiveAloha, "sharpness", 0),
+        (AdaptiveAloha, "pace", 33),
+        (AdaptiveAloha, "floor", 0),
+        (AdaptiveAloha, "beta", [1, 2, 3]),
     ],
 )
 def test_bad_settings_are_refused(kind, name, value):
