@@ -11,9 +11,18 @@ from aoc_env.model import old_pickles  # noqa: F401
 from aoc_env.model.network import Network
 from aoc_env.model.scenarios import SCENARIOS, NetworkLike, environment_id, scenario
 from aoc_env.spaces.observation import Observation
+from aoc_env.support.progress import show_progress
 from aoc_env.vector import AoCVectorEnv
 
-__all__ = ["AoCEnv", "AoCVectorEnv", "Network", "Observation", "parallel_env", "scenario"]
+__all__ = [
+    "AoCEnv",
+    "AoCVectorEnv",
+    "Network",
+    "Observation",
+    "parallel_env",
+    "scenario",
+    "show_progress",
+]
 __version__ = "0.1.0"
 
 for _name in SCENARIOS:

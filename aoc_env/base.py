@@ -150,7 +150,11 @@ def _for_spec(name: str, value: Any) -> Any:
             return network  # a mapping cannot stand for a subclass
         return {field: _for_spec(field, own) for field, own in network.to_dict().items()}
     if name == "extensions" and is_list(value):
-        return [json_value(as_table(extension)) for extension in value]
+        tables = map(as_table, value)
+        return [
+            {key: _for_spec(key, own) for key, own in one.items()} if isinstance(one, dict) else one
+            for one in tables
+        ]
     if type(value) is Replay and value.values.size <= _MOST_LISTED:
         origin = {"training": _for_spec(name, value.training)} if value.training else {}
         value = {"kind": "replay", "values": as_given(value), "names": value.names, **origin}

@@ -10,7 +10,7 @@ from aoc_env.support.arrays import Array
 from aoc_env.support.checks import POSITIVE
 from aoc_env.support.errors import InputError
 
-__all__ = ["Above", "Power"]
+__all__ = ["Above", "Power", "Zero"]
 
 AgeCost = Callable[[Array], ArrayLike]
 
@@ -55,6 +55,15 @@ class Above:
     def __call__(self, aoc: ArrayLike) -> Array:
         """Return the cost of each age in `aoc`."""
         return np.greater(aoc, self.limit).astype(float)
+
+
+@dataclasses.dataclass(frozen=True)
+class Zero:
+    """The cost f(c) = 0. It switches the age off, so that an extension's cost is the objective."""
+
+    def __call__(self, aoc: ArrayLike) -> Array:
+        """Return the cost of each age in `aoc`."""
+        return np.zeros(np.shape(aoc))
 
 
 def checked_costs(cost: AgeCost, aoc: Array, may_overflow: bool = False) -> Array:

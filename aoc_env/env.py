@@ -134,7 +134,8 @@ class AoCEnv(BaseEnv, gym.Env[NDArray[np.float32], Any]):
             none, 1 for a success, 2 for a failure and 3 for a collision. A source's `result_delay`
             is the delay of its task that finished in this step, at a node or through an extension,
             or 0. The info also has the node's `finished_source` (−1 for none), that task's `delay`,
-            and whether it was `late`. With several nodes, these three have a value for each.
+            and whether it was `late`. With several nodes, these three have a value for each. If
+            extensions record metrics, `metrics` has this slot's values of each, by its name.
 
         Raises:
             ValueError: The action is outside the space.

@@ -179,5 +179,6 @@ class AoCParallelEnv(ParallelEnv):  # type: ignore[misc]
         if options := options_of(self.network):  # a MultiDiscrete space takes a mask for each part
             ends = np.cumsum([self.network.num_nodes + 1, *options[:-1]])
             masks = [tuple(np.split(mask, ends)) for mask in masks]  # type: ignore[assignment]
-        infos = {agent: {"action_mask": masks[i]} for i, agent in enumerate(self.agents)}
+        shared = {"metrics": info["metrics"]} if "metrics" in info else {}
+        infos = {agent: {"action_mask": masks[i], **shared} for i, agent in enumerate(self.agents)}
         return dict(zip(self.agents, rows, strict=True)), infos

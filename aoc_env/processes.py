@@ -466,6 +466,15 @@ class Replay(Process):
         return f"{type(self).__name__}(<{slots} x {columns} values, {self.digest}{origin}>)"
 
 
+def require_bursty_rate(process: Bursty, rates: Array, role: str) -> None:
+    """Refuse a mean that the two states cannot give. `role` says what the `rates` are."""
+    for outside in rates[(rates < process.bad) | (rates > process.good)][:1]:
+        raise InputError(
+            f"{role}, so it must be from bad={process.bad:g} to good={process.good:g}, "
+            f"got {outside:g}"
+        )
+
+
 def as_given(record: Replay) -> Array:
     """The values of a trace, with an axis of nodes if it was given one."""
     values: Array = record.values

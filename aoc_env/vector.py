@@ -268,4 +268,7 @@ def _with_presence(info: Info, present: Array) -> Info:
     """Gymnasium's form: beside each key, `_key` tells which environments have it."""
     info["_action_mask"] = info["_attempt"] = info["_energy"] = info["_result_delay"] = present
     info["_finished_source"] = info["_delay"] = info["_late"] = present
+    if "metrics" in info:
+        info["metrics"] |= {f"_{name}": present for name in info["metrics"]}
+        info["_metrics"] = present
     return info

@@ -1,6 +1,6 @@
 """`aoc-env evaluate`."""
 
-import os
+import functools
 import warnings
 from pathlib import Path
 from typing import Annotated, Any
@@ -17,7 +17,7 @@ from aoc_cli.options import (
     running_own_code,
     with_network_fields,
 )
-from aoc_cli.output import JsonOption, LatexOption, print_json
+from aoc_cli.output import ColumnsOption, JsonOption, LatexOption, print_json
 from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.files import require_writable, write_csv
 
@@ -27,7 +27,8 @@ _POLICY_HELP = (
     "stationary-random-skip-empty, round-robin, running-mean, running-mean-tuned, offloading, "
     "offloading-tuned, index, optimal, aloha, aloha-tuned, adaptive-aloha, adaptive-aloha-tuned, "
     "time-division, generalist, pretrained, pretrained:SCENARIO. "
-    "Or your own: FILE.py:NAME, package.module:NAME, or a Stable-Baselines3 MODEL.zip or "
+    "Or your own: FILE.py:NAME[-tuned][:SETTING=VALUE], likewise package.module:NAME, or a "
+    "Stable-Baselines3 MODEL.zip or "
     "MODEL.zip+VECNORMALIZE.pkl. These run the code in the files, so name only files you trust. "
     "LABEL=A,B,C makes one row of the policies from several training seeds."
 )
@@ -55,6 +56,7 @@ def evaluate(
         list[int] | None,
         typer.Option(metavar="AGE", help="Show the share of slots above this AoC. Repeatable."),
     ] = None,
+    columns: ColumnsOption = None,
     csv: Annotated[Path | None, typer.Option(help="Also write the table to this file.")] = None,
     latex: LatexOption = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the means in this PDF or PNG.")] = None,
@@ -70,8 +72,8 @@ def evaluate(
     Without --scenario, the network is that of the first saved run, or else `paper`.
     """
     from aoc_experiments import compare
-    from aoc_experiments.comparison import tables
-    from aoc_experiments.comparison.entrants import Caveat
+    from aoc_experiments.comparison import Played, comparison, entrants, tables
+    from aoc_experiments.comparison.quantities import chosen
     from aoc_experiments.loading import catalog
     from aoc_experiments.loading.own_fields import with_code
 
@@ -82,15 +84,16 @@ def evaluate(
         from aoc_experiments.output.figures import figure_format
 
         figure_format(file)
-    labelled: dict[str, list[str]] = {}
-    for label, names in map(_label_and_seeds, dict.fromkeys(policies or [])):
-        labelled.setdefault(label, []).extend(names)
+    labelled = entrants.labelled(policies or [])
     with running_own_code():
         fields = with_code(fields)
         recipes = [catalog.recipe_of(name, fields) for names in labelled.values() for name in names]
     trained_on = (one.whole_network for one in recipes if one and one.whole_network)
     network = chosen_network(scenario, fields, next(trained_on, SCENARIOS["paper"]))
-    with running_own_code(), warnings.catch_warnings(action="always", category=Caveat):
+    names = None if columns is None else columns.split(",")
+    unplayed = Played(comparison(network, {}, None), {}, network, above or [])
+    chosen({"": unplayed}, names or [])  # so that a misspelt name costs no run
+    with running_own_code(), warnings.catch_warnings(action="always", category=entrants.Caveat):
         result = compare(
             labelled,
             network,
@@ -103,25 +106,16 @@ def evaluate(
             above=above or [],
         )
     [played] = result.played.values()
-    table = tables.of_network(played, tail)
+    shown = functools.partial(tables.listed, result.played, names, tables.TAIL_COLUMNS * tail)
     if json:
         print_json(played.document)
     else:
-        print(table, *(tables.of_sources(played) if per_source else ()), sep="\n\n")
+        print(shown(), *(tables.of_sources(played) if per_source else ()), sep="\n\n")
     if csv:
-        write_csv(csv, tables.csv_rows(played.document))
+        write_csv(csv, tables.csv_rows(played))
     if plot:
         result.plot(plot)
     if plot_distribution:
         result.plot_distribution(plot_distribution)
     if latex:  # last, since it may refuse a label
-        table.to_latex(latex)
-
-
-def _label_and_seeds(text: str) -> tuple[str, list[str]]:
-    """Read LABEL=A,B,C. A path may have an equals sign too, as in lr=0.1/mine.py:policy."""
-    label, _, names = text.partition("=")
-    ends = [place for place in range(len(label), len(text)) if text[place] in ":+"]
-    # Unlike pathlib, this takes a name that is too long for a file as one that does not exist.
-    is_path = any(os.path.exists(text[:end]) for end in [*ends, len(text)])  # noqa: PTH110
-    return (label, names.split(",")) if label and names and not is_path else (text, [text])
+        shown(for_paper=True).to_latex(latex)

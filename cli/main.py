@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 from aoc_cli.evaluate import evaluate
-from aoc_cli.output import note, warnings_as_notes, write_utf8
+from aoc_cli.output import note, with_notes, write_utf8
 from aoc_cli.reproduce import reproduce
-from aoc_cli.sweep.command import sweep
+from aoc_cli.sweep import sweep
 from aoc_cli.tandem.command import tandem
 from aoc_cli.trace.command import trace
 from aoc_cli.train.command import train
 from aoc_env import __version__
 from aoc_env.support.errors import InputError
-from aoc_env.support.progress import showing_progress
 
 app = typer.Typer(
     help="Age of Computing: train agents, evaluate schedulers, solve queues and measure logs.",
@@ -47,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 2 for a user's mistake."""
     write_utf8()
     try:
-        with showing_progress(), warnings_as_notes():
+        with with_notes():
             return int(app(arguments, prog_name="aoc-env", standalone_mode=False) or 0)
     except typer.TyperException as error:
         note(f"error: {error.format_message()}")

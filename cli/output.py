@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,8 +13,16 @@ import typer
 
 from aoc_env.support.files import to_json
 from aoc_env.support.printing import printable
+from aoc_env.support.progress import end_progress
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+ColumnsOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="The table's columns: results, metrics or settings, such as mean_aoc,energy,backlog.",
+    ),
+]
 LatexOption = Annotated[
     Path | None, typer.Option(help="Also write the table to this file, for LaTeX's booktabs.")
 ]
@@ -43,12 +52,21 @@ def note(message: str) -> None:
 
 
 @contextlib.contextmanager
-def warnings_as_notes() -> Iterator[None]:
-    """Show each Python warning as one line, without the source code that gave it."""
+def with_notes() -> Iterator[None]:
+    """Show what the packages log, and each warning as one line without the code that gave it."""
 
     def show(message: Warning | str, *place: object, **options: object) -> None:
         note(f"note: {' '.join(str(message).split())}")
 
-    with warnings.catch_warnings():
-        warnings.showwarning = show
-        yield
+    logger, handler = logging.getLogger("aoc_env"), logging.StreamHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            yield
+    finally:
+        end_progress()
+        logger.removeHandler(handler)
+        logger.setLevel(level)

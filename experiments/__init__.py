@@ -1,18 +1,25 @@
 """Comparing policies, for a paper's table and figures. The rest serves the commands."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["Comparison", "compare"]
+__all__ = ["Comparison", "compare", "sweep", "watch"]
+_MODULES = {
+    "Comparison": "comparison.result",
+    "compare": "comparison.playing",
+    "sweep": "sweeping.run",
+    "watch": "output.episode",
+}
 
 if TYPE_CHECKING:
     from aoc_experiments.comparison.playing import compare
     from aoc_experiments.comparison.result import Comparison
+    from aoc_experiments.output.episode import watch
+    from aoc_experiments.sweeping.run import sweep
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, or every command would wait for the agents' libraries."""
-    if name in __all__:
-        from aoc_experiments.comparison import playing
-
-        return getattr(playing, name)
+    if name in _MODULES:
+        return getattr(importlib.import_module(f"aoc_experiments.{_MODULES[name]}"), name)
     raise AttributeError(f"module 'aoc_experiments' has no attribute {name!r}")

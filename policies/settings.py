@@ -84,4 +84,5 @@ def square_root_law(network: Network) -> Array:
 
 def source_factors(*starts: ArrayLike) -> Setting:
     """A positive factor for each source, within a wide range around its `starts`."""
-    return Setting(np.min(starts) / 100, np.max(starts) * 100, starts, per_source=True)
+    values = np.array(starts, float)
+    return Setting(values.min() / 100, values.max() * 100, starts, per_source=True)

@@ -1,6 +1,8 @@
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 from typing import NamedTuple
 
 import pytest
@@ -13,6 +15,8 @@ os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+GUIDE = Path(__file__).parents[1] / "docs" / "how-to" / "extensions.md"
 
 
 class Outcome(NamedTuple):
@@ -62,3 +66,15 @@ def python():
         return result.stdout
 
     return run
+
+
+@pytest.fixture(scope="session")
+def guide():
+    """The classes that the manual builds from scratch."""
+    names = {}
+    exec("import numpy as np\nfrom aoc_env.extensions import Extension, Metric", names)
+    for block in re.findall(r"```python\n(.*?)```", GUIDE.read_text("utf-8"), re.DOTALL):
+        if "(Extension):" in block:
+            assert len(block.splitlines()) < 25
+            exec(block, names)
+    return names

@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 import gymnasium as gym
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 from PIL import Image
@@ -130,3 +132,24 @@ def test_the_results_section(run, tmp_path):
     assert own[2] < (max_weight[2] + rows["max-age-first"][2]) / 2
     assert "3 training seeds of CEM (ours)" in table
     assert {file.name for file in tmp_path.glob("*.pdf")} == {"means.pdf", "distribution.pdf"}
+
+
+@pytest.mark.slow
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "trade_off.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("print(by_decay)"))
+    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    *shown, printed = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+    assert [one for one in shown if one.output_type == "stream"] == []  # no warning, no stray line
+    bars = [one.data["text/html"] for one in shown if one.output_type == "display_data"]
+    assert set(bars) == {""}  # they were drawn, and are gone
+    episode, _, *figures = (one.data for one in shown if one.output_type == "execute_result")
+    assert "data:image/gif" in episode["text/html"]
+    assert ["image/png" in one for one in figures] == [True, False, True]
+    assert "HARQ.decay" in printed.text
+    assert "\x1b" not in printed.text
+    lines = (tmp_path / "trade_off.tex").read_text().splitlines()
+    rows = np.array([numbers(line) for line in lines if line.startswith("PPO")])
+    ages, energies = rows[:, -4], rows[:, -2]
+    assert (np.diff(ages) > 0).all()
+    assert (np.diff(energies) < 0).all()

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
+from aoc_agents.learning.limits import LimitPrices
 from aoc_agents.learning.potentials import POTENTIALS, NoPotential, Step, best_potential
 from aoc_env.control import memory_slots
 from aoc_env.features.sets import best_features
@@ -41,6 +42,9 @@ class ShapedReward(ArrayVectorWrapper):
     Over a long run the changes cancel, so policies rank as by the environment's own reward. That
     reward stays in the info, as `raw_reward`. The relaxation is only approximate for a soft
     penalty, for very old ages, and for sending a task that a hard deadline will discard.
+
+    If an extension limits a metric, each source also pays for what it uses beyond that limit, at a
+    price that grows with its debt. So a learner keeps the limit, with any potential.
 
     Args:
         env: The native vector environment, whose observations no other wrapper has changed.
@@ -82,6 +86,7 @@ class ShapedReward(ArrayVectorWrapper):
             after[ended] = np.stack(info["final_obs"][ended])
         played = info.get("final_info", info)
         costs = self._potential.costs(Step(self._before, actions, after, rewards, played))
+        costs = costs + self._prices.costs(rewards, played)
         shaped = np.zeros(self.num_envs)
         if not idle.all():
             shaped[~idle] = self._standardized(costs[~idle])
@@ -93,6 +98,7 @@ class ShapedReward(ArrayVectorWrapper):
 
     def _follow(self, network: Network) -> None:
         self._network, self._potential = network, self._new_potential(known_network(network))
+        self._prices = LimitPrices(known_network(network), self.num_envs)
         self._count = self._sum = self._squares = 0.0
 
     def _new_potential(self, network: Network) -> NoPotential:
@@ -106,6 +112,7 @@ class ShapedReward(ArrayVectorWrapper):
         if self._base.running_network is not self._network:
             self._follow(self._base.running_network)
         self._potential.begin(which)
+        self._prices.begin(which)
 
     def _standardized(self, costs: Array) -> Array:
         """The saving against the running mean cost, in units of its running root mean square."""

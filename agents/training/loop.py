@@ -93,6 +93,8 @@ class Training:
         recipe, parts = self.recipe, []
         if recipe.start:
             parts.append(f"from the weights of the {recipe.start}")
+        for limit in recipe.network.extensions.limits if recipe.network else ():
+            parts.append(f"with a price for the limit on {limit.metric}")
         if self._imitates():
             steps = recipe.hyperparameters["imitation"] * recipe.steps
             parts.append(f"after imitating {self._teacher[0]} for {steps:,.0f} steps")
@@ -177,7 +179,10 @@ class Training:
         if not (self.recipe.network and has_costs(self.recipe.network)):
             point["mean_aoc"] = score.samples.mean()
         point["mean_cost"] = score.samples.mean()
-        self.curve.append(point | {"ci95": ci95(score.samples), "recovers": score.recovers})
+        point |= {"ci95": ci95(score.samples), "recovers": score.recovers}
+        if self.recipe.network and self.recipe.network.extensions.limits:
+            point["over_limit"] = score.excess > 0
+        self.curve.append(point)
         self._logger.record("validation/mean_cost", point["mean_cost"])
 
     @property

@@ -53,17 +53,27 @@ def known_task(
 
 @inner_kernel
 def expected_drop(
-    observation: Array, layout: Layout, index: int, rate: float, deadline: float, hard: bool
+    observation: Array,
+    layout: Layout,
+    index: int,
+    rate: float,
+    deadline: float,
+    hard: bool,
+    most_aoc: float,
 ) -> float:
-    """Max-Weight's w_i or its expectation. It is linear in z on each side of the deadline."""
+    """Max-Weight's w_i or its expectation, as if c_i were at most `most_aoc`.
+
+    It is linear in z on each side of the deadline.
+    """
     source = read_source(observation, layout, index)
+    aoc = min(source.aoc, most_aoc)
     if layout.has_task != ABSENT:
-        return aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, hard)
+        return aoc_drop(aoc, source.delay, source.late_ratio, deadline, hard)
     timely, timely_delay = task_sums(
         observation, layout, index, rate, max(np.floor(deadline) - 1, 0)
     )
     if hard or deadline == np.inf:
-        return source.aoc * timely - timely_delay
+        return aoc * timely - timely_delay
     chance, delay = task_sums(observation, layout, index, rate, np.inf)
     excess = (delay - timely_delay) + (1 - deadline) * (chance - timely)
-    return source.aoc * chance - delay - source.late_ratio * excess
+    return aoc * chance - delay - source.late_ratio * excess

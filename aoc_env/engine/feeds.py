@@ -4,32 +4,46 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.model.network import Network, mean_chances
-from aoc_env.processes import checked_block
+from aoc_env.processes import Process, checked_block
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import located
+
+_BLOCK_VALUES = 2**13  # of one copy. More would save calls of NumPy, but leave the cache.
+
+
+def block_slots(rate: Array) -> int:
+    """The slots that NumPy makes at a time. The number of copies must not change it."""
+    return min(max(_BLOCK_VALUES // rate.size, 4), 512)
 
 
 class Feed:
     """Fills the block of each copy. A copy's episode has its own generator, so copies are apart.
 
-    A step that brings a copy to `steps` reads row steps − lag, counted around the block.
+    A step that brings a copy to `steps` reads row steps − lag, counted around the block. Each
+    process of a network has a `stream` of its own.
     """
 
-    def __init__(self, network: Network, name: str, ahead: Array, lag: int) -> None:
-        self._name, self._ahead, self._lag = name, ahead, lag
-        self._process, self._rate = getattr(network, name), mean_chances(network, name)
+    def __init__(
+        self, name: str, process: Process, rate: Array, ahead: Array, lag: int, stream: int
+    ) -> None:
+        self._name, self._process, self._rate = name, process, rate
+        self._ahead, self._lag, self._stream = ahead, lag, stream
         self._generators: list[Any] = [None] * len(ahead)
         self._states: list[Any] = [None] * len(ahead)
         self._rows_made = np.zeros(len(ahead), np.int64)
 
     def begin(self, copy: int, counter: int, steps: int) -> None:
         """Start the process afresh from a copy's random stream, which this leaves where it is."""
-        rng = self._generators[copy] = np.random.default_rng([counter, self._lag])
+        rng = self._generators[copy] = np.random.default_rng([counter, self._stream])
         self._states[copy] = self._process.initial_state(self._rate, rng)
         next_row = steps + 1 - self._lag
         self._rows_made[copy] = next_row - next_row % self._ahead.shape[1]
         self._make_block(copy)
+
+    def read(self, steps: Array) -> Array:
+        """The chances of the step that has brought each copy to its `steps`."""
+        rows = (steps - self._lag) % self._ahead.shape[1]
+        return np.asarray(self._ahead[np.arange(len(steps)), rows])
 
     def refill(self, steps: Array) -> int:
         """Make the blocks that the next step needs, and return for how many steps all last."""

@@ -33,8 +33,11 @@ class Extension:
     hidden: tuple[str, ...] = ()
     counters: tuple[str, ...] = ()
 
-    def initial_state(self, network: Any) -> Mapping[str, ArrayLike]:
+    def initial_state(self, network: Any) -> Mapping[str, Any]:
         """Tell the state of one environment in slot 1. Raise a ValueError to refuse a network.
+
+        To start from a random state, give this method a second parameter, `rng`. It is then called
+        for each environment at each reset, with a NumPy generator that follows from the seed.
 
         Args:
             network: The network that has this extension.
@@ -42,7 +45,7 @@ class Extension:
         Returns:
             Numbers or arrays by name. Each becomes a block of the observation. One whose first axis
             has a length of N belongs to the sources, each of which sees only its own part under
-            random access.
+            random access. An `Entry`, a `Metric` or a `Following` may stand in place of an array.
         """
         return {}
 
@@ -62,7 +65,7 @@ class Extension:
 
         Args:
             state: This extension's state, which it may change.
-            slot: Change its probabilities, `take` tasks, or add to its `energy`.
+            slot: Change its probabilities, `take` or `take_over` tasks, or add to its `energy`.
         """
 
     def after_slot(self, state: NamedArrays, slot: Slot) -> None:

@@ -60,40 +60,25 @@ class ComputeTime(Extension):
     slots: Any
 
     def __post_init__(self) -> None:
-        if isinstance(self.slots, numbers.Number | str) or is_list(self.slots):
-            hint = "a list is for the sources, and measured times go in Empirical(times)"
-            with located(hint if is_list(self.slots) else ""):
-                hold_settings(self, slots=whole_slots)
-        elif not isinstance(self.slots, RandomSlots):
-            vars(self)["slots"] = _rounded_up(as_time("slots", self.slots))
+        hold_time(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # An earlier release pickled the random time itself, with a table of its own.
         vars(self).update(state)
         if vars(self).pop("_survival", None) is not None:
-            ComputeTime.__post_init__(self)
+            hold_time(self)
 
     def initial_state(self, network: Any) -> NamedArrays:
         """Return idle nodes, and refuse a network that has another rule for computing."""
-        if is_list(self.slots) and (count := len(self.slots)) != network.num_sources:
-            raise InputError(
-                f"slots has {count} values, for num_sources={network.num_sources}; give "
-                f"num_sources={count} if each is a source's, or measured times as Empirical(times)"
-            )
-        if network.compute_rate != 1:
-            raise InputError("it replaces compute_rate, so leave that at 1")
-        if network.protocol == "pipelined" and np.max(self._mean()) > 1:
+        require_time_fits(self.slots, network)
+        if network.protocol == "pipelined" and np.max(mean_slots(self.slots)) > 1:
             raise InputError("protocol 'pipelined' needs nodes that finish a task in one slot")
         return {"node_served": np.zeros(network.num_sources, int)}
 
     def during_slot(self, state: NamedArrays, slot: Slot) -> None:
         """Set the probability of finishing, given the slots served so far."""
-        if isinstance(self.slots, RandomSlots):
-            survival = np.frombuffer(self.slots.survival)
-            served = np.minimum(state["node_served"], len(survival) - 2)
-            finishes = np.maximum(1 - survival[served + 1] / survival[served], 0)
-        else:
-            finishes = state["node_served"] + 1 >= self.slots
+        served = state["node_served"]
+        finishes = finishing_probability(self.slots, served, np.arange(served.shape[1]))
         slot.compute_probability *= finishes[:, :, None]
 
     def after_slot(self, state: NamedArrays, slot: Slot) -> None:
@@ -102,7 +87,40 @@ class ComputeTime(Extension):
 
     def time_scale(self, network: Any) -> Array:
         """Return the further slots that a round of all sources takes."""
-        return np.asarray(np.mean(self._mean() - 1) * network.num_sources / network.num_nodes)
+        further = np.mean(mean_slots(self.slots) - 1)
+        return np.asarray(further * network.num_sources / network.num_nodes)
 
-    def _mean(self) -> Array:
-        return np.asarray(self.slots.mean if isinstance(self.slots, RandomSlots) else self.slots)
+
+def hold_time(extension: Any) -> None:
+    """Check the setting `slots` of a frozen extension, and round a random time up."""
+    if isinstance(slots := extension.slots, numbers.Number | str) or is_list(slots):
+        hint = "a list is for the sources, and measured times go in Empirical(times)"
+        with located(hint if is_list(slots) else ""):
+            hold_settings(extension, slots=whole_slots)
+    elif not isinstance(slots, RandomSlots):
+        vars(extension)["slots"] = _rounded_up(as_time("slots", slots))
+
+
+def require_time_fits(slots: Any, network: Any) -> None:
+    """Refuse a network with another number of sources than `slots`, or with a `compute_rate`."""
+    if is_list(slots) and (count := len(slots)) != network.num_sources:
+        raise InputError(
+            f"slots has {count} values, for num_sources={network.num_sources}; give "
+            f"num_sources={count} if each is a source's, or measured times as Empirical(times)"
+        )
+    if network.compute_rate != 1:
+        raise InputError("it replaces compute_rate, so leave that at 1")
+
+
+def finishing_probability(slots: Any, served: Array, sources: Array) -> Array:
+    """The hazard rate of tasks of these `sources`, which have been `served` for so many slots."""
+    if not isinstance(slots, RandomSlots):
+        return np.asarray(served + 1 >= (np.take(slots, sources) if is_list(slots) else slots))
+    survival = np.frombuffer(slots.survival)
+    served = np.minimum(served, len(survival) - 2)
+    return np.asarray(np.maximum(1 - survival[served + 1] / survival[served], 0))
+
+
+def mean_slots(slots: Any) -> Array:
+    """The mean of a checked setting `slots`, for all sources or for each."""
+    return np.asarray(slots.mean if isinstance(slots, RandomSlots) else slots)

@@ -12,7 +12,7 @@ from aoc_env.support.errors import InputError
 
 PROBABILITIES = ("transmit_probability", "compute_probability", "arrival_probability")
 CHANGEABLE = {"during_slot": (*PROBABILITIES, "energy"), "after_slot": ("cost",)}
-_ONLY_AFTER = ("succeeded", "collided", "finished", "cost")
+_ONLY_AFTER = ("succeeded", "collided", "finished", "taken_delay", "taken_node", "cost")
 
 
 class Slot:
@@ -40,6 +40,9 @@ class Slot:
         succeeded: In `after_slot`, whether the source's attempt succeeded.
         collided: In `after_slot`, whether it collided under random access.
         finished: In `after_slot`, whether a node finished the source's task.
+        taken_delay: In `after_slot`, the delay D of the source's task that this extension has taken
+            over in this slot, or 0.
+        taken_node: In `after_slot`, the node at which it took that task over, or −1.
         cost: In `after_slot`, a further cost of the source, which enters the reward unweighted.
     """
 
@@ -59,12 +62,18 @@ class Slot:
     succeeded: Array
     collided: Array
     finished: Array
+    taken_delay: Array
+    taken_node: Array
     cost: Array
     # What the simulator sets and reads.
     hook: str
+    place: int  # of the extension whose hook runs
     draw: Callable[[int], Array]
     taken: Array | None
-    delivered: list[Array]  # for each call of `deliver`, the delays, with 0 for no result
+    marked: Array  # the sources whose tasks any extension takes over
+    marks: dict[int, Array]  # those of each extension, by its place
+    # For each call of `deliver`, the delays with 0 for no result, and the nodes if it named any.
+    delivered: list[tuple[Array, Array | None]]
 
     def random(self, *shape: int) -> Array:
         """Draw uniform numbers from [0, 1), which follow from each environment's seed alone.
@@ -93,24 +102,49 @@ class Slot:
         vars(self).update(has_task=self.has_task & ~taken, delay=self.delay * ~taken)
         vars(self)["taken"] = taken if self.taken is None else taken | self.taken
 
-    def deliver(self, sources: ArrayLike, delay: ArrayLike) -> None:
+    def take_over(self, sources: ArrayLike) -> None:
+        """In `during_slot`, take over some sources' tasks that are at a node or reach one now.
+
+        Such a task leaves its node in this slot without a result, and `after_slot` finds it in
+        `taken_delay` and `taken_node`. Its source and its channel are free as if it had finished.
+        If several extensions ask for a task, the first in the list gets it.
+
+        Args:
+            sources: Booleans of shape (environments, N). One without such a task is left alone.
+        """
+        own = self._marked("take_over", "during_slot", sources) & ~self.marked
+        self.marks[self.place] = own | self.marks.get(self.place, False)
+        vars(self)["marked"] = self.marked | own
+
+    def deliver(self, sources: ArrayLike, delay: ArrayLike, node: ArrayLike | None = None) -> None:
         """In `after_slot`, give some sources a result, which counts as one from a node does.
 
         Args:
             sources: Booleans of shape (environments, N).
             delay: D, the delay of each task in the next slot. A task that is older than the
                 source's latest result is stale, and changes nothing.
+            node: The node of all results or of each, as whose finished task `info` reports it.
 
         Raises:
-            ValueError: A delay is below 1 or not finite.
+            ValueError: A delay is below 1 or not finite, or there is no such node.
         """
         marked = self._marked("deliver", "after_slot", sources)
-        if np.shape(delay) not in ((), marked.shape[1:], marked.shape):
-            raise InputError(f"deliver needs delays of shape {marked.shape}, got {np.shape(delay)}")
+        for what, values in ("delays", delay), ("nodes", node):
+            if np.shape(values) not in ((), marked.shape[1:], marked.shape):
+                raise InputError(
+                    f"deliver needs {what} of shape {marked.shape}, got {np.shape(values)}"
+                )
         delays = np.where(marked, delay, 0.0).astype(float, copy=False)
         if np.count_nonzero((delays >= 1) & (delays < np.inf)) < np.count_nonzero(marked):
             raise InputError("deliver needs delays that are finite and at least 1")
-        self.delivered.append(delays)
+        self.delivered.append((delays, None if node is None else self._nodes(marked, node)))
+
+    def _nodes(self, marked: Array, node: ArrayLike) -> Array:
+        named = np.where(marked, node, 0) if np.ndim(node) else np.asarray(node)
+        count = self.compute_probability.shape[2]
+        if named.dtype.kind not in "iu" or np.count_nonzero((named < 0) | (named >= count)):
+            raise InputError(f"deliver needs nodes that are integers from 0 to {count - 1}")
+        return np.full(marked.shape, named, np.int64)
 
     def _marked(self, method: str, hook: str, sources: ArrayLike) -> Array:
         if hook != self.hook:

@@ -78,7 +78,7 @@ def write_access(
     features[SENT] = row[layout.sent]
     features[WAS_SILENT], features[HAD_COLLISION] = heard == SILENCE, heard == COLLISION
     features[TURN], features[OWN_TURN] = turn / layout.num_sources, turn == 0
-    write_further(row, data, i, 0, features)
+    write_further(row, data, i, 0, node, features)
     if data.remembers:
         lead = LEAD_SCALE * (math.log(drop) - memory[node].level)
         features[LEAD] = min(max(lead, -_MOST_LEAD), _MOST_LEAD)

@@ -68,8 +68,9 @@ class FeatureData(NamedTuple):
     sees_links: bool
     remembers: bool
     counts_late_tasks: bool
-    places: Array  # the start and the stride of each further feature in the observation
+    places: Array  # the start and the two strides of each further feature in the observation
     settings: Array  # for each of those and each source, its limit, or its value if it has no place
+    units: Array  # likewise, what it is divided by
 
 
 def feature_constants(network: Network, features: FeatureSet) -> Records:

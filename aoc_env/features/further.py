@@ -10,7 +10,7 @@ from aoc_env.engine.layout import ABSENT
 from aoc_env.model.declarations import numeric_settings
 from aoc_env.model.fields import by_link
 from aoc_env.model.network import Network
-from aoc_env.model.scales import has_costs, usual_ages
+from aoc_env.model.scales import has_costs, usual_ages, usual_debt
 from aoc_env.spaces import extension_blocks, layout_of
 from aoc_env.support.arrays import Array
 
@@ -21,14 +21,17 @@ _LONGEST_DEADLINE = 1e6  # stands for none
 
 
 class Column(NamedTuple):
-    """Source i has this feature at start + i · stride in the observation, up to its `values`.
+    """Link (i, k) has this feature at start + i · stride + k · node_stride in the observation.
 
-    Without a start, the feature is its value.
+    It is limited to the source's `values`, and is then divided by its `unit`. Without a start, the
+    feature is its value.
     """
 
     start: int = ABSENT
     stride: int = 0
+    node_stride: int = 0
     values: Array = np.full((), np.inf)
+    unit: Array = np.ones(())
 
 
 def further_columns(network: Network) -> dict[str, Column]:
@@ -39,7 +42,7 @@ def further_columns(network: Network) -> dict[str, Column]:
     derived = {
         CONSTANT: Column(values=np.ones(())),
         # Sources that went by ages which they never met in training could collide for ever.
-        "limited_aoc": Column(layout.aoc, 1, _OLDEST * usual_ages(network)),
+        "limited_aoc": Column(layout.aoc, 1, values=_OLDEST * usual_ages(network)),
     }
     return of_control | _of_fields(network) | _of_extensions(network) | derived
 
@@ -73,9 +76,16 @@ def extension_features(network: Network) -> list[str]:
 
 def _of_extensions(network: Network) -> dict[str, Column]:
     columns = {}
+    # A learner sees a debt as the price that training charges for it.
+    units = {limit.debt: usual_debt(network, limit) for limit in network.extensions.limits}
     for block, start in extension_blocks(network).items():
         size = math.prod(block.shape)
+        stride = {"source": size, "link": size * network.num_nodes}.get(block.per, 0)
+        node_stride, unit = (
+            size * (block.per in ("node", "link")),
+            units.get(block.name, np.ones(())),
+        )
         for place in range(size):
             name = f"{block.name}[{place}]" if block.shape else block.name
-            columns[name] = Column(start + place, size * (block.per == "source"))
+            columns[name] = Column(start + place, stride, node_stride, unit=unit)
     return columns | {name: Column(values=one) for name, one in numeric_settings(network).items()}

@@ -86,10 +86,9 @@ class Features:
             chosen.sees_links,
             chosen.remembers,
             chosen.counts_late_tasks,
-            places=np.array([one[:2] for one in further], np.int64).reshape(-1, 2),
-            settings=np.array(
-                [np.full(layout.num_sources, one.values) for one in further], np.float32, ndmin=2
-            ),
+            places=np.array([one[:3] for one in further], np.int64).reshape(-1, 3),
+            settings=_by_source([one.values for one in further], layout.num_sources),
+            units=_by_source([one.unit for one in further], layout.num_sources),
         )
 
         count, nodes, width = network.num_sources, network.num_nodes, chosen.width
@@ -143,6 +142,10 @@ class Features:
         features = np.empty((copies, *self._axes), np.float32)
         self._write(batch, self._layout, self.data, memories, is_new, features)
         return features.reshape(copies, *self.space.shape)
+
+
+def _by_source(values: list[Array], count: int) -> Array:
+    return np.array([np.full(count, one) for one in values], np.float32, ndmin=2)
 
 
 class FeatureStream:

@@ -42,16 +42,19 @@ def write_features(
             _write_link(observation, layout, data, i, node, row)
         if data.remembers:
             _write_memory(data.constants[node, i], memory, i * layout.num_nodes + node, row)
-        write_further(observation, data, i, i, row)
+        write_further(observation, data, i, i, node, row)
 
 
 @inner_kernel
-def write_further(observation: Array, data: FeatureData, i: int, index: int, row: Array) -> None:
+def write_further(
+    observation: Array, data: FeatureData, i: int, index: int, node: int, row: Array
+) -> None:
     """End the row of source i, number `index` in the observation, with the further features."""
-    for number, (start, stride) in enumerate(data.places):
+    for number, (start, stride, node_stride) in enumerate(data.places):
         value = data.settings[number, i]
-        value = value if start == ABSENT else min(observation[start + stride * index], value)
-        row[len(row) - len(data.places) + number] = _compress(value)
+        if start != ABSENT:
+            value = min(observation[start + stride * index + node_stride * node], value)
+        row[len(row) - len(data.places) + number] = _compress(value / data.units[number, i])
 
 
 @inner_kernel

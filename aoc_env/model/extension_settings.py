@@ -1,6 +1,7 @@
 """The attributes of a user's extension as short texts, which can be compared, stored and shown."""
 
 import collections
+import functools
 import hashlib
 import inspect
 import numbers
@@ -8,11 +9,13 @@ import pickle
 import random
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from aoc_env.extensions.base import Extension
 from aoc_env.extensions.compute_time import RandomSlots
+from aoc_env.support.checks import is_list
 
 _LONGEST_TEXT, _MOST_NUMBERS = 60, 16  # anything longer is known by its hash
 _DEEPEST = 4  # objects within objects, which may also refer to each other
@@ -36,6 +39,23 @@ def attributes_of(extension: Extension) -> dict[str, str]:
         for name, value in values.items()
         if _is_setting(name, value) and (name in vars(extension) or not hasattr(value, "__get__"))
     }
+
+
+def plain_settings(value: object) -> dict[str, Any]:
+    """An object's public attributes, or a partial function's keywords, that are numbers or text."""
+    own = value.keywords if isinstance(value, functools.partial) else getattr(value, "__dict__", {})
+
+    def is_plain(one: Any) -> bool:
+        if is_list(one):
+            return len(one) <= _MOST_NUMBERS and all(isinstance(x, numbers.Real) for x in one)
+        return isinstance(one, numbers.Real | str)
+
+    return {name: one for name, one in own.items() if name[0] != "_" and is_plain(one)}
+
+
+def setting_texts(value: object) -> dict[str, str]:
+    """The `plain_settings` of a process or a cost, as an extension's are stored."""
+    return {name: _as_text(one, _DEEPEST) for name, one in plain_settings(value).items()}
 
 
 def first_difference(earlier: Mapping[str, str], later: Mapping[str, str]) -> str:

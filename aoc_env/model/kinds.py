@@ -13,8 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.costs import Above, Power
-from aoc_env.extensions import Battery, ComputeTime, Extension, Interference, LocalComputing
+from aoc_env.costs import Above, Power, Zero
+from aoc_env.extensions import (
+    Battery,
+    ComputeTime,
+    EnergyBudget,
+    Extension,
+    Interference,
+    LocalComputing,
+    NodeQueue,
+)
+from aoc_env.extensions.compute_time import RandomSlots
 from aoc_env.model.declarations import Declaration, ExtensionList
 from aoc_env.model.fields import parse_lists
 from aoc_env.processes import Bursty, Periodic, Process, Replay
@@ -26,12 +35,15 @@ EXTENSION_KINDS = {
     "battery": Battery,
     "compute-time": ComputeTime,
     "interference": Interference,
+    "node-queue": NodeQueue,
+    "energy-budget": EnergyBudget,
 }
-KIND_NAMES = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above"}
+KIND_NAMES = {Bursty: "bursty", Periodic: "periodic", Power: "power", Above: "above", Zero: "zero"}
 KIND_NAMES |= {kind: name for name, kind in EXTENSION_KINDS.items()}
 _PLAIN_VALUES = numbers.Number, str, bytes, set, frozenset, type
 NONE = "none"  # TOML and the command line have no None
-_EXAMPLES = {"battery": "8:0.1", "interference": "0.4"}
+_EXAMPLES = {"battery": "8:0.1", "interference": "0.4", "energy-budget": "0.1"}
+HARVEST = "harvest"  # the one setting of a built-in extension that is a process
 _PACKET_LIMITS = ("counter_bits", "max_gap", "max_late")
 _PACKET_SETTINGS = ("sequence", "sender", "receiver", "time", "without", *_PACKET_LIMITS)
 
@@ -59,15 +71,17 @@ class _Kinds:
             if kind == "replay":
                 return {"kind": kind, "file": rest} if rest else {"kind": kind}
             keys = [] if kind == NONE else _settings(self.kinds[kind])
-            parts = split_outside_brackets(rest.replace(":", ",")) if rest else []
+            # A process has settings of its own, so it takes the rest of the text.
+            rest, _, process = f":{rest}".partition(f":{HARVEST}=")
+            parts = split_outside_brackets(rest[1:].replace(":", ",")) if rest[1:] else []
             if len(parts) > len(keys):
                 raise InputError(f"{kind} takes {', '.join(keys) or 'nothing'}, got {text!r}")
-            table: dict[str, Any] = {"kind": kind}
+            table: dict[str, Any] = {"kind": kind} | ({HARVEST: process} if process else {})
             for usual_key, part in zip(keys, parts, strict=False):
                 key, _, number = part.rpartition("=")
                 if (key := key.strip() or usual_key) in table:
                     raise InputError(f"{key} is given twice in {text!r}")
-                table[key] = parse_lists(key, number)
+                table[key] = parse_setting(key, number)
         return None if kind == NONE else table
 
     def _built(self, table: Mapping[str, Any]) -> Any:
@@ -81,6 +95,8 @@ class _Kinds:
             if field.default is dataclasses.MISSING and field.name not in settings:
                 example = _EXAMPLES.get(kind, "20")
                 raise InputError(f"{kind} needs its {field.name}, as in {kind}:{example}")
+        if HARVEST in settings:
+            settings[HARVEST] = PROCESS.checked(HARVEST, settings[HARVEST])
         return self.kinds[kind](**settings)
 
     def _own(self, value: object) -> object:
@@ -100,8 +116,8 @@ class _Processes(_Kinds):
 
 
 class _Costs(_Kinds):
-    description = "none, power:EXPONENT, above:LIMIT, or a NumPy function"
-    kinds = {"power": Power, "above": Above}  # noqa: RUF012
+    description = "none, power:EXPONENT, above:LIMIT, zero, or a NumPy function"
+    kinds = {"power": Power, "above": Above, "zero": Zero}  # noqa: RUF012
 
     def _own(self, value: Any) -> object:
         if value is not None and (isinstance(value, type) or not callable(value)):
@@ -126,8 +142,10 @@ class _Extensions:
     """A list of extensions, in which each is spelled as a process is."""
 
     description = (
-        "none, or a list of local:SLOTS, local:rate=RATE, battery:CAPACITY:HARVEST_RATE[:AMOUNT], "
-        "compute-time:SLOTS, interference:LOSS or an Extension"
+        "none, or a list of local:SLOTS, local:rate=RATE, "
+        "battery:CAPACITY:HARVEST_RATE[:AMOUNT][:harvest=PROCESS], compute-time:SLOTS, "
+        "interference:LOSS, node-queue[:DISCIPLINE:BUFFER:SLOTS], energy-budget:LIMIT or an "
+        "Extension"
     )
 
     def checked(self, name: str, value: Any) -> ExtensionList:
@@ -157,6 +175,16 @@ def split_outside_brackets(text: str) -> list[str]:
         else:
             parts.append(piece)
     return [part.strip() for part in parts]
+
+
+def parse_setting(name: str, text: str) -> Any:
+    """A setting's numbers. Text such as "fifo" stays, and is refused by what needs a number."""
+    try:
+        return parse_lists(name, text)
+    except InputError:
+        if "[" in text:
+            raise
+        return text.strip()
 
 
 def _settings(kind: Any) -> list[str]:
@@ -193,10 +221,10 @@ def is_users_code(value: object) -> bool:
     """Whether a field's value is or has a process, a cost or an extension that no file can hold."""
     if isinstance(value, ExtensionList):
         return any(map(is_users_code, value))
-    if type(value) is ComputeTime:  # which may hold a random time
-        return not isinstance(value.slots, int | tuple)
+    if type(value) in KIND_NAMES:  # which may hold a random time or a process
+        return any(type(one) is RandomSlots or is_users_code(one) for one in vars(value).values())
     is_object = isinstance(value, Process | Extension) or callable(value)
-    return is_object and type(value) not in (*KIND_NAMES, Replay)
+    return is_object and type(value) is not Replay
 
 
 def is_same(first: Any, second: Any, begun: dict[tuple[int, int], Any] | None = None) -> bool:
@@ -240,16 +268,22 @@ def as_table(value: Any) -> Any:
         return list(map(as_table, value))
     if type(value) in KIND_NAMES and not is_users_code(value):
         settings = {name: getattr(value, name) for name in _settings(value)}
-        given = {name: one for name, one in settings.items() if one is not None}
+        given = {name: as_table(one) for name, one in settings.items() if one is not None}
         return {"kind": KIND_NAMES[type(value)], **given}
     return value
 
 
 def beside(file: Path, value: Any) -> Any:
-    """A field's value from `file`, with the path of a record starting from that file's folder."""
+    """A field's value from `file`, with the path of each trace starting from that file's folder."""
     if isinstance(value, str) and value.startswith(("replay:", "packets:")):
         value = PROCESS.parse("replay", value)
+    elif isinstance(value, str) and f":{HARVEST}=" in value:
+        value = EXTENSIONS.parse("extensions", value)
+        return beside(file, value[0] if len(value) == 1 else value)
+    if isinstance(value, list):
+        return [beside(file, one) for one in value]
     if not isinstance(value, Mapping):
         return value
     paths = (key for key in ("file", "log", "packets") if isinstance(value.get(key), str))
-    return {**value, **{key: os.fspath(file.parent / value[key]) for key in paths}}
+    inner = {HARVEST: beside(file, value[HARVEST])} if HARVEST in value else {}
+    return {**value, **inner, **{key: os.fspath(file.parent / value[key]) for key in paths}}

@@ -4,13 +4,14 @@ import dataclasses
 import inspect
 import math
 import reprlib
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from aoc_env.costs import AgeCost, try_out
-from aoc_env.extensions import ComputeTime
+from aoc_env.extensions import ComputeTime, NodeQueue
+from aoc_env.extensions.base import defines
 from aoc_env.model.declarations import ExtensionList
 from aoc_env.model.fields import (
     Choice,
@@ -33,7 +34,15 @@ from aoc_env.model.kinds import (
     is_same,
     is_users_code,
 )
-from aoc_env.processes import Bursty, Process, Replay, checked_estimate, in_order_of, sample_of
+from aoc_env.processes import (
+    Bursty,
+    Process,
+    Replay,
+    checked_estimate,
+    in_order_of,
+    require_bursty_rate,
+    sample_of,
+)
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import INSIDE, NOT_NEGATIVE, POSITIVE, POSITIVE_OR_INF, RATE, is_list
 from aoc_env.support.errors import InputError, KeywordError, TooLargeError, located, unknown_name
@@ -44,6 +53,7 @@ RATE_OF = {"arrivals": "arrival_rate", "channel": "transmit_rate"}  # the mean o
 LEAST_DELAY = 2  # a slot to transmit and a slot to compute
 # Files and tables always name the first fields. They name a later one only where it is set.
 _ALWAYS_NAMED = 8
+AnyNetwork = TypeVar("AnyNetwork", bound="Network")
 
 
 @dataclasses.dataclass(frozen=True, init=False, repr=False)
@@ -191,8 +201,8 @@ class Network:
         # Of the user's own extension, no list is known to have a value for each source.
         for extension in (one for one in values.get("extensions", ()) if type(one) in KIND_NAMES):
             for name, value in vars(extension).items():
-                # The list of a ComputeTime could be measured times, so it implies no number.
-                if type(value) is tuple and type(extension) is not ComputeTime:
+                # A list of computing times could be measured times, so it implies no number.
+                if type(value) is tuple and type(extension) not in (ComputeTime, NodeQueue):
                     lengths[f"extensions: {type(extension).__name__}.{name}"] = len(value)
         return lengths
 
@@ -202,9 +212,11 @@ class Network:
                 f"a hard deadline must be at least {LEAST_DELAY}, the least possible delay, "
                 f"got deadline={np.min(self.deadline):g}"
             )
-        if self.protocol == "pipelined" and self.compute_rate != 1:
+        may_take_over = any(defines(one, "during_slot") for one in self.extensions)
+        if self.protocol == "pipelined" and self.compute_rate != 1 and not may_take_over:
             raise InputError(
-                f"protocol 'pipelined' needs compute_rate 1, got {np.min(self.compute_rate)}"
+                f"protocol 'pipelined' needs compute_rate 1, got {np.min(self.compute_rate)}, "
+                "or else a NodeQueue"
             )
         if self.buffer is not None and self.queue != "fifo":
             raise InputError(f"buffer={self.buffer} needs queue='fifo', got queue={self.queue!r}")
@@ -219,11 +231,7 @@ class Network:
         for name, rate in RATE_OF.items():
             if isinstance(process := getattr(self, name), Bursty):
                 rates = np.ravel(getattr(self, rate))
-                for outside in rates[(rates < process.bad) | (rates > process.good)][:1]:
-                    raise InputError(
-                        f"{rate} is the mean of {name}, so it must be from bad={process.bad:g} to "
-                        f"good={process.good:g}, got {outside:g}"
-                    )
+                require_bursty_rate(process, rates, f"{rate} is the mean of {name}")
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the network as plain data.
@@ -287,15 +295,16 @@ class Network:
                 be empty or all zeros.
         """
         kept = 1 - INSIDE.checked("the share to hold out", share)
-        earlier, later = dict[str, Any](), dict[str, Any]()
-        for name in RATE_OF:
-            if isinstance(record := getattr(self, name), Replay):
-                with located(name):
-                    earlier[name], later[name] = record.split(kept)
-        if not earlier:
+        if not (traces := traces_of(self)):
             raise InputError("only a trace can be held out; give one, as channel='replay:FILE'")
-        size = {"num_sources": self.num_sources, "num_nodes": self.num_nodes}
-        return self.replace(**earlier, **size), self.replace(**later, **size)
+        parts = {}
+        for name, trace in traces.items():
+            with located(name):
+                parts[id(trace)] = trace.split(kept)
+        return (
+            _with_traces(self, lambda trace: parts[id(trace)][0]),
+            _with_traces(self, lambda trace: parts[id(trace)][1]),
+        )
 
     def __eq__(self, other: object) -> bool:
         return self is other or (type(other) is type(self) and is_same(vars(self), vars(other)))
@@ -397,15 +406,25 @@ def process_estimate(network: Network, name: str, method: str) -> Array:
         return np.zeros(rate.shape) if process is None else checked_estimate(process, method, rate)
 
 
+def traces_of(network: Network) -> dict[str, Replay]:
+    """Each trace, by its field or by a name such as "Battery.harvest"."""
+    processes = {name: getattr(network, name) for name in RATE_OF}
+    processes |= {name: entry.process for name, entry in network.extensions.followed.items()}
+    return {name: one for name, one in processes.items() if isinstance(one, Replay)}
+
+
+def _with_traces(network: AnyNetwork, change: Callable[[Replay], Replay]) -> AnyNetwork:
+    """The network of the same size with another trace in place of each."""
+    fields = {name: change(trace) for name, trace in traces_of(network).items() if name in RATE_OF}
+    size = {"num_sources": network.num_sources, "num_nodes": network.num_nodes}
+    return network.replace(**fields, **size, extensions=network.extensions.with_traces(change))
+
+
 def known_network(network: Network) -> Network:
     """What a policy may know of a network: all of it, or of a test split the training split."""
-    traces = {
-        name: trace.training
-        for name, trace in vars(require_network(network)).items()
-        if isinstance(trace, Replay) and trace.training
-    }
-    size = {"num_sources": network.num_sources, "num_nodes": network.num_nodes}
-    return network.replace(**traces, **size) if traces else network
+    if any(trace.training for trace in traces_of(require_network(network)).values()):
+        return _with_traces(network, lambda trace: trace.training or trace)
+    return network
 
 
 def require_no_test_split(name: str, network: Network) -> Network:

@@ -16,12 +16,16 @@ limit on Σ r_i h_i is then K, and r_i h_i ≤ 1 for each source.
 import numpy as np
 
 from aoc_env.costs import checked_costs
+from aoc_env.model.declarations import Limit
 from aoc_env.model.fields import by_link, by_source
 from aoc_env.model.kinds import KIND_NAMES
 from aoc_env.model.network import RATE_OF, Network, process_estimate
-from aoc_env.processes import Bursty
+from aoc_env.processes import Bursty, checked_estimate
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, per_source
+from aoc_env.support.errors import located
+
+_CYCLES_OF_DEBT, _LEAST_SLOTS_OF_DEBT = 10, 300
 
 
 def link_service_slots(network: Network, chances: Array | None = None) -> Array:
@@ -98,9 +102,14 @@ def outage_slots(network: Network) -> Array:
 
 
 def _of_processes(network: Network, method: str, used: Array | bool) -> Array:
-    """For each source, the sum over its arrivals and the slowest of its `used` links."""
+    """For each source, the sum over its arrivals, its slowest `used` link and its extensions."""
     of_arrivals, of_links = (process_estimate(network, name, method) for name in RATE_OF)
-    return np.asarray(of_arrivals + (of_links * used).max(axis=1))
+    total = of_arrivals + (of_links * used).max(axis=1)
+    for name, entry in network.extensions.followed.items():
+        with located(name):
+            own = checked_estimate(entry.process, method, entry.rate)
+        total += own if entry.per == "source" else own.max()
+    return np.asarray(total)
 
 
 def _queue_slots(network: Network) -> tuple[Array, Array]:
@@ -137,6 +146,20 @@ def spell_spacing(network: Network, used_links: Array | bool = True) -> Array:
 def usual_ages(network: Network) -> Array:
     """For each source, T_i and the wait in a queue."""
     return np.asarray(cycle_slots(network) + _queue_slots(network)[0])
+
+
+def usual_debt(network: Network, limit: Limit) -> Array:
+    """For each source, the debt at which a good policy weighs its limit about as much as its cost.
+
+    A larger one lets the policy spend when that pays most, but takes longer to build up.
+    """
+    return np.asarray(limit.size * debt_slots(network))
+
+
+def debt_slots(network: Network) -> Array:
+    """For each source, the slots whose budget makes its usual debt."""
+    slots = _CYCLES_OF_DEBT * (usual_ages(network) + time_scales(network))
+    return np.asarray(np.maximum(slots, _LEAST_SLOTS_OF_DEBT))
 
 
 def has_costs(network: Network) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.extensions import Battery, LocalComputing
+from aoc_env.extensions import Battery, LocalComputing, NodeQueue
 from aoc_env.model.kinds import beside
 from aoc_env.model.network import FIELDS, Network
 from aoc_env.processes import Bursty
@@ -53,6 +53,15 @@ _OFFLOADING = _HARD.replace(
 )
 SCENARIOS["offload"] = _OFFLOADING.replace(energy_cost=6)
 SCENARIOS["harvest"] = _OFFLOADING.replace(extensions=[_LOCAL, Battery(8, [0.1, 0.3] * 4)])
+SCENARIOS["server"] = Network(
+    arrival_rate=1,
+    transmit_rate=0.6,
+    compute_rate=[0.6, 0.6, 0.4, 0.4, 0.3, 0.3, 0.15, 0.15],
+    deadline=10,
+    protocol="pipelined",
+    channel=Bursty(10, good=0.9, bad=0.1),
+    extensions=[NodeQueue()],
+)
 
 
 def scenario(name: str | os.PathLike[str]) -> Network:
@@ -60,8 +69,8 @@ def scenario(name: str | os.PathLike[str]) -> Network:
 
     Args:
         name: "paper", "sparse", "mixed", "starved", "pair", "crowd", "fading", "edge", "polled",
-            "contention", "offload" or "harvest", or the path of a TOML file whose keys are fields
-            of `Network`. The path of a trace starts from that file's folder.
+            "contention", "offload", "harvest" or "server", or the path of a TOML file whose keys
+            are fields of `Network`. The path of a trace starts from that file's folder.
 
     Returns:
         The network. Fields that a file leaves out have their defaults.

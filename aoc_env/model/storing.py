@@ -12,9 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from aoc_env.extensions import Extension
 from aoc_env.model.declarations import ExtensionList
-from aoc_env.model.extension_settings import first_difference
-from aoc_env.model.kinds import KIND_NAMES, NONE, as_table, is_users_code, listed_extensions
+from aoc_env.model.extension_settings import first_difference, setting_texts
+from aoc_env.model.kinds import (
+    HARVEST,
+    KIND_NAMES,
+    NONE,
+    as_table,
+    is_users_code,
+    listed_extensions,
+)
+from aoc_env.model.network import traces_of
 from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
@@ -26,7 +35,7 @@ class NeedsNetworkError(InputError):
 
 
 def plain_data(network: Any) -> dict[str, Any]:
-    """The fields for a JSON file. An extension of the user's has its name and its settings."""
+    """The fields for a JSON file. The user's own code has its name and its settings."""
     data = {name: _named(value) for name, value in network.to_dict().items()}
     return data | ({"extensions": _named(network.extensions)} if network.extensions else {})
 
@@ -41,8 +50,8 @@ def require_same_settings(stored: Mapping[str, Any], network: Any) -> None:
 
 
 def records_of(network: Any) -> dict[str, Array]:
-    """The arrays that `plain_data` only names, by their fields."""
-    return {name: value.values for name, value in vars(network).items() if type(value) is Replay}
+    """The arrays that `plain_data` only names, by the names of their traces."""
+    return {name: one.values for name, one in traces_of(network).items() if type(one) is Replay}
 
 
 def restored(
@@ -54,25 +63,40 @@ def restored(
     """
     values = dict(data)
     for name, value in data.items():
-        kinds = [one.get("kind") for one in listed_extensions(value) if isinstance(one, Mapping)]
-        kind = "code" if "code" in kinds else next(iter(kinds), None)
-        if kind == "record" and name in (arrays := records()):
-            values[name] = Replay(arrays[name])
-            if _named(values[name]) != value:
-                raise ValueError(f"the trace of {name} is not the one that it names")
-        elif kind in ("record", "code"):
+        has_code = "code" in _kinds_in(value)
+        values[name] = value if has_code else _with_records(name, value, records)
+        if has_code or "record" in _kinds_in(values[name]):
             values[name] = getattr(given, name, None)
             if _without_settings(json_value(_named(values[name]))) != _without_settings(value):
-                what = (
-                    f"your own {spelled(value).replace('code:', '')}"
-                    if kind == "code"
-                    else "a trace"
-                )
+                what = f"your own {spelled(value).replace('code:', '')}" if has_code else "a trace"
                 raise NeedsNetworkError(
                     f"its {name} is {what}, which is not stored with it; give the same as "
                     f"--{name.replace('_', '-')}, or in Python as in load(path, network=network)"
                 )
     return values
+
+
+def _kinds_in(value: Any) -> set[Any]:
+    """The kind of each table in a field's value."""
+    tables = [one for one in listed_extensions(value) if isinstance(one, Mapping)]
+    return {one.get("kind") for one in tables}.union(
+        *(_kinds_in(one.get(HARVEST)) for one in tables)
+    )
+
+
+def _with_records(name: str, value: Any, records: Callable[[], Mapping[str, Array]]) -> Any:
+    """A field's value, with each trace that it names and that `records()` has."""
+    if "record" not in _kinds_in(value):
+        return value
+    if isinstance(value, list):
+        return [_with_records(name, one, records) for one in value]
+    if HARVEST in value:
+        return value | {HARVEST: _with_records(f"Battery.{HARVEST}", value[HARVEST], records)}
+    if name not in (arrays := records()):
+        return value
+    if _named(trace := Replay(arrays[name])) != value:
+        raise ValueError(f"the trace of {name} is not the one that it names")
+    return trace
 
 
 def _without_settings(value: Any) -> Any:
@@ -92,8 +116,12 @@ def _named(value: Any) -> Any:
         slots, columns = value.values.shape
         return {"kind": "record", "slots": slots, "columns": columns, "sha256": value.digest}
     if is_users_code(value):
-        return {"kind": "code", "name": getattr(value, "__qualname__", type(value).__qualname__)}
-    return as_table(value)
+        name = getattr(value, "__qualname__", type(value).__qualname__)
+        settings = {} if isinstance(value, Extension) else setting_texts(value)
+        return {"kind": "code", "name": name} | ({"settings": settings} if settings else {})
+    table = as_table(value)
+    has_process = isinstance(table, dict) and HARVEST in table
+    return table | {HARVEST: _named(table[HARVEST])} if has_process else table
 
 
 def spelled(value: Any, longest: float = math.inf, digits: int = 12) -> str:
@@ -126,7 +154,7 @@ def _spelled_table(table: Mapping[str, Any], longest: float, digits: int) -> str
         field.name: field.default
         for kind in built_in
         for field in dataclasses.fields(kind)
-        if field.default is not dataclasses.MISSING
+        if field.default is not dataclasses.MISSING and "spelled_unnamed" not in field.metadata
     }
     return ":".join(
         (f"{key}=" if key in defaults else "") + spelled(value, longest, digits)

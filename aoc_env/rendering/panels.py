@@ -52,7 +52,8 @@ def draw_nodes(canvas: Canvas, scene: Scene, left: int, right: int, top: int) ->
         return
     in_a_line = _nodes_in_a_line(scene)
     width, middle = (right - left) / in_a_line, top + _LEGEND_HEIGHT / 2
-    x = left + 20 + canvas.text(left, middle, "node: source", color=FAINT)
+    heading = "node: source" + "".join(f" [{name}]" for name in scene.node_columns)
+    x = left + 20 + canvas.text(left, middle, heading, color=FAINT)
     for activity, color in _NODE_COLORS.items():
         canvas.box(x - 1, middle - 6, x + 11, middle + 6, FAINT)
         x += canvas.key(x, middle, color, activity)
@@ -65,11 +66,14 @@ def draw_nodes(canvas: Canvas, scene: Scene, left: int, right: int, top: int) ->
             label = f"node {node}: " + (activity if source == NOBODY else f"source {source}")
         else:
             label = f"{node}:" + f" {source}" * (source != NOBODY)
+        label += "".join(f" [{short(values[node])}]" for values in scene.node_columns.values())
         canvas.text(x + 5, y + _NODE_HEIGHT / 2 - 2, label)
 
 
 def _nodes_in_a_line(scene: Scene) -> int:
-    return _NODES_IN_WORDS if len(scene.nodes) <= 4 * _NODES_IN_WORDS else _NODES_IN_NUMBERS
+    if len(scene.nodes) <= 4 * _NODES_IN_WORDS:
+        return _NODES_IN_WORDS
+    return max(_NODES_IN_NUMBERS // (1 + len(scene.node_columns)), 1)
 
 
 def _link_width(scene: Scene) -> int:

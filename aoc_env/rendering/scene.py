@@ -45,6 +45,7 @@ class Scene:
         deadlines: each row's shortest deadline.
         columns: by their headings, the deadlines if they differ, the mean queue lengths, and the
             means of the extensions' blocks.
+        node_columns: likewise, the extensions' blocks that have a value for each node.
         links: each row's mean chance at each node in the last step, as (rows, nodes). None for
             one node without a `channel`.
         used_links: (row, node) for each attempt of the last step.
@@ -92,9 +93,12 @@ class Scene:
         self.columns = {"deadline": self.deadlines} if self.deadlines_differ else {}
         if now.queued is not None:
             self.columns["queue"] = self._sum(now.queued) / sizes
-        for block in extension_blocks(central):
-            if block.per == "source" and not block.shape and block != BLOCKED:
+        self.node_columns = {}
+        for block in (one for one in extension_blocks(central) if not one.shape and one != BLOCKED):
+            if block.per == "source":
                 self.columns[block.name] = self._sum(getattr(now, block.name)) / sizes
+            elif block.per == "node":
+                self.node_columns[block.name] = getattr(now, block.name)
         self.waiting = self._tasks(now.delay * now.has_task)
         self.computing = self._tasks(now.computing)
         self.delay_limit = self._delay_limit()

@@ -1,11 +1,13 @@
 """A scene as plain text, about 80 columns wide."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from aoc_env.engine.state import NOBODY
 from aoc_env.rendering.scene import Scene, short
+from aoc_env.support.arrays import Array
 
 _CURVE_WIDTH, _BAR_WIDTH = 30, 8  # in characters; a curve has one for each slot
 _LEAST_CURVE_WIDTH = 14
@@ -23,7 +25,7 @@ def draw_text(scene: Scene) -> str:
         if late:
             curves[row][column] = "x"
     sending = [row for column, row in scene.attempts if column == len(scene.aoc) - 1]
-    further = _further_columns(scene)
+    further = _further_columns(scene.columns, len(scene.labels))
     curve_width = max(_CURVE_WIDTH - len(further[0]), _LEAST_CURVE_WIDTH)
     heading = f"AoC, 0 to {short(scene.aoc_limit)}"
     table = [("", "source", heading, "now", "waiting", "node", scene.late_word)]
@@ -49,10 +51,10 @@ def draw_text(scene: Scene) -> str:
     return "\n".join([title, scene.news, *rows, legend, *_node_lines(scene), ""])
 
 
-def _further_columns(scene: Scene) -> list[str]:
-    """The end of the heading and of each row: the deadline and the queue, where there are such."""
-    lines = [""] * (1 + len(scene.labels))
-    for heading, values in scene.columns.items():
+def _further_columns(columns: Mapping[str, Array], rows: int) -> list[str]:
+    """The end of the heading and of each row, such as the deadline and the queue."""
+    lines = [""] * (1 + rows)
+    for heading, values in columns.items():
         cells = [heading, *map(short, values)]
         width = 1 + max(map(len, cells))
         lines = [line + cell.rjust(width) for line, cell in zip(lines, cells, strict=True)]
@@ -71,9 +73,10 @@ def _node_lines(scene: Scene) -> list[str]:
     cells = [("node", "state", "source")]
     for node, (activity, source) in enumerate(scene.nodes):
         cells.append((str(node), activity, "" if source == NOBODY else str(source)))
+    further = _further_columns(scene.node_columns, len(scene.nodes))
     return [
-        "{:>8} {:9} {:>6}  {}".format(*one, digits).rstrip()
-        for one, digits in zip(cells, links, strict=True)
+        "{:>8} {:9} {:>6}{}  {}".format(*one, more, digits).rstrip()
+        for one, more, digits in zip(cells, further, links, strict=True)
     ]
 
 

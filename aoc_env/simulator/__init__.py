@@ -66,11 +66,12 @@ class Simulator:
         self.state = state = allocate(network, count, field)
         processes = ("arrivals", state.arrivals, ARRIVAL_LAG), ("channel", state.links, LINK_LAG)
         self._feeds = [
-            Feed(network, name, chances.ahead, lag)
+            Feed(name, getattr(network, name), mean_chances(network, name), chances.ahead, lag, lag)
             for name, chances, lag in processes
             if chances.ahead.size
         ]
         self.extensions = ExtensionLayer(network, state, count) if network.extensions else None
+        self._feeds += self.extensions.feeds if self.extensions else []
         self._is_compiled = not (self._feeds or self.extensions) and network.age_cost is None
         self._prepared_slots = 0
         self._weights = np.array(network.weights)
@@ -127,7 +128,7 @@ class Simulator:
         self._begin_processes(copies)
         _first_arrivals(state, copies)
         if self.extensions:
-            self.extensions.reset(which)
+            self.extensions.reset(which, self.per_copy("counter"))
 
     def step(self, actions: Any, charges_age: bool = True) -> Report:
         """Play a slot in every copy. Without `charges_age`, the reward leaves out an `age_cost`.
@@ -154,6 +155,9 @@ class Simulator:
         observations, rewards, info = self._report(NO_ACTIONS)
         if self.extensions:
             self.extensions.complete(observations, info["action_mask"])
+            for name, values in self.extensions.metrics().items():
+                own = values.astype(float).reshape(self._batch_shape + values.shape[1:])
+                info.setdefault("metrics", {})[name] = own[()]
         return observations, rewards, info
 
     @functools.cached_property

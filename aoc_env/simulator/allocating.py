@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aoc_env.engine.feeds import block_slots
 from aoc_env.engine.layout import ABSENT
 from aoc_env.engine.random import threshold
 from aoc_env.engine.state import (
@@ -23,7 +24,6 @@ from aoc_env.spaces import describe_spaces, layout_of
 from aoc_env.support.arrays import aligned_zeros
 from aoc_env.support.checks import require_memory
 
-_BLOCK_VALUES = 2**13  # of one copy. More would save calls of NumPy, but leave the cache.
 # Nothing reads a field that a subclass of Network adds.
 _SIMULATED = Scope({name: field.shape for name, field in FIELDS.items()})
 
@@ -80,10 +80,10 @@ def _chances(network: Network, name: str, copies: int) -> Chances:
 
 
 def _block_slots(network: Network, name: str) -> int:
-    """The slots that NumPy makes at a time, or 0. The number of copies must not change it."""
+    """The slots that NumPy makes at a time, or 0."""
     if getattr(network, name) is None or type(getattr(network, name)) is Bursty:
         return 0
-    return min(max(_BLOCK_VALUES // mean_chances(network, name).size, 4), 512)
+    return block_slots(mean_chances(network, name))
 
 
 def bytes_per_copy(network: Network) -> float:
@@ -93,6 +93,9 @@ def bytes_per_copy(network: Network) -> float:
     size += 18 * layout_of(network).size + 2 * nodes * (count + 1) + 18 * count
     size += _hidden_links(network) * ATTEMPT.itemsize / LANES
     size += count * (100 + 16 * nodes) * bool(network.extensions)  # the arrays of a Slot
+    for declared in network.extensions.declarations:  # whose hooks also make copies of the state
+        size += sum(24 * entry.start.size for entry in declared.entries.values())
+        size += sum(4 * one.rate.size * block_slots(one.rate) for one in declared.followed.values())
     if network.buffer:
         size += count * (QUEUE.itemsize / LANES + 8 * network.buffer)
     for name in RATE_OF:

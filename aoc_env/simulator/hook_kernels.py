@@ -88,34 +88,56 @@ def read_attempts(state: State, attempted: Array, links: Array, arrivals: Array)
 def advance(
     state: State,
     taken: Array,
+    marked: Array,
     links: Array,
     arrivals: Array,
     own_arrivals: Array,
+    delays: Array,
+    nodes: Array,
     numbers: Array,
     flags: Array,
 ) -> None:
-    """Stages 2 to 5, without the taken tasks and with the extensions' probabilities."""
+    """Stages 2 to 5, without the taken tasks and with the extensions' probabilities.
+
+    The tasks of `marked` sources leave their nodes. Their `delays` and `nodes` are written, or
+    those arrays are empty if nothing is marked.
+    """
     for group, shared in enumerate(state.shared):
         first, lanes = group * LANES, range(shared.lanes)
-        _change_tasks(state, group, taken[first:], links[0, first:], links[1, first:])
+        _change_tasks(state, group, taken[first:], marked[first:], links[:, first:])
         _set_arrivals(state, group, arrivals[first:])
         advance_slot(state, group, lanes)
+        if delays.size:
+            _hand_over(state, group, marked[first:], delays[first:], nodes[first:])
         _set_arrivals(state, group, own_arrivals[first:])  # which are the state of a bursty process
         _read_sources(state, group, numbers, flags)
         _read_events(state, group, flags[_FIRST_EVENT:])
 
 
 @inner_kernel
-def _change_tasks(state: State, group: int, taken: Array, transmit: Array, compute: Array) -> None:
-    """Remove the taken tasks, and settle the others' draws by these probabilities."""
+def _change_tasks(state: State, group: int, taken: Array, marked: Array, links: Array) -> None:
+    """Remove the taken tasks, and settle the others' draws by the `links`' probabilities."""
     for i, source in enumerate(state.sources[group]):
         for lane in range(state.shared[group].lanes):
             source.delay[lane] *= not taken[lane, i]
             k = source.node[lane]
             if k != NOBODY:
                 node = state.nodes[group, k]
-                node.channel_draw[lane] = _settled(node.channel_draw[lane], transmit[lane, i, k])
-                node.compute_draw[lane] = _settled(node.compute_draw[lane], compute[lane, i, k])
+                transmit, compute = (
+                    links[0, lane, i, k],
+                    links[1, lane, i, k] * (not marked[lane, i]),
+                )
+                node.channel_draw[lane] = _settled(node.channel_draw[lane], transmit)
+                node.compute_draw[lane] = _settled(node.compute_draw[lane], compute)
+
+
+@inner_kernel
+def _hand_over(state: State, group: int, marked: Array, delays: Array, nodes: Array) -> None:
+    for i, source in enumerate(state.sources[group]):
+        for lane in range(state.shared[group].lanes):
+            if marked[lane, i] and source.computing[lane] > 0:
+                delays[lane, i], nodes[lane, i] = source.computing[lane], source.node[lane]
+                source.computing[lane], source.node[lane] = 0.0, NOBODY
 
 
 @inner_kernel
@@ -168,6 +190,16 @@ def deliver(state: State, delays: Array) -> None:
             for lane in range(shared.lanes):
                 delay, steps = own[lane, i], shared.steps[lane]
                 count_task(source, lane, delay > 0, delay, steps, source.deadline, hard)
+
+
+@kernel
+def name_nodes(state: State, delays: Array, nodes: Array) -> None:
+    """Report each task with a delay above 0 as the one that left its node."""
+    for copy in range(len(delays)):
+        for i, delay in enumerate(delays[copy]):
+            if delay > 0:
+                node = state.nodes[copy // LANES, nodes[copy, i]]
+                node.finished_source[copy % LANES], node.finished_delay[copy % LANES] = i, delay
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.engine.state import State
+from aoc_env.engine.state import NOBODY, State
 from aoc_env.extensions.base import NamedArrays, defines
 from aoc_env.extensions.slot import PROBABILITIES, Slot
 from aoc_env.model.network import Network
@@ -19,6 +19,7 @@ from aoc_env.simulator.running_extension import RunningExtension
 from aoc_env.spaces import extension_blocks, layout_of
 from aoc_env.support.arrays import Array
 from aoc_env.support.compiling import specialized
+from aoc_env.support.errors import InputError
 
 _KEYS_OF_A_HOOK = 2**20  # the calls of `random` that have streams of their own
 # Reading an extension's attributes can take longer than a slot, so it is done ever less often.
@@ -39,14 +40,19 @@ class ExtensionLayer:
         self._options = np.array([one.declared.options for one in self._running])
         self._blocked = np.zeros(self._shape, bool)
         self._slots = self._next_check = 0
+        self.feeds = [feed for one in self._running for feed in one.feeds.values()]
+        self._nobody = np.zeros(self._shape, bool)
+        self._no_tasks = _read_only(
+            taken_delay=np.zeros(self._shape), taken_node=np.full(self._shape, NOBODY)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_compiled"}
 
-    def reset(self, which: Array) -> None:
-        """Take the copies where `which` is true to slot 1."""
+    def reset(self, which: Array, counters: Array) -> None:
+        """Take the copies where `which` is true to slot 1. `counters` are their random streams."""
         for running in self._running:
-            running.reset(which)
+            running.reset(which, counters)
         self._find_blocked()
         self._next_check = self._slots
 
@@ -59,6 +65,8 @@ class ExtensionLayer:
         slot = Slot()
         shown = vars(slot)  # which gets past the Slot's checks
         shown.update(self._play_part(kernels.begin, (), actions, blocked))
+        for running in self._running if self.feeds else ():
+            running.follow(self._state.shared["steps"].ravel()[: self._shape[0]])
 
         links = np.empty((2, *self._shape, self._network.num_nodes))
         arrivals, node = np.empty(self._shape), np.empty(self._shape, np.int64)
@@ -67,17 +75,26 @@ class ExtensionLayer:
         probabilities = dict(zip(PROBABILITIES, (links[0], links[1], arrivals), strict=True))
         energy = attempts.astype(float)
         shown.update(probabilities, energy=energy, taken=None, delivered=[])
+        shown.update(marked=self._nobody, marks={})
         shown.update(_read_only(blocked=blocked.copy(), attempts=attempts, node=node))
         self._run("during_slot", slot, choices, own_arrivals)
+        if self._network.protocol == "pipelined":
+            self._require_no_waiting(slot)
 
-        taken = np.zeros(self._shape, bool) if slot.taken is None else slot.taken.copy()
-        changes = taken, links, arrivals, own_arrivals
+        taken = self._nobody if slot.taken is None else slot.taken.copy()
+        shape = self._shape if slot.marks else (0, 0)
+        handed = np.zeros(shape), np.full(shape, NOBODY)
+        changes = taken, np.ascontiguousarray(slot.marked), links, arrivals, own_arrivals, *handed
         shown.update(self._play_part(kernels.advance, kernels.EVENTS, *changes))
         shown.update(_read_only(**probabilities, energy=energy.view()), cost=np.zeros(self._shape))
-        self._run("after_slot", slot, choices, own_arrivals)
+        self._run("after_slot", slot, choices, own_arrivals, handed)
 
-        for delays in slot.delivered:
-            self._call(kernels.deliver, np.ascontiguousarray(delays))
+        for delays, nodes in slot.delivered:
+            self._call(kernels.deliver, delays := np.ascontiguousarray(delays))
+            if nodes is not None:
+                self._call(kernels.name_nodes, delays, nodes)
+        for running in self._running:
+            running.add_debts()
         self._call(kernels.finish, energy, slot.cost)
         self._find_blocked()
         self._slots += 1
@@ -87,13 +104,21 @@ class ExtensionLayer:
                 running.require_unchanged()
         return True
 
+    def metrics(self) -> NamedArrays:
+        """Each metric's values in the last slot, which the next one may overwrite."""
+        return {name: one.state[name] for one in self._running for name in one.metrics}
+
+    def debts(self) -> list[Array]:
+        """The debts of each limit, which may be changed."""
+        return [one.state[limit.debt] for one in self._running for limit in one.limits]
+
     def settling_state(self) -> list[tuple[str, str, Array]]:
-        """Each entry of the state that is no counter, after its extension's name and its own."""
+        """Each entry of the state that must settle, after its extension's name and its own."""
         return [
             (type(one.extension).__name__, name, values)
             for one in self._running
             for name, values in one.state.items()
-            if name not in one.extension.counters
+            if name not in (*one.extension.counters, *(limit.debt for limit in one.limits))
         ]
 
     def show(self, observations: Array, network: Network | None = None) -> None:
@@ -105,7 +130,7 @@ class ExtensionLayer:
         for running in self._running:
             values |= running.shown()
         for block, start in blocks.items():
-            owners = rows.shape[1] if block.per == "source" else 1
+            owners = rows.shape[1] if block.per in ("source", "link") else 1
             parts = values[block.name].astype(float, "C", copy=False).reshape(len(rows), owners, -1)
             self._call(kernels.write_block, parts, start, rows)
 
@@ -132,13 +157,47 @@ class ExtensionLayer:
         names = *kernels.NUMBERS, *kernels.FLAGS, *events
         return dict(zip(names, (*numbers, *flags), strict=True))
 
-    def _run(self, hook: str, slot: Slot, choices: Array, own_arrivals: Array) -> None:
+    def _require_no_waiting(self, slot: Slot) -> None:
+        """A channel that stays open must not bring a task to a node that is still computing."""
+        may_wait = slot.attempts & ~slot.marked
+        if np.count_nonzero(may_wait) and slot.compute_probability[may_wait].min() < 1:
+            acting = (
+                type(one).__name__
+                for one in self._network.extensions
+                if defines(one, "during_slot")
+            )
+            raise InputError(
+                f"{' and '.join(acting)}.during_slot: protocol 'pipelined' needs a "
+                "compute_probability of 1, and so compute_rate 1, unless the task is taken over"
+            )
+
+    def _run(
+        self,
+        hook: str,
+        slot: Slot,
+        choices: Array,
+        own_arrivals: Array,
+        handed: tuple[Array, Array] | None = None,
+    ) -> None:
+        """Call a hook of each extension. `handed` is what `advance` wrote of the marked tasks."""
         for place, running in enumerate(self._running):
             if defines(running.extension, hook):
                 keys = itertools.count((2 * place + (hook == "after_slot")) * _KEYS_OF_A_HOOK)
                 draw = functools.partial(self._draw, keys)
-                vars(slot).update(hook=hook, draw=draw, choice=choices[place])
+                vars(slot).update(hook=hook, place=place, draw=draw, choice=choices[place])
+                if handed is not None:
+                    vars(slot).update(self._taken_over(place, slot.marks, *handed))
                 running.call(slot, own_arrivals)
+
+    def _taken_over(
+        self, place: int, marks: dict[int, Array], delays: Array, nodes: Array
+    ) -> NamedArrays:
+        """One extension's part of the tasks that have left their nodes."""
+        if place not in marks:
+            return self._no_tasks
+        if len(marks) > 1:
+            delays, nodes = delays * marks[place], np.where(marks[place], nodes, NOBODY)
+        return _read_only(taken_delay=delays, taken_node=nodes)
 
     def _find_blocked(self) -> None:
         self._blocked[:] = False

@@ -11,6 +11,7 @@ from aoc_env.control.random_access import RANDOM_ACCESS as RANDOM_ACCESS
 from aoc_env.engine.layout import BLOCKED, UNLIMITED, Block, Layout
 from aoc_env.engine.layout import HIDDEN_LINKS as HIDDEN_LINKS
 from aoc_env.engine.layout import SEEN_LINKS as SEEN_LINKS
+from aoc_env.model.entries import owners_shape
 from aoc_env.model.network import Network
 from aoc_env.support.errors import InputError
 
@@ -52,13 +53,13 @@ def _core_layout(network: Network) -> Layout:
 def _extended(network: Network) -> tuple[Layout, dict[Block, int]]:
     declarations = network.extensions.declarations
     blocks = [BLOCKED] * any(one.can_block for one in declarations)
-    shapes = {name: shape for one in declarations for name, shape in one.blocks.items()}
-    for name, shape in shapes.items() if control_of(network) != POLLING else ():
-        if name in (*Layout._fields, "array"):
-            raise InputError(f"an observation has {name!r} already, so rename that state entry")
-        is_per_source = shape[:1] == (network.num_sources,)
-        block = Block(name, "source" if is_per_source else "network", UNLIMITED, -UNLIMITED)
-        blocks.append(block._replace(shape=shape[is_per_source:]))
+    entries = {name: entry for one in declarations for name, entry in one.blocks.items()}
+    for name, entry in entries.items():
+        if control_of(network) != POLLING or entry.known_to_nodes:
+            if name in (*Layout._fields, "array"):
+                raise InputError(f"an observation has {name!r} already, so rename that state entry")
+            shape = entry.start.shape[len(owners_shape(entry.per, network)) :]
+            blocks.append(Block(name, entry.per, UNLIMITED, -UNLIMITED, shape=shape))
     layout, starts = _core_layout(network).with_blocks(blocks)
     options = options_of(network)
     signature = zlib.crc32(repr([blocks, options]).encode()) if blocks or options else 0

@@ -1,6 +1,7 @@
 """Confidence intervals, and how they are written."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,16 +23,16 @@ def ci95_by_column(samples: ArrayLike) -> Array:
     return np.asarray(stdtrit(len(values) - 1, 0.975) * spread / np.sqrt(len(values)))
 
 
-def is_too_skewed(samples: ArrayLike) -> bool:
-    """Whether a few samples decide the mean, so that Student's interval is too narrow.
+def is_too_skewed(samples: ArrayLike) -> Any:
+    """For each column, whether a few samples decide the mean, so Student's interval is too narrow.
 
     This is Cochran's rule: the interval needs over 25 times the squared skewness in samples.
     """
     values = np.asarray(samples, dtype=float)
-    if not np.ptp(values):
-        return False
-    deviations = (values - values.mean()) / np.ptp(values)
-    return bool(25 * np.mean(deviations**3) ** 2 > len(values) * np.mean(deviations**2) ** 3)
+    width = np.ptp(values, axis=0)
+    deviations = (values - values.mean(axis=0)) / np.where(width, width, np.inf)
+    second, third = (np.mean(deviations**power, axis=0) for power in (2, 3))
+    return 25 * third**2 > len(values) * second**3
 
 
 def format_aoc(mean: float, ci95: float | None, sign: str = "") -> str:

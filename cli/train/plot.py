@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aoc_env.model.network import RATE_OF, Network
-from aoc_env.processes import Replay
+from aoc_env.model.network import Network, traces_of
 from aoc_experiments.comparison import Document, Played, plots
 from aoc_experiments.output.figures import (
     COLORS,
@@ -26,8 +25,8 @@ _RATIO = "mean AoC / Max-Weight's"
 def save_figures(document: Document, played: Played | None, folder: Path) -> None:
     """Save the learning curve and the comparison. A generalist has `played` no single network."""
     figures = {
-        "learning_curve": _learning_curve(document, played is None),
-        "comparison": plots.means({"": played}, [AGENT]) if played else _trials(document),
+        "learning_curve": _learning_curve(document, played),
+        "comparison": plots.bars({"": played}, [AGENT]) if played else _trials(document),
     }
     for name, figure in figures.items():
         for suffix in (".png", ".pdf"):
@@ -36,10 +35,10 @@ def save_figures(document: Document, played: Played | None, folder: Path) -> Non
 
 def save_records(known: Network, held_out: Network, file: Path) -> None:
     """Draw each column of each record over time, and where the held-out part begins."""
-    names = [name for name in RATE_OF if isinstance(getattr(known, name), Replay)]
+    names = traces_of(known)
     figure, panels = new_figure(len(names), 1, (10, 3.2 * len(names)))
     for name, axes in zip(names, panels, strict=True):
-        earlier, later = getattr(known, name), getattr(held_out, name)
+        earlier, later = names[name], traces_of(held_out)[name]
         values = np.concatenate([earlier.values, later.values])
         means = [part.mean(axis=0) for part in np.array_split(values, min(len(values), _BINS))]
         extent = 0, len(values), len(earlier.means) - 0.5, -0.5
@@ -63,15 +62,21 @@ def save_records(known: Network, held_out: Network, file: Path) -> None:
     save_figure(figure, file)
 
 
-def _learning_curve(document: Document, generalist: bool) -> Any:
+def _learning_curve(document: Document, played: Played | None) -> Any:
     """The validations, moved by `curve_offset` to the level of the table, beside its figures.
 
     Without an offset, their level is too rough for a bound, and the baselines are validated too.
     """
     levels, is_anchored = {"max-weight": 1.0}, "curve_offset" in document
-    if not generalist:
+    colors, generalist = {"max-weight": COLORS[1]}, played is None
+    if played:
+        colors = {name: one.color for name, one in plots.styles({"": played}, [AGENT]).items()}
         rivals = [row for row in document["policies"] if row["policy"] != AGENT]
-        levels = {row["policy"]: row["mean_cost"] for row in rivals if not row["no_mean"]}
+        levels = {
+            row["policy"]: row["mean_cost"]
+            for row in rivals
+            if not (row["no_mean"] or row["over_limit"])
+        }
         if not is_anchored:
             levels = {name: document["curve_baselines"][name] for name in levels}
     curve, bound = document["curve"], is_anchored and document.get("bound")
@@ -82,8 +87,10 @@ def _learning_curve(document: Document, generalist: bool) -> Any:
         axes.plot(steps, values, "o-", label="agent")
         if stuck := [place for place, one in enumerate(curve) if not one.get("recovers", True)]:
             axes.plot(steps[stuck], values[stuck], "kx", markersize=9, label="does not recover")
-        for (name, level), color in zip(levels.items(), COLORS[1:], strict=False):
-            axes.axhline(level, color=color, linestyle="--", label=name)
+        if over := [place for place, one in enumerate(curve) if one.get("over_limit")]:
+            axes.plot(steps[over], values[over], "k+", markersize=11, label="over the limit")
+        for name in (name for name in colors if name in levels):
+            axes.axhline(levels[name], color=colors[name], linestyle="--", label=name)
         if bound:
             axes.axhline(bound["mean_aoc"], color="gray", linestyle=":", label=bound["kind"])
         axes.set(xscale="log", ylabel=_RATIO if generalist else mean_label(document["has_costs"]))

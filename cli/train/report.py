@@ -10,13 +10,13 @@ from aoc_agents.training.loop import Training
 from aoc_cli.options import running_own_code
 from aoc_cli.output import note, print_json
 from aoc_cli.train.plot import AGENT, save_figures, save_records
-from aoc_env.processes import Replay
+from aoc_env.model.network import traces_of
 from aoc_env.support.files import to_json, write_csv, write_json
 from aoc_env.support.progress import working
 from aoc_experiments.comparison import FORMAT_VERSION, Document, generalization
 from aoc_experiments.comparison.entrants import Entrants
 from aoc_experiments.comparison.playing import play
-from aoc_experiments.comparison.tables import csv_rows, of_network
+from aoc_experiments.comparison.tables import csv_rows, listed
 from aoc_experiments.output.formatting import format_cost
 from aoc_experiments.output.tables import Table
 from aoc_policies.baselines import screening
@@ -38,7 +38,7 @@ def report(
 ) -> None:
     known, network, played = training.recipe.network, training.recipe.test_network, None
     if known and network:
-        has_trace = any(isinstance(value, Replay) for value in vars(network).values())
+        has_trace = bool(traces_of(network))
         seen = [AGENT] if has_trace and network is known else []
         with running_own_code():
             lineup = Entrants({AGENT: [agent]}, [], known, network, seen)
@@ -47,13 +47,14 @@ def report(
             # A curve with no offset is read against these, on the random numbers of its points.
             baselines = screening.baselines(known, network, checked_slots(slots, network))
             document["curve_baselines"] = {
-                name: training.validation.samples(one).mean() for name, one in baselines.items()
+                name: training.validation.score(one, tests_recovery=False).samples.mean()
+                for name, one in baselines.items()
             }
             # Only a long run of the same weights on the same network can correct the curve's level.
             [final], kept = played.runs[AGENT], training.best_score()
             if network is known and kept.recovers and not final.no_mean:
                 document["curve_offset"] = final.mean_cost - kept.samples.mean()
-        rows, table = csv_rows(document), of_network(played)
+        rows, table = csv_rows(played), listed({"": played})
         if network is not known:
             save_records(known, network, folder / "record.png")
     else:
@@ -80,7 +81,7 @@ def report(
             caveat = _NOT_HELD_OUT if "trained_on_test_slots" in document else ""
             print(_verdict(document) + caveat if played else f"Note that {NO_RECOVERY}.")
     if latex:
-        table.to_latex(latex)
+        (listed({"": played}, for_paper=True) if played else table).to_latex(latex)
 
 
 def _keep_earlier_results(folder: Path, document: Document) -> None:
@@ -101,6 +102,8 @@ def _verdict(document: Document) -> str:
     own = next(row for row in document["policies"] if row["policy"] == AGENT)
     if own["no_mean"]:
         return "The agent has no long-run mean, so there is no verdict; it may need more --steps."
+    if over := " and ".join(own["over_limit"]):
+        return f"The agent is over the limit on {over}, so there is no verdict."
     if cause := document.get("no_verdict"):
         return f"There is no verdict, since the best baseline is not known: {cause}."
     rival = f"{document['against']}, the strongest baseline here"

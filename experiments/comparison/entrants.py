@@ -1,12 +1,14 @@
 """From what a user lists under each label to the policies that play on one network."""
 
 import os
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from aoc_agents import Agent
 from aoc_agents.recipes import Recipe
+from aoc_env.model.kinds import split_outside_brackets
 from aoc_env.model.network import Network
 from aoc_env.support.errors import InputError, located
 from aoc_experiments.comparison.held_out import default_hold_out, has_seen_test, split
@@ -42,21 +44,66 @@ def entrants(
     policies: Mapping[str, Any], column: str, whole: Network, hold_out: float | None
 ) -> Entrants:
     """Build the policies for the network that has the label `column`."""
-    listed = {label: _listed(_for_column(label, one, column)) for label, one in policies.items()}
-    if hold_out is None:
-        recipes = (_recipe(one, whole) for ones in listed.values() for one in ones)
-        hold_out = default_hold_out(filter(None, recipes), whole)
+    listed = listed_for(policies, column)
+    hold_out = held_out_share(listed, whole, hold_out)
     known, played = split(whole, hold_out)
-    built, seen = {label: _built(label, ones, known) for label, ones in listed.items()}, []
-    for label, ones in built.items():
-        if any(_has_seen_test(policy, whole, hold_out) for policy in ones):
-            seen.append(label)
-            use = "held out" if hold_out else "played"
-            warnings.warn(f"{label} was trained on slots that are {use} here", Caveat, stacklevel=1)
-        elif origin := next(filter(None, (_other_origin(one, known) for one in ones)), None):
-            warnings.warn(f"{label} was {origin} another network", Caveat, stacklevel=1)
+    built = {label: _built(label, ones, known) for label, ones in listed.items()}
+    seen = [label for label, ones in built.items() if warn_of_origin(label, ones, whole, hold_out)]
     named = [name for name in UNTRAINED if listed.get(name) == [name]]
     return Entrants(built, named, known, played, seen)
+
+
+def require_labels(policies: object) -> None:
+    """Refuse what is no dict of policies."""
+    if not (isinstance(policies, Mapping) and all(isinstance(label, str) for label in policies)):
+        raise InputError("policies must be a dict with labels as its keys, as in {'mine': policy}")
+
+
+def labelled(names: Iterable[str]) -> dict[str, list[str]]:
+    """Read each NAME or LABEL=A,B,C. The policies of a repeated label join one list."""
+    policies: dict[str, list[str]] = {}
+    for text in dict.fromkeys(names):
+        label, _, listed = text.partition("=")
+        own = split_outside_brackets(listed) if has_label(text) else [text]
+        policies.setdefault(label if has_label(text) else text, []).extend(own)
+    return policies
+
+
+def has_label(text: str) -> bool:
+    """An equals sign may also be in a path, as in lr=0.1/mine.py:policy, or follow a setting."""
+    label, _, names = text.partition("=")
+    ends = [place for place in range(len(label), len(text)) if text[place] in ":+"]
+    # Unlike pathlib, this takes a name that is too long for a file as one that does not exist.
+    is_path = any(os.path.exists(text[:end]) for end in [*ends, len(text)])  # noqa: PTH110
+    return bool(label and names and not is_path and not re.search(r"\w:[\w.-]+:\w+$", label))
+
+
+def listed_for(policies: Mapping[str, Any], column: str) -> dict[str, list[Any]]:
+    """What each label lists for the network that has the label `column`."""
+    listed = {label: as_list(_for_column(label, one, column)) for label, one in policies.items()}
+    for label in (label for label, entries in listed.items() if not entries):
+        raise InputError(f"{label} has an empty list of policies")
+    return listed
+
+
+def held_out_share(
+    listed: Mapping[str, list[Any]], whole: Network, hold_out: float | None
+) -> float | None:
+    """The share that is given, or else that of the saved runs on the network's traces."""
+    recipes = (_recipe(one, whole) for ones in listed.values() for one in ones)
+    return default_hold_out(filter(None, recipes), whole) if hold_out is None else hold_out
+
+
+def warn_of_origin(label: str, policies: list[Any], whole: Network, hold_out: float | None) -> bool:
+    """Warn of policies from another network. Return whether one has seen slots that are played."""
+    if any(_has_seen_test(policy, whole, hold_out) for policy in policies):
+        use = "held out" if hold_out else "played"
+        warnings.warn(f"{label} was trained on slots that are {use} here", Caveat, stacklevel=1)
+        return True
+    known = split(whole, hold_out)[0]
+    if origin := next(filter(None, (_other_origin(one, known) for one in policies)), None):
+        warnings.warn(f"{label} was {origin} another network", Caveat, stacklevel=1)
+    return False
 
 
 def _for_column(label: str, entry: Any, column: str) -> Any:
@@ -67,7 +114,8 @@ def _for_column(label: str, entry: Any, column: str) -> Any:
     return entry[column]
 
 
-def _listed(entry: Any) -> list[Any]:
+def as_list(entry: Any) -> list[Any]:
+    """One policy or several as a list, with each path as text."""
     entries = entry if isinstance(entry, list | tuple) else [entry]
     return [os.fspath(one) if isinstance(one, os.PathLike) else one for one in entries]
 
@@ -85,7 +133,7 @@ def _built(label: str, entries: list[Any], network: Network) -> list[Any]:
             policies.append(catalog.build(entry, network))
             continue
         with located(label):
-            policies += _listed(policy_from(entry, network))
+            policies += as_list(policy_from(entry, network))
     if not policies:
         raise InputError(f"{label} has an empty list of policies")
     with located(label):

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from aoc_agents.recipes import Recipe
-from aoc_env.model.network import Network, known_network
+from aoc_env.model.network import Network, known_network, traces_of
 from aoc_env.model.storing import records_of
 from aoc_env.support.arrays import Array
 
@@ -30,7 +30,7 @@ def has_seen_test(recipe: Recipe, whole: Network, hold_out: float | None) -> boo
     played = split(whole, hold_out)[1]
     traces, before = records_of(played), {}
     for name in traces:
-        if training := getattr(played, name).training:
+        if training := traces_of(played)[name].training:
             before[name] = training.values
             traces[name] = np.concatenate([training.values, traces[name]])
     trained = _trained_slots(recipe, traces)

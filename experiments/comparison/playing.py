@@ -13,7 +13,7 @@ from aoc_env.support.checks import require_choice, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
 from aoc_experiments.comparison import Document, Played, comparison, summary
-from aoc_experiments.comparison.entrants import Entrants, entrants
+from aoc_experiments.comparison.entrants import Entrants, entrants, require_labels
 from aoc_experiments.comparison.result import Comparison
 from aoc_experiments.comparison.seeds import pooled
 from aoc_experiments.loading import catalog
@@ -69,8 +69,7 @@ def compare(
     Warns:
         UserWarning: An agent was trained on another network or on slots that are played.
     """
-    if not (isinstance(policies, Mapping) and all(isinstance(label, str) for label in policies)):
-        raise InputError("policies must be a dict with labels as its keys, as in {'mine': policy}")
+    require_labels(policies)
     effort = bound if isinstance(bound, str) else "quick" if bound else None
     require_choice("bound", effort or "quick", EFFORTS)
     seed = whole_number("seed", seed, 0)
@@ -121,7 +120,7 @@ def play(
     results = {label: pooled(own) for label, own in runs.items()}
     order = ranked(results)
     against = against or next((label for label in order if label in baselines), order[0])
-    document = comparison(runs, against, least, above) | central
+    document = comparison(network, runs, against, least, above) | central
     document["left_out"] = catalog.left_out(network, with_baselines, bool(effort) and not least)
     if with_baselines:
         screened = screening.screened(known, network, slots)

@@ -1,4 +1,7 @@
-"""A policy in the user's own code, named as `mine.py:name` or `package.module:name`."""
+"""A policy in the user's own code, named as `mine.py:name` or `package.module:name`.
+
+Settings may follow, as in `mine.py:HARQ:decay=0.2`, and `mine.py:Rule-tuned` tunes a policy.
+"""
 
 import contextlib
 import dataclasses
@@ -9,17 +12,21 @@ import re
 import sys
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from aoc_env.model.kinds import EXTENSION
 from aoc_env.model.network import Network
+from aoc_env.model.storing import spelled
 from aoc_env.support.errors import InputError, unknown_name
 from aoc_experiments.loading.own_files import checksum, is_own, record_reads, recording_reads
+from aoc_experiments.loading.own_settings import configured, parse_value, require_settings
+from aoc_policies import Policy
 from aoc_policies.evaluation import measure
 from aoc_policies.evaluation.run import LEAST_SLOTS
 
-_TRIAL_WARMUP = 200
+_TRIAL_WARMUP, _TUNED = 200, "-tuned"
 _FUNCTIONS = "a function gets a batch of observations, unless its first parameter is `network`"
 
 
@@ -80,34 +87,46 @@ class OwnCode:
         module: The absolute path of a Python file, or the dotted name of a module.
         attribute: The name within it.
         folder: Where imports look first: the file's folder, or else the current one.
+        settings: The arguments that follow the name.
+        is_tuned: Whether it stands for the method `tuned` of a policy's class.
     """
 
     name: str
     module: str
     attribute: str
     folder: str
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+    is_tuned: bool = False
 
     @classmethod
     def parse(cls, name: str) -> "OwnCode | None":
-        """Read a name of either form, or return None. Only the last colon divides it."""
+        """Read a name of either form, or return None. A module may have colons in its path."""
         if name.endswith((".py", ".py:")):
             raise InputError(f"name what to take from the file, as in {name.rstrip(':')}:Mine")
-        module, _, attribute = name.rpartition(":")
+        place, *assignments = re.split(r":(?=\w+=[^/\\]*$)", name)
+        module, _, attribute = place.removesuffix(_TUNED).rpartition(":")
         if ".py:" in module:
-            raise InputError(f"{name}: your code takes no arguments here; name an object instead")
+            raise InputError(
+                f"{name}: name each argument of your code, as in mine.py:Mine:rate=0.2"
+            )
+        texts = [one.partition("=")[::2] for one in assignments]
+        if len(dict(texts)) < len(texts):
+            raise InputError(f"{name} gives a setting twice")
+        more = {key: parse_value(text) for key, text in texts}, place.endswith(_TUNED)
         if not all(part.isidentifier() for part in attribute.split(".")):
             return None
         if module.endswith(".py"):
             file = Path(module).absolute()
-            return cls(name, str(file), attribute, str(file.parent))
+            return cls(name, str(file), attribute, str(file.parent), *more)
         if re.fullmatch(r"\w+(\.\w+)*", module) and not Path(name).drive:
-            return cls(name, module, attribute, str(Path.cwd()))
+            return cls(name, module, attribute, str(Path.cwd()), *more)
         return None
 
     @property
     def short_name(self) -> str:
         """The name without its folder, which may differ between machines."""
-        return f"{Path(self.module).name}:{self.attribute}"
+        settings = "".join(f":{name}={value!r}" for name, value in self.settings.items())
+        return f"{Path(self.module).name}:{self.attribute}{_TUNED * self.is_tuned}{settings}"
 
     def name_from(self, folder: Path) -> str:
         """The name, with a relative path starting from `folder`."""
@@ -122,17 +141,26 @@ class OwnCode:
     def load(self, network: Network, seed: int | None = None) -> Any:
         """Run the code anew, and return the policy for this network and any training seed."""
         with reporting_errors(self.name):
-            return policy_from(self.find(), network, seed)
+            found = self.find()
+            if self.is_tuned:
+                return _tunable(found).tuned(network, **self.settings)
+            return policy_from(found, network, seed, self.settings)
 
     def try_out(self, network: Network, seed: int | None = None) -> TriedCode:
         """Play a few slots on a policy of its own, which finds most mistakes at once."""
         with recording_reads() as files:
             with reporting_errors(self.name):
-                policy = policy_from(found := self.find(), network, seed)
+                found, settings = self.find(), self.settings
+                if self.is_tuned:  # the search itself would take too long for a trial
+                    ranges = _tunable(found).tunable(network).items()
+                    settings = {
+                        name: one.starting_values(network)[0] for name, one in ranges
+                    } | settings
+                policy = policy_from(found, network, seed, settings)
             hint = f" ({_FUNCTIONS})" if inspect.isfunction(policy) else ""
             with reporting_errors(self.name, hint):
                 first, second = (_short_run(policy, network) for _ in range(2))
-        used = seed if policy is not found and _seed_parameter(found) else None
+        used = seed if takes_seed(found) and not self.is_tuned else None
         return TriedCode(self, checksums(files), first if first == second else None, used)
 
     def _import(self) -> types.ModuleType:
@@ -157,7 +185,12 @@ class OwnList(NamedTuple):
     @property
     def short_name(self) -> list[Any]:
         """The parts without their folders."""
-        return [one.short_name if isinstance(one, OwnCode) else one for one in self.parts]
+        return [
+            one.short_name
+            if isinstance(one, OwnCode)
+            else spelled(EXTENSION.checked("extensions", one))
+            for one in self.parts
+        ]
 
     def name_from(self, folder: Path) -> list[Any]:
         """The parts, with relative paths starting from `folder`."""
@@ -209,26 +242,48 @@ def _member(owner: Any, name: str) -> Any:
     return getattr(owner, name)
 
 
-def policy_from(found: Any, network: Network, seed: int | None = None) -> Any:
+def _tunable(found: Any) -> type[Policy]:
+    if not (isinstance(found, type) and issubclass(found, Policy)):
+        raise InputError(f"{_TUNED} needs a subclass of Policy that declares tunable()")
+    return found
+
+
+def policy_from(
+    found: Any, network: Network, seed: int | None = None, settings: Mapping[str, Any] = {}
+) -> Any:
     """Call a class or a factory, with any `seed`. A function of observations is itself a policy."""
-    if hasattr(found, "predict") and not isinstance(found, type):
-        return found
-    if not callable(found):
-        raise InputError(f"it is a {type(found).__name__}, not a policy or a function")
-    parameters = list(inspect.signature(found).parameters.values())
-    if not parameters:
+    if not makes_policies(found):
+        if settings and hasattr(found, "predict"):
+            raise InputError("it is a finished policy, so it takes no settings")
+        return configured(found, settings)
+    require_settings(found, settings)
+    if not inspect.signature(found).parameters:
         return found()
-    first = parameters[0]
-    takes_network = first.name == "network" or first.annotation in (Network, "Network")
-    if not (takes_network or isinstance(found, type)):
-        return found
     own = _seed_parameter(found)
     if own and (seed is not None or own.default is own.empty):
-        return found(network, seed=seed or 0)
-    return found(network)
+        return found(network, **{"seed": seed or 0, **settings})
+    return found(network, **settings)
+
+
+def makes_policies(found: Any) -> bool:
+    """Whether something is a class or a factory of policies, and not itself a policy."""
+    if hasattr(found, "predict") and not isinstance(found, type):
+        return False
+    if not callable(found):
+        raise InputError(f"it is a {type(found).__name__}, not a policy or a function")
+    first = next(iter(inspect.signature(found).parameters.values()), None)
+    if first is None or isinstance(found, type):
+        return True
+    return first.name == "network" or first.annotation in (Network, "Network")
+
+
+def takes_seed(found: Any) -> bool:
+    """Whether something makes another policy for each training seed."""
+    return makes_policies(found) and _seed_parameter(found) is not None
 
 
 def _seed_parameter(factory: Any) -> inspect.Parameter | None:
     """That for a training seed. A class's `seed=None` only breaks ties, and a run replaces it."""
     own = inspect.signature(factory).parameters.get("seed")
-    return own if own and (inspect.isfunction(factory) or own.default is not None) else None
+    is_function = inspect.isfunction(getattr(factory, "func", factory))  # also within a partial
+    return own if own and (is_function or own.default is not None) else None

@@ -18,6 +18,7 @@ from aoc_experiments.loading.own_code import (
     reporting_errors,
 )
 from aoc_experiments.loading.own_files import recording_reads
+from aoc_experiments.loading.own_settings import configured
 from aoc_policies.fingerprints import fingerprints
 
 
@@ -32,7 +33,7 @@ def own_code(field: str, value: object) -> OwnCode | OwnList | None:
 def _named_code(field: str, value: object) -> OwnCode | None:
     """A misspelt kind is not taken for a module."""
     if not isinstance(value, str):
-        return None
+        return value if isinstance(value, OwnCode) else None
     with contextlib.suppress(InputError):
         FIELDS[field].parse(value)
         return None
@@ -55,15 +56,24 @@ def with_code(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def loaded(field: str, code: OwnCode | OwnList) -> Any:
-    """The value itself, or what its class or function makes without arguments."""
+    """The value itself, or what its class or function makes with the settings in its name."""
     if isinstance(code, OwnList):
         lists = (loaded(field, one) if isinstance(one, OwnCode) else [one] for one in code.parts)
         return FIELDS[field].allowed.checked(field, [one for part in lists for one in part])
     with reporting_errors(code.name):
-        found = code.find()
-        is_factory = inspect.isfunction(found) and not inspect.signature(found).parameters
-        value = found() if is_factory or isinstance(found, type) else found
-        return FIELDS[field].allowed.checked(field, value)
+        if code.is_tuned:
+            raise InputError("only a policy can be tuned")
+        found = configured(named := code.find(), code.settings)
+        is_factory = inspect.isfunction(named) and _needs_nothing(found)  # a cost needs the ages
+        return FIELDS[field].allowed.checked(
+            field, found() if is_factory or isinstance(named, type) else found
+        )
+
+
+def _needs_nothing(function: Any) -> bool:
+    return all(
+        one.default is not one.empty for one in inspect.signature(function).parameters.values()
+    )
 
 
 def tried_network(

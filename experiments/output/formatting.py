@@ -4,15 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from aoc_env.engine.layout import HIDDEN_LINKS, SEEN_LINKS
 from aoc_env.model.fields import is_table
 from aoc_env.model.storing import spelled
 
-QUIET_SPELLS = "The run may also be too short for the links' outages or the gaps between arrivals."
-LINKS_SEEN = {
-    SEEN_LINKS: "Every link is seen in every slot, tried or not; --hidden-links true hides them.",
-    HIDDEN_LINKS: "A link is seen only when it is tried.",
-}
 _LONGEST_LIST = 6
 
 
@@ -27,6 +21,12 @@ def describe(fields: Mapping[str, Any], brief: bool = False) -> str:
         is_list = text.startswith("[") and not is_table(value)
         parts.append(f"{name}={text[1:-1] if brief and is_list else text}")
     return " ".join(parts)
+
+
+def place_label(coordinates: Mapping[str, Any], policy: str = "") -> str:
+    """Name a place in a sweep's grid, as in "index at deadline=4, protocol=hold"."""
+    place = ", ".join(f"{axis}={spelled(value)}" for axis, value in coordinates.items())
+    return " at ".join(filter(None, [policy, place]))
 
 
 def mean_label(has_costs: bool) -> str:

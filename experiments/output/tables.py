@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import rich.box
 import rich.console
@@ -34,7 +35,7 @@ _OWN_SPELLINGS = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class Table:
     """Cells that are shown literally, with a line above them and `notes` below."""
 
@@ -58,11 +59,15 @@ class Table:
         for row in self.rows:
             table.add_row(*(rich.text.Text(printable(cell)) for cell in row))
         text = io.StringIO()
-        rich.console.Console(file=text, width=10_000, force_jupyter=False).print(table)
+        # A notebook asks for colours, which would put escape codes into this text.
+        plain: Any = {"force_jupyter": False, "force_terminal": False, "color_system": None}
+        rich.console.Console(file=text, width=10_000, **plain).print(table)
         lines = [printable(self.title), text.getvalue().rstrip("\n"), *map(printable, self.notes)]
         return "\n".join(filter(None, lines))
 
-    def to_html(self) -> str:
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
         """The table for a notebook."""
 
         def element(tag: str, text: str) -> str:

@@ -61,7 +61,9 @@ def score_pairs(observation: Array, layout: Layout, data: MaxWeightData, scores:
         for index in range(count):
             pair, arrival_rate = place(node, count, index), data.arrival_rates[index]
             deadline = data.deadlines[pair]
-            drop = expected_drop(observation, layout, index, arrival_rate, deadline, data.hard)
+            drop = expected_drop(
+                observation, layout, index, arrival_rate, deadline, data.hard, np.inf
+            )
             score = data.factors[pair] * drop
             if data.link_aware:
                 factor = link_factor(observation, layout, data, index, node)

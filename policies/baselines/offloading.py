@@ -10,11 +10,13 @@ from aoc_env.engine.beliefs import expected_drop
 from aoc_env.engine.layout import ABSENT, Layout
 from aoc_env.engine.observing import place, read_source
 from aoc_env.engine.stages import aoc_drop
-from aoc_env.extensions import Battery, LocalComputing
+from aoc_env.extensions import Battery, LocalComputing, NodeQueue
 from aoc_env.extensions.battery import ROUNDING
-from aoc_env.model.fields import by_source
+from aoc_env.extensions.compute_time import mean_slots
+from aoc_env.model.declarations import Limit
+from aoc_env.model.fields import by_link, by_source
 from aoc_env.model.network import Network
-from aoc_env.model.scales import cycle_slots
+from aoc_env.model.scales import cycle_slots, time_scales, usual_debt
 from aoc_env.spaces import extension_blocks
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, Range, whole_number
@@ -34,7 +36,7 @@ from aoc_policies.settings import Setting
 
 _THRESHOLD = Range("at least 0", lambda value: value >= 0)
 _OF_ACCESS = "sharpness", "pace", "floor"
-_THRIFT = Range("from 0 to 8", lambda value: 0 <= value <= 8)
+_POWER = Range("from 0 to 8", lambda value: 0 <= value <= 8)
 
 
 class _OffloadingData(NamedTuple):
@@ -45,8 +47,12 @@ class _OffloadingData(NamedTuple):
     keep: float
     thrift: float
     senders: int
+    most_backlog: float
+    price: float
+    haste: Array  # the factor of each pair's score for its computing time
     weights: Array
     slots: Array  # s, for each source
+    local_energy: Array
     needed: Array  # the level of its battery from which a source may start
     capacities: Array
     rarity: Array  # the mean harvest of all sources, over a source's own
@@ -54,6 +60,9 @@ class _OffloadingData(NamedTuple):
     local_delay: int  # where this block begins, or ABSENT
     local_served: int  # likewise
     battery: int  # likewise
+    backlog: int  # likewise
+    pending_delay: int  # likewise
+    debts: Array  # where each limit's debt begins
 
 
 @inner_kernel
@@ -86,7 +95,11 @@ def _weigh_source(
         data.max_weight,
         layout.queued != ABSENT,
     )
-    scarcity, can_pay, at_stake = 1.0, True, 0.0
+    scarcity, can_pay, at_stake, price, most_aoc = 1.0, True, 0.0, 0.0, np.inf
+    for debt in data.debts:
+        price += data.price * row[debt + own]
+    if data.pending_delay != ABSENT and row[data.pending_delay + own] > 0:
+        most_aoc = row[data.pending_delay + own]
     if data.battery != ABSENT:
         level = row[data.battery + own]
         emptiness = 1 - max(level, 0) / data.capacities[i]
@@ -97,18 +110,21 @@ def _weigh_source(
         aoc, delay = source.aoc + slots - 1, source.delay + slots - 1
         drop = aoc_drop(aoc, delay, source.late_ratio, rule.deadlines[i], rule.hard)
         gain = data.weights[i] * (source.aoc if has_queues else drop) / slots
+        gain -= price * data.local_energy[i]
         starts = gain > data.start * scarcity and source.has_task and not running and can_pay
         decision.choices[data.first_choice + i] = starts
         if running:
             left = max(slots - row[data.local_served + own], 1)
             at_stake = data.weights[i] * max(source.aoc - running, 0) / left
-    drop = expected_drop(row, layout, own, rule.arrival_rates[i], rule.deadlines[i], rule.hard)
+    rate, deadline = rule.arrival_rates[i], rule.deadlines[i]
+    drop = expected_drop(row, layout, own, rate, deadline, rule.hard, most_aoc)
     drop = source.aoc * source.has_task if has_queues else drop
     for node in range(layout.num_nodes):
         pair = place(node, layout.num_sources, i)
         score = rule.factors[pair] * drop * link_factor(row, layout, rule, i, node)
-        margin = score - data.send * scarcity - data.keep * at_stake
-        decision.scores[pair] = margin if margin > 0 else -np.inf
+        margin = score * data.haste[pair] - data.send * scarcity - data.keep * at_stake - price
+        has_room = data.backlog == ABSENT or row[data.backlog + node] <= data.most_backlog
+        decision.scores[pair] = margin if margin > 0 and has_room else -np.inf
 
 
 @inner_kernel
@@ -135,7 +151,8 @@ class Offloading(CompiledPolicy):
     thresholds are scheduled. Under random access, a source sends as in `AdaptiveAloha` with β_i =
     √(weights_i / (μ_t,i · λ_i)), but only on a link whose score is above its threshold. Let s be a
     processor's `slots` or 1/`rate`, and g_i the drop in AoC from a result that takes s slots. On a
-    fifo queue, c_i takes the place of w_i and g_i.
+    fifo queue, c_i takes the place of w_i and g_i. Otherwise w_i is computed as if the source's
+    newest task in a node's queue had finished, so with min(c_i, `pending_delay`) in place of c_i.
 
     Args:
         network: The network that the policy is for.
@@ -148,6 +165,11 @@ class Offloading(CompiledPolicy):
             Here x is the empty share of the battery, h_i its mean harvest, and h that of all.
         senders: The most sources that make an attempt in one slot, which limits interference. By
             default one for each node. Random access takes no limit.
+        backlog: It sends only to a node with at most so many tasks in its queue. By default any.
+        haste: With queues at the nodes, each score is divided by its link's mean computing time,
+            against that of all links, to this power.
+        price: This multiple of a source's debt is subtracted from its scores, and for each unit of
+            `energy` from a local start's gain. That is the drift-plus-penalty rule for a limit.
         sharpness: That of `AdaptiveAloha`, under random access.
         pace: Likewise.
         floor: Likewise.
@@ -172,6 +194,9 @@ class Offloading(CompiledPolicy):
         keep: float = 0,
         thrift: float = 0,
         senders: int | None = None,
+        backlog: int | None = None,
+        haste: float = 0,
+        price: float = 0,
         sharpness: float | None = None,
         pace: float | None = None,
         floor: float | None = None,
@@ -182,10 +207,18 @@ class Offloading(CompiledPolicy):
         self.reserve = NOT_NEGATIVE.checked("reserve", reserve)
         self.keep, self.thrift = (
             NOT_NEGATIVE.checked("keep", keep),
-            _THRIFT.checked("thrift", thrift),
+            _POWER.checked("thrift", thrift),
         )
         self.senders = senders if senders is None else whole_number("senders", senders, 1)
+        self.backlog = backlog if backlog is None else whole_number("backlog", backlog, 0)
+        self.haste, self.price = (
+            _POWER.checked("haste", haste),
+            NOT_NEGATIVE.checked("price", price),
+        )
         self.sharpness, self.pace, self.floor = sharpness, pace, floor
+        queues, debts = _start(network, "backlog", "node"), _debts(network)
+        if backlog is not None and queues == ABSENT:
+            raise InputError("backlog needs a NodeQueue")
         local, battery = _find(network, LocalComputing), _find(network, Battery)
         has_rows = control_of(network).has_rows
         for name, (needs, has) in {
@@ -193,13 +226,15 @@ class Offloading(CompiledPolicy):
             "keep": ("LocalComputing", local),
             "reserve": ("a Battery and LocalComputing", battery and local),
             "thrift": ("a Battery", battery),
+            "haste": ("a NodeQueue", queues != ABSENT),
+            "price": ("a limit whose debt is in the observation", debts),
             "senders": ("a scheduler", not has_rows),
             **dict.fromkeys(_OF_ACCESS, ("random access", has_rows)),
         }.items():
             if getattr(self, name) and not has:
                 raise InputError(f"{name} needs {needs}")
 
-        starts = {block.name: start for block, start in extension_blocks(network).items()}
+        times = _computing_times(network).T.ravel()
         earlier = network.extensions[: network.extensions.index(local)] if local else ()
         slots = np.full(network.num_sources, local.time_scale(network) if local else 1, float)
         harvests, rule = _harvests(network), max_weight_data(network, network.weights, True)
@@ -216,15 +251,22 @@ class Offloading(CompiledPolicy):
             keep=self.keep,
             thrift=self.thrift,
             senders=self.senders or network.num_nodes,
+            most_backlog=np.inf if self.backlog is None else float(self.backlog),
+            price=self.price,
+            haste=(times.mean() / times) ** self.haste,
             weights=by_source(network, "weights"),
             slots=slots,
+            local_energy=np.full(network.num_sources, local.energy if local else 0, float),
             needed=slots * (local.energy if local else 0) + self.reserve - ROUNDING,
             capacities=np.full(network.num_sources, battery.capacity if battery else 1, float),
             rarity=harvests.mean() / harvests,
             first_choice=network.num_sources * sum(one.options > 1 for one in earlier),
-            local_delay=starts["local_delay"] if local else ABSENT,
-            local_served=starts["local_served"] if local else ABSENT,
-            battery=starts["battery"] if battery else ABSENT,
+            local_delay=_start(network, "local_delay") if local else ABSENT,
+            local_served=_start(network, "local_served") if local else ABSENT,
+            battery=_start(network, "battery") if battery else ABSENT,
+            backlog=queues,
+            pending_delay=ABSENT if queues == ABSENT else _start(network, "pending_delay"),
+            debts=np.array([_start(network, limit.debt) for limit in debts], np.int64),
         )
 
     @classmethod
@@ -247,6 +289,16 @@ class Offloading(CompiledPolicy):
             settings["thrift"] = Setting(0, 4, starts=(0, 1))
         if local and battery:
             settings["reserve"] = Setting(0, float(np.max(battery.capacity)), starts=(0,))
+        if _start(network, "backlog", "node") != ABSENT:
+            settings["backlog"] = Setting(0, 8, starts=(0, 1, 8), whole=True, open_ended=True)
+            if np.ptp(_computing_times(network)) > 0:
+                settings["haste"] = Setting(0, 2, starts=(0.5,))
+        if debts := _debts(network):
+            ages = (cycles + time_scales(network)) * network.weights
+            scores = ages * by_link(network, "transmit_rate").max(axis=1)
+            prices = scores / sum(usual_debt(network, limit) for limit in debts)
+            price = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+            settings["price"] = Setting(0, 4 * price, starts=(price, 0), open_ended=True)
         if control_of(network).has_rows:
             settings |= {name: AdaptiveAloha.tunable(network)[name] for name in _OF_ACCESS}
         elif network.num_nodes > 1 and network.extensions:
@@ -258,8 +310,26 @@ def _find(network: Network, kind: type) -> Any:
     return next((one for one in network.extensions if isinstance(one, kind)), None)
 
 
+def _start(network: Network, name: str, per: str = "source") -> int:
+    """Where a block with one number `per` source or node begins, or ABSENT without one."""
+    starts = {(one.name, one.per, one.shape): at for one, at in extension_blocks(network).items()}
+    return starts.get((name, per, ()), ABSENT)
+
+
+def _debts(network: Network) -> list[Limit]:
+    """The limits whose debts can be seen."""
+    return [limit for limit in network.extensions.limits if _start(network, limit.debt) != ABSENT]
+
+
+def _computing_times(network: Network) -> Array:
+    """For each link, the mean slots of service that a task takes at the node."""
+    queue = _find(network, NodeQueue)
+    slots = mean_slots(queue.slots) if queue and queue.slots else 1
+    return np.asarray(np.reshape(slots, (-1, 1)) / by_link(network, "compute_rate"))
+
+
 def _harvests(network: Network) -> Array:
     """Each source's mean harvest in a slot, or 1 without batteries."""
     battery = _find(network, Battery)
-    mean = np.multiply(battery.harvest_rate, battery.amount) if battery else 1
+    mean = np.multiply(battery.mean_rate, battery.amount) if battery else 1
     return np.full(network.num_sources, mean, float)

@@ -46,7 +46,7 @@ def _running_mean(
     for node in range(nodes):
         for i in range(count if is_open(observation, layout, node) else 0):
             arrival_rate, deadline = data.arrival_rates[i], data.deadlines[i]
-            drop = expected_drop(observation, layout, i, arrival_rate, deadline, data.hard)
+            drop = expected_drop(observation, layout, i, arrival_rate, deadline, data.hard, np.inf)
             mean, score = means[i * nodes + node], -np.inf
             if drop > 0 and mean > data.floor:
                 score = data.beta[i] * drop * mean**data.exponent

@@ -3,7 +3,8 @@
 Each candidate is built and tuned on the network that is known. It then makes a short run on the one
 that is played, on random numbers that no tuning and no reported run uses.
 
-The long searches for β and q are skipped if the untuned policy is over 25% behind the best.
+The long searches for β and q are skipped if the untuned policy is over 25% behind the best. With
+extensions, so is that for the running mean if it is over 50% behind.
 """
 
 import copy
@@ -31,9 +32,9 @@ from aoc_policies.tuning.trials import trial_slots
 
 _SEED = 2**62 + 1
 _MOST_WINNERS = 3
-# These searches are long and gain little, so they are left out if the default is far behind.
-_TUNED_BY_SOURCE = {f"{name}-tuned": name for name in ("max-weight", "stationary-random")}
-_FAR_BEHIND = 0.25  # as a share of the lowest cost
+# A long search is left out if its untuned policy is behind by this share of the lowest cost.
+_FAR_BEHIND = {"max-weight-tuned": 0.25, "stationary-random-tuned": 0.25}
+_FAR_BEHIND_WITH_EXTENSIONS = _FAR_BEHIND | {"running-mean-tuned": 0.5}
 _CLOSE = 0.05  # the share of the cost that counts as a tie where a short run gives no interval
 _MOST_TUNED_OPTIONS = 3  # of one extension
 
@@ -75,10 +76,11 @@ def candidates(network: Network) -> list[str]:
 def screened(known: Network, played: Network, slots: int) -> Screening:
     """Screen every candidate. `slots` is the length of the run that will be reported."""
     field = _Field(known, played, slots)
-    names = sorted(candidates(known), key=lambda name: name in _TUNED_BY_SOURCE)
+    gaps = _FAR_BEHIND_WITH_EXTENSIONS if known.extensions else _FAR_BEHIND
+    names = sorted(candidates(known), key=lambda name: name in gaps)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # see `baselines`
         for name in tracked(names, "screening the baselines"):
-            if not field.is_far_behind(_TUNED_BY_SOURCE.get(name, "")):
+            if not (name in gaps and field.is_behind(name.removesuffix("-tuned"), gaps[name])):
                 field.enter(name, UNTRAINED[name](known))
         for options in _own_options(known):
             _screen_options(field, options)
@@ -104,13 +106,13 @@ class _Field:
         result = measure(policy, self._played, self._slots, _SEED, known=self.known)
         if result not in self.results.values():  # tuning may have found the default settings
             self.results[name] = result
-        return result.mean_cost
+        return math.inf if result.over_limit else result.mean_cost
 
-    def is_far_behind(self, name: str) -> bool:
-        if (result := self.results.get(name)) is None or result.no_mean:
+    def is_behind(self, name: str, share: float) -> bool:
+        if (result := self.results.get(name)) is None or result.no_mean or result.over_limit:
             return False
-        lowest = min(one.mean_cost for one in self.results.values())
-        return result.mean_cost - lowest > _FAR_BEHIND * abs(lowest)
+        lowest = min(one.mean_cost for one in self.results.values() if not one.over_limit)
+        return result.mean_cost - lowest > share * abs(lowest)
 
     def winners(self) -> dict[str, Any]:
         """The lowest costs come first, even without a mean, which a longer run may find."""
@@ -123,6 +125,8 @@ class _Field:
 
 def _may_win(result: Evaluation, best: Evaluation) -> bool:
     """Whether a longer run could favour `result`, which may also have needed one to settle."""
+    if result.over_limit:
+        return False
     gap = result - best
     return gap.mean <= (gap.ci95 if gap.ci95 < math.inf else _CLOSE * abs(best.mean_cost))
 
@@ -171,7 +175,11 @@ def baselines(known: Network, played: Network, slots: int) -> dict[str, Any]:
 
 def no_verdict(screening: Screening, results: Mapping[str, Evaluation]) -> str:
     """Why the best of the baselines with these full `results` may not be the best of all, or ""."""
-    lowest = min(results, key=lambda name: results[name].mean_cost)
+    within = [name for name in results if not results[name].over_limit]
+    if not within:
+        metrics = sorted({metric for one in results.values() for metric in one.over_limit})
+        return f"no baseline keeps the limit on {' and '.join(metrics)}"
+    lowest = min(within, key=lambda name: results[name].mean_cost)
     if results[lowest].no_mean:
         return f"{lowest} had the lowest cost of the baselines, but no long-run mean"
     return screening.untuned

@@ -18,6 +18,7 @@ from aoc_env.support.checks import Range, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.statistics import ci95, ci95_by_column, format_aoc, is_too_skewed
 from aoc_policies.evaluation.drift import LEAST_SPELLS, Drift, cost_depends_on_age
+from aoc_policies.evaluation.metrics import MetricMean, excesses, flat_metrics
 from aoc_policies.evaluation.models import Chosen, can_draw
 from aoc_policies.evaluation.recovery import NO_RECOVERY, recovers
 from aoc_policies.evaluation.run import LEAST_REPLICAS, LEAST_SLOTS, Run
@@ -30,7 +31,7 @@ SLOWDOWN_OF_EXTENSIONS = 5  # default runs with extensions are so many times sho
 RARE_AGES = "the cost depends on ages or events that the run met too rarely for an interval"
 _MOST_WORK = 5e9  # slots times links
 _PERCENT = Range("from 0 to 100", lambda value: 0 <= value <= 100)
-_BULKY = ("network", "replica_means", "replica_costs", "aoc_shares", "shared_error")
+_BULKY = ("network", "replica_means", "replica_costs", "aoc_shares", "shared_error", "metrics")
 _DERIVED = ("jain_index", "p50_aoc", "p95_aoc", "p99_aoc")
 
 
@@ -79,6 +80,11 @@ class Evaluation:
         no_mean: why the cost has no long-run mean, or "" if it has one. A cost that ignores the age
             has one even while the AoC is drifting.
         shared_error: the part of `cost_ci95` for a cycle in which all replicas share their phase.
+        energy_ci95: the half-width of the 95% interval of `energy`.
+        source_energy_ci95: that of each value in `source_energy`.
+        metrics: the `MetricMean` of each metric that an extension records, by its name.
+        over_limit: the metrics whose limit the policy exceeds. For some source, the 95% interval of
+            the mean then lies above the limit, by more than 0.5% of it.
     """
 
     mean_aoc: float
@@ -105,6 +111,10 @@ class Evaluation:
     source_ci95: tuple[float, ...]
     no_mean: str
     shared_error: float
+    energy_ci95: float
+    source_energy_ci95: tuple[float, ...]
+    metrics: Mapping[str, MetricMean] = dataclasses.field(hash=False)
+    over_limit: tuple[str, ...]
 
     @property
     def jain_index(self) -> float:
@@ -191,10 +201,12 @@ class Evaluation:
         Returns:
             Each attribute by its name, with `jain_index` and the percentiles 50, 95 and 99. The
             network, the values of each replica and `aoc_shares` are left out. A long-run figure
-            that does not exist is NaN.
+            that does not exist is NaN. A metric such as `backlog` has the keys `metrics.backlog`,
+            `metrics.backlog_ci95`, `metrics.backlog_each` and `metrics.backlog_each_ci95`.
         """
         names = [field.name for field in dataclasses.fields(self) if field.name not in _BULKY]
         figures = {name: getattr(self, name) for name in (*names, *_DERIVED)}
+        figures |= flat_metrics(self.metrics, have_settled=not self.no_mean)
         missing = ["mean_aoc", "mean_peak_aoc", *_DERIVED] if self.drifting else []
         missing += ["mean_cost"] if self.no_mean else []
         ages = np.array(self.source_aoc)
@@ -210,7 +222,8 @@ class Evaluation:
             return f"no long-run mean: {self.no_mean}"
         cost = f", mean cost {self.mean_cost:.4g} ± {self.cost_ci95:.2g}" * has_costs(self.network)
         aoc = "drifting" if self.drifting else format_aoc(self.mean_aoc, self.ci95)
-        return f"mean AoC {aoc}{cost}"
+        over = f", over the limit on {' and '.join(self.over_limit)}" * bool(self.over_limit)
+        return f"mean AoC {aoc}{cost}{over}"
 
 
 def evaluate(
@@ -338,7 +351,9 @@ def measure(
 def _evaluation(run: Run, window: Window, drift: Drift) -> Evaluation:
     network, tally = run.simulator.network, window.tally
     means, measured = tally.aoc_sums() / tally.slots, tally.slots * run.simulator.count
-    (finished, late, results), (attempts, energy) = tally.tasks(), tally.attempts_and_energy()
+    (finished, late, results), attempts = tally.tasks(), tally.sums.attempts.sum(axis=(0, 2))
+    energy, energy_sums = MetricMean.of(window.energy), tally.energy_sums().sum(axis=0)
+    metric_means = {name: course.replica_means() for name, course in window.metrics.items()}
     replica_means = (means * network.weights).mean(axis=1)
     replica_costs, (aoc_error, cost_error) = (
         tally.cost_sums() / tally.slots,
@@ -368,12 +383,18 @@ def _evaluation(run: Run, window: Window, drift: Drift) -> Evaluation:
         replica_costs=tuple(replica_costs.tolist()),
         aoc_shares=tuple(tally.age_shares().tolist()),
         collisions=float(tally.sums.collisions.sum()) / measured,
-        energy=float(energy.sum()) / measured,
-        source_energy=tuple((energy / measured).tolist()),
+        energy=float(energy_sums.sum()) / measured,
+        source_energy=tuple((energy_sums / measured).tolist()),
         source_attempts=tuple((attempts / measured).tolist()),
         source_ci95=tuple(source_intervals.tolist()),
         no_mean=drift.no_mean,
         shared_error=float(cost_error),
+        energy_ci95=energy.ci95 * network.num_sources,
+        source_energy_ci95=energy.each_ci95,
+        metrics={
+            name: MetricMean.of(one, not drift.no_mean) for name, one in window.metrics.items()
+        },
+        over_limit=tuple(excesses(network, metric_means)),
     )
 
 
@@ -415,5 +436,9 @@ def checked_slots(slots: float | None, network: Network) -> int:
 
 
 def ranked(results: Mapping[str, Evaluation]) -> list[str]:
-    """The names from the lowest mean cost to the highest, with those that have none last."""
-    return sorted(results, key=lambda name: (bool(results[name].no_mean), results[name].mean_cost))
+    """The names from the lowest mean cost up, then those without one, then those over a limit."""
+
+    def place(name: str) -> tuple[bool, bool, float]:
+        return bool(results[name].over_limit), bool(results[name].no_mean), results[name].mean_cost
+
+    return sorted(results, key=place)

@@ -44,6 +44,10 @@ class Course:
         """Each replica's means over the first half, and over the second."""
         return [sums / sum(self._lengths[: self._middle]) for sums in self._sums]
 
+    def replica_means(self) -> Array:
+        """Each replica's means over the whole run."""
+        return np.asarray(np.sum(self._sums, axis=0) / sum(self._lengths))
+
     def has_trend(self, false_alarm: float, least: Array | float = 0) -> Array:
         """Whether each quantity's halves differ by over `least`, and by more than noise or a cycle.
 

@@ -41,6 +41,10 @@ def drift_in(window: Window, state_alarm: float = FALSE_ALARM) -> Drift:
             cause = f"the state {name!r} of {owner} is still drifting. {_GROWS}"
             advice = f"If no figure depends on it, write counters = ({name!r},) in the class"
             return Drift(everyone, f"{cause}. {advice}")
+    # A debt may grow for ever, but one that is still on its way changes the metric.
+    for name, course in window.metrics.items():
+        if course.has_trend(state_alarm / len(window.metrics)).any():
+            return Drift(everyone, f"the metric {name!r} is still drifting. {_GROWS}")
     too_short = _is_too_short(window)
     drifting = too_short | _is_drifting(window)
     sources = tuple(np.flatnonzero(drifting).tolist())

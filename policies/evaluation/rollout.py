@@ -103,6 +103,8 @@ class _Batch:
     def step(self, actions: Any, tally: Tally) -> None:
         self._keep(self._simulator.step(actions, charges_age=False))
         self._add(self._simulator.state, tally.sums)
+        for name, sums in tally.metric_sums.items():
+            sums += self._metrics[name]
         if tally.needs_ages:
             with np.errstate(over="ignore"):
                 tally.age_costs += self._simulator.age_costs(may_overflow=True)
@@ -110,7 +112,7 @@ class _Batch:
 
     def _keep(self, report: Report) -> None:
         self.observations, _, info = report
-        self.masks = info["action_mask"]
+        self.masks, self._metrics = info["action_mask"], info.get("metrics", {})
 
 
 def _batch_rule(policy: CompiledPolicy, simulator: Simulator) -> Callable[[Array, Array], Array]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from aoc_env.support.checks import checked_seed, whole_number
 from aoc_env.support.errors import InputError
 from aoc_env.support.progress import working
 from aoc_policies.evaluation.drift import FALSE_ALARM, Drift, cost_depends_on_age, drift_in
+from aoc_policies.evaluation.metrics import excesses
 from aoc_policies.evaluation.rollout import Player, player, wrapped_player
 from aoc_policies.evaluation.tally import Tally
 from aoc_policies.evaluation.window import Window
@@ -28,6 +29,16 @@ _MOST_GROWTH, _MOST_WORK = 4, 5e7
 # The probabilities of a false alarm about the state, where it only lengthens the run. Once a trend
 # has been seen, a window must be clearly free of it.
 _FIRST_ALARM, _LATER_ALARM = 0.01, 0.2
+
+
+class Trial(NamedTuple):
+    """Each replica's mean cost, steady or not. This serves a search, and no report.
+
+    `excess` is the share by which the policy is clearly over a limit, or 0.
+    """
+
+    costs: Array
+    excess: float
 
 
 class Run:
@@ -69,9 +80,9 @@ class Run:
         else:
             self._play = wrapped_player(policy, self.simulator, self.seed, wrappers, seeds)
 
-    def costs(self) -> Array:
-        """Each replica's mean cost, steady or not. This serves a search, and no report."""
-        return mean_costs(self.simulator, self._play, self.warmup, 2 * self.half)
+    def trial(self) -> Trial:
+        """Play the run without asking whether it settles."""
+        return trial(self.simulator, self._play, self.warmup, 2 * self.half)
 
     def settle(self) -> tuple[Window, Drift]:
         """Measure a window. While a longer run could help, double its length and measure anew."""
@@ -106,11 +117,20 @@ def replicas_for(slots: float, length: float) -> int:
     return LEAST_REPLICAS * int(min(max(slots // (LEAST_REPLICAS * length), 1), 8))
 
 
-def mean_costs(simulator: Simulator, play: Player, warmup: int, slots: int) -> Array:
-    """Play on, and return each copy's mean cost in the `slots` after the warm-up."""
+def trial(simulator: Simulator, play: Player, warmup: int, slots: int) -> Trial:
+    """Play on, and judge the `slots` after the warm-up."""
+    network, debts = simulator.network, simulator.extensions.debts if simulator.extensions else list
     play(warmup, Tally(simulator, warmup, with_costs=False))
+    earlier_debts = [debt.copy() for debt in debts()]
     play(slots, tally := Tally(simulator, slots))
-    return tally.cost_sums() / slots
+    costs = tally.cost_sums() / slots
+    over = excesses(network, {name: sums / slots for name, sums in tally.metric_sums.items()})
+    if over:
+        return Trial(costs, max(over.values()))
+    # A short run must not gain by what it borrows. A budget is worth about as much as the cost.
+    for limit, before, after in zip(network.extensions.limits, earlier_debts, debts(), strict=True):
+        costs += abs(costs.mean()) * np.mean((after - before) / (slots * limit.size), axis=1)
+    return Trial(costs, 0)
 
 
 def _starves_a_source(window: Window) -> bool:

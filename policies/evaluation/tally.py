@@ -120,6 +120,8 @@ class Tally:
         # A soft penalty at most doubles a delay, which is no longer than the run.
         oldest = 2 * (simulator.per_copy("steps").max() + slots + 2) + self._first_aoc.max()
         self.age_costs = np.zeros(simulator.count)
+        metrics = simulator.extensions.metrics() if simulator.extensions else {}
+        self.metric_sums = {name: np.zeros(values.shape) for name, values in metrics.items()}
         self.sums = Sums(
             aoc=aligned_zeros((groups, count, LANES), float),
             renewed_aoc=aligned_zeros((groups, count + _APART), float),
@@ -152,10 +154,9 @@ class Tally:
         """The sum of minus each copy's rewards so far."""
         return np.asarray(self.age_costs - self.sums.rewards.ravel())
 
-    def attempts_and_energy(self) -> tuple[Array, Array]:
-        """Each source's sums so far, over all copies. Without extensions the two are equal."""
-        attempts = self.sums.attempts.sum(axis=(0, 2))
-        return attempts, attempts + self.sums.further_energy.sum(axis=(0, 2))
+    def energy_sums(self) -> Array:
+        """The sum of each copy's and source's energy so far."""
+        return by_copy(self.sums.attempts + self.sums.further_energy)
 
     def tried_links(self) -> Array:
         """Whether each link has had an attempt, as (N, K). A source's only link always counts."""

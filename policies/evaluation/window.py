@@ -24,6 +24,8 @@ class Window:
         tally: The sums over both halves.
         ages: The course of each source's AoC.
         totals: That of the mean AoC and of the cost.
+        energy: That of each source's energy, and then of their mean.
+        metrics: Likewise, that of each metric of the extensions.
         states: That of each entry of the extensions' state, by the names of both.
     """
 
@@ -36,17 +38,30 @@ class Window:
         entries = simulator.extensions.settling_state() if simulator.extensions else []
         self.states = [(owner, name, Course(_TOLERANCE_OF_SAMPLES)) for owner, name, _ in entries]
         self._centres = [values.mean(axis=0) for *_, values in entries]
-        self._aoc_sums, self._cost_sums = self.tally.aoc_sums(), self.tally.cost_sums()
+        self.energy = Course(_TOLERANCE_OF_MEANS)
+        self.metrics = {name: Course(_TOLERANCE_OF_MEANS) for name in self.tally.metric_sums}
+        self._latest = self._sums()
         count = _BATCHES_WITH_EXTENSIONS if simulator.extensions else _BATCHES
         for which in (0, 1):
             for slots in _batch_lengths(half, count, which):
                 play(slots, self.tally)
                 self._note(slots, which)
 
+    def _sums(self) -> list[Array]:
+        tally = self.tally
+        metrics = (one.reshape(len(one), -1).copy() for one in tally.metric_sums.values())
+        return [
+            tally.aoc_sums(),
+            tally.cost_sums().clip(-HUGE, HUGE),
+            tally.energy_sums(),
+            *metrics,
+        ]
+
     def _note(self, slots: int, half: int) -> None:
-        aoc_sums, cost_sums = self.tally.aoc_sums(), self.tally.cost_sums().clip(-HUGE, HUGE)
-        ages, costs = (aoc_sums - self._aoc_sums) / slots, (cost_sums - self._cost_sums) / slots
-        self._aoc_sums, self._cost_sums = aoc_sums, cost_sums
+        before, self._latest = self._latest, self._sums()
+        ages, costs, *others = (gain / slots for gain in map(np.subtract, self._latest, before))
+        for course, means in zip([self.energy, *self.metrics.values()], others, strict=True):
+            course.add(np.column_stack([means, means.mean(axis=1)]), slots, half)
         self.ages.add(ages, slots, half)
         mean_ages = (ages * self.simulator.network.weights).mean(axis=1)
         self.totals.add(np.column_stack([mean_ages, costs]), slots, half)

@@ -3,15 +3,24 @@
 import copy
 import math
 
+import numpy as np
+
 from aoc_env.control import control_of, memory_slots
-from aoc_env.model.network import Network
-from aoc_env.model.scales import time_scales
+from aoc_env.model.network import Network, traces_of
+from aoc_env.model.scales import debt_slots, time_scales
 from aoc_env.simulator import Simulator
 from aoc_env.support.arrays import Array
 from aoc_policies.base import Policy
 from aoc_policies.evaluation import SLOWDOWN_OF_EXTENSIONS
 from aoc_policies.evaluation.rollout import player
-from aoc_policies.evaluation.run import LEAST_REPLICAS, LEAST_SLOTS, Run, mean_costs, replicas_for
+from aoc_policies.evaluation.run import (
+    LEAST_REPLICAS,
+    LEAST_SLOTS,
+    Run,
+    Trial,
+    replicas_for,
+    trial,
+)
 
 _SEED = 2**62  # far from the seeds that users evaluate on
 _MOST_WORK = 2e8  # slots times links of one trial
@@ -19,6 +28,8 @@ _LEAST_CYCLES, _CYCLES_OF_ALL_SOURCES = 4, 150  # between results, in each repli
 # Of each replica with extensions: a trial lasts ten of their hints, but no more than so many slots.
 _MOST_HINTED_SLOTS, _LONGEST_HINT = 6000, 100_000
 _SLOWDOWN_OF_ROWS = 4  # of a slot in which each source decides
+_OVER_LIMIT = 1e40
+_DEBT_WARMUP = 8  # times the slots of a usual debt; a shorter one would rule low prices out
 _QUICK_SLOTS = 2000  # of each replica
 _CYCLES_TO_SETTLE = 10  # in fewer, a run cannot tell whether it has
 
@@ -44,7 +55,13 @@ def trial_slots(network: Network, most_work: float = 0) -> int | None:
 
 def trial_costs(policy: Policy, slots: int, replicas: int | None = None) -> Array:
     """Each replica's mean cost in a trial from slot 1."""
-    return Run(policy, policy.network, slots, _SEED, replicas=replicas).costs()
+    return _search_costs(Run(policy, policy.network, slots, _SEED, replicas=replicas).trial())
+
+
+def _search_costs(result: Trial) -> Array:
+    """A policy over a limit costs more than any other, and the more the further it is over."""
+    over = np.full(len(result.costs), _OVER_LIMIT * (1 + result.excess))
+    return over if result.excess else result.costs
 
 
 class Trials:
@@ -73,7 +90,7 @@ class Trials:
         slots = int(self._replicas * max(usual / LEAST_REPLICAS, hint, _CYCLES_TO_SETTLE * cycle))
         run = Run(first, network, slots, _SEED, replicas=self._replicas)
         window, drift = run.settle()
-        if not drift.no_mean:  # a state that has run away, such as a debt, would mislead too
+        if not drift.no_mean:  # a state that has run away would mislead too
             self._settled = run.simulator
         if not drift.sources:
             cycle = max(cycle, window.tally.aoc_sums().mean(axis=0).max() / window.tally.slots)
@@ -88,5 +105,9 @@ class Trials:
             return trial_costs(policy, self.slots, self._replicas)
         network, slots = self._settled.network, self.slots // self._settled.count
         shared = {id(one): one for one in (network, *vars(network).values(), *network.extensions)}
-        simulator = copy.deepcopy(self._settled, shared)
-        return mean_costs(simulator, player(policy, simulator, _SEED), slots // 8, slots)
+        shared |= {id(trace): trace for trace in traces_of(network).values()}
+        simulator, warmup = copy.deepcopy(self._settled, shared), slots // 8
+        assert simulator.extensions
+        for debts in simulator.extensions.debts():  # which each policy must build up in a warm-up
+            debts[:], warmup = 0, int(min(_DEBT_WARMUP * debt_slots(network).max(), 3 * slots))
+        return _search_costs(trial(simulator, player(policy, simulator, _SEED), warmup, slots))

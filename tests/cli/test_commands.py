@@ -93,7 +93,7 @@ def test_train_fills_a_run_folder_that_evaluate_reads(cli, refused, tmp_path, mo
     [(-1, 0.1, "beats.*by 5.0%"), (1, 0.1, "loses to"), (-1, 2, "ties"), (-0.01, 0.001, "ties")],
 )
 def test_the_verdict(difference, ci95, verdict):
-    row = {"policy": "agent", "no_mean": "", "mean_cost": 20 + difference}
+    row = {"policy": "agent", "no_mean": "", "over_limit": (), "mean_cost": 20 + difference}
     row |= {"difference": difference, "difference_ci95": ci95}
     document = {"against": "index", "policies": [row], "recovers": True, "has_costs": False}
     assert re.search(verdict, _verdict(document))

@@ -107,9 +107,7 @@ def test_a_sweep_file_varies_a_setting_beside_the_users_code_and_notices_a_chang
 
 
 def test_mistakes_are_named(refused):
-    assert "needs one extension battery, got 0" in refused(
-        "sweep", "--vary", "battery.capacity=1,2"
-    )
+    assert "called battery, got 0" in refused("sweep", "--vary", "battery.capacity=1,2")
     assert "did you mean 'battery.capacity'" in refused("sweep", "--vary", "battery.capacty=1")
     assert "did you mean 'battery'" in refused("evaluate", "--extension", "batery:8:0.1")
     assert "cma is retired" in refused("train", "--scenario", "offload", "--algorithm", "cma")

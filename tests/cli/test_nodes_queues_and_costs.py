@@ -124,7 +124,7 @@ def test_a_cost_of_any_size_has_enough_digits(figures, text):
     [(-6, -4, "beats"), (-4, -6, "loses to"), (2, 0, "loses to"), (0, 0, "ties")],
 )
 def test_the_verdict_on_costs_that_are_not_positive(own, rival, verdict):
-    row = {"policy": "agent", "no_mean": "", "mean_cost": own}
+    row = {"policy": "agent", "no_mean": "", "over_limit": (), "mean_cost": own}
     row |= {"difference": own - rival, "difference_ci95": 0}
     text = _verdict({"against": "index", "policies": [row], "recovers": True, "has_costs": True})
     assert verdict in text

@@ -15,9 +15,9 @@ from aoc_env import scenario
 from aoc_env.support.files import json_value
 from aoc_env.wrappers import ScaledObservation
 from aoc_experiments.loading import catalog
-from aoc_experiments.sweep.cells import compute
-from aoc_experiments.sweep.grid import build_grid
-from aoc_experiments.sweep.settings import Settings, read_settings
+from aoc_experiments.sweeping.cells import compute
+from aoc_experiments.sweeping.grid import build_grid
+from aoc_experiments.sweeping.settings import Settings, read_settings
 from aoc_policies import MaxAgeFirst
 from aoc_policies.evaluation import measure
 

@@ -341,13 +341,13 @@ def test_a_mistake_in_what_an_extension_declares_is_named(members, message):
 @pytest.mark.parametrize(
     ("fields", "does", "message"),
     [
-        ({"control": "polling"}, setting("arrival_probability", 1), "'polling' refuses"),
+        ({"control": "polling"}, setting("arrival_probability", 0.5), "'polling' refuses"),
         ({"control": "polling"}, lambda _, slot: slot.take(slot.blocked), "'polling' refuses"),
         ({"protocol": "pipelined"}, setting("compute_probability", 0.5), "'pipelined' needs"),
     ],
 )
 def test_what_a_network_cannot_have_is_refused(fields, does, message):
-    env = AoCEnv(extensions=[Hooks(does)], **fields)
+    env = AoCEnv(extensions=[Hooks(does)], arrival_rate=1, **fields)
     env.reset(seed=0)
     with pytest.raises(ValueError, match=message):
         env.step(0)

@@ -5,9 +5,9 @@ import io
 import pytest
 from rich.console import Console
 
-from aoc_env import Network, scenario, tandem
+from aoc_env import Network, scenario, show_progress, tandem
 from aoc_env.support import progress
-from aoc_env.support.progress import showing_progress, tracked, working
+from aoc_env.support.progress import tracked, working
 from aoc_policies import MaxWeight, Optimal, evaluate
 
 
@@ -34,7 +34,7 @@ def test_a_terminal_gets_a_bar_once_the_work_has_lasted(clock, caplog, monkeypat
     screen = io.StringIO()
     terminal = Console(file=screen, force_terminal=True, force_interactive=True, width=100)
     monkeypatch.setattr(progress._work.live, "console", terminal)
-    with showing_progress(), working("tuning", 4) as report:
+    with working("tuning", 4) as report:
         report(3)
         progress._work.refresh()
         assert "tuning" not in screen.getvalue()
@@ -43,6 +43,16 @@ def test_a_terminal_gets_a_bar_once_the_work_has_lasted(clock, caplog, monkeypat
         progress._work.refresh()
         assert "75%" in screen.getvalue()
     assert (progress._work.live.is_started, caplog.messages) == (False, [])
+
+
+def test_progress_can_be_switched_off(clock, caplog):
+    show_progress(False)
+    try:
+        for _ in tracked(range(3), "quiet"):
+            clock[0] += 100
+    finally:
+        show_progress(True)
+    assert caplog.messages == []
 
 
 def test_evaluate_the_tandem_and_the_solver_report_their_progress(caplog, monkeypatch):

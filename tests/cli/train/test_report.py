@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from matplotlib.colors import same_color
 
 from aoc_agents import load
 from aoc_cli.train import plot
@@ -35,18 +36,20 @@ def test_the_verdict_says_whether_the_agent_was_tested_on_its_training_slots(
     assert not (hold_out and "curve_offset" in document)  # the table is then of other slots
 
 
-def curve_levels(document):
-    """The last height of each line in the learning curve, by its label."""
-    lines = plot._learning_curve(document, generalist=False).axes[0].lines
-    return {line.get_label(): line.get_ydata()[-1] for line in lines}
-
-
-def test_the_learning_curve_has_the_levels_of_the_table(cli, tmp_path):
+def test_the_learning_curve_has_the_levels_of_the_table(cli, tmp_path, monkeypatch):
+    figures = {}
+    monkeypatch.setattr(
+        plot, "save_figure", lambda figure, path: figures.update({path.stem: figure})
+    )
     options = "--scenario", "pair", "--steps", 4e4, "--slots", 1e5, "--json", "--out", tmp_path
     document = json.loads(cli("train", *options).out)
     table = {row["policy"]: row["mean_cost"] for row in document["policies"]}
     table["optimum"] = document["bound"]["mean_aoc"]
-    levels = curve_levels(document)
+    lines = {line.get_label(): line for line in figures["learning_curve"].axes[0].lines}
+    levels = {label: line.get_ydata()[-1] for label, line in lines.items()}
     levels.pop("does not recover", None)
     assert levels == pytest.approx(table, rel=1e-12)
     assert document["curve"][-1]["mean_cost"] != pytest.approx(table["agent"], rel=1e-6)
+    [bars] = figures["comparison"].axes
+    for tick, bar in zip(bars.get_yticklabels(), bars.patches, strict=True):
+        assert same_color(lines[tick.get_text()].get_color(), bar.get_facecolor())

@@ -112,7 +112,7 @@ def test_the_command_makes_one_row_of_a_label(cli, tmp_path):
     mean = np.mean([row["mean_aoc"] for row in apart])
     assert re.search(rf"\nboth +{mean:.3f} ±", out)
     assert out.splitlines()[1].split() == ["policy", "mean", "AoC", "throughput", "late"]
-    assert f"both & {mean:.3f} $\\pm$" in files[0].read_text()
+    assert f"both & {mean:.1f} $\\pm$" in files[0].read_text()
     assert all(file.read_bytes().startswith(b"%PDF") for file in files[1:3])
     assert pd.read_csv(files[3]).training_seeds.tolist() == [2]
 

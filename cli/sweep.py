@@ -1,9 +1,10 @@
-"""The options of `aoc-env sweep`, and the steps of the command."""
+"""`aoc-env sweep`."""
 
-import contextlib
+import collections
 import re
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -17,30 +18,32 @@ from aoc_cli.options import (
     running_own_code,
     with_network_fields,
 )
-from aoc_cli.output import JsonOption, LatexOption, note, print_json
-from aoc_env.model.fields import is_table, parse_lists
+from aoc_cli.output import ColumnsOption, JsonOption, LatexOption, note, print_json
+from aoc_env.model.fields import is_table
 from aoc_env.model.kinds import split_outside_brackets
 from aoc_env.model.network import FIELDS
-from aoc_env.support.checks import require_choice, whole_number
-from aoc_env.support.compiling import thread_count
 from aoc_env.support.errors import InputError
-from aoc_env.support.files import require_writable, write_csv
-
-if TYPE_CHECKING:
-    from aoc_experiments.sweep.grid import SeedGroup
+from aoc_env.support.files import require_writable
 
 _VARY = typer.Option(
     "--vary",
     metavar="FIELD=A,B",
-    help="A network field, scenario, or a setting of an extension, and its values, such as "
-    'channel=none,bursty:5,bursty:20, battery.capacity=2,8 or "transmit_rate=0.5,[[0.8,0.2]]". '
+    help="A network field, scenario, or a setting of an extension, a process or a cost, and "
+    "its values, such as channel=none,bursty:5, battery.capacity=2,8, HARQ.decay=0.2,0.5 or "
+    '"transmit_rate=0.5,[[0.8,0.2]]". '
     "Repeatable.",
 )
 _POLICY = typer.Option(
     "--policy",
     metavar="A,B",
     help="Policies as for `evaluate`: names, run folders, FILE.py:NAME, package.module:NAME or "
-    "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files. Repeatable.",
+    "MODEL.zip[+VECNORMALIZE.pkl]. The last three run the code in the files. LABEL=A,B,C "
+    "makes one row of several training seeds. Repeatable.",
+)
+_X = typer.Option(
+    "--x",
+    metavar="NAME",
+    help="The figure's horizontal axis: a setting, a result such as energy, or a metric.",
 )
 _ALGORITHM = typer.Option(
     "--algorithm",
@@ -77,6 +80,9 @@ def sweep(
     tuning: HyperparametersOption = None,
     out: Annotated[Path | None, typer.Option(help="The folder; by default in sweeps/.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Also save the figure to this file.")] = None,
+    x: Annotated[str | None, _X] = None,
+    y: Annotated[str, typer.Option("--y", metavar="NAME", help="Its other axis.")] = "mean_cost",
+    columns: ColumnsOption = None,
     latex: LatexOption = None,
     workers: Annotated[
         int | None, typer.Option(help="Local processes; by default one for each core.")
@@ -92,14 +98,11 @@ def sweep(
 
     Finished cells are kept: the same command resumes a sweep, and a larger grid extends it.
     """
-    from aoc_cli.sweep.plot import draw, draw_curves
-    from aoc_cli.sweep.report import csv_rows, note_failures, table_of_means
-    from aoc_experiments.output.figures import figure_format, is_foreign, save_figure
-    from aoc_experiments.sweep.grid import build_grid
-    from aoc_experiments.sweep.results import results_document
-    from aoc_experiments.sweep.run import SweepRun
-    from aoc_experiments.sweep.settings import Settings, read_settings
-    from aoc_experiments.sweep.store import CURVES_FILE, FIGURE_FILE, TABLE_FILE
+    from aoc_experiments.comparison.entrants import Caveat
+    from aoc_experiments.output.figures import figure_format
+    from aoc_experiments.sweeping import run, store
+    from aoc_experiments.sweeping.results import as_document
+    from aoc_experiments.sweeping.settings import Settings, read_settings
 
     settings = (read_settings(file) if file else Settings()).overridden(
         scenario=scenario,
@@ -115,18 +118,12 @@ def sweep(
         plain=plain,
         hyperparameters=chosen_hyperparameters(tuning),
     )
-    with running_own_code():
-        groups = build_grid(settings)
-    if scheduler is not None and (workers is not None or not scheduler):
-        raise InputError("--scheduler takes an address, and no --workers: the cluster has its own")
-    processes = thread_count() if workers is None else whole_number("workers", workers, 1)
-    folder = out or Path("sweeps", file.stem if file else "-".join(settings.vary) or "policies")
+    folder = out or store.usual_folder([file.stem] if file else settings.vary)
     if plot:
         figure_format(plot)
     for extra in filter(None, [plot, latex]):
         if extra.parent != folder:
             require_writable(extra)
-    run = SweepRun(groups, folder)
     lists = [
         value
         for name, value in fields.items()
@@ -134,81 +131,90 @@ def sweep(
     ]
     if lists and not settings.vary:
         note("note: a field's option lists one value per source; --vary makes it an axis")
-    if not settings.plain:
-        _note_different_methods(groups)
-
-    finished = False
-    with contextlib.suppress(KeyboardInterrupt):  # the cells so far are still reported
-        run.compute(processes, scheduler, note)
-        finished = True
-    document = results_document(run)
-    write_csv(folder / TABLE_FILE, csv_rows(document))
-    figures = {folder / FIGURE_FILE: draw(document)}
-    if document["curves"]:
-        figures[folder / CURVES_FILE] = draw_curves(document)
-    for path, figure in figures.items():
-        for file in (path, path.with_suffix(".pdf")):
-            if file.name != FIGURE_FILE and is_foreign(file):
-                note(f"note: {file} is not from this sweep, so it is left as it is")
-            else:
-                save_figure(figure, file)
-    if plot:
-        save_figure(figures[folder / FIGURE_FILE], plot)
-    table = table_of_means(document)
+    names = None if columns is None else columns.split(",")
+    with running_own_code(), warnings.catch_warnings(action="default", category=Caveat):
+        results = run.sweep(
+            **settings.arguments(),
+            folder=folder,
+            workers=workers,
+            scheduler=scheduler,
+            partial=True,
+            shows=[*(names or ()), *filter(None, [x, y])],
+        )
     if json:
-        print_json(document)
+        print_json(as_document(results))
     else:
-        print(table)
-    note(f"wrote {folder / TABLE_FILE} and {' and '.join(map(str, figures))}")
-    note_failures(document)
+        print(results.table(names))
+    figures = {folder / store.FIGURE_FILE: results.plot(plot, x=x, y=y)}
+    if any(played.curves for played in results.played.values()):
+        figures[folder / store.CURVES_FILE] = results.plot_learning_curves()
+    for path, figure in figures.items():
+        _save_with_pdf(figure, path, is_own=path.name == store.FIGURE_FILE)
+    note(f"wrote {folder / store.TABLE_FILE} and {' and '.join(map(str, figures))}")
+    for line in run.failures(results):
+        note(line)
     if latex:
-        table.to_latex(latex)
-    if run.errors or not finished:
-        outcome = f"{len(run.errors):,} of the cells failed" if finished else "interrupted"
+        results.to_latex(latex, names)
+    statuses = collections.Counter(row["status"] for row in results.cells)
+    if statuses["pending"] or statuses["failed"]:
+        outcome = (
+            "interrupted" if statuses["pending"] else f"{statuses['failed']:,} of the cells failed"
+        )
         note(f"{outcome}; the same command computes only what is missing")
-        raise typer.Exit(1 if finished else 130)
+        raise typer.Exit(130 if statuses["pending"] else 1)
 
 
-def _note_different_methods(groups: list["SeedGroup"]) -> None:
-    """A change of the training's method could pass for the effect of an axis."""
-    from aoc_agents.learning.potentials import best_potential
+def _save_with_pdf(figure: Any, path: Path, is_own: bool) -> None:
+    """A file that is not known to be the sweep's own is replaced only if aoc-env drew it."""
+    from aoc_experiments.output.figures import is_foreign, save_figure
 
-    trained = (group for group in groups if group.cells[0].trains)
-    if len({best_potential(group.point.network) for group in trained}) > 1:
-        note("note: the relaxation shapes the reward in only some cells; --plain trains all alike")
+    for file in (path, path.with_suffix(".pdf")):
+        if is_foreign(file) and not (is_own and file == path):
+            note(f"note: {file} is not from this sweep, so it is left as it is")
+        else:
+            save_figure(figure, file)
 
 
 def _parse_axes(texts: list[str] | None) -> dict[str, list[Any]]:
-    from aoc_experiments.sweep.settings import AXES
+    from aoc_experiments.sweeping.settings import require_axis
 
     axes = {}
     for text in texts or []:
         field, values = name_and_value(text)
         if "=" not in text or field in axes:
             raise InputError(f"--vary takes NAME=VALUE, once for each name, got {text!r}")
-        require_choice("field to vary", field, AXES)
+        require_axis(field)
         axes[field] = _axis_values(field, values)
     return axes
 
 
 def _axis_values(field: str, text: str) -> list[Any]:
     from aoc_experiments.loading.own_fields import parse_field
+    from aoc_experiments.loading.own_settings import parse_value
 
     parts = split_outside_brackets(text)
     if field == "scenario":
         return parts
-    if field not in FIELDS:  # a setting of an extension
-        return [parse_lists(field, part) for part in parts]
+    if field not in FIELDS:  # a setting of an object
+        return list(map(parse_value, parts))
     # Without its brackets, a list of one number serves all sources.
     return [parse_field(field, re.sub(r"^\[([^][]*)\]$", r"\1", part)) for part in parts]
 
 
 def _split_names(texts: list[str] | None) -> list[str] | None:
-    """Split each text at commas, unless it is the path of something that exists."""
-    if not texts:
-        return None
-    lists = ([text] if Path(text).exists() else text.split(",") for text in texts)
-    return [name.strip() for names in lists for name in names]
+    """Split each text at commas, unless it is a path. A label takes all names up to the next."""
+    from aoc_experiments.comparison.entrants import has_label
+
+    names: list[str] = []
+    for text in texts or []:
+        in_list = False
+        for part in [text] if Path(text).exists() else split_outside_brackets(text):
+            if in_list and not has_label(part):
+                names[-1] += f",{part}"
+            else:
+                names.append(part)
+                in_list = has_label(part)
+    return names or None
 
 
 def _parse_seeds(text: str) -> int | list[int]:

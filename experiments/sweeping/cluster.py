@@ -7,7 +7,7 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from aoc_env.support.errors import InputError
-from aoc_experiments.sweep.cells import Attempts, Cell, CellOutcome, compute
+from aoc_experiments.sweeping.cells import Attempts, Cell, CellOutcome, compute
 
 CONNECT_SECONDS = 10
 

@@ -7,8 +7,8 @@ import pytest
 
 from aoc_agents.training.loop import Training
 from aoc_env.support.errors import InputError
-from aoc_experiments.sweep import workers
-from aoc_experiments.sweep.cells import compute
+from aoc_experiments.sweeping import workers
+from aoc_experiments.sweeping.cells import compute
 
 
 @pytest.fixture(autouse=True)
@@ -42,6 +42,15 @@ def sweep(cli, computed, monkeypatch):
         return json.loads(outcome.out)
 
     return run
+
+
+@pytest.fixture
+def figures(monkeypatch, sweep):
+    """The figures that the sweeps would have saved, by the names of their files."""
+    saved = {}
+    save = "aoc_experiments.output.figures.save_figure"
+    monkeypatch.setattr(save, lambda figure, path: saved.update({path.name: figure}))
+    return saved
 
 
 @pytest.fixture

@@ -6,12 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from aoc_cli.sweep.plot import draw
 from aoc_env import Network
 from aoc_env.reading import records
-from aoc_experiments.sweep.cells import compute
-from aoc_experiments.sweep.grid import build_grid
-from aoc_experiments.sweep.settings import Settings, read_settings
+from aoc_experiments.sweeping.cells import compute
+from aoc_experiments.sweeping.grid import build_grid
+from aoc_experiments.sweeping.settings import Settings, read_settings
 
 ONE = "--policy", "max-age-first", "--seeds", 1
 CERTAIN = "--arrival-rate", 1, "--transmit-rate", 1, "--deadline", "inf"
@@ -27,21 +26,22 @@ def test_more_nodes_share_the_sources(sweep):
     assert [row["attempts"] for row in means] == pytest.approx([0.5, 1, 1.5], abs=0.01)
 
 
-def test_bursty_links_are_plotted_against_their_coherence(sweep):
+def test_bursty_links_are_plotted_against_their_coherence(sweep, figures):
     network = "--num-sources", 1, "--arrival-rate", 1, "--protocol", "pipelined"
-    axis = "--vary", "channel=bursty:20,none,bursty:5"
+    axis = "--channel", "bursty:2", "--vary", "channel.coherence=30,1,5"
     document = sweep(*axis, *network, "--deadline", "inf", *ONE, "--slots", 3e5)
-    assert column("channel") == ["bursty:20", "none", "bursty:5"]
-    for row, coherence in zip(document["means"], (20, 1, 5), strict=True):
+    assert column("channel") == ["bursty:30", "bursty:1", "bursty:5"]
+    for row, coherence in zip(document["means"], (30, 1, 5), strict=True):
         assert row["mean_aoc"] == pytest.approx(2 + coherence, abs=2 * row["ci95"])
-    [axes] = draw(document).axes
-    assert (axes.get_xscale(), list(axes.containers[0][0].get_xdata())) == ("log", [1, 5, 20])
-    assert {tick.get_text() for tick in axes.get_xticklabels()} == {"none", "5", "20"}
+    [axes] = figures["figure.png"].axes
+    assert (axes.get_xscale(), list(axes.containers[0][0].get_xdata())) == ("log", [1, 5, 30])
+    assert {tick.get_text() for tick in axes.get_xticklabels()} == {"1", "5", "30"}
 
 
-def test_the_table_and_the_figure_show_the_cost(sweep, cli):
+def test_the_table_and_the_figure_show_the_cost(sweep, cli, figures):
     options = "--vary", "age_cost=none,power:2,above:4", "--num-sources", 2, *CERTAIN, *ONE
-    [axes] = draw(sweep(*options)).axes
+    sweep(*options)
+    [axes] = figures["figure.png"].axes
     costs = [3.5, 13.5, 0.25]  # of an AoC that runs through 2, 3, 4, 5
     assert list(axes.containers[0][0].get_ydata()) == pytest.approx(costs, rel=1e-3)
     assert axes.get_ylabel() == "mean cost"

@@ -1,7 +1,7 @@
 """What the user asks of a sweep: reading it from a TOML file, and checking it."""
 
 import dataclasses
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,18 +9,19 @@ from aoc_agents.recipes import ALGORITHMS, require_algorithm
 from aoc_env.model.fields import Switch
 from aoc_env.model.kinds import beside
 from aoc_env.model.network import FIELDS
-from aoc_env.model.scenarios import SCENARIOS
-from aoc_env.support.checks import require_choice, whole_number
+from aoc_env.model.scenarios import SCENARIOS, NetworkLike
+from aoc_env.support.checks import is_list, require_choice, whole_number
 from aoc_env.support.errors import InputError, located
 from aoc_env.support.files import read_toml
+from aoc_experiments.comparison import BEST_BASELINE
+from aoc_experiments.comparison.entrants import as_list, has_label, labelled
 from aoc_experiments.loading import catalog
 from aoc_experiments.loading.own_fields import own_code
-from aoc_experiments.sweep.extension_axes import SETTING_AXES
+from aoc_experiments.sweeping.setting_axes import is_setting
 from aoc_policies.baselines.catalog import UNTRAINED
 
 FORMAT_VERSION = 1
 MOST_CELLS = 100_000
-AXES = (*FIELDS, "scenario", *SETTING_AXES)
 _TYPE_NAMES = {dict: "a table", list: "a list of names", bool: "true or false"}
 
 
@@ -29,11 +30,11 @@ class Settings:
     """The settings of a sweep, named as the keys of a sweep file.
 
     Attributes:
-        scenario: The name or file of the network to start from. None means `paper`.
+        scenario: The network to start from, or its name or file. None means `paper`.
         network: The value of each network field that is the same in every cell.
         vary: The list of values of each axis. An axis is a network field, `scenario`, or a setting
-            of a built-in extension, such as `battery.capacity`.
-        policies: The policies to measure, named as for `aoc-env evaluate`.
+            of an extension, a process or a cost, such as `battery.capacity`.
+        policies: The policies, named as for `aoc-env evaluate` or in a dict as for `compare`.
         algorithms: The algorithms that train a new agent in each cell.
         baselines: Whether to measure the best baseline at each point, and the differences from it.
             None means yes, unless all the policies that are named are baselines themselves.
@@ -45,12 +46,12 @@ class Settings:
         hyperparameters: Changes to the hyperparameters of all the algorithms.
     """
 
-    scenario: str | None = None
+    scenario: NetworkLike | None = None
     network: dict[str, Any] = dataclasses.field(default_factory=dict)
     vary: dict[str, Any] = dataclasses.field(default_factory=dict)
-    policies: list[str] = dataclasses.field(default_factory=list)
+    policies: Any = dataclasses.field(default_factory=list)
     algorithms: list[str] = dataclasses.field(default_factory=list)
-    seeds: float | list[float] = 3
+    seeds: Any = 3
     slots: float | None = None
     hold_out: float | None = None
     steps: float | None = None
@@ -66,20 +67,41 @@ class Settings:
                 given[name] = getattr(self, name) | value
         return dataclasses.replace(self, **given)
 
-    def policy_names(self) -> list[str]:
-        """Return the policies and then the algorithms. Without any, a sweep has the baselines."""
-        return self.policies + self.algorithms
+    def arguments(self) -> dict[str, Any]:
+        """Return the settings as those of the function `sweep`."""
+        check_settings(self)
+        named = {
+            name: one for name, one in vars(self).items() if name not in ("scenario", "network")
+        }
+        return (
+            named | {"policies": self.labelled_policies(), "network": self.scenario} | self.network
+        )
+
+    def labelled_policies(self) -> dict[str, Any]:
+        """Return the policies as `compare` takes them."""
+        if isinstance(self.policies, Mapping):
+            return dict(self.policies)
+        for name in self.policies:
+            if not isinstance(name, str) or not name:
+                raise InputError(f"a policy must be a name or a run folder, got {name!r}")
+        require_distinct("the list of policies and algorithms", self.policies)
+        return labelled(self.policies)
+
+    def labels(self) -> list[str]:
+        """Return those of the policies and the algorithms. Without any, a sweep has baselines."""
+        return [*self.labelled_policies(), *self.algorithms]
 
     def with_best_baseline(self) -> bool:
         """Return whether each point also has the best baseline."""
         if self.baselines is not None:
             return Switch().checked("baselines", self.baselines)
-        names = self.policy_names()
-        return not (names and all(name in UNTRAINED for name in names))
+        entries = [one for own in self.labelled_policies().values() for one in as_list(own)]
+        are_baselines = all(isinstance(one, str) and one in UNTRAINED for one in entries)
+        return bool(self.algorithms) or not (entries and are_baselines)
 
     def seed_list(self) -> list[int]:
         """Return the checked seeds, whether they were given as a count or as a list."""
-        if not isinstance(self.seeds, list) or not self.seeds:
+        if not is_list(self.seeds) or not len(self.seeds):
             return list(range(whole_number("seeds", self.seeds, 1, MOST_CELLS)))
         seeds = [whole_number("a seed", seed, 0) for seed in self.seeds]
         require_distinct("the list of seeds", seeds)
@@ -101,7 +123,7 @@ def read_settings(path: Path) -> Settings:
         for kind in [
             key
             for key, value in table.get("vary", {}).items()
-            if isinstance(value, dict) and key not in FIELDS
+            if isinstance(value, dict) and "kind" not in value
         ]:
             table["vary"] |= {f"{kind}.{key}": one for key, one in table["vary"].pop(kind).items()}
         for field, values in table.get("vary", {}).items():
@@ -120,6 +142,12 @@ def check_settings(settings: Settings) -> None:
     """Refuse unknown names, and settings that contradict each other or would have no effect."""
     _check_policies(settings)
     _check_axes(settings)
+
+
+def require_axis(name: str) -> None:
+    """Refuse what is neither a field, the scenario nor a setting."""
+    if not is_setting(str(name)):
+        require_choice("field to vary", name, [*FIELDS, "scenario"])
 
 
 def require_distinct(what: str, values: Sequence[object]) -> None:
@@ -144,15 +172,14 @@ def _check_keys(table: dict[str, Any]) -> None:
 
 
 def _check_policies(settings: Settings) -> None:
-    for name in settings.policies:
-        if not isinstance(name, str) or not name:
-            raise InputError(f"a policy must be a name or a run folder, got {name!r}")
+    entries = (one for own in settings.labelled_policies().values() for one in as_list(own))
+    for name in (one for one in entries if isinstance(one, str)):
         if name in ALGORITHMS:
             raise InputError(f"{name} is trained: give it under algorithms, or as --algorithm")
         catalog.require_known(name)
     for name in settings.algorithms:
         require_algorithm(name)
-    require_distinct("the list of policies and algorithms", settings.policy_names())
+    require_distinct("the list of policies and algorithms", [*settings.labels(), BEST_BASELINE])
     sets_training = settings.steps is not None or settings.plain or settings.hyperparameters
     if sets_training and not settings.algorithms:
         raise InputError("steps, plain and hyperparameters need an algorithm to train")
@@ -162,8 +189,8 @@ def _check_axes(settings: Settings) -> None:
     for field in settings.network:
         require_choice("network field", field, FIELDS)
     for field, values in settings.vary.items():
-        require_choice("field to vary", field, AXES)
-        if not isinstance(values, list) or not values:
+        require_axis(field)
+        if not is_list(values) or not len(values):
             raise InputError(f"vary needs a list of values for {field}, got {values!r}")
         if field in settings.network or (field == "scenario" and settings.scenario):
             raise InputError(f"{field} is both fixed and varied")
@@ -175,6 +202,9 @@ def _resolve_field(file: Path, field: str, value: object) -> object:
 
 
 def _resolve_policy(file: Path, name: object) -> object:
+    if isinstance(name, str) and has_label(name) and has_label(str(file.parent / name)):
+        [(label, names)] = labelled([name]).items()
+        return f"{label}={','.join(str(_resolve_policy(file, one)) for one in names)}"
     if isinstance(name, str) and (own := catalog.own_policy(name)):
         return own.name_from(file.parent)
     return _resolve(file, name, catalog.NAMES)

@@ -8,11 +8,10 @@ import pytest
 from aoc_agents import load
 from aoc_agents.recipes import make_recipe
 from aoc_agents.training.loop import Training
-from aoc_cli.sweep.plot import draw
 from aoc_env import Network
 from aoc_env.processes import Replay
-from aoc_experiments.sweep.grid import build_grid
-from aoc_experiments.sweep.settings import Settings
+from aoc_experiments.sweeping.grid import build_grid
+from aoc_experiments.sweeping.settings import Settings
 from aoc_policies import MaxWeight, evaluate
 
 TRACE = np.random.default_rng(0).random((1000, 2)) < np.linspace(0.9, 0.4, 1000)[:, None]
@@ -67,15 +66,15 @@ def test_a_sweep_takes_the_split_of_a_saved_run(sweep, run):
     assert (agent["hold_out"], baseline["hold_out"]) == (0.3, 0.3)
     assert agent["mean_aoc"] == held_out_aoc(load(run).on, WHOLE.replace(deadline=5))
     assert baseline["mean_aoc"] == held_out_aoc(MaxWeight, WHOLE.replace(deadline=5))
-    with pytest.warns(UserWarning, match="was trained on slots that this sweep plays"):
+    with pytest.warns(UserWarning, match="was trained on slots that are held out here"):
         build_grid(Settings(network={"channel": WHOLE.channel}, policies=[str(run)], hold_out=0.9))
 
 
-def test_a_sweep_trains_on_the_start_of_a_trace(sweep, refused):
+def test_a_sweep_trains_on_the_start_of_a_trace(sweep, refused, figures):
     options = ["--hold-out", 0.4, "--algorithm", "ppo", "--steps", 20_000, "--seeds", 1]
     document = sweep(*CHANNEL, *options)
     [row] = document["cells"]
-    assert "last 40% of each trace" in " ".join(draw(document).get_suptitle().split())
+    assert "last 40% of each trace" in " ".join(figures["figure.png"].get_suptitle().split())
     agent = load(f"out/{row['cell']}")
     assert agent.network == WHOLE.hold_out(0.4)[0]
     assert row["mean_aoc"] == held_out_aoc(agent.on, WHOLE, 0.4)

@@ -20,11 +20,12 @@ _SOURCE_PATTERNS = {
     aoc_agents: ["**/*.py"],
     aoc_experiments: [
         "comparison/__init__.py",
+        "comparison/entrants.py",
         "comparison/held_out.py",
         "comparison/seeds.py",
         "loading/*.py",
-        "sweep/cells.py",
-        "sweep/code_version.py",
+        "sweeping/cells.py",
+        "sweeping/code_version.py",
     ],
 }
 _SIMULATION_LIBRARIES = ("numba", "numpy", "scipy")

@@ -11,13 +11,13 @@ import aoc_agents
 import aoc_env
 import aoc_experiments
 import aoc_policies
-from aoc_experiments.sweep import code_version
-from aoc_experiments.sweep.cells import compute
-from aoc_experiments.sweep.grid import build_grid
-from aoc_experiments.sweep.settings import Settings
+from aoc_experiments.sweeping import code_version
+from aoc_experiments.sweeping.cells import compute
+from aoc_experiments.sweeping.grid import build_grid
+from aoc_experiments.sweeping.settings import Settings
 
 LIST_IMPORTS_OF_A_CELL = """
-import sys, aoc_experiments.sweep.cells
+import sys, aoc_experiments.sweeping.cells
 for name, module in sys.modules.items():
     if name.startswith("aoc_experiments.") and not hasattr(module, "__path__"):
         print(module.__file__)
@@ -49,7 +49,7 @@ def test_an_edit_to_any_file_that_can_affect_a_cell_changes_the_digest(edit):
     files = [file for package in packages for file in folder_of(package).rglob("[!.]*.py")]
     imported = subprocess.check_output([sys.executable, "-c", LIST_IMPORTS_OF_A_CELL], text=True)
     files += map(Path, imported.splitlines())
-    assert {"engine", "training", "sweep"} <= {file.parent.name for file in files}
+    assert {"engine", "training", "sweeping"} <= {file.parent.name for file in files}
 
     original = code_version.source_digest()
     for file in files:

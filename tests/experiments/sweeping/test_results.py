@@ -10,12 +10,9 @@ import pytest
 from aoc_agents import runs
 from aoc_agents.agent import layer_shapes
 from aoc_agents.recipes import make_recipe
-from aoc_cli.sweep.plot import draw, draw_curves
 from aoc_env import Network, scenario
-from aoc_experiments.comparison import TAIL
-from aoc_experiments.sweep import grid
-from aoc_experiments.sweep.results import mean_over_seeds
-from aoc_experiments.sweep.settings import Settings
+from aoc_experiments.sweeping import grid
+from aoc_experiments.sweeping.settings import Settings
 from aoc_policies import StationaryRandom, evaluate
 
 ONE = ("--policy", "max-weight", "--seeds", 1)
@@ -80,24 +77,24 @@ def test_a_users_function_gets_each_seed_and_its_interval_covers_their_spread(cl
     assert own["mean_aoc"] == pytest.approx(np.mean(means))
     assert own["ci95"] == pytest.approx(4.303 * np.std(means, ddof=1) / 3**0.5, rel=1e-3)
     assert (own["interval_covers"], fixed["interval_covers"]) == ("training", "simulation")
-    assert "For mine.py:policy, it covers the spread" in Path("table.tex").read_text()
+    assert "spread of the 3 training seeds of mine.py:policy." in Path("table.tex").read_text()
 
 
-def test_a_learning_curve_has_a_band_over_the_training_seeds(sweep):
+def test_a_learning_curve_has_a_band_over_the_training_seeds(sweep, figures):
     document = sweep("--scenario", "pair", *TRAINING, "--steps", 2000, "--no-baselines")
     checkpoints = [Path("out", row["cell"], runs.CHECKPOINT) for row in document["cells"]]
     costs = [
         [one["mean_cost"] for one in runs.read_arrays(file)[1]["curve"]] for file in checkpoints
     ]
-    [axes] = draw_curves(document).axes
+    [axes] = figures["learning_curves.png"].axes
     assert axes.lines[0].get_ydata() == pytest.approx(np.mean(costs, axis=0))
     tops = np.mean(costs, axis=0) + 4.303 * np.std(costs, axis=0, ddof=1) / 3**0.5
     assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(max(tops), 1e-3)
 
 
-def test_the_figure_shows_each_mean_and_interval(sweep):
+def test_the_figure_shows_each_mean_and_interval(sweep, figures):
     document = sweep("--vary", "deadline=10,4", "--vary", "protocol=hold,release", *ONE)
-    for axes, protocol in zip(draw(document).axes, ("hold", "release"), strict=True):
+    for axes, protocol in zip(figures["figure.png"].axes, ("hold", "release"), strict=True):
         assert axes.get_title() == f"protocol={protocol}"
         means = [row for row in document["means"] if row["protocol"] == protocol][::-1]
         line, _, (bars,) = axes.containers[0]
@@ -201,25 +198,22 @@ def test_a_failed_cell_is_reported_and_tried_again_and_the_others_are_kept(sweep
     assert [cell.trains for cell in computed] == [True]
 
 
-def seed_rows(steps, means):
-    shared = {"status": "ok", "steps": steps, "ci95": 0.01, "cost_ci95": 0.1} | dict.fromkeys(
-        TAIL, 1
+def test_a_fixed_policy_is_measured_once_on_each_seed(sweep):
+    document = sweep("--policy", "max-weight", "--seeds", 4, "--baselines", "--scenario", "pair")
+    [mean], cells = document["means"], document["cells"]
+    for name, interval in ("mean_aoc", "ci95"), ("difference", "difference_ci95"):
+        assert mean[name] == pytest.approx(np.mean([row[name] for row in cells]))
+        expected = np.linalg.norm([row[interval] for row in cells]) / 4
+        assert mean[interval] == pytest.approx(
+            expected, rel=0.03
+        )  # for the quantile of Student's t
+
+
+def test_one_bad_seed_leaves_no_mean(sweep):
+    Path("mine.py").write_text(
+        "from aoc_policies import StationaryRandom\n"
+        "def policy(network, seed):\n"
+        "    return StationaryRandom(network, [1 - seed / 4, seed / 4])\n"
     )
-    return [shared | {"mean_aoc": mean, "mean_cost": 10 * mean} for mean in means]
-
-
-def test_the_interval_of_an_algorithm_is_the_spread_between_its_trainings():
-    mean = mean_over_seeds(seed_rows(100, [10, 11, 12]), trained=True)
-    # Student's t for 2 degrees of freedom is 4.303, and the standard deviation is 1.
-    assert (mean["mean_aoc"], mean["ci95"]) == pytest.approx((11, 4.303 / 3**0.5), rel=1e-3)
-    assert (mean["mean_cost"], mean["cost_ci95"]) == pytest.approx((110, 43.03 / 3**0.5), rel=1e-3)
-    assert mean_over_seeds(seed_rows(100, [10]), trained=True)["ci95"] is None
-
-
-def test_four_measurements_of_a_fixed_policy_halve_its_interval():
-    assert mean_over_seeds(seed_rows(None, [10] * 4), trained=False)["ci95"] == pytest.approx(0.005)
-
-
-def test_one_bad_seed_leaves_no_mean():
-    rows = [*seed_rows(100, [10, 11]), {"status": "drifting", "steps": 100}]
-    assert mean_over_seeds(rows, trained=True)["mean_aoc"] is None
+    [mean] = sweep("--policy", "mine.py:policy", "--num-sources", 2, "--no-baselines")["means"]
+    assert (mean["status"], mean["mean_aoc"]) == ("1 of 3 drifting", None)

@@ -12,11 +12,14 @@ import os
 import signal
 import sys
 import threading
+import types
 import warnings
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 
-from aoc_experiments.sweep.cells import Attempts, Cell, CellOutcome, compute
+import cloudpickle
+
+from aoc_experiments.sweeping.cells import Attempts, Cell, CellOutcome, compute
 
 MOST_TRIES = 3
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -68,7 +71,7 @@ class _Worker:
     def send(self, cell: Cell) -> None:
         """Hand over a cell. If the process is dead, `receive` will say so."""
         with contextlib.suppress(OSError):
-            self.pipe.send(cell)
+            self.pipe.send_bytes(cloudpickle.dumps(cell))  # which can send the code of a notebook
 
     def receive(self) -> CellOutcome | None:
         """Return the outcome of the last cell, or None if the process has died."""
@@ -92,7 +95,9 @@ def _settings_to_inherit() -> Iterator[None]:
 
     The worker cannot arrange either in time. Libraries size their thread pools on import, and
     Ctrl-C during those imports would print a traceback. The sweep itself stops its workers.
+    Nor does the process run the user's script again, which would start another sweep.
     """
+    script, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
     before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -100,6 +105,7 @@ def _settings_to_inherit() -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
+        sys.modules["__main__"] = script
         for name in _THREAD_LIMITS:
             del os.environ[name]
         os.environ.update(before)

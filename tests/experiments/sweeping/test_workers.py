@@ -12,10 +12,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from aoc_experiments.sweep import cluster, workers
-from aoc_experiments.sweep.cells import CellOutcome, compute
-from aoc_experiments.sweep.grid import build_grid
-from aoc_experiments.sweep.settings import Settings
+from aoc_experiments.sweeping import cluster, workers
+from aoc_experiments.sweeping.cells import CellOutcome, compute
+from aoc_experiments.sweeping.grid import build_grid
+from aoc_experiments.sweeping.settings import Settings
 
 GRID = ["--vary", "deadline=4,10", "--policy", "max-weight", "--seeds", "6", "--slots", "2e6"]
 TRAINING = ["--algorithm", "a2c", "--steps", "500", "--set", "num_envs=16"]

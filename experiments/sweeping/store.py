@@ -2,14 +2,16 @@
 
 import contextlib
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from aoc_agents import runs
 from aoc_env.model.storing import NeedsNetworkError
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import read_text, to_json, write_atomically, write_json
-from aoc_experiments.sweep.cells import Cell, CellFigures, CellOutcome
-from aoc_experiments.sweep.code_version import digest
+from aoc_experiments.loading.own_files import changed_file
+from aoc_experiments.sweeping.cells import Cell, CellFigures, CellOutcome
+from aoc_experiments.sweeping.code_version import digest
 
 TABLE_FILE, FIGURE_FILE = "results.csv", "figure.png"
 CURVES_FILE = "learning_curves.png"  # each figure also has a PDF beside it
@@ -19,6 +21,11 @@ _CELLS_FOLDER, _RESULT_FILE = "cells", "result.json"
 def cell_folder(cell: Cell) -> str:
     """Return a cell's folder within the sweep's. That of a trained cell is also a run folder."""
     return f"{_CELLS_FOLDER}/{cell.key}"
+
+
+def usual_folder(axes: Iterable[str]) -> Path:
+    """Return the folder of a sweep with these axes, for which the user has named none."""
+    return Path("sweeps", "-".join(axes) or "policies")
 
 
 def create(sweep_folder: Path) -> None:
@@ -45,7 +52,7 @@ def save(sweep_folder: Path, cell: Cell, outcome: CellOutcome) -> None:
 
 
 def load(sweep_folder: Path, cell: Cell) -> CellFigures | None:
-    """Return the saved result, or None if any part of the cell is missing or damaged."""
+    """Return the saved result, or None if any part of the cell is missing, damaged or outdated."""
     folder = sweep_folder / cell_folder(cell)
     try:
         saved = json.loads(read_text(folder / _RESULT_FILE))
@@ -56,9 +63,8 @@ def load(sweep_folder: Path, cell: Cell) -> CellFigures | None:
         intact = saved["sha256"] == _checksum(cell, saved["result"])
     except (KeyError, TypeError, ValueError):
         return None
-    # JSON holds an infinity as text.
-    figures = saved["result"].items() if intact else ()
-    return {name: float(one) if one in ("inf", "-inf") else one for name, one in figures} or None
+    figures: CellFigures = saved["result"]
+    return figures if intact and not changed_file(figures.get("files", {})) else None
 
 
 def _checksum(cell: Cell, result: CellFigures) -> str:

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from aoc_experiments.sweep.grid import build_grid
-from aoc_experiments.sweep.settings import read_settings
+from aoc_experiments.sweeping.grid import build_grid
+from aoc_experiments.sweeping.settings import read_settings
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "sweep.toml"
 

@@ -3,13 +3,12 @@
 import contextlib
 import dataclasses
 import functools
+import math
 import tempfile
 import threading
 from collections.abc import Generator
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from aoc_agents.agent import Agent
 from aoc_agents.recipes import Recipe
@@ -18,23 +17,25 @@ from aoc_env.model.network import Network
 from aoc_env.model.storing import plain_data
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
-from aoc_env.support.files import to_json
-from aoc_experiments.comparison import summary
+from aoc_env.support.files import json_value, to_json
+from aoc_experiments.comparison import BEST_BASELINE, summary
+from aoc_experiments.comparison.entrants import as_list
 from aoc_experiments.comparison.held_out import split
+from aoc_experiments.comparison.seeds import pooled
 from aoc_experiments.loading import catalog
-from aoc_experiments.loading.own_code import TriedCode, reporting_errors
+from aoc_experiments.loading.own_code import TriedCode, policy_from, reporting_errors
 from aoc_experiments.loading.own_fields import loaded
-from aoc_experiments.loading.own_files import changed_file
+from aoc_experiments.loading.own_files import changed_file, recording_reads
+from aoc_experiments.loading.own_objects import OwnObject, with_own_modules
 from aoc_experiments.loading.saved_model import SavedModel
-from aoc_experiments.sweep.code_version import code_version, digest
+from aoc_experiments.sweeping.code_version import code_version, digest
 from aoc_policies.baselines import screening
 from aoc_policies.evaluation import Evaluation, measure
-from aoc_policies.evaluation.run import LEAST_REPLICAS
+from aoc_policies.evaluation.metrics import MetricMean
 
 FORMAT_VERSION = 1
-BEST_BASELINE = "best baseline"  # the player that is the winner of the screening
-# The figures of `comparison.summary`, the slots measured, and the mean costs of groups of replicas.
-# A training adds its `curve`, with the steps and the mean cost of each validation.
+# The figures of `comparison.summary`, and the whole `evaluations` of a policy or of its several
+# training seeds. A training adds its `curve`, and the user's objects the `files` that they used.
 CellFigures = dict[str, Any]
 
 # The threads of a Dask worker would share the global generators that Stable-Baselines3 draws from,
@@ -52,7 +53,7 @@ class SavedAgent:
 
 # What schedules a cell's network. A `str` is the catalog's name of a policy that needs no training,
 # and a `Recipe` means that the cell first trains an agent.
-Player = str | SavedAgent | SavedModel | TriedCode | Recipe
+Player = str | SavedAgent | SavedModel | TriedCode | OwnObject | Recipe
 
 
 def may_use_torch(player: Player) -> bool:
@@ -73,6 +74,7 @@ class Cell:
         own_fields: The fields with the user's code. That cannot be sent to a worker, so `network`
             has None in their place, and the worker loads them.
         hold_out: The last share of the network's traces, which is measured and not known.
+        own_objects: The hash of the user's Python objects in `network`, if it has any.
     """
 
     network: Network
@@ -82,6 +84,7 @@ class Cell:
     code_version: dict[str, str]
     own_fields: dict[str, TriedCode] = dataclasses.field(default_factory=dict)
     hold_out: float | None = None
+    own_objects: str = ""
 
     def with_fields(self, fields: dict[str, Any]) -> "Cell":
         """Return the cell with other values in these fields of its network."""
@@ -98,7 +101,7 @@ class Cell:
     @property
     def differs_by_seed(self) -> bool:
         """Whether another seed gives another policy, and not only other random numbers."""
-        return self.trains or (isinstance(self.player, TriedCode) and self.player.seed is not None)
+        return self.trains or getattr(self.player, "seed", None) is not None
 
     def to_dict(self) -> dict[str, Any]:
         """Describe the cell as it is hashed for its key and saved beside its result."""
@@ -110,7 +113,7 @@ class Cell:
             "slots": self.slots,
             "hold_out": self.hold_out,
             "seed": self.seed,
-            "code": self.code_version,
+            "code": self.code_version | ({"own": self.own_objects} if self.own_objects else {}),
         }
 
     @functools.cached_property
@@ -147,9 +150,13 @@ def compute(cell: Cell) -> CellOutcome:
     """Compute a cell. An exception becomes its outcome, so that the other cells can go on."""
     try:
         _require_same_code(cell)
-        with _globals_lock if cell.own_fields else contextlib.nullcontext(), reporting_errors():
+        has_objects = cell.own_objects or isinstance(cell.player, OwnObject)
+        lock = _globals_lock if cell.own_fields or has_objects else contextlib.nullcontext()
+        with lock, recording_reads() as files, reporting_errors():
             own = {name: loaded(name, _unchanged(code)) for name, code in cell.own_fields.items()}
-            return _play(cell.with_fields(own))
+            outcome = _play(cell.with_fields(own))
+        used = {"files": with_own_modules(files)} if has_objects else {}
+        return CellOutcome(json_value(outcome.result | used), outcome.files)
     except Exception as error:
         return CellOutcome.from_exception(error)
 
@@ -176,8 +183,8 @@ def _play(cell: Cell) -> CellOutcome:
     player, (known, played) = cell.player, split(cell.network, cell.hold_out)
 
     def measured(policy: Any, files: dict[str, bytes] | None = None, **more: Any) -> CellOutcome:
-        evaluation = measure(policy, played, cell.slots, cell.seed, known=known)
-        return CellOutcome(_figures(evaluation) | more, files or {})
+        runs = [measure(one, played, cell.slots, cell.seed, known=known) for one in as_list(policy)]
+        return CellOutcome(_figures(runs) | more, files or {})
 
     if player == BEST_BASELINE:
         return CellOutcome(_best_baseline(cell, known, played))
@@ -187,6 +194,8 @@ def _play(cell: Cell) -> CellOutcome:
         return measured(Agent(player.weights, known, player.features))
     if isinstance(player, SavedModel):
         return measured(player.load(known))
+    if isinstance(player, OwnObject):
+        return measured(policy_from(player.value, known, player.seed))
     if isinstance(player, TriedCode):
         with _globals_lock, reporting_errors(player.code.name):
             return measured(_unchanged(player).load(known, player.seed))
@@ -200,24 +209,36 @@ def _play(cell: Cell) -> CellOutcome:
 
 
 def _best_baseline(cell: Cell, known: Network, played: Network) -> CellFigures:
-    """The figures of the first winner that has a long-run mean, or else of the last."""
+    """The figures of the first winner that has a mean and keeps the limits, or else of the last."""
     with _globals_lock:  # screening changes the filters of warnings
         screened, results = screening.screened(known, played, cell.slots), {}
     for name, policy in screened.winners.items():
         results[name] = measure(policy, played, cell.slots, cell.seed, known=known)
-        if not results[name].no_mean:
+        if not (results[name].no_mean or results[name].over_limit):
             break
     cause = screening.no_verdict(screened, results)
-    return _figures(results[name]) | {"baseline": name, "no_verdict": cause}
+    return _figures([results[name]]) | {"baseline": name, "no_verdict": cause}
 
 
-def _figures(evaluation: Evaluation) -> CellFigures:
-    groups = np.reshape(evaluation.replica_costs, (LEAST_REPLICAS, -1)).mean(axis=1)
-    return summary(evaluation) | {
-        "slots": evaluation.slots,
-        "group_costs": groups.tolist(),
-        "shared_error": evaluation.shared_error,
-    }
+def _figures(runs: list[Evaluation]) -> CellFigures:
+    whole = [{name: one for name, one in vars(run).items() if name != "network"} for run in runs]
+    return summary(pooled(runs)) | {"slots": runs[0].slots, "evaluations": whole}
+
+
+def evaluations_in(figures: CellFigures, network: Network) -> list[Evaluation]:
+    """Return the evaluations of a finished cell, which played this network."""
+    runs = []
+    for stored in figures["evaluations"]:
+        fields = {name: _from_json(one) for name, one in stored.items() if name != "metrics"}
+        metrics = {name: MetricMean(*_from_json(one)) for name, one in stored["metrics"].items()}
+        runs.append(Evaluation(**fields, metrics=metrics, network=network))
+    return runs
+
+
+def _from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_from_json, value))
+    return math.nan if value is None else float(value) if value in ("inf", "-inf") else value
 
 
 def _describe(player: Player) -> object:
@@ -226,6 +247,8 @@ def _describe(player: Player) -> object:
         return {"weights": digest(arrays), "features": player.features}
     if isinstance(player, SavedModel):
         return {"model": digest(player.model), "statistics": digest(player.statistics or b"")}
+    if isinstance(player, OwnObject):
+        return {"object": player.digest}
     if isinstance(player, TriedCode):
         return {
             "name": player.code.short_name,

@@ -1,1 +1,0 @@
-"""`aoc-env sweep`."""
