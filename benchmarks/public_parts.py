@@ -15,15 +15,18 @@ LEADERBOARD = Path(__file__).parents[1] / "docs" / "reference" / "leaderboard.cs
 STEPS, SLOTS, TEST_SEED = 1_000_000, 1_000_000, 2025
 
 
+ROWS = list(csv.DictReader(LEADERBOARD.read_text(encoding="utf-8").splitlines()))
+
+
 def best_baseline(name: str) -> float:
-    rows = csv.DictReader(LEADERBOARD.read_text(encoding="utf-8").splitlines())
-    baselines = (row for row in rows if row["scenario"] == name and "agent" not in row["policy"])
+    baselines = (row for row in ROWS if row["scenario"] == name and "agent" not in row["policy"])
     return min(float(row["mean_cost"]) for row in baselines if row["mean_cost"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(SCENARIOS), metavar="SCENARIO")
+    listed = [name for name in SCENARIOS if any(row["scenario"] == name for row in ROWS)]
+    parser.add_argument("names", nargs="*", default=listed, metavar="SCENARIO")
     torch.set_num_threads(1)
     for name in parser.parse_args().names:
         model = PPO(SharedPolicy, training_envs(name), **PPO_SETTINGS, seed=0).learn(STEPS)

@@ -119,9 +119,10 @@ class Policy:
             ValueError: The class declares no settings, or does not fit the network.
 
         Notes:
-            The search tries each combination of the starting values, and goes on from the best by
-            the Nelder-Mead method, with up to 12 trials for each number. It then moves each setting
-            in doubling steps until the cost clearly rises, and starts again if that has gained.
+            The search tries each combination of the starting values, or one setting after another
+            if there are over 16 combinations. It goes on from the best by the Nelder-Mead method,
+            with up to 12 trials for each number. It then moves each setting in doubling steps until
+            the cost clearly rises, and starts again if that has gained.
 
             Sources that agree in every field share one value of a per-source setting. With more
             than six kinds of source, a value is instead a product of powers of μ_t,i, λ_i and v_i.

@@ -48,6 +48,9 @@ class Battery(Extension):
         elif not isinstance(self.harvest, Replay):
             raise InputError("battery needs its harvest_rate, as in battery:8:0.1")
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"harvest": None} | state)  # which a stored pickle may lack
+
     @property
     def mean_rate(self) -> Any:
         """The long-run probability of a harvest, for all sources or for each."""

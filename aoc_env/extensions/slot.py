@@ -129,7 +129,7 @@ class Slot:
             ValueError: A delay is below 1 or not finite, or there is no such node.
         """
         marked = self._marked("deliver", "after_slot", sources)
-        for what, values in ("delays", delay), ("nodes", node):
+        for what, values in ("delays", delay), ("nodes", 0 if node is None else node):
             if np.shape(values) not in ((), marked.shape[1:], marked.shape):
                 raise InputError(
                     f"deliver needs {what} of shape {marked.shape}, got {np.shape(values)}"

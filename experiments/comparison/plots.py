@@ -234,7 +234,7 @@ def _panels(
     shown = min(len(titles), MOST_PANELS)
     columns = math.ceil(shown / _MOST_ROWS)
     rows = math.ceil(shown / columns)
-    figure, grid = new_figure(rows, columns, (COLUMN * columns, 1.7 + height * rows), **layout)
+    figure, grid = new_figure(rows, columns, (COLUMN * columns, 1.3 + height * rows), **layout)
     for axes in grid[shown:]:
         axes.remove()
     for axes, title in zip(grid[:shown], titles, strict=False):

@@ -59,8 +59,8 @@ def wrapped(text: str, width: int) -> str:
 
 def add_caption(figure: Figure, *paragraphs: str) -> None:
     """Put small text above the panels."""
-    width = int(14 * figure.get_figwidth())
-    figure.suptitle("\n".join(wrapped(one, width) for one in paragraphs), fontsize="small")
+    width = int(17 * figure.get_figwidth())
+    figure.suptitle("\n".join(wrapped(one, width) for one in paragraphs if one), fontsize="x-small")
 
 
 def add_legend(figure: Figure, handles: Mapping[str, Any]) -> None:

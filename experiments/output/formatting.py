@@ -38,7 +38,7 @@ def format_cost(mean: float, ci95: float | None = None, sign: str = "") -> str:
     """A cost can have any size, so it shows two digits of its interval, or else four of its own."""
     size = abs(mean)
     # An interval of next to nothing must not ask for more than seven digits.
-    error = size / 100 if ci95 is None else max(ci95, size / 1e5)
+    error = max(ci95, size / 1e5) if ci95 else size / 100
     if 1e-8 < error < 1e9:
         form = error_form = f".{max(1 - math.floor(math.log10(error)), 0)}f"
     else:

@@ -72,7 +72,7 @@ class Cell:
         seed: The seed of the measurement.
         code_version: The source and the libraries that a worker must have.
         own_fields: The fields with the user's code. That cannot be sent to a worker, so `network`
-            has None in their place, and the worker loads them.
+            has a stand-in in their place, and the worker loads them.
         hold_out: The last share of the network's traces, which is measured and not known.
         own_objects: The hash of the user's Python objects in `network`, if it has any.
     """
@@ -152,7 +152,8 @@ def compute(cell: Cell) -> CellOutcome:
         _require_same_code(cell)
         has_objects = cell.own_objects or isinstance(cell.player, OwnObject)
         lock = _globals_lock if cell.own_fields or has_objects else contextlib.nullcontext()
-        with lock, recording_reads() as files, reporting_errors():
+        reads = recording_reads() if has_objects else contextlib.nullcontext(set[str]())
+        with lock, reads as files, reporting_errors():
             own = {name: loaded(name, _unchanged(code)) for name, code in cell.own_fields.items()}
             outcome = _play(cell.with_fields(own))
         used = {"files": with_own_modules(files)} if has_objects else {}

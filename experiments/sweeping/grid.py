@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aoc_agents import Agent
-from aoc_agents.recipes import Recipe, make_recipe
+from aoc_agents.learning.potentials import best_potential
+from aoc_agents.recipes import make_recipe
 from aoc_env.control import control_of
 from aoc_env.control.central import CENTRAL
+from aoc_env.extensions import Interference
 from aoc_env.model.kinds import PROCESS, is_users_code
 from aoc_env.model.network import RATE_OF, Network, traces_of
 from aoc_env.model.scenarios import as_network
@@ -34,6 +36,10 @@ from aoc_experiments.sweeping.settings import MOST_CELLS, Settings, check_settin
 from aoc_policies import Policy
 from aoc_policies.baselines.catalog import UNTRAINED
 from aoc_policies.evaluation import checked_slots
+
+# What a cell's network has in place of code that a worker loads, if not None. A pipelined network
+# with slow nodes is valid only with an extension that acts during the slot.
+_STAND_INS = {"extensions": [Interference(0)]}
 
 
 class Point(NamedTuple):
@@ -63,8 +69,8 @@ def build_grid(settings: Settings) -> list[SeedGroup]:
     points = _points(settings)
     controls = {point.network.control for point in points}
     groups = [group for point in points for group in _groups_at(point, settings, controls)]
-    recipes = (group.cells[0].player for group in groups)
-    if len({one.potential for one in recipes if isinstance(one, Recipe)}) > 1:
+    trained = (group.point.network for group in groups if group.cells[0].trains)
+    if not settings.plain and len(set(map(best_potential, trained))) > 1:
         # A change of the training's method could pass for the effect of an axis.
         warning = "the relaxation shapes the reward in only some cells; --plain trains all alike"
         warnings.warn(warning, Caveat, stacklevel=1)
@@ -106,7 +112,7 @@ def _groups_at(point: Point, settings: Settings, controls: set[str]) -> Iterator
                 cell = Cell(
                     whole, player, slots, seed, version, point.own_fields, hold_out, own_objects
                 )
-                cells.append(cell.with_fields(dict.fromkeys(point.own_fields)))
+                cells.append(cell.with_fields({x: _STAND_INS.get(x) for x in point.own_fields}))
         yield SeedGroup(point, label, cells, has_seen)
 
 

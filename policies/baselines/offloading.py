@@ -32,7 +32,7 @@ from aoc_policies.baselines.aloha import (
 from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, link_factor, max_weight_data
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory
 from aoc_policies.pairing import take_best_pairs
-from aoc_policies.settings import Setting
+from aoc_policies.settings import Setting, square_root_law
 
 _THRESHOLD = Range("at least 0", lambda value: value >= 0)
 _OF_ACCESS = "sharpness", "pace", "floor"
@@ -165,6 +165,8 @@ class Offloading(CompiledPolicy):
             Here x is the empty share of the battery, h_i its mean harvest, and h that of all.
         senders: The most sources that make an attempt in one slot, which limits interference. By
             default one for each node. Random access takes no limit.
+        balance: Each source's factor β_i is its weight at 0, and in proportion to √(weights_i /
+            μ_t,i) at 1. At 0, a source with poor links or a low weight waits too long.
         backlog: It sends only to a node with at most so many tasks in its queue. By default any.
         haste: With queues at the nodes, each score is divided by its link's mean computing time,
             against that of all links, to this power.
@@ -194,6 +196,7 @@ class Offloading(CompiledPolicy):
         keep: float = 0,
         thrift: float = 0,
         senders: int | None = None,
+        balance: float = 0,
         backlog: int | None = None,
         haste: float = 0,
         price: float = 0,
@@ -210,6 +213,7 @@ class Offloading(CompiledPolicy):
             _POWER.checked("thrift", thrift),
         )
         self.senders = senders if senders is None else whole_number("senders", senders, 1)
+        self.balance = _POWER.checked("balance", balance)
         self.backlog = backlog if backlog is None else whole_number("backlog", backlog, 0)
         self.haste, self.price = (
             _POWER.checked("haste", haste),
@@ -237,7 +241,8 @@ class Offloading(CompiledPolicy):
         times = _computing_times(network).T.ravel()
         earlier = network.extensions[: network.extensions.index(local)] if local else ()
         slots = np.full(network.num_sources, local.time_scale(network) if local else 1, float)
-        harvests, rule = _harvests(network), max_weight_data(network, network.weights, True)
+        beta = network.weights * _toward_square_root_law(network) ** self.balance
+        harvests, rule = _harvests(network), max_weight_data(network, beta, True)
         given = {
             name: getattr(self, name) for name in _OF_ACCESS if getattr(self, name) is not None
         }
@@ -289,6 +294,8 @@ class Offloading(CompiledPolicy):
             settings["thrift"] = Setting(0, 4, starts=(0, 1))
         if local and battery:
             settings["reserve"] = Setting(0, float(np.max(battery.capacity)), starts=(0,))
+        if np.ptp(_toward_square_root_law(network)) > 1e-9 and not control_of(network).has_rows:
+            settings["balance"] = Setting(0, 2, starts=(1,))
         if _start(network, "backlog", "node") != ABSENT:
             settings["backlog"] = Setting(0, 8, starts=(0, 1, 8), whole=True, open_ended=True)
             if np.ptp(_computing_times(network)) > 0:
@@ -314,6 +321,12 @@ def _start(network: Network, name: str, per: str = "source") -> int:
     """Where a block with one number `per` source or node begins, or ABSENT without one."""
     starts = {(one.name, one.per, one.shape): at for one, at in extension_blocks(network).items()}
     return starts.get((name, per, ()), ABSENT)
+
+
+def _toward_square_root_law(network: Network) -> Array:
+    """The factors from the weights to that law. With a geometric mean of 1, they suit `send`."""
+    logarithms = np.log(square_root_law(network) / network.weights)
+    return np.asarray(np.exp(logarithms - logarithms.mean()))
 
 
 def _debts(network: Network) -> list[Limit]:

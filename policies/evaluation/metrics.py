@@ -11,7 +11,7 @@ from aoc_env.support.arrays import Array
 from aoc_env.support.statistics import ci95_by_column, is_too_skewed
 from aoc_policies.evaluation.course import Course
 
-_TOLERANCE = 0.005  # of a limit, as a share of its size
+_TOLERANCE = 0.005  # the share of a limit or of a mean that is too small to matter
 
 
 class MetricMean(NamedTuple):
@@ -34,7 +34,8 @@ class MetricMean(NamedTuple):
         """Read a course whose last column is the mean of the others."""
         samples = course.replica_means()
         intervals = ci95_by_column(samples) + course.shared_error()
-        intervals[is_too_skewed(samples) | (not has_settled)] = math.inf
+        is_rare = is_too_skewed(samples) & (intervals > _TOLERANCE * np.abs(samples.mean(axis=0)))
+        intervals[is_rare | (not has_settled)] = math.inf
         (*each, mean), (*each_ci95, ci95) = samples.mean(axis=0).tolist(), intervals.tolist()
         return cls(mean, ci95, tuple(each), tuple(each_ci95))
 

@@ -30,6 +30,7 @@ Values = dict[str, Any]  # of the settings, by their names
 _MOST_CLASSES = 6
 _TRIALS = 12  # of one Nelder-Mead search, for each number that is searched
 _MOST_ROUNDS = 4
+_MOST_STARTS = 16  # with more combinations of starts, one setting after another takes its best
 # In steps, and as a share of the cost. A coarser search is quicker, but leaves weaker baselines.
 _PRECISION = {"xatol": 0.3, "fatol": 0.001}
 _CLEARLY = 1.5  # times the paired 95% interval
@@ -38,15 +39,14 @@ _FARTHEST = 64  # times its limit, to which a walk follows a setting with an ope
 
 def tune(network: Network, build: Callable[..., Tuned], settings: Mapping[str, Setting]) -> Tuned:
     """The best policy that `build(**values)` gave. If none could be tried, it says why."""
-    combinations = itertools.product(*(one.starting_values(network) for one in settings.values()))
-    starts = [dict(zip(settings, values, strict=True)) for values in combinations]
-    first = build(**starts[0])
+    starts = {name: setting.starting_values(network) for name, setting in settings.items()}
+    first = build(**{name: values[0] for name, values in starts.items()})
     if not settings:
         return first
     trials = Trials(first)
     if trials.slots is None:
         return _untuned(first, "a trial on this network would take too long")
-    with working("tuning", len(starts) + _TRIALS * len(settings)) as report:
+    with working("tuning", _MOST_STARTS + _TRIALS * len(settings)) as report:
         search = _Search(build, dict(settings), first, trials, report)
         search.run(starts)
     if search.lowest == math.inf:
@@ -75,8 +75,14 @@ class _Search(Generic[Tuned]):
         self.best, self.lowest, self._values = first, math.inf, Values()
         self._tried: dict[bytes, Array] = {}
 
-    def run(self, starts: list[Values]) -> None:
-        self._values = min(starts, key=lambda values: self._costs(values).mean())
+    def run(self, starts: Mapping[str, list[Any]]) -> None:
+        start = {name: values[0] for name, values in starts.items()}
+        are_few = math.prod(map(len, starts.values())) <= _MOST_STARTS
+        for names in [list(starts)] if are_few else [[name] for name in starts]:
+            combinations = itertools.product(*(starts[name] for name in names))
+            tried = [start | dict(zip(names, values, strict=True)) for values in combinations]
+            start = min(tried, key=lambda values: self._costs(values).mean())
+        self._values = start
         open_ended = [name for name, setting in self._settings.items() if setting.open_ended]
         # Thresholds may have to rise together, or one takes the energy that another saves.
         paths = [[name] for name in self._settings] + [open_ended] * (len(open_ended) > 1)

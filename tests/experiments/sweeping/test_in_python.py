@@ -103,6 +103,11 @@ def test_a_setting_of_the_users_code_is_an_axis(
     assert (list(line.get_xdata()), line.get_linestyle()) == (values, "-")
 
 
+def test_the_users_code_can_stand_beside_a_queue_at_a_slow_node(mine, sweep):
+    own = "--extension", "node-queue:preempt", "--extension", "mine.py:Jammer:loss=0.5"
+    assert_costs(sweep(*ALWAYS, *own, "--compute-rate", 0.25)["means"], [1 + 2 + 4 - 1])
+
+
 def test_every_output_of_evaluate_records_the_settings(mine, cli):
     own = "--extension", "mine.py:Jammer:loss=0.5", "--channel", "mine.py:Thinned:share=0.5"
     command = (
@@ -180,10 +185,13 @@ def test_a_cell_is_computed_again_if_the_code_a_global_value_or_a_file_changes(c
     def cells(extra=0, share=0.5):
         code = (
             f"SHARE = {share}\n"
-            "def helper(): return SHARE + float(open('more.txt').read())\n"
+            "def helper(): return SHARE + float(Path('more.txt').read_text())\n"
             f"def policy(network): return StationaryRandom(network, [helper() + {extra}])\n"
         )
-        exec(compile(code, "cell.py", "exec"), names := {"StationaryRandom": StationaryRandom})
+        exec(
+            compile(code, "cell.py", "exec"),
+            names := {"StationaryRandom": StationaryRandom, "Path": Path},
+        )
         computed.clear()
         [row] = aoc_experiments.sweep({"mine": names["policy"]}, LONE, **BRIEF).cells
         return len(computed), round(row["attempts"], 1)
