@@ -147,8 +147,7 @@ def _spelled_table(table: Mapping[str, Any], longest: float, digits: int) -> str
     if table.get("kind") == "record" and "sha256" in table:
         return f"record:{table['slots']}x{table['columns']}:{table['sha256'][:8]}"
     if table.get("kind") == "code":
-        own = table.get("settings", {}).items()
-        settings = (f"{key}={text}" for key, text in own if not key.startswith("_"))
+        settings = (f"{key}={text}" for key, text in table.get("settings", {}).items())
         return ":".join(["code", table["name"], *settings])
     built_in = [kind for kind, name in KIND_NAMES.items() if name == table.get("kind")]
     defaults = {

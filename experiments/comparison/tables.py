@@ -20,7 +20,7 @@ TAIL_COLUMNS = "attempts", "mean_peak_aoc", "p95_aoc", "p99_aoc", "jain_index"
 _PAIRED = "± is a 95% interval, paired for differences"
 
 
-def _usual_columns(networks: Mapping[str, Played]) -> list[str]:
+def _usual_columns(networks: Mapping[str, Played], further: Sequence[str]) -> list[str]:
     """What the policies are ranked by comes first. A sweep's table has fewer other figures."""
     everyone, axes = list(networks.values()), axes_of(networks)
     names = [*axes, "mean_cost", "difference", "gap"]
@@ -31,7 +31,7 @@ def _usual_columns(networks: Mapping[str, Played]) -> list[str]:
     names += [metric_key(name) for one in everyone for name in one.network.extensions.metrics]
     has_prices = bool(axes) and any(any(one.network.energy_cost) for one in everyone)
     names += ["energy"] * (has_prices or any(one.network.extensions for one in everyone))
-    return list(dict.fromkeys(names + [share_above_key(age) for age in everyone[0].above]))
+    return [*names, *further, *map(share_above_key, everyone[0].above)]
 
 
 def listed(
@@ -42,8 +42,8 @@ def listed(
 ) -> Table:
     """A row for each network and policy. It has the columns `names` or the usual, and `further`."""
     places = axes_of(networks) or ["network"] * (len(networks) > 1)
-    wanted = _usual_columns(networks) if names is None else names
-    columns = list(dict.fromkeys(chosen(networks, [*places, *wanted, *further])))
+    wanted = _usual_columns(networks, further) if names is None else [*names, *further]
+    columns = list(dict.fromkeys(chosen(networks, [*places, *wanted])))
     rows = rows_of(networks)
     if names is None:
         columns = _informative(columns, rows, networks, for_paper)
@@ -51,7 +51,8 @@ def listed(
     first, gap = next(iter(networks.values())).document, ""
     if len(networks) == 1 and columns and columns[0].key == "mean_cost":
         if central := first.get("central"):
-            lines.append([f"(central {central['policy']})", columns[0].cell(central, for_paper)])
+            name = f"(central {central['policy']}){_over_limit(central)}"
+            lines.append([name, columns[0].cell(central, for_paper)])
         if bound := first["bound"]:
             lines.append([f"({bound['kind']})", _bound(first, for_paper)])
     if first["bound"] and any(one.key == "gap" for one in columns):

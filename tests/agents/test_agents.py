@@ -201,7 +201,7 @@ def test_a_run_of_format_one_opens_and_resumes(tmp_path):
     assert "today's ppo starts afresh" in training.repairs[0]
     # The agent must still earn the validation score that was stored with it.
     stored = runs.read_arrays(folder / runs.CHECKPOINT)[0]["best/validation"]
-    assert Validation(training.recipe).samples(load(folder)).mean() == pytest.approx(
+    assert Validation(training.recipe).score(load(folder)).samples.mean() == pytest.approx(
         stored.mean(), rel=1e-3
     )
     assert gain(training.run(), MaxWeight(PAIR), PAIR) > 0.3

@@ -12,6 +12,7 @@ from aoc_agents import load
 from aoc_env import Network, extensions, scenario
 from aoc_env.extensions import Battery, Interference, LocalComputing
 from aoc_env.model.storing import spelled
+from aoc_env.processes import Replay
 from aoc_policies import MaxWeight, evaluate
 
 pytestmark = pytest.mark.filterwarnings("ignore:no long-run mean")
@@ -46,13 +47,16 @@ def throughput(network):
 def test_the_spellings_of_the_manual_agree():
     section = REFERENCE.read_text("utf-8").split("## The built-in ones")[1].split("\n## ")[0]
     rows = [re.findall("`(.*?)`", line) for line in section.splitlines() if line.startswith("| `")]
-    assert len(rows) == 5
+    rows = [row for row in rows if len(row) == 3]  # and not those of the disciplines
+    assert len(rows) == 8
+    Path("sun.csv").write_text("1\n0\n0\n")
     for python, table, option in rows:
-        network = Network(extensions=[eval(python, vars(extensions))])
+        network = Network(extensions=[eval(python, vars(extensions) | {"Replay": Replay})])
         assert Network(**tomllib.loads(f"extensions = [{table}]")) == network
         assert Network(extensions=option) == network
-        assert Network(extensions=spelled(network.extensions)) == network
-        assert Network(**json.loads(json.dumps(network.to_dict()))) == network
+        if "Replay" not in python:  # of a trace, text has only the hash
+            assert Network(extensions=spelled(network.extensions)) == network
+            assert Network(**json.loads(json.dumps(network.to_dict()))) == network
 
 
 def test_evaluate_shows_each_sources_energy_and_says_what_it_leaves_out(cli):
@@ -108,11 +112,12 @@ def test_a_sweep_file_varies_a_setting_beside_the_users_code_and_notices_a_chang
 
 def test_mistakes_are_named(refused):
     assert "called battery, got 0" in refused("sweep", "--vary", "battery.capacity=1,2")
-    assert "did you mean 'battery.capacity'" in refused("sweep", "--vary", "battery.capacty=1")
+    misspelt = "sweep", "--scenario", "harvest", "--vary", "battery.capacty=1"
+    assert "did you mean 'capacity'" in refused(*misspelt)
     assert "did you mean 'battery'" in refused("evaluate", "--extension", "batery:8:0.1")
     assert "cma is retired" in refused("train", "--scenario", "offload", "--algorithm", "cma")
     assert "does not model extensions" in refused("evaluate", "generalist", "--scenario", "offload")
-    assert "takes no arguments" in refused("evaluate", "--extension", "mine.py:Jam:3")
+    assert "name each argument" in refused("evaluate", "--extension", "mine.py:Jam:3")
     Path("mine.py").write_text(OWN.format(factor=3))
     message = refused("evaluate", "--extension", "mine.py:Jam", *BRIEF)
     assert "Jam.during_slot: transmit_probability must be from 0 to 1, got 1.5" in message

@@ -37,7 +37,7 @@ CHANGED = {
     "aoc_env:Observation": {"network": None},
     "aoc_agents:Agent": {"features": None},
     "aoc_agents:train": {"algorithm": "None"},
-    "aoc_env.extensions:Battery": {"harvest_rate": "None"},  # no break, since it was required
+    "aoc_env.extensions:Battery": {"harvest_rate": "None"},
     "--bound": {},
 }
 

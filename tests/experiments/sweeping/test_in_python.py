@@ -121,7 +121,7 @@ def test_every_output_of_evaluate_records_the_settings(mine, cli):
     )
     printed = cli(*command, "--csv", "rows.csv", "--latex", "table.tex").out
     for text in (printed, Path("table.tex").read_text()):
-        assert "channel=code:Thinned:share=0.5 extensions=code:Jammer:loss=0.5" in text
+        assert "channel=code:Thinned:share=0.5 extensions=code:Jammer:_kept=0.5:loss=0.5" in text
     [row] = pd.read_csv("rows.csv").to_dict("records")
     assert (row["Jammer.loss"], row["Thinned.share"]) == (0.5, 0.5)
     assert_costs([row], [5])

@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from aoc_env import Network, scenario
 from aoc_env.processes import Replay
@@ -96,4 +97,6 @@ def test_a_sweep_gives_paired_differences_from_the_best_baseline(cli, tmp_path):
     [mean] = json.loads(cli(*sweep, "--baselines", "--json").out)["means"]
     gaps = [own - best for own, best in runs]
     assert mean["difference"] == pytest.approx((gaps[0].mean + gaps[1].mean) / 2)
-    assert mean["difference_ci95"] == pytest.approx(math.hypot(gaps[0].ci95, gaps[1].ci95) / 2)
+    replicas = np.ravel([np.subtract(own.replica_costs, best.replica_costs) for own, best in runs])
+    interval = stats.t.ppf(0.975, len(replicas) - 1) * stats.sem(replicas)
+    assert mean["difference_ci95"] == pytest.approx(interval)
