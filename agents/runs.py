@@ -25,9 +25,15 @@ from aoc_agents.agent import Agent, further_options, layer_shapes
 from aoc_agents.migrations import FORMAT_VERSION, migrated_arrays, migrated_notes, migrated_settings
 from aoc_agents.recipes import Recipe, make_recipe
 from aoc_env.model.kinds import is_users_code
-from aoc_env.model.network import RATE_OF, Network
+from aoc_env.model.network import Network
 from aoc_env.model.scenarios import SCENARIOS
-from aoc_env.model.storing import NeedsNetworkError, records_of, require_same_settings, restored
+from aoc_env.model.storing import (
+    STORED_TRACES,
+    NeedsNetworkError,
+    records_of,
+    require_same_settings,
+    restored,
+)
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import require_choice
 from aoc_env.support.errors import InputError
@@ -243,7 +249,7 @@ def noted_recipe(file: Path, notes: Mapping[str, Any], given: object = None) -> 
 
     def read_records() -> dict[str, Array]:
         beside = file.with_name(RECORDS)
-        if file.name != SETTINGS and (own := read_arrays(file)[0]).keys() & RATE_OF:
+        if file.name != SETTINGS and (own := read_arrays(file)[0]).keys() & STORED_TRACES:
             return own  # as `save` writes them
         return read_arrays(beside)[0] if beside.exists() else {}
 

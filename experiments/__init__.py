@@ -8,13 +8,13 @@ _MODULES = {
     "Comparison": "comparison.result",
     "compare": "comparison.playing",
     "sweep": "sweeping.run",
-    "watch": "output.episode",
+    "watch": "episode",
 }
 
 if TYPE_CHECKING:
     from aoc_experiments.comparison.playing import compare
     from aoc_experiments.comparison.result import Comparison
-    from aoc_experiments.output.episode import watch
+    from aoc_experiments.episode import watch
     from aoc_experiments.sweeping.run import sweep
 
 

@@ -169,6 +169,16 @@ def test_the_guides_to_training_and_to_a_results_section(tmp_path, monkeypatch):
     assert Path("agent.safetensors").is_file()
 
 
+@pytest.mark.slow
+def test_the_trade_off_of_the_guide_to_sweeps(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code, names = code_blocks(DOCS / "how-to" / "sweeps.md", "python")[0], {}
+    exec(code.replace("100]})", "100]}, slots=500_000, seeds=1)"), names)
+    table = names["results"].to_dict()
+    assert np.diff(table["energy"]).max() < 0 < np.diff(table["mean_aoc"])[1:].min()
+    assert Path("trade_off.pdf").is_file()
+
+
 def test_the_guides_rayleigh_fading_has_the_derived_mean_and_correlation():
     names, rho, rates = {}, 0.9, np.array([0.2, 0.8])
     exec(code_blocks(OWN_MODEL, "python")[0], names)

@@ -23,11 +23,14 @@ from aoc_env.model.kinds import (
     is_users_code,
     listed_extensions,
 )
-from aoc_env.model.network import traces_of
+from aoc_env.model.network import RATE_OF, traces_of
 from aoc_env.processes import Replay
 from aoc_env.support.arrays import Array
 from aoc_env.support.errors import InputError
 from aoc_env.support.files import json_value
+
+_OF_BATTERY = f"Battery.{HARVEST}"
+STORED_TRACES = {*RATE_OF, _OF_BATTERY}  # the names of those from which a network can be restored
 
 
 class NeedsNetworkError(InputError):
@@ -91,7 +94,7 @@ def _with_records(name: str, value: Any, records: Callable[[], Mapping[str, Arra
     if isinstance(value, list):
         return [_with_records(name, one, records) for one in value]
     if HARVEST in value:
-        return value | {HARVEST: _with_records(f"Battery.{HARVEST}", value[HARVEST], records)}
+        return value | {HARVEST: _with_records(_OF_BATTERY, value[HARVEST], records)}
     if name not in (arrays := records()):
         return value
     if _named(trace := Replay(arrays[name])) != value:

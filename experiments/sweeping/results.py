@@ -131,45 +131,39 @@ def as_document(results: Comparison) -> Document:
     everyone, axes = list(results.played.values()), axes_of(results.played)
     statuses = collections.defaultdict(list)
     for row in results.cells:
-        statuses[place_label({name: row[name] for name in axes}), row["policy"]].append(
-            row["status"]
-        )
+        place = place_label({name: row[name] for name in axes})
+        statuses[place, row["policy"]].append(row["status"])
     means, curves = [], []
     for label, played in results.played.items():
         for row in played.rows():
             means.append(_mean_row(played, row, statuses[label, row["policy"]]))
         for policy, own in played.curves.items():
             curves += [{**played.place, "policy": policy} | point for point in mean_curve(own)]
-    tables = {"means": means, "cells": results.cells}
+    tables = {}
+    for name, rows in ("means", means), ("cells", list(results.cells)):
+        tables[name] = [row for row in rows if row["policy"] != BEST_BASELINE]
+        tables[f"baseline_{name}"] = [row for row in rows if row["policy"] == BEST_BASELINE]
     return {
         "format_version": FORMAT_VERSION,
         "varied": axes,
         "has_costs": any(one.document["has_costs"] for one in everyone),
         "links": sorted({links_of(one.network) for one in everyone} - {""}),
         "no_verdict": sorted({one.document["no_verdict"] for one in everyone} - {""}),
-        **{
-            "baseline_" * is_best + name: [
-                x for x in rows if (x["policy"] == BEST_BASELINE) == is_best
-            ]
-            for is_best in (False, True)
-            for name, rows in tables.items()
-        },
+        **tables,
         "curves": curves,
     }
 
 
 def _mean_row(played: Played, row: Row, statuses: list[str]) -> Row:
     others = [status for status in statuses if status != "ok"]
-    return (
-        dict.fromkeys((*played.place, "policy", *LONG_RUN, *_PAIRED))
-        | row
-        | {
-            "seeds": len(played.document["seeds"]),
-            "status": _counted(others, len(statuses)) or "ok",
-            "baseline": played.document["baseline"] if played.document["against"] else None,
-            "interval_covers": "training" if row.get("training_seeds", 0) > 1 else "simulation",
-        }
-    )
+    blank = dict.fromkeys((*played.place, "policy", *LONG_RUN, *_PAIRED))
+    of_seeds = {
+        "seeds": len(played.document["seeds"]),
+        "status": _counted(others, len(statuses)) or "ok",
+        "baseline": played.document["baseline"] if played.document["against"] else None,
+        "interval_covers": "training" if row.get("training_seeds", 0) > 1 else "simulation",
+    }
+    return blank | row | of_seeds
 
 
 def _counted(statuses: list[str], total: int) -> str:

@@ -75,7 +75,7 @@ def test_a_queue_that_never_fills():
 def test_both_queues_approach_the_tandem(deadline, expected):
     rates = {"arrival_rate": 0.01, "transmit_rate": 0.02, "compute_rate": 0.03}
     fields = {"queue": "fifo", "buffer": 64, "deadline": deadline, "deadline_type": "hard"}
-    result = assert_mean_aoc(lone(NodeQueue(buffer=64), **rates, **fields), expected, 4_000_000)
+    result = assert_mean_aoc(lone(NodeQueue(buffer=64), **rates, **fields), expected, 12_000_000)
     exact = tandem.solve(1, 2, 3, deadline / 100).hard_aoc
     # Slots of 0.01 leave an error of that order in each of the three times.
     assert result.mean_aoc / 100 == pytest.approx(exact, abs=0.04 + 2 * result.ci95 / 100)

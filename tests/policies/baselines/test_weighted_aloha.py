@@ -74,7 +74,7 @@ def test_the_best_baseline_is_no_worse_than_a_weighted_rule_with_round_settings(
     rule = AdaptiveAloha(network, 10, beta=np.sqrt(weights / rates), pace=4, floor=10)
     screening = screened(network, network, 1_000_000)
     best, by_hand, unweighted = (
-        evaluate(policy, network, 1_000_000)
+        evaluate(policy, network, 10_000_000)  # fewer slots give this steep cost no interval
         for policy in (screening.winners[screening.best], rule, AdaptiveAloha(network))
     )
     assert (by_hand - unweighted).mean < -2 * (by_hand - unweighted).ci95
