@@ -173,9 +173,9 @@ def test_the_guides_to_training_and_to_a_results_section(tmp_path, monkeypatch):
 def test_the_trade_off_of_the_guide_to_sweeps(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     code, names = code_blocks(DOCS / "how-to" / "sweeps.md", "python")[0], {}
-    exec(code.replace("100]})", "100]}, slots=500_000, seeds=1)"), names)
+    exec(code.replace("300]})", "300]}, slots=500_000, seeds=1)"), names)
     table = names["results"].to_dict()
-    assert np.diff(table["energy"]).max() < 0 < np.diff(table["mean_aoc"])[1:].min()
+    assert np.diff(table["energy"]).max() < 0 < np.diff(table["mean_aoc"]).min()
     assert Path("trade_off.pdf").is_file()
 
 
