@@ -41,7 +41,7 @@ class Played(NamedTuple):
         network: The network that was played.
         above: The ages of `share_above`.
         place: In a sweep, the value on each axis.
-        unfinished: In a sweep, how many cells of each other policy have failed or are pending.
+        unfinished: In a sweep, why each other policy has no figures, as when a cell has failed.
         curves: In a sweep, the validations of each training of each algorithm.
     """
 

@@ -13,7 +13,7 @@ from aoc_experiments.output.formatting import format_cost, mean_label
 from aoc_policies.evaluation.metrics import metric_key
 
 _AOC, _COST, _SETTING = "AoC", "cost", "setting"  # ways to write a value, beside Python's formats
-# Any other setting is called by its name, with spaces.
+# Any other field is called by its name, with spaces.
 _SETTING_LABELS = {
     "num_sources": "number of sources",
     "num_nodes": "number of nodes",
@@ -97,7 +97,8 @@ def quantities(networks: Mapping[str, Played]) -> dict[str, Quantity]:
                 Quantity(share_above_key(age), above, f"share of slots with {above}", ".3g")
             )
         for name in ("network", *setting_columns(played.network), *played.place):
-            listed.append(Quantity(name, name, _SETTING_LABELS.get(name, name.replace("_", " "))))
+            label = name if "." in name else name.replace("_", " ")
+            listed.append(Quantity(name, name, _SETTING_LABELS.get(name, label)))
     named = {one.key: one for one in listed}
     for name in dict.fromkeys(name for one in everyone for name in one.network.extensions.metrics):
         key, header = metric_key(name), metric_key(name) if name in named else name

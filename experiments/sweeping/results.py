@@ -74,6 +74,9 @@ class _AtPoint:
                 curves[label] = [self._results[cell.key]["curve"] for cell in cells]
         baselines = list(self._baselines.values())
         no_verdict = max((one["no_verdict"] for one in baselines), default="")
+        if any(one["over_limit"] for one in baselines):  # then none is the best
+            baselines, unfinished[BEST_BASELINE] = [], "none keeps the limits"
+            runs.pop(BEST_BASELINE, None)
         against = BEST_BASELINE if BEST_BASELINE in runs and not no_verdict else None
         document = comparison(self._network, runs, against)
         document["policies"].sort(key=lambda row: list(runs).index(row["policy"]))

@@ -119,7 +119,15 @@ def _serve(pipe: Connection) -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError):
         while True:
-            pipe.send(compute(pipe.recv()))
+            pipe.send(_outcome_of(pipe.recv_bytes()))
+
+
+def _outcome_of(pickled_cell: bytes) -> CellOutcome:
+    try:
+        cell = cloudpickle.loads(pickled_cell)
+    except Exception as error:  # as when a module of the user's cannot be imported here
+        return CellOutcome.from_exception(error)
+    return compute(cell)
 
 
 def _exit_with_parent() -> None:

@@ -273,7 +273,8 @@ def evaluate(
 
     Notes:
         The default warm-up lasts at least 1,000 slots, and otherwise no longer than the measured
-        part. A source is drifting in any of these cases:
+        part. With a limit, it lasts at least 4,200 slots, in which the debts build up. A source is
+        drifting in any of these cases:
 
         - Its mean AoC differs between the two halves of the run by more than half a slot, and by
           more than noise or a cycle explains. This test gives one false alarm in a million runs.

@@ -10,6 +10,7 @@ from aoc_env.control import memory_slots
 from aoc_env.engine.random import spawn_seeds
 from aoc_env.engine.state import LANES
 from aoc_env.model.network import Network, require_network
+from aoc_env.model.scales import debt_slots
 from aoc_env.simulator import Simulator
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import checked_seed, whole_number
@@ -24,6 +25,7 @@ from aoc_policies.evaluation.wrapped import Wrapper
 
 LEAST_SLOTS = 1000
 LEAST_REPLICAS = 2 * LANES
+DEBT_WARMUP = 14  # times the slots of a usual debt
 # A run may grow to so many times its length, or else to so many slots of all replicas' links.
 _MOST_GROWTH, _MOST_WORK = 4, 5e7
 # The probabilities of a false alarm about the state, where it only lengthens the run. Once a trend
@@ -67,6 +69,8 @@ class Run:
         replicas = replicas or replicas_for(slots, 10 * settling)
         self.half = -(-slots // (2 * replicas))
         usual = min(settling, max(1000, 2 * self.half))
+        if network.extensions.limits:  # until its debts have built up, a policy overspends
+            usual = max(usual, math.ceil(DEBT_WARMUP * debt_slots(network).max()))
         self.warmup = whole_number("warmup", usual if warmup is None else warmup, 0)
         # No rule tells how long an extension takes to settle, so the run must find that out.
         self._may_grow = bool(network.extensions) and warmup is None

@@ -14,6 +14,7 @@ from aoc_policies.base import Policy
 from aoc_policies.evaluation import SLOWDOWN_OF_EXTENSIONS
 from aoc_policies.evaluation.rollout import player
 from aoc_policies.evaluation.run import (
+    DEBT_WARMUP,
     LEAST_REPLICAS,
     LEAST_SLOTS,
     Run,
@@ -29,7 +30,7 @@ _LEAST_CYCLES, _CYCLES_OF_ALL_SOURCES = 4, 150  # between results, in each repli
 _MOST_HINTED_SLOTS, _LONGEST_HINT = 6000, 100_000
 _SLOWDOWN_OF_ROWS = 4  # of a slot in which each source decides
 _OVER_LIMIT = 1e40
-_DEBT_WARMUP = 8  # times the slots of a usual debt; a shorter one would rule low prices out
+_DEBT_WARMUP = DEBT_WARMUP / 2  # so a price that just passes a trial has settled in any evaluation
 _QUICK_SLOTS = 2000  # of each replica
 _CYCLES_TO_SETTLE = 10  # in fewer, a run cannot tell whether it has
 

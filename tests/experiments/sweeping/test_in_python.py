@@ -4,6 +4,8 @@ import csv
 import json
 import math
 import re
+import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -233,6 +235,14 @@ def test_a_script_without_a_guard_sends_its_own_classes_to_the_workers(python):
     assert float(first := python(run)) == pytest.approx(3, abs=0.1)
     cells = list(Path("sweeps/policies/cells").iterdir())
     assert (python(run), list(Path("sweeps/policies/cells").iterdir())) == (first, cells)
+
+
+@pytest.mark.slow
+def test_a_module_that_a_worker_cannot_import_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "nowhere", module := types.ModuleType("nowhere"))
+    exec("def idle(batch): return 0 * batch[:, 0].astype(int)", vars(module))
+    with pytest.raises(ValueError, match="No module named 'nowhere'"):
+        aoc_experiments.sweep({"mine": module.idle}, workers=1, **BRIEF)
 
 
 def sending(share):

@@ -10,7 +10,9 @@ from scipy.optimize import linprog
 from aoc_agents import pretrained, train
 from aoc_env import Network, Observation, scenario
 from aoc_env.extensions import EnergyBudget, Extension, Metric
-from aoc_experiments import compare
+from aoc_experiments import compare, sweep
+from aoc_experiments.sweeping import workers
+from aoc_experiments.sweeping.cells import compute
 from aoc_policies import MaxWeight, Offloading, StationaryRandom, evaluate
 
 LONE = Network(1, arrival_rate=1, transmit_rate=0.5, protocol="pipelined", deadline=math.inf)
@@ -32,8 +34,8 @@ def test_a_policy_is_over_the_limit_only_if_its_interval_is(share, is_over):
 
 def test_a_debt_that_takes_long_to_build_up_is_waited_for():
     network = Network(2, arrival_rate=1, extensions=[EnergyBudget(0.3)])
-    result = evaluate(Offloading(network, price=0.02), network, 100_000)
-    assert (result.over_limit, result.warmup > 1000) == ((), True)
+    result = evaluate(Offloading(network, price=0.01), network, 100_000)
+    assert (result.over_limit, result.warmup > 4200) == ((), True)
     assert result.source_energy == pytest.approx([0.3, 0.3], rel=0.01)
 
 
@@ -47,6 +49,14 @@ def test_a_policy_over_the_limit_ranks_last_and_is_not_the_best_baseline(cli):
     assert best["mean_aoc"] == pytest.approx(4.2, abs=2 * best["ci95"] + 0.02)
     assert all(row["over_limit"] == ["power"] and row["mean_aoc"] < 3.1 for row in others)
     assert "max-weight (over the limit)" in cli(*command).out
+
+
+@pytest.mark.parametrize("limit", [0.2, 0.28])  # of the 0.31 that Max-Weight uses
+@pytest.mark.slow
+def test_the_tuned_price_keeps_a_limit_that_barely_binds(limit):
+    network = Network(2, extensions=[EnergyBudget(limit)])
+    result = evaluate(Offloading.tuned(network), network, 100_000)
+    assert (result.over_limit, result.no_mean) == ((), "")
 
 
 class AgeLimit(Extension):
@@ -63,9 +73,13 @@ class AgeLimit(Extension):
 
 
 @pytest.mark.slow
-def test_there_is_no_verdict_if_no_baseline_keeps_the_limit():
-    results = compare({}, LONE.replace(extensions=[AgeLimit(2.5)]), 50_000)  # 3 is the least
+def test_there_is_no_verdict_if_no_baseline_keeps_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "run_locally", lambda cells, _: ((x, compute(x)) for x in cells))
+    limited = Network(1, extensions=[AgeLimit(2.5)])  # no AoC is below 2, and results are rare
+    results = compare({}, limited, 50_000)
     assert "The best baseline is not known: no baseline keeps the limit on age." in str(results)
+    swept = sweep({}, limited, slots=50_000, seeds=1, folder=tmp_path).to_dict()
+    assert (swept["policy"][-1], swept["status"][-1]) == ("best baseline", "none keeps the limits")
 
 
 @pytest.mark.parametrize("plain", [False, True])
