@@ -97,8 +97,9 @@ class ShapedReward(ArrayVectorWrapper):
         return observations, shaped, terminated, truncated, info
 
     def _follow(self, network: Network) -> None:
-        self._network, self._potential = network, self._new_potential(known_network(network))
-        self._prices = LimitPrices(known_network(network), self.num_envs)
+        self._network, known = network, known_network(network)
+        self._potential = self._new_potential(known)
+        self._prices = LimitPrices(known, self.num_envs)
         self._count = self._sum = self._squares = 0.0
 
     def _new_potential(self, network: Network) -> NoPotential:

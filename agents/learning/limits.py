@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from aoc_agents.learning.potentials import MOST_COST
 from aoc_env.model.network import Network
 from aoc_env.model.scales import usual_cost, usual_debt
 from aoc_env.support.arrays import Array
 
 _PACE = 0.002  # of the running mean cost
-_MOST_COST = 1000  # times the usual; early weights may starve a source
 
 
 class LimitPrices:
@@ -35,11 +35,11 @@ class LimitPrices:
         if not self._limits:
             return 0.0
         # Under a tight limit the cost is far above the usual one, and so is the right price.
-        cost = min(np.abs(rewards).mean(), _MOST_COST * self._usual_cost)
+        cost = min(np.abs(rewards).mean(), MOST_COST * self._usual_cost)
         self._mean_cost += _PACE * (cost - self._mean_cost)
         charges = np.zeros(len(rewards))
         for limit, debts, usual in zip(self._limits, self._debts, self._usual_debts, strict=True):
             values = info["metrics"][limit.metric]
             charges += np.mean(debts / usual * limit.excess(values), axis=1)
-            np.maximum(debts + values - limit.at_most, 0, out=debts)
+            debts[:] = limit.next_debt(debts, values)
         return np.asarray(self._mean_cost * charges)

@@ -37,7 +37,7 @@ from aoc_env.vector import AoCVectorEnv
 from aoc_policies.markov.benefits import BenefitTable, benefit, benefit_table, first_page
 from aoc_policies.markov.relaxation import Relaxation, cleared_relaxation, has_small_tables
 
-_MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
+MOST_COST = 1000  # times the usual; a steep cost of old ages would overflow the learner
 
 
 class Step(NamedTuple):
@@ -59,7 +59,7 @@ class NoPotential:
 
     def __init__(self, envs: AoCVectorEnv, network: Network) -> None:
         self._envs, self._layout = envs, layout_of(network)
-        self._most = _MOST_COST * usual_cost(network)
+        self._most = MOST_COST * usual_cost(network)
 
     def begin(self, which: Array) -> None:
         """Note that an episode begins in some environments."""

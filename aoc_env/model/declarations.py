@@ -33,6 +33,10 @@ class Limit(NamedTuple):
         """|b_i|, as a unit of the metric."""
         return np.where(self.at_most, np.abs(self.at_most), _SIZE_OF_ZERO)
 
+    def next_debt(self, debt: Array, values: Array) -> Array:
+        """Q_i after a slot with these values x_i: max(Q_i + x_i − b_i, 0)."""
+        return np.asarray(np.maximum(debt + values - self.at_most, 0))
+
     def excess(self, values: Array) -> Array:
         """(x_i − b_i) / |b_i|, which is −1 for a source without a limit."""
         return np.asarray(values / self.size - np.sign(self.at_most))

@@ -75,8 +75,9 @@ class RunningExtension:
 
     def add_debts(self) -> None:
         """After a slot, move the virtual queue of each limit."""
-        for metric, debt, at_most in self.limits:
-            self.state[debt] = np.maximum(self.state[debt] + self.state[metric] - at_most, 0)
+        state = self.state
+        for limit in self.limits:
+            state[limit.debt] = limit.next_debt(state[limit.debt], state[limit.metric])
 
     def shown(self) -> NamedArrays:
         """The entries of the state that are blocks of the observation."""

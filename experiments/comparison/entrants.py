@@ -48,7 +48,11 @@ def entrants(
     hold_out = held_out_share(listed, whole, hold_out)
     known, played = split(whole, hold_out)
     built = {label: _built(label, ones, known) for label, ones in listed.items()}
-    seen = [label for label, ones in built.items() if warn_of_origin(label, ones, whole, hold_out)]
+    seen = [
+        label
+        for label, ones in built.items()
+        if warn_of_origin(label, ones, whole, known, hold_out)
+    ]
     named = [name for name in UNTRAINED if listed.get(name) == [name]]
     return Entrants(built, named, known, played, seen)
 
@@ -63,9 +67,11 @@ def labelled(names: Iterable[str]) -> dict[str, list[str]]:
     """Read each NAME or LABEL=A,B,C. The policies of a repeated label join one list."""
     policies: dict[str, list[str]] = {}
     for text in dict.fromkeys(names):
-        label, _, listed = text.partition("=")
-        own = split_outside_brackets(listed) if has_label(text) else [text]
-        policies.setdefault(label if has_label(text) else text, []).extend(own)
+        if has_label(text):
+            label, _, listed = text.partition("=")
+            policies.setdefault(label, []).extend(split_outside_brackets(listed))
+        else:
+            policies.setdefault(text, []).append(text)
     return policies
 
 
@@ -94,13 +100,14 @@ def held_out_share(
     return default_hold_out(filter(None, recipes), whole) if hold_out is None else hold_out
 
 
-def warn_of_origin(label: str, policies: list[Any], whole: Network, hold_out: float | None) -> bool:
+def warn_of_origin(
+    label: str, policies: list[Any], whole: Network, known: Network, hold_out: float | None
+) -> bool:
     """Warn of policies from another network. Return whether one has seen slots that are played."""
     if any(_has_seen_test(policy, whole, hold_out) for policy in policies):
         use = "held out" if hold_out else "played"
         warnings.warn(f"{label} was trained on slots that are {use} here", Caveat, stacklevel=1)
         return True
-    known = split(whole, hold_out)[0]
     if origin := next(filter(None, (_other_origin(one, known) for one in policies)), None):
         warnings.warn(f"{label} was {origin} another network", Caveat, stacklevel=1)
     return False

@@ -60,8 +60,8 @@ def difference(own: Runs, other: Runs) -> Difference:
     mean, noise = first - second
     if own is other or noise == math.inf:
         return Difference(mean, noise)
-    for runs in filter(_are_apart, (own, other)):
-        gaps = np.subtract(first.replica_costs, second.replica_costs).reshape(len(runs), -1)
+    if apart := next(filter(_are_apart, (own, other)), None):
+        gaps = np.subtract(first.replica_costs, second.replica_costs).reshape(len(apart), -1)
         noise = ci95(gaps.mean(axis=1)) + first.shared_error + second.shared_error
     shared = (runs for runs in (own, other) if len(runs) > 1 and not _are_apart(runs))
     return Difference(

@@ -106,7 +106,7 @@ def _groups_at(point: Point, settings: Settings, controls: set[str]) -> Iterator
                     has_seen = bool(traces_of(whole)) and not hold_out
                 else:
                     policy, players = _players(entry, known, seeds)
-                    has_seen |= warn_of_origin(label, [policy], whole, hold_out)
+                    has_seen |= warn_of_origin(label, [policy], whole, known, hold_out)
             version = code_version(may_use_torch(players[0]))
             for player, seed in zip(players, seeds, strict=True):
                 cell = Cell(
