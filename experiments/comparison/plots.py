@@ -193,7 +193,7 @@ def learning_curves(networks: Networks, own: Sequence[str]) -> Figure:
     ]
     if not any(curves):
         raise InputError("only a sweep in which an algorithm has trained has learning curves")
-    caption = ["Validation during training. Bands: 95% intervals over any several training seeds."]
+    caption = ["Validation during training. Bands are 95% intervals over the training seeds."]
     if any("known_network" in played.document for played in networks.values()):
         caption.append("It plays the training split of each trace.")
     looks, drawn = styles(networks, own), {}
