@@ -26,7 +26,7 @@ from aoc_env.support.errors import InputError, unknown_name
 try:
     from pettingzoo import ParallelEnv
 except ModuleNotFoundError as error:
-    error.add_note("parallel_env needs PettingZoo: pip install 'aoc-env[multiagent]'")
+    error.add_note("parallel_env needs PettingZoo: pip install pettingzoo")
     raise
 
 

@@ -21,7 +21,7 @@ def run_on_cluster(cells: Sequence[Cell], address: str, note: Callable[[str], No
         import distributed
         from distributed.comm.addressing import get_address_host_port
     except ImportError:
-        raise InputError("--scheduler needs Dask: pip install '.[cluster]'") from None
+        raise InputError("--scheduler needs Dask: pip install distributed") from None
     # The client would log a lost scheduler with a traceback. The failed cells say it in a line.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:

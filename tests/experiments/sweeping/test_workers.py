@@ -179,4 +179,4 @@ def test_a_scheduler_that_does_not_answer_is_named(refused, monkeypatch):
 
 def test_a_scheduler_without_dask_names_the_extra(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    assert ".[cluster]" in refused("sweep", "--scheduler", "tcp://127.0.0.1:1")
+    assert "pip install distributed" in refused("sweep", "--scheduler", "tcp://127.0.0.1:1")
