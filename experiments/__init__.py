@@ -3,9 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__all__ = ["Comparison", "compare", "sweep", "watch"]
+__all__ = ["Comparison", "benchmark", "compare", "sweep", "watch"]
 _MODULES = {
     "Comparison": "comparison.result",
+    "benchmark": "leaderboard",
     "compare": "comparison.playing",
     "sweep": "sweeping.run",
     "watch": "episode",
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from aoc_experiments.comparison.playing import compare
     from aoc_experiments.comparison.result import Comparison
     from aoc_experiments.episode import watch
+    from aoc_experiments.leaderboard import benchmark
     from aoc_experiments.sweeping.run import sweep
 
 

@@ -75,7 +75,7 @@ def compare(
     seed = whole_number("seed", seed, 0)
     ages = [whole_number("--above", age, 0, MOST_AGE - 1) for age in above]
     baselines, lineups = baselines or not policies, {}
-    for label, whole in _labelled(network).items():
+    for label, whole in labelled_networks(network).items():
         lineup = lineups[label] = entrants(policies, label, whole, hold_out)
         if deterministic is not None:
             _choose_draws(lineup, deterministic)
@@ -140,12 +140,13 @@ def _choose_draws(lineup: Entrants, deterministic: bool) -> None:
         seeds[:] = [Chosen(one, deterministic) if can_draw(one) else one for one in seeds]
 
 
-def _labelled(networks: Any) -> dict[str, Network]:
+def labelled_networks(networks: Any) -> dict[str, Network]:
+    """One network or several, each under its own label, its scenario's name or its number."""
     if not isinstance(networks, Mapping) or (networks and networks.keys() <= FIELDS.keys()):
         listed = networks if isinstance(networks, list | tuple) else [networks]
         networks = {_label(one, number): one for number, one in enumerate(listed, 1)}
     if not networks:
-        raise InputError("compare needs at least one network")
+        raise InputError("a comparison needs at least one network")
     return {str(label): as_network(network) for label, network in networks.items()}
 
 

@@ -149,7 +149,10 @@ def _points(settings: Settings) -> list[Point]:
         axis: [one.tolist() if isinstance(one, np.generic | np.ndarray) else one for one in values]
         for axis, values in settings.vary.items()
     }
-    built = [[_built(axis, value) for value in values] for axis, values in axes.items()]
+    meant = dict(axes)
+    if isinstance(networks := settings.vary.get("scenario"), Mapping):
+        meant["scenario"] = list(networks.values())  # the axis shows their labels
+    built = [[_built(axis, value) for value in values] for axis, values in meant.items()]
     points = []
     for given, changes in zip(_grid(axes, axes.values()), _grid(axes, built), strict=True):
         fields = fixed | changes

@@ -32,7 +32,7 @@ _log = logging.getLogger("aoc_env")
 def sweep(
     policies: Mapping[str, Any],
     network: NetworkLike | None = None,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Sequence[Any] | Mapping[str, NetworkLike]] | None = None,
     slots: float | None = None,
     seeds: int | Sequence[int] = 3,
     *,
@@ -60,6 +60,7 @@ def sweep(
         network: The network to start from, or a scenario's name or file. By default `paper`.
         vary: The values on each axis, as in `{"deadline": [4, 10]}`. An axis is a field,
             `scenario`, or a setting such as `battery.capacity`, `channel.good` or `HARQ.decay`.
+            For `scenario`, a dict gives each network a label.
         slots: The slots to measure in each cell, by default as for `compare`.
         seeds: The number of seeds, or a list of them.
         baselines: Whether to add the best baseline of each network. By default it is added, unless

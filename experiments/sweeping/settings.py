@@ -190,7 +190,8 @@ def _check_axes(settings: Settings) -> None:
         require_choice("network field", field, FIELDS)
     for field, values in settings.vary.items():
         require_axis(field)
-        if not is_list(values) or not len(values):
+        has_labels = field == "scenario" and isinstance(values, Mapping)
+        if not (is_list(values) or has_labels) or not len(values):
             raise InputError(f"vary needs a list of values for {field}, got {values!r}")
         if field in settings.network or (field == "scenario" and settings.scenario):
             raise InputError(f"{field} is both fixed and varied")
