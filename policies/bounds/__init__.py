@@ -1,6 +1,6 @@
 """A lower bound on the long-run mean cost of every policy, with a file for each way to prove one.
 
-docs/background/bounds.md has the main argument of each proof, and each file has its details. The
+docs/background/bounds.md has what the proofs share, and each file has its own argument. The
 tests check on random networks that each bound is below the optimum and below every policy, and
 that it is attained where it should be.
 """

@@ -1,10 +1,19 @@
 """The rate bound, which needs no Markov chain, and so serves any size and any process.
 
-With K nodes, the rates of results obey Σ r_i s_i ≤ K, where s_i is for the source's best link at
-the highest probability that this link ever has. The mean of c_i is at least 2, plus the mean number
-of slots since its link last had a success to offer, plus the mean number since an arrival. On a
-trace with long outages, this is most of the AoC. With costs, the best even spacing is found for
-each price.
+Each finished task of source i keeps the other sources from its node for a mean of s_i slots. This
+is 1/μ_t + 1/μ_c under `hold`, 2/μ_t − 1 + 1/μ_c under `release`, and 1/μ_t under `pipelined`, for
+the source's best link at the highest probability that this link ever has. If source i gets r_i
+results per slot, three limits follow, and the bound is the least cost under them.
+
+- The tasks cannot take more than all the time of the K nodes, so Σ r_i s_i ≤ K.
+- A result leaves c_i at 2 or more. The mean of c_i is least when the results are evenly spaced, so
+  it is at least 3/2 + 1/(2 r_i).
+- No result is fresher than the newest arrival at the last slot in which an attempt would have
+  succeeded. The mean of c_i is therefore at least 2, plus the mean number of slots since such a
+  slot, plus the mean number since an arrival. With independent slots, that is 1/λ_i + 1/μ_t. On a
+  trace with long outages, it is most of the AoC.
+
+With costs, the best even spacing is found for each price.
 """
 
 import numpy as np

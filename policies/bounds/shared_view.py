@@ -1,7 +1,14 @@
 """The shared-view relaxation: each source runs the whole channel but sees only its own age.
 
-Every source sees all tasks and the channel, and chooses the action of the whole network. Charges
-that sum to zero over the sources push them to agree on how often each action is taken.
+The price bound ignores that a busy channel blocks the other sources. This Lagrangian decomposition
+keeps that effect. Let s be the state without the ages, whose transitions do not depend on the ages.
+Give each source a charge π_i(s, a), such that Σ π_i(s, a) = 0 for every s and every action a. The
+cost of a slot then equals Σ (v_i c_i + π_i).
+
+Now let source i see (s, c_i), choose the action of the whole network, and pay v_i c_i + π_i. Call
+its least mean cost g_i. The other sources' ages affect neither what it pays nor how (s, c_i)
+changes. No real policy can therefore bring term i below g_i, and Σ g_i is a lower bound for any
+such charges.
 
 The charges are the Lagrange multipliers, and are adjusted for thirty rounds. All that the
 relaxation loses is the dependence between the ages of different sources.
