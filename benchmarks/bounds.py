@@ -1,16 +1,11 @@
-"""Seconds for the lower bound and the optimum, beside one default evaluation of Max-Weight.
+"""Seconds for the lower bound and the optimum, beside one default evaluation of Max-Weight."""
 
-With --thorough, it times that bound instead, and keeps it for the leaderboard.
-"""
-
-import argparse
 import functools
 import time
 from collections.abc import Callable
 
-from leaderboard import BOUNDED, store_bound
-
 from aoc_env import Network, scenario
+from aoc_env.model.scenarios import SCENARIOS
 from aoc_policies import MaxWeight, Optimal, evaluate, lower_bound
 
 
@@ -24,23 +19,19 @@ def optimum(network: Network) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--thorough", action="store_true")
-    thorough, paper = parser.parse_args().thorough, scenario("paper")
+    paper = scenario("paper")
     for small in (paper.replace(deadline=3), Network(1), Network(2, channel="bursty:2")):
         evaluate(MaxWeight(small, link_aware=True), small, 100_000)  # loads the kernels
         lower_bound(small)
     evaluate(MaxWeight(paper), paper)
     _, unit = timed(lambda: evaluate(MaxWeight(paper), paper))
     print(f"evaluate(MaxWeight) on paper: {unit:.2f} s")
-    if thorough:
-        jobs = [(f"thorough bound, {name}", store_bound, name) for name in BOUNDED]
-    else:
-        jobs = [(f"lower_bound, {name}", lower_bound, scenario(name)) for name in BOUNDED]
-        jobs += [
-            ("Optimal, 2 sources, no deadline", optimum, Network(2, deadline=float("inf"))),
-            ("Optimal, 3 sources, hard 4", optimum, Network(3, deadline_type="hard")),
-        ]
+    bounded = {name: network for name, network in SCENARIOS.items() if not network.extensions}
+    jobs = [(f"lower_bound, {name}", lower_bound, network) for name, network in bounded.items()]
+    jobs += [
+        ("Optimal, 2 sources, no deadline", optimum, Network(2, deadline=float("inf"))),
+        ("Optimal, 3 sources, hard 4", optimum, Network(3, deadline_type="hard")),
+    ]
     for label, solve, subject in jobs:
         value, taken = timed(functools.partial(solve, subject))
         print(

@@ -1,15 +1,16 @@
 """Draw the manual's figure of how the shipped agent on `sparse` differs from Max-Weight."""
 
+from pathlib import Path
+
 import gymnasium as gym
 import numpy as np
-from leaderboard import ROOT
 
 from aoc_agents import pretrained
 from aoc_env import Observation, scenario
 from aoc_experiments.output.figures import COLORS, new_figure, save_figure
 from aoc_policies import MaxWeight, Policy
 
-IMAGES = ROOT / "docs" / "images"
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
 NETWORK = scenario("sparse")
 
 

@@ -43,5 +43,14 @@ def add_sidebar(app: Sphinx, page: str, source: list[str]) -> None:
         )
 
 
+def add_docstrings(app: Sphinx, page: str, source: list[str]) -> None:
+    """Put the whole docstrings in place of the summaries of the API reference."""
+    if page == "reference/api":
+        section = "## `{0}`\n\n```{{eval-rst}}\n.. automodule:: {0}\n```\n"
+        modules = re.findall(r"^## `(.+)`", source[0], re.MULTILINE)
+        source[0] = "\n".join(["# Python API\n", *map(section.format, modules)])
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("source-read", add_docstrings)
     app.connect("source-read", add_sidebar)

@@ -1,7 +1,9 @@
 """The manual's code runs, its links lead somewhere, and its tables and docstrings are complete."""
 
+import csv
 import importlib
 import inspect
+import itertools
 import re
 import runpy
 import shlex
@@ -23,7 +25,8 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 OWN_MODEL = DOCS / "how-to" / "own-model.md"
-MODULES = re.findall(r"automodule:: (\S+)", (DOCS / "reference" / "api.md").read_text("utf-8"))
+LEADERBOARD = DOCS / "reference" / "leaderboard.md"
+API = runpy.run_path(str(DOCS / "write_api.py"))
 
 
 def code_blocks(page, language):
@@ -36,19 +39,8 @@ def names_in_table(page, heading):
     return re.findall(r"^\| `(\w+)` \|", section, re.MULTILINE)
 
 
-def new_methods(kind):
-    """The public methods of a class, less those whose parameters a base class documents."""
-    for name in vars(kind):
-        inherited = any(name in vars(base) for base in kind.__mro__[1:])
-        # A compiled policy's rule is internal, and docs/conf.py leaves it out.
-        public = name == "__call__" or not (name.startswith("_") or name == "rule")
-        method = getattr(kind, name, None)
-        if public and not inherited and (inspect.isfunction(method) or inspect.ismethod(method)):
-            yield name, method
-
-
 def exported_callables():
-    for module in map(importlib.import_module, MODULES):
+    for module in map(importlib.import_module, API["MODULES"]):
         for name in module.__all__:
             exported, path = getattr(module, name), f"{module.__name__}.{name}"
             if not callable(exported):
@@ -57,7 +49,7 @@ def exported_callables():
                 yield pytest.param(exported, id=path)
             elif not issubclass(exported, Exception):
                 yield pytest.param(exported, id=path)
-                for member, method in new_methods(exported):
+                for member, method in API["own_methods"](exported):
                     yield pytest.param(method, id=f"{path}.{member}")
 
 
@@ -67,8 +59,7 @@ def test_the_code_runs(page, cli, capsys, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     code = "\n".join(code_blocks(ROOT / page, "python"))
-    code = code.replace("slots=1_000_000", "slots=100_000")
-    exec(re.sub(r"\.learn\([\d_]+\)", ".learn(1)", code), {})  # one rollout keeps the test quick
+    exec(code.replace(".learn(steps)", ".learn(50_000)").replace('}, "sparse")', '}, "pair")'), {})
     assert "mean AoC" in capsys.readouterr().out
     lines = "".join(code_blocks(ROOT / page, "sh")).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("aoc-env")]
@@ -110,16 +101,14 @@ def test_the_guide_from_logs_to_a_scheduler(tmp_path, monkeypatch):
 def test_the_guide_to_polling_and_random_access():
     import torch
 
-    torch.manual_seed(0)
-    np.random.seed(0)  # Stable-Baselines3 shuffles with it
-    names = {}
-    exec("\n".join(code_blocks(DOCS / "how-to" / "control.md", "python")), names)
+    exec("\n".join(code_blocks(DOCS / "how-to" / "control.md", "python")), {})
+    names = runpy.run_path(str(ROOT / "examples" / "multiagent_sb3.py"))
     assert names["with_identity"].reset()[0]["source_1"][-5:].tolist() == [0, 1, 0, 0, 0]
     # Both learners close half of their gap to adaptive ALOHA.
     small, evaluate, trained = names["small"], names["evaluate"], names["trained"]
     adaptive = evaluate(names["AdaptiveAloha"](small), small, 100_000).mean_aoc
     assert trained.mean_aoc < (names["untrained"].mean_aoc + adaptive) / 2
-    first, *_, last = names["rewards"]
+    first, *_, last = runpy.run_path(str(ROOT / "examples" / "multiagent_torchrl.py"))["rewards"]
     assert last > (first + 1 - adaptive / usual_cost(small)) / 2
     # The model's draws follow the evaluation's seed, and leave those of the user alone.
     stream = torch.get_rng_state()
@@ -214,9 +203,8 @@ def test_the_spellings_of_a_process_or_a_cost_agree(tmp_path, monkeypatch):
 
 
 def test_the_compiled_policy_of_the_guide_takes_the_freshest_task_in_time(tmp_path):
-    [code] = code_blocks(DOCS / "contributing.md", "python")
-    (tmp_path / "freshest.py").write_text(code, encoding="utf-8")
-    policy = runpy.run_path(str(tmp_path / "freshest.py"))["FreshestFirst"](Network(3, deadline=4))
+    example = shutil.copy(ROOT / "examples" / "compiled_policy.py", tmp_path)
+    policy = runpy.run_path(example)["FreshestFirst"](Network(3, deadline=4))
     observations = np.ones((2, 6 * 3 + 1), np.float32)
     view = Observation(observations, policy.network)
     view.delay[:] = [3, 2, 5], [4, 6, 5]
@@ -233,6 +221,33 @@ def test_links(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", one).replace(" ", "-").lower() for one in headings
             ]
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", LEADERBOARD])
+def test_the_tables_of_results_agree_with_the_leaderboards_file(page):
+    with LEADERBOARD.with_suffix(".csv").open(encoding="utf-8") as file:
+        costs = {(x["scenario"], x["policy"]): x["mean_cost"] for x in csv.DictReader(file)}
+    table = re.search(r"\| scenario \|.*\n(?:\|.*\n)+", page.read_text("utf-8"))[0]
+    headers, _, *rows = ([x.strip(" `*") for x in line.split("|")] for line in table.splitlines())
+    assert [row[1] for row in rows] == list(SCENARIOS)
+    for row, learner in itertools.product(rows, ["stock PPO", "shared PPO", "aoc-env train"]):
+        shown, cost = row[headers.index(learner)].split(" ±")[0].strip("*"), costs[row[1], learner]
+        decimals = len(shown.partition(".")[2])
+        assert (
+            shown == "no mean"
+            if not cost
+            else abs(float(shown) - float(cost)) < 0.51 / 10**decimals
+        )
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda one: one.name)
+def test_a_benchmark_can_be_imported(script, monkeypatch):
+    monkeypatch.syspath_prepend(script.parent)
+    assert runpy.run_path(str(script))["__doc__"]
+
+
+def test_the_api_reference_is_up_to_date():
+    assert API["PAGE"].read_text("utf-8") == API["page"](), "run python docs/write_api.py"
 
 
 def test_the_fields_table_has_the_declared_fields():

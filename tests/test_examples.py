@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,9 @@ from PIL import Image
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 
 from aoc_agents import SB3VecEnv
+from aoc_env import scenario
 from aoc_env.support.errors import InputError
+from aoc_policies import MaxWeight, TimeDivision, evaluate
 
 ROOT = Path(__file__).parents[1]
 # Max-Weight's long-run mean AoC, from an independent simulator.
@@ -61,6 +64,15 @@ def test_a_learner_closes_half_of_its_gap_to_max_weight(run, name, first, last, 
     before, after = numbers(printed[first])[0], numbers(printed[last])[0]
     assert before > 1.2 * baseline
     assert 0.8 * baseline < after < (before + baseline) / 2
+
+
+@pytest.mark.parametrize(("name", "rule"), [("offload", MaxWeight), ("contention", TimeDivision)])
+@pytest.mark.slow
+def test_a_learner_in_plain_torch_is_played_on_the_features_of_its_training(name, rule):
+    network = scenario(name)
+    model = runpy.run_path(str(ROOT / "examples" / "own_learner.py"))["learn"](network, 0, 300_000)
+    gain = evaluate(rule(network), network, 200_000) - evaluate(model, network, 200_000)
+    assert gain.mean > 2 * gain.ci95
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
-"""The manual's `MaskInObservation`, on every id."""
+"""The example's `MaskInObservation`, on every id."""
 
-import re
+import runpy
 from pathlib import Path
 
 import gymnasium as gym
@@ -9,17 +9,12 @@ import pytest
 
 from aoc_env.model.scenarios import SCENARIOS, environment_id
 
-PAGE = Path(__file__).parents[2] / "docs" / "how-to" / "other-libraries.md"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "action_masks.py"
 IDS = [environment_id(name, scaled=scaled) for name in SCENARIOS for scaled in (False, True)]
 
 
 def defined(name):
-    """Run the page's code on masks up to the block that defines `name`."""
-    section, names = PAGE.read_text("utf-8").split("## Action masks")[1], {}
-    for code in re.findall(r"```python\n(.*?)```", section, re.DOTALL):
-        if name not in names:
-            exec(code, names)
-    return names[name]
+    return runpy.run_path(str(EXAMPLE))[name]
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -38,7 +33,6 @@ def test_the_observation_has_the_mask_of_the_info(env_id):
 @pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 def test_torchrl_draws_only_actions_that_the_mask_allows(env_id):
-    pytest.importorskip("torchrl")
     rollout, space = defined("for_torchrl")(env_id).rollout(50), gym.make(env_id).action_space
     sizes = space.nvec if space.shape else [space.n]
     places = rollout["action"].numpy().reshape(50, -1) + np.cumsum(sizes) - sizes

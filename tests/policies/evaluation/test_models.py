@@ -225,13 +225,8 @@ def test_the_recipes_of_the_guides(capsys):
             exec(code.replace("50_000", "20_000"), names)
     assert "mean AoC" in capsys.readouterr().out
     assert names["info"]["action_mask"][names["action"]]
-    env = names["MaskInObservation"](gym.make(ID))
-    observation, info = env.reset(seed=0)
-    assert observation in env.observation_space
-    assert (observation["mask"] == info["action_mask"]).all()
-    for rollout in (names["rollout"], names["for_torchrl"](ID).rollout(100)):
-        assert rollout["mask"].gather(-1, rollout["action"][..., None]).all()
-        assert rollout["mask"].float().mean() < 0.7
+    masks = np.reshape(names["mask"], (3, -1))
+    assert masks[range(3), names["actions"]].all()
 
 
 @each_way_to_train
