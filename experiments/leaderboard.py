@@ -8,10 +8,11 @@ from typing import Any
 
 from aoc_env.model.scenarios import SCENARIOS
 from aoc_env.support.errors import InputError, located
-from aoc_experiments.comparison.entrants import as_list, require_labels
+from aoc_experiments.comparison.entrants import listed_for, require_labels
 from aoc_experiments.comparison.playing import Networks, labelled_networks
 from aoc_experiments.comparison.result import Comparison
 from aoc_experiments.loading.own_code import makes_policies, takes_seed
+from aoc_experiments.output.formatting import place_label
 from aoc_experiments.sweeping.run import sweep
 
 STEPS = 1_000_000
@@ -35,7 +36,8 @@ def benchmark(
     Args:
         learners: For each label, a function such as `def learn(network, seed, steps)` that returns
             a trained policy. A step is one slot of one environment, and the function must keep to
-            `steps` itself. A policy that needs no training is given as for `compare`.
+            `steps` itself. A policy that needs no training is given as for `compare`, and so is a
+            dict that has a learner for each network.
         scenarios: The networks, given as for `compare`. By default they are all the named ones.
         folder: As for `sweep`.
         workers: Likewise.
@@ -49,13 +51,16 @@ def benchmark(
         ValueError: A learner does not take both `seed` and `steps`, or as for `sweep`.
     """
     require_labels(learners)
-    policies = {}
-    for label, entries in learners.items():
-        with located(label):
-            policies[label] = [_with_budget(entry) for entry in as_list(entries)]
+    networks = labelled_networks(scenarios)
+    policies: dict[str, dict[str, list[Any]]] = {label: {} for label in learners}
+    for name in networks:
+        point = place_label({"scenario": name})
+        for label, entries in listed_for(learners, name).items():
+            with located(label):
+                policies[label][point] = [_with_budget(entry) for entry in entries]
     return sweep(
         policies,
-        vary={"scenario": labelled_networks(scenarios)},
+        vary={"scenario": networks},
         seeds=SEEDS,
         baselines=True,
         folder=folder,

@@ -32,6 +32,15 @@ def test_a_learner_gets_a_million_steps_on_each_of_three_seeds(computed):
     assert not computed
 
 
+def test_a_learner_for_one_network_gets_the_budget_too(computed):
+    networks = {"slow": LONE, "quick": LONE.replace(arrival_rate=1)}
+    mine = {"slow": "max-age-first", "quick": functools.partial(learn, steps=1)}
+    slow, quick = benchmark({"mine": mine}, networks).played.values()
+    costs = [{row["policy"]: row["seed_costs"] for row in one.rows()} for one in (slow, quick)]
+    assert costs[0]["mine"] == pytest.approx([3.25], rel=0.005)
+    assert costs[1]["mine"] == pytest.approx(1 + 1 / (0.8 * np.array([0.25, 0.5, 0.75])), rel=0.005)
+
+
 @pytest.mark.parametrize(
     "learner",
     [
