@@ -16,7 +16,7 @@ from aoc_env.control import control_of
 from aoc_env.model.fields import by_link
 from aoc_env.model.network import Network
 from aoc_env.support.arrays import Array
-from aoc_env.support.progress import working
+from aoc_env.support.progress import Reporter, working
 from aoc_env.support.statistics import ci95
 from aoc_policies.base import Policy
 from aoc_policies.evaluation.recovery import recovers
@@ -46,7 +46,8 @@ def tune(network: Network, build: Callable[..., Tuned], settings: Mapping[str, S
     trials = Trials(first)
     if trials.slots is None:
         return _untuned(first, "a trial on this network would take too long")
-    with working("tuning", _MOST_STARTS + _TRIALS * len(settings)) as report:
+    # The search goes on while it gains, so its length is not known.
+    with working("tuning") as report:
         search = _Search(build, dict(settings), first, trials, report)
         search.run(starts)
     if search.lowest == math.inf:
@@ -69,7 +70,7 @@ class _Search(Generic[Tuned]):
         settings: dict[str, Setting],
         first: Tuned,
         trials: Trials,
-        report: Callable[[int], None],
+        report: Reporter,
     ) -> None:
         self._build, self._settings, self._trials, self._report = build, settings, trials, report
         self.best, self.lowest, self._values = first, math.inf, Values()
@@ -147,7 +148,7 @@ class _Search(Generic[Tuned]):
                 else:
                     self.best, self.lowest, self._values = policy, float(costs.mean()), values
             self._tried[key] = costs
-            self._report(len(self._tried))
+            self._report(len(self._tried), f"tuning, trial {len(self._tried)}")
         return self._tried[key]
 
 

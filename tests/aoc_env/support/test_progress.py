@@ -65,3 +65,12 @@ def test_evaluate_the_tandem_and_the_solver_report_their_progress(caplog, monkey
         "simulating 2,000,000 tasks",
         "solving for the optimum, pass 1",
     }
+
+
+def test_a_search_counts_its_trials_and_promises_no_end(caplog, monkeypatch):
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 1e-9)
+    MaxWeight.tuned(scenario("pair"))
+    lines = list(dict.fromkeys(message.partition(";")[0] for message in caplog.messages))
+    trials = [line for line in lines if line.startswith("tuning, ")]
+    assert len(trials) > 2
+    assert trials == [f"tuning, trial {number}" for number in range(1, len(trials) + 1)]
