@@ -1,7 +1,7 @@
 """The baselines of random access. Each rule decides for a source from that source's row alone.
 
 A source sends only if it holds a task, is not engaged, and has Max-Weight's w_i > 0. On a fifo
-queue c_i takes the place of w_i, since a task that lowers nothing still blocks those behind it.
+queue, the score of `draining` takes the place of w_i.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ from aoc_env.model.scope import reads_only
 from aoc_env.support.arrays import Array
 from aoc_env.support.checks import NOT_NEGATIVE, POSITIVE, RATE, Range, per_source
 from aoc_env.support.compiling import inner_kernel
+from aoc_policies.baselines.draining import checked_drain, queue_score, tunable_drain
 from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, link_factor, max_weight_data
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory, random_share
 from aoc_policies.settings import Setting, source_factors, square_root_law
@@ -37,6 +38,7 @@ class AccessData(NamedTuple):
     sharpness: float
     feedback: Array  # the factor of Γ_k for each thing that is heard
     floor: float
+    drain: float
     chance: float = 1.0
     threshold: float = 0.0
 
@@ -47,6 +49,7 @@ def access_data(
     sharpness: float = _SHARPNESS,
     pace: float = 1,
     floor: float = 1,
+    drain: float = 0,
 ) -> AccessData:
     """The data of a rule, with the checked settings of `AdaptiveAloha`."""
     links = max_weight_data(network, network.weights if beta is None else beta, beta is not None)
@@ -56,17 +59,18 @@ def access_data(
         sharpness=POSITIVE.checked("sharpness", sharpness),
         feedback=np.power(THRESHOLD_FACTORS, _PACE.checked("pace", pace)),
         floor=POSITIVE.checked("floor", floor),
+        drain=checked_drain(drain, network),
     )
 
 
 @inner_kernel
 def _own_drop(row: Array, layout: Layout, data: AccessData, i: int) -> float:
-    """w_i, or c_i on a queue. It is 0 for a source that has nothing to send."""
+    """w_i, or the score of a queue. It is 0 for a source that has nothing to send."""
     source = read_source(row, layout, 0)
     if not source.has_task or is_engaged(source):
         return 0.0
     if layout.queued != ABSENT:
-        return source.aoc
+        return queue_score(row, layout, 0, data.drain)
     deadline, hard = data.links.deadlines[i], data.links.hard
     return aoc_drop(source.aoc, source.delay, source.late_ratio, deadline, hard)
 
@@ -179,6 +183,8 @@ class AdaptiveAloha(_RandomAccess):
             w_i. A source that does not send to the node that it drew tries the others in turn.
         pace: The power to which the three factors are raised. Few sources need a quick Γ_k.
         floor: The least Γ_k. A high one keeps the channel free for the sources that matter most.
+        drain: On a fifo queue, c_i / queued^drain takes the place of w_i. At about 1, a source
+            tends to keep sending until its queue is empty and its result is fresh.
         seed: Fixes the choices of `predict`.
 
     Raises:
@@ -196,13 +202,14 @@ class AdaptiveAloha(_RandomAccess):
         beta: ArrayLike | None = None,
         pace: float = 1,
         floor: float = 1,
+        drain: float = 0,
         seed: int | None = None,
     ) -> None:
         super().__init__(network, seed=seed)
         count = network.num_sources
         self.beta = None if beta is None else per_source("beta", beta, count, POSITIVE.checked)
-        self.sharpness, self.pace, self.floor = sharpness, pace, floor
-        self.rule_data = access_data(network, self.beta, sharpness, pace, floor)
+        self.sharpness, self.pace, self.floor, self.drain = sharpness, pace, floor, drain
+        self.rule_data = access_data(network, self.beta, sharpness, pace, floor, drain)
         self.rule_start = np.full(network.num_nodes, float(network.num_sources))
 
     @classmethod
@@ -216,7 +223,7 @@ class AdaptiveAloha(_RandomAccess):
         }
         if source_classes(network).any() or network.channel or network.num_nodes > 1:
             settings["beta"] = source_factors(usual_beta(network))
-        return settings
+        return settings | tunable_drain(network)
 
 
 @inner_kernel

@@ -29,6 +29,7 @@ from aoc_policies.baselines.aloha import (
     adaptive_aloha,
     usual_beta,
 )
+from aoc_policies.baselines.draining import queue_score, tunable_drain
 from aoc_policies.baselines.max_weight import MaxWeight, MaxWeightData, link_factor, max_weight_data
 from aoc_policies.compiled import CompiledPolicy, Decision, Memory
 from aoc_policies.pairing import take_best_pairs
@@ -95,6 +96,7 @@ def _weigh_source(
         data.max_weight,
         layout.queued != ABSENT,
     )
+    of_queue = queue_score(row, layout, own, data.access.drain) if has_queues else 0.0
     scarcity, can_pay, at_stake, price, most_aoc = 1.0, True, 0.0, 0.0, np.inf
     for debt in data.debts:
         price += data.price * row[debt + own]
@@ -109,7 +111,7 @@ def _weigh_source(
         slots, running = data.slots[i], row[data.local_delay + own]
         aoc, delay = source.aoc + slots - 1, source.delay + slots - 1
         drop = aoc_drop(aoc, delay, source.late_ratio, rule.deadlines[i], rule.hard)
-        gain = data.weights[i] * (source.aoc if has_queues else drop) / slots
+        gain = data.weights[i] * (of_queue if has_queues else drop) / slots
         gain -= price * data.local_energy[i]
         starts = gain > data.start * scarcity and source.has_task and not running and can_pay
         decision.choices[data.first_choice + i] = starts
@@ -118,7 +120,7 @@ def _weigh_source(
             at_stake = data.weights[i] * max(source.aoc - running, 0) / left
     rate, deadline = rule.arrival_rates[i], rule.deadlines[i]
     drop = expected_drop(row, layout, own, rate, deadline, rule.hard, most_aoc)
-    drop = source.aoc * source.has_task if has_queues else drop
+    drop = of_queue if has_queues else drop
     for node in range(layout.num_nodes):
         pair = place(node, layout.num_sources, i)
         score = rule.factors[pair] * drop * link_factor(row, layout, rule, i, node)
@@ -150,9 +152,9 @@ class Offloading(CompiledPolicy):
     A pair's score is that of link-aware Max-Weight, and the pairs that are furthest above their
     thresholds are scheduled. Under random access, a source sends as in `AdaptiveAloha` with β_i =
     √(weights_i / (μ_t,i · λ_i)), but only on a link whose score is above its threshold. Let s be a
-    processor's `slots` or 1/`rate`, and g_i the drop in AoC from a result that takes s slots. On a
-    fifo queue, c_i takes the place of w_i and g_i. Otherwise w_i is computed as if the source's
-    newest task in a node's queue had finished, so with min(c_i, `pending_delay`) in place of c_i.
+    processor's `slots` or 1/`rate`, and g_i the drop in AoC from a result that takes s slots. With
+    queues at the nodes, w_i is computed as if the source's newest task there had finished, so with
+    min(c_i, `pending_delay`) in place of c_i.
 
     Args:
         network: The network that the policy is for.
@@ -172,6 +174,8 @@ class Offloading(CompiledPolicy):
             against that of all links, to this power.
         price: This multiple of a source's debt is subtracted from its scores, and for each unit of
             `energy` from a local start's gain. That is the drift-plus-penalty rule for a limit.
+        drain: On a fifo queue, c_i / queued^drain takes the place of w_i and g_i. At about 1, a
+            source tends to keep its turn until its queue is empty and its result is fresh.
         sharpness: That of `AdaptiveAloha`, under random access.
         pace: Likewise.
         floor: Likewise.
@@ -200,6 +204,7 @@ class Offloading(CompiledPolicy):
         backlog: int | None = None,
         haste: float = 0,
         price: float = 0,
+        drain: float = 0,
         sharpness: float | None = None,
         pace: float | None = None,
         floor: float | None = None,
@@ -246,7 +251,8 @@ class Offloading(CompiledPolicy):
         given = {
             name: getattr(self, name) for name in _OF_ACCESS if getattr(self, name) is not None
         }
-        access = access_data(network, usual_beta(network), **given)
+        access = access_data(network, usual_beta(network), drain=drain, **given)
+        self.drain = access.drain
         self.rule_start = np.full(network.num_nodes, float(network.num_sources))  # Γ_k
         self.rule_data = _OffloadingData(
             max_weight=rule,
@@ -310,7 +316,7 @@ class Offloading(CompiledPolicy):
             settings |= {name: AdaptiveAloha.tunable(network)[name] for name in _OF_ACCESS}
         elif network.num_nodes > 1 and network.extensions:
             settings["senders"] = Setting(1, network.num_nodes, (network.num_nodes, 1), whole=True)
-        return settings
+        return settings | tunable_drain(network)
 
 
 def _find(network: Network, kind: type) -> Any:
