@@ -6,7 +6,6 @@ start afresh.
 
 import concurrent.futures
 import json
-import math
 import multiprocessing
 import os
 import statistics
@@ -88,7 +87,7 @@ def main() -> None:
             outcomes.append(one)
             fields = random_network(number).to_dict().items()
             print(
-                f"{number}: {one['behind']:+.1%} ± {one['ci95'] or math.inf:.1%} against",
+                f"{number}: {one['behind']:+.1%} ± {float(one['ci95']):.1%} against",
                 one["baseline"] + ", and it starves a source," * one["starves"],
                 "on",
                 *(f"{name}={spelled(value, 1, 3)}" for name, value in fields),
