@@ -12,7 +12,7 @@ from scipy import stats
 from aoc_env import Network, scenario
 from aoc_env.processes import Replay
 from aoc_experiments.loading import catalog
-from aoc_policies import MaxAgeFirst, RunningMean, evaluate
+from aoc_policies import MaxAgeFirst, Offloading, RunningMean, evaluate
 from aoc_policies.baselines import screening
 from aoc_policies.baselines.catalog import UNTRAINED
 
@@ -85,12 +85,12 @@ def test_a_sweep_gives_paired_differences_from_the_best_baseline(cli, tmp_path):
     sweep = "sweep", *QUEUE_OPTIONS, "--seeds", "2", "--workers", "1", "--out", tmp_path
     sweep += "--policy", "max-age-first"
     assert "best baseline" not in cli(*sweep).out
-    assert "best baseline: max-age-first-skip-empty" in cli(*sweep, "--baselines").out
-    policies = MaxAgeFirst(QUEUES), MaxAgeFirst(QUEUES, skip_empty=True)
+    assert "best baseline: offloading-tuned" in cli(*sweep, "--baselines").out
+    policies = MaxAgeFirst(QUEUES), Offloading.tuned(QUEUES)
     runs = [[evaluate(one, QUEUES, 2_000_000, seed) for one in policies] for seed in (0, 1)]
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     for row, (own, best) in zip(rows, runs, strict=True):
-        assert row["baseline"] == "max-age-first-skip-empty"
+        assert row["baseline"] == "offloading-tuned"
         assert float(row["baseline_cost"]) == pytest.approx(best.mean_cost)
         paired = float(row["difference"]), float(row["difference_ci95"])
         assert paired == pytest.approx(own - best)
