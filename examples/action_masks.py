@@ -1,7 +1,6 @@
 """Put the action mask into the observation, where TorchRL and Tianshou look for it."""
 
 import gymnasium as gym
-from torchrl.envs import ActionMask, GymWrapper, TransformedEnv
 
 
 class MaskInObservation(gym.ObservationWrapper):
@@ -25,6 +24,8 @@ class MaskInObservation(gym.ObservationWrapper):
 
 def for_torchrl(env_id):
     """An environment in which TorchRL draws only the actions that the mask allows."""
+    from torchrl.envs import ActionMask, GymWrapper, TransformedEnv  # the wrapper needs no TorchRL
+
     inner = GymWrapper(MaskInObservation(gym.make(env_id)), categorical_action_encoding=True)
     return TransformedEnv(inner, ActionMask(mask_key="mask"))
 

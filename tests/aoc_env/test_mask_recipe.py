@@ -33,6 +33,7 @@ def test_the_observation_has_the_mask_of_the_info(env_id):
 @pytest.mark.slow
 @pytest.mark.parametrize("env_id", IDS)
 def test_torchrl_draws_only_actions_that_the_mask_allows(env_id):
+    pytest.importorskip("torchrl")  # which is no dependency of the wheel
     rollout, space = defined("for_torchrl")(env_id).rollout(50), gym.make(env_id).action_space
     sizes = space.nvec if space.shape else [space.n]
     places = rollout["action"].numpy().reshape(50, -1) + np.cumsum(sizes) - sizes
