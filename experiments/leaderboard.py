@@ -11,7 +11,8 @@ from aoc_env.support.errors import InputError, located
 from aoc_experiments.comparison.entrants import listed_for, require_labels
 from aoc_experiments.comparison.playing import Networks, labelled_networks
 from aoc_experiments.comparison.result import Comparison
-from aoc_experiments.loading.own_code import makes_policies, takes_seed
+from aoc_experiments.loading import catalog
+from aoc_experiments.loading.own_code import OwnCode, makes_policies, reporting_errors, takes_seed
 from aoc_experiments.output.formatting import place_label
 from aoc_experiments.sweeping.run import sweep
 
@@ -72,6 +73,10 @@ def benchmark(
 
 def _with_budget(entry: Any) -> Any:
     """A learner with its `steps` filled in, or any other policy as it is."""
+    if isinstance(entry, str) and isinstance(code := catalog.own_policy(entry), OwnCode):
+        with reporting_errors(entry):
+            if takes_seed(code.find()):
+                raise InputError("pass the learner itself, since its name cannot take the budget")
     if not (callable(entry) and makes_policies(entry)):
         return entry
     takes_steps = "steps" in inspect.signature(entry).parameters

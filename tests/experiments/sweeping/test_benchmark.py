@@ -54,6 +54,12 @@ def test_a_learner_that_would_ignore_the_seed_or_the_budget_is_refused(learner):
         benchmark({"mine": learner}, "pair")
 
 
+def test_a_learner_that_is_named_as_text_cannot_train_outside_the_budget(tmp_path):
+    (file := tmp_path / "mine.py").write_text("def learn(network, seed, steps=5): ...")
+    with pytest.raises(ValueError, match="pass the learner itself"):
+        benchmark({"mine": f"{file}:learn"}, "pair")
+
+
 def test_a_dict_labels_the_networks_of_a_sweep(computed):
     networks = {"slow": LONE, "quick": LONE.replace(arrival_rate=1)}
     results = sweep({"rule": "max-age-first"}, vary={"scenario": networks}, slots=200_000, seeds=1)
